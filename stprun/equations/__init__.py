@@ -1,0 +1,1 @@
+"""The model's formulas, each written once and shared by the engine, the theory and the fit."""

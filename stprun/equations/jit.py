@@ -1,0 +1,95 @@
+"""The only module that knows numba's options and where compiled code is kept.
+
+A `@kernel` is a plain Python function when Python calls it, and is compiled when another kernel does.
+An `@entry_point` is where Python enters compiled code: it releases the GIL and is cached on disk.
+"""
+
+import hashlib
+import math
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic, overload, register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent.parent
+# Kernels never allocate, so reference counting (_nrt) is off: it would cost more than a mesoscopic step.
+# No fastmath flag that assumes finite numbers is used, since that would hide NaN.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
+
+
+def kernel(function: F) -> F:
+    """A small kernel, inlined into its callers."""
+    return register_jitable(**_OPTIONS, forceinline=True)(function)
+
+
+def routine(function: F) -> F:
+    """A kernel with loops of its own, which the compiler need not inline."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def summing_routine(function: F) -> F:
+    """A routine whose sums may be reordered, which vector instructions need."""
+    return register_jitable(**{**_OPTIONS, "fastmath": {"contract", "reassoc", "nsz"}})(function)
+
+
+def entry_point(function: F) -> F:
+    folder = cache_folder()
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")  # numba reads this while it decorates, and not later
+    try:
+        return numba.njit(**_OPTIONS, nogil=True, cache=folder is not None)(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder for compiled code, or None.
+
+    Its name is a hash of all kernel sources, because numba overlooks a change in a callee's file.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted([*_PACKAGE.glob("equations/*.py"), *_PACKAGE.glob("engine/*.py")]):
+        digest.update(source.read_bytes())
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), user_cache, _PACKAGE / "__pycache__"):
+        if root and not str(root).startswith("~"):
+            folder = Path(root, "stprun", digest.hexdigest()[:16])
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return folder
+    return None
+
+
+def power_of_two(k: float) -> float:
+    """2^k for a whole k within ±1000. Compiled, it writes the exponent's bits, which vectorises."""
+    return math.ldexp(1.0, int(k)) if k == k else k
+
+
+@intrinsic
+def _exponent_bits(_context: Any, _k: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        whole, real = ir.IntType(64), ir.DoubleType()
+        biased = builder.fadd(arguments[0], real(2.0**52 + 1023.0))  # leaves k + 1023 in the lowest bits
+        return builder.bitcast(builder.shl(builder.bitcast(biased, whole), whole(52)), real)
+
+    return numba.float64(numba.float64), generate
+
+
+@overload(power_of_two, jit_options={"_nrt": False, "forceinline": True})
+def _compiled_power_of_two(k: Any) -> Any:
+    def implementation(k: Any) -> Any:
+        return _exponent_bits(k)
+
+    return implementation

@@ -1,0 +1,85 @@
+"""Reading users' text and replacing their files safely, the same way in every command."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from stprun.errors import ConfigError
+from stprun.units import format_bytes
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of an ordinary file of at most `limit` bytes. Raises ConfigError otherwise."""
+    try:
+        if path.is_dir():
+            raise ConfigError(f"{path}: this is a folder; name a file")
+        with path.open("rb") as stream:
+            too_large = os.fstat(stream.fileno()).st_size > limit
+            content = b"" if too_large else stream.read(limit + 1)
+    except FileNotFoundError:
+        raise ConfigError(f"{path}: no such file; check the name and the folder") from None
+    except (OSError, ValueError) as error:
+        raise ConfigError(f"{path}: cannot read it ({reason(error)}); check the name and its permissions") from None
+    if too_large or len(content) > limit:
+        raise ConfigError(f"{path}: larger than the limit of {format_bytes(limit)}; is it the right file?")
+    return content
+
+
+def decode(content: bytes, path: Path) -> str:
+    """Text as editors and spreadsheets save it: UTF-8, UTF-16 or Windows-1252, with any line ends."""
+    head = content[:200]
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif head.count(0) > len(head) // 3:
+        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        with suppress(UnicodeDecodeError):
+            text = content.decode(encoding)
+            if "\0" not in text:
+                return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    raise ConfigError(f"{path}: this is not a text file; save it as UTF-8 text")
+
+
+def reason(error: Exception) -> str:
+    """The operating system's words for an error, on one line."""
+    number = getattr(error, "errno", None)
+    return (os.strerror(number) if number else str(error).partition("\n")[0]).lower()
+
+
+def prepare_output(path: Path) -> None:
+    """Make the folder for `path`, and raise ConfigError now if nothing can be written there."""
+    try:
+        if path.is_dir():
+            raise ConfigError(f"{path}: this is a folder; name a file to write")
+        if path.exists() and not path.is_file():
+            raise ConfigError(f"{path}: this is not an ordinary file; choose another name with -o")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        probe = _temporary_name(path)
+        probe.touch()
+        probe.unlink()
+    except (OSError, ValueError) as error:
+        raise ConfigError(f"{path}: cannot write there ({reason(error)}); choose another place with -o") from None
+
+
+def _temporary_name(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary name that becomes `path` once the block succeeds, so `path` is never half written."""
+    temporary = _temporary_name(path)
+    try:
+        yield temporary
+        with temporary.open("rb") as stream:
+            os.fsync(stream.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
