@@ -1,0 +1,272 @@
+"""`Config`: a checked experiment that remembers how it was written, so it can be changed, stored and blamed by line."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import PrivateAttr, ValidationError
+
+from stprun import files, units
+from stprun.config import document as documents
+from stprun.config import fields
+from stprun.config.fields import Block, Context, Problem
+from stprun.config.grid import Axis, read_axes
+from stprun.config.paths import Document, KeyPath, format_path, leaves, parameter_name, parse_path, with_value
+from stprun.config.populations import Recorded, signal_of
+from stprun.config.schema import Experiment
+from stprun.errors import ConfigError, shorten, suggest
+
+Change = tuple[str, str, Any]  # where it comes from, a path, and the new value
+
+
+@dataclass(frozen=True)
+class Source:
+    """A config as it was written, and where each of its values came from."""
+
+    document: Document
+    name: str
+    folder: Path
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+    changed: dict[KeyPath, str] = field(default_factory=dict)
+    axes: tuple[Axis, ...] = ()
+
+    def message(self, path: KeyPath, text: str) -> str:
+        place, shown = self._place(path), path[:-1] if text.startswith('unknown key "') and " range" not in text else path
+        node: Any = self.document
+        for part in path:
+            with suppress(KeyError, IndexError, TypeError):
+                node = node[part] if isinstance(node, dict | list) else node
+        through = ""
+        if (name := parameter_name(node)) and name in _block(self.document, "parameters"):
+            through = f" (through ${name}, from {self._place(('parameters', name))})"
+        return ": ".join(filter(None, [place, format_path(shown) + through, text]))
+
+    def _place(self, path: KeyPath) -> str:
+        prefixes = [path[:length] for length in range(len(path), 0, -1)]
+        for prefix in prefixes:
+            if prefix in self.changed:
+                return self.changed[prefix]
+        line = next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), self.lines.get(()))
+        return f"{self.name}:{line}" if line else self.name
+
+    def line_of(self, path: KeyPath) -> int:
+        return next((self.lines[path[:end]] for end in range(len(path), 0, -1) if path[:end] in self.lines), 0)
+
+
+class Config(Experiment):
+    """A checked config. Its attributes mirror the YAML keys, with quantities as floats in s, Hz and mV."""
+
+    _source: Source = PrivateAttr()
+
+    def replace(self, changes: Mapping[str, Any]) -> "Config":
+        """A copy with values changed by path, as `--set` does. None removes a key. Raises ConfigError."""
+        if not isinstance(changes, Mapping):
+            raise ConfigError('replace: expected paths and values; write replace({"populations.E.size": 300})')
+        plain = documents.from_python(changes, "replace")
+        return build(self._source, [("replace", path, value) for path, value in plain.items()])
+
+    def to_yaml(self) -> str:
+        """The config as text that reruns from any folder. Defaults that follow other values stay unwritten."""
+        return documents.to_text(stored_document(self))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Config) and _comparable(self) == _comparable(other)
+
+    __hash__ = None  # type: ignore[assignment]
+
+
+def _comparable(config: Config) -> tuple[Document, list[Axis]]:
+    spelling = ("input_folder", "parameters", "sweep")
+    return {key: value for key, value in config.__dict__.items() if key not in spelling}, list(axes_of(config))
+
+
+def load_config(source: "str | os.PathLike[str] | Mapping[str, Any] | Config") -> Config:
+    """Read and check a config from a YAML file or a dict. Raises ConfigError with all its problems."""
+    if isinstance(source, Config):
+        return source
+    if isinstance(source, Mapping):
+        return build(Source(documents.from_python(source, "config"), "config", Path.cwd()), [])
+    if not isinstance(source, str | os.PathLike):
+        raise ConfigError(f"config: expected a file name or a dict, found {type(source).__name__}; pass one of them")
+    return load_file(Path(source), [])
+
+
+def load_file(path: Path, changes: Iterable[Change]) -> Config:
+    content = files.read_bytes(path, documents.MAX_BYTES)
+    if content.startswith(b"\x89HDF"):
+        raise ConfigError(f"{path}: this is a result, not a config; `stprun show --config` prints the config in it")
+    return load_text(files.decode(content, path), str(path), path.absolute().parent, changes)
+
+
+def load_text(text: str, name: str, folder: Path, changes: Iterable[Change] = ()) -> Config:
+    parser = documents.Parser(name)
+    document = parser.parse(text)
+    if not isinstance(document, dict):
+        raise ConfigError(f"{name}:1: expected a config's keys, found {fields.found(document)}; `stprun init` writes one")
+    return build(Source(document, name, folder, parser.lines), changes, parser.problems)
+
+
+def build(source: Source, changes: Iterable[Change], earlier: Iterable[str] = ()) -> Config:
+    """Apply changes, check everything, and raise one ConfigError for all that is wrong."""
+    document, changed, messages = source.document, dict(source.changed), list(earlier)
+    for place, text, value in changes:
+        try:
+            path = parse_path(text)
+            document = with_value(document, path, value)
+        except ValueError as error:
+            messages.append(f"{place}: {shorten(text)}: {error}")
+        else:
+            changed = {other: each for other, each in changed.items() if other[: len(path)] != path} | {path: place}
+    axes, problems = read_axes(document)
+    return _validate(replace(source, document=document, changed=changed, axes=axes), problems, messages)
+
+
+def point(config: Config, index: tuple[int, ...]) -> Config:
+    """The config at one point of its sweep. Raises ConfigError."""
+    source = config._source
+    document = {key: value for key, value in source.document.items() if key != "sweep"}
+    changed = dict(source.changed)
+    for axis, position in zip(source.axes, index, strict=True):
+        for path, values in axis.values.items():
+            place = source._place(("sweep", axis.name, format_path(path), position))
+            try:
+                document = with_value(document, path, values[position])
+            except ValueError as error:
+                raise ConfigError(f"{place}: {format_path(path)}: {error}") from None
+            changed[path] = place
+    return _validate(replace(source, document=document, changed=changed, axes=()), [], [])
+
+
+def axes_of(config: Config) -> tuple[Axis, ...]:
+    return config._source.axes
+
+
+def source_of(config: Config) -> Source:
+    return config._source
+
+
+def problem(config: Config, path: KeyPath, text: str) -> str:
+    """A message about the value at `path`, with its file and line."""
+    return config._source.message(path, text)
+
+
+def _validate(source: Source, problems: list[Problem], messages: list[str]) -> Config:
+    document, unresolved = _substitute(source.document)
+    try:
+        config = Config.model_validate(document, context=_context(document, source.folder))
+    except ValidationError as error:
+        explained = {path for path, _ in unresolved}
+        problems = problems + [each for each in fields.problems_in(error) if each[0] not in explained]
+    problems = sorted(unresolved + problems, key=lambda each: source.line_of(each[0]))
+    if problems or messages:
+        raise ConfigError(messages + [source.message(*each) for each in problems])
+    config._source = source
+    return config
+
+
+def _substitute(document: Document) -> tuple[Document, list[Problem]]:
+    """The document with each `$name` replaced. A parameter may use those above it."""
+    known: dict[str, tuple[Any, int]] = {}  # value, and the number of values in it
+    problems: list[Problem] = []
+    count = 0
+
+    def resolve(node: Any, path: KeyPath) -> Any:
+        nonlocal count
+        count += 1
+        if isinstance(node, dict):
+            return {key: resolve(child, (*path, key)) for key, child in node.items()}
+        if isinstance(node, list):
+            return [resolve(child, (*path, index)) for index, child in enumerate(node)]
+        name = parameter_name(node)
+        if name is None:
+            return node
+        if name not in known:
+            way_out = suggest(name, known) if known else "define it under `parameters`"
+            problems.append((path, f"{shorten(node)} is not a parameter defined above; {way_out}"))
+        elif count + known[name][1] > documents.MAX_VALUES:
+            problems.append((path, f"the parameters expand to more than {documents.MAX_VALUES:,} values; use fewer"))
+        else:
+            count += known[name][1]
+            return known[name][0]
+        return node
+
+    for name, value in _block(document, "parameters").items():
+        before = count
+        known[name] = resolve(value, ("parameters", name)), count - before
+    untouched = ("description", "parameters", "sweep")
+    return {key: node if key in untouched else resolve(node, (key,)) for key, node in document.items()}, problems
+
+
+def _block(node: Any, key: str) -> Document:
+    return node[key] if isinstance(node, dict) and isinstance(node.get(key), dict) else {}
+
+
+def _positive_time(value: Any) -> float | None:
+    quantity = units.quantity(value) if isinstance(value, str) else None
+    return quantity[0] if quantity and quantity[1] == "time" and units.SMALLEST <= quantity[0] <= units.LARGEST else None
+
+
+def _context(document: Document, folder: Path) -> Context:
+    dt, duration = _positive_time(document.get("dt")), _positive_time(document.get("duration"))
+    written_bin = _block(document, "record").get("bin")
+    width = dt if written_bin is None else _positive_time(written_bin)
+    with suppress(ValueError):
+        folder = fields.file_path(document.get("input_folder"), folder)
+    populations, connections = _block(document, "populations"), _block(document, "connections")
+    return Context(
+        folder=folder,
+        dt=dt,
+        bin=width if dt and width and width > dt / 2 and fields.is_whole(width / dt) else None,
+        duration=duration if dt and duration and 0.5 < duration / dt <= fields.MAX_STEPS else None,
+        models={name: _block(populations, name).get("model") for name in populations},
+        plastic={name: _block(connections, name).get("stp") is not None for name in connections},
+    )
+
+
+def stored_document(config: Config) -> Document:
+    """The config as written, with the fixed defaults spelt out and the folder that file names start from."""
+
+    def spell_out(written: Any, value: Any) -> Any:
+        if not isinstance(written, dict) or not isinstance(value, Block | dict):
+            return written
+        if isinstance(value, dict):
+            return {key: spell_out(each, value[key]) for key, each in written.items()}
+        keys = value.defaults | {key: each for key, each in written.items() if each is not None}
+        return {key: spell_out(keys[key], getattr(value, key)) for key in type(value).model_fields if key in keys}
+
+    source = config._source
+    document = spell_out(source.document, config)
+    swept = [value for axis in source.axes for _, value in leaves(list(axis.values.values()))]
+    signals = [each[1] for population in config.populations.values() if (each := signal_of(population))]
+    is_recorded = any(isinstance(population, Recorded) for population in config.populations.values())
+    if is_recorded or any(each.files for each in signals) or "file" in swept or "recorded" in swept:
+        document["input_folder"] = str(fields.file_path(config.input_folder or ".", source.folder))
+    return document
+
+
+def differences(old: Config, new: Config) -> list[str]:
+    """The keys at which two configs could give different numbers, each with both values."""
+
+    def meaning(config: Config) -> dict[KeyPath, Any]:
+        document = stored_document(config) | {"description": "", "input_folder": "", "sweep": ""}
+        values = dict(leaves(document))
+        for position, axis in enumerate(axes_of(config)):
+            values["sweep", axis.name] = f"axis {position + 1}"
+            for path, each in axis.values.items():
+                values.update(leaves(each, ("sweep", axis.name, format_path(path))))
+        return values
+
+    def plain(value: Any) -> Any:
+        with suppress(ValueError):
+            return fields.flag(value)
+        return (units.quantity(value) or documents.scalar(value)) if isinstance(value, str) else value
+
+    before, after = meaning(old), meaning(new)
+    return [
+        f"{format_path(path)} was {shorten(before.get(path, 'not set'))} and is now {shorten(after.get(path, 'not set'))}"
+        for path in before | after
+        if plain(before.get(path)) != plain(after.get(path))
+    ]
