@@ -1,0 +1,27 @@
+"""The networks on which stprun is compared with its peers."""
+
+from pathlib import Path
+
+from stprun.config.load import Config, load_config
+
+CONFIGS = Path(__file__).resolve().parents[2] / "configs"
+_EXAMPLES = {
+    "fig6": "population_spikes",
+    "fig8": "gif_network",
+    "ei_adapting": "ei_adapting",
+    "ei_plastic": "ei_plastic",
+}
+# One population that inhibits itself, without adaptation or plasticity.
+_ONE_STATIC = {
+    "populations.E.size": 500,
+    "populations.E.adaptation": None,
+    "populations.I": None,
+    "connections": {"EE": {"source": "E", "target": "E", "coupling": "-20 mV", "tau_s": "6 ms", "delay": "1 ms"}},
+}
+
+
+def network(name: str, **settings: object) -> Config:
+    """A network by name, for one trial that keeps statistics only. `settings` replace top-level keys."""
+    if name == "one_static":
+        return network("ei_adapting", **settings).replace(_ONE_STATIC)
+    return load_config(CONFIGS / f"{_EXAMPLES[name]}.yaml").replace({"trials": 1, "record.traces": False} | settings)
