@@ -1,0 +1,31 @@
+# Fig. 3 of Schmutz, Gerstner and Schwalger (2020): plastic synapses answer steps in their input's rate.
+#
+# Look for: after each step the release probability R first rises, as the synapses facilitate, and then
+# falls, as they run down. mf2 follows the spiking synapses through it all. mf1 is too high, by about 8 %
+# at 10 Hz, because it ignores that a synapse with a high u has a low x.
+description: Plastic synapses under steps in the input rate
+duration: 3.5 s
+dt: 0.5 ms
+trials: 200
+seed: 1
+levels: [micro, mf1, mf2]
+
+populations:
+  source:
+    model: poisson
+    size: 100
+    rate: {kind: steps, times: [0 s, 0.5 s, 1.5 s, 2.5 s], values: [0 Hz, 1 Hz, 10 Hz, 25 Hz]}
+
+connections:
+  synapses:
+    source: source        # no target: a readout, which is recorded and drives nothing
+    stp: {U: 0.2, tau_d: 150 ms, tau_f: 150 ms}
+
+record:
+  bin: 5 ms
+  traces: [source.A, synapses.R]
+  trial_average: true     # the mean over trials at each time
+  windows:                # means over these spans, for each trial
+    onset_10_Hz: [1.5 s, 1.7 s]
+    steady_10_Hz: [2.1 s, 2.5 s]
+    onset_25_Hz: [2.5 s, 2.7 s]

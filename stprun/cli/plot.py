@@ -1,0 +1,97 @@
+"""`stprun plot`: draw a result, or the paper's figures."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stprun.errors import ConfigError, shorten, suggest
+
+_FIGURES = tuple(f"fig{number}" for number in range(1, 9))
+_FORMATS = ("png", "pdf", "svg")
+_QUALITIES = ("quick", "paper")
+
+
+def plot(
+    targets: Annotated[
+        list[str],
+        typer.Argument(metavar="FILE.h5 | fig1 ... fig8 | all", help="A result, or figures of the paper."),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="For a result, the picture (default: beside it). For figures, their folder (default: figures).",
+        ),
+    ] = None,
+    format: Annotated[str | None, typer.Option(metavar="png|pdf|svg", help="The format (default: png).")] = None,
+    quality: Annotated[
+        str | None, typer.Option(metavar="quick|paper", help="For figures: how long the runs are (default: quick).")
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="For a result: draw this population or connection. Can be repeated."),
+    ] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, help="For figures: cores to use (default: all).")] = None,
+) -> None:
+    """Draw a result, or run and draw the figures of Schmutz, Gerstner and Schwalger (2020)."""
+    format, quality = _choice("--format", format, _FORMATS), _choice("--quality", quality, _QUALITIES)
+    names = [each.lower() for each in targets]
+    if all(name in (*_FIGURES, "all") for name in names):
+        if only:
+            raise ConfigError("--only: the paper's figures have fixed panels; leave it out, or name a result")
+        figures = _FIGURES if "all" in names else tuple(dict.fromkeys(names))
+        _figures(figures, output or Path("figures"), format or "png", quality or "quick", jobs)
+        return
+    for target in targets:
+        if (
+            target.lower() not in (*_FIGURES, "all")
+            and not Path(target).exists()
+            and re.match(r"(?i)fig\W?\d*$", target)
+        ):
+            raise ConfigError(f"{shorten(target)}: the paper has no such figure; choose from fig1 to fig8, or all")
+    if len(targets) > 1:
+        raise ConfigError(
+            f"{shorten(' '.join(targets))}: too many to draw; name one result, or figures such as fig2 fig3"
+        )
+    for option, value in (("--quality", quality), ("--jobs", jobs)):
+        if value is not None:
+            raise ConfigError(f"{option}: drawing a result runs nothing; leave it out, or name a figure such as fig6")
+    _result(Path(targets[0]), output, format, [name for each in only or () for name in each.split(",")])
+
+
+def _choice(option: str, value: str | None, choices: tuple[str, ...]) -> str | None:
+    if value is not None and value.lower() not in choices:
+        raise ConfigError(f'{option}: unknown value "{shorten(value)}"; {suggest(value, choices)}')
+    return value and value.lower()
+
+
+def _figures(names: tuple[str, ...], folder: Path, format: str, quality: str, jobs: int | None) -> None:
+    suffix = folder.suffix.lower().removeprefix(".")
+    if suffix in _FORMATS and not folder.is_dir():
+        raise ConfigError(f"{folder}: for figures, -o names a folder; write -o {folder.parent} --format {suffix}")
+    from stprun.figures import paper
+
+    for name in names:
+        path = folder / f"{name}.{format}"
+        paper.make(name, path, quality, jobs, report=lambda message: typer.echo(message, err=True))
+        typer.echo(path)
+
+
+def _result(path: Path, output: Path | None, format: str | None, only: list[str]) -> None:
+    from stprun.storage.result import open_result
+
+    result = open_result(path)
+    if output is None or output.is_dir():
+        output = (output or path.parent) / f"{path.stem}.{format or 'png'}"
+    if format and output.suffix.lower() != f".{format}":
+        raise ConfigError(f"{output}: --format asks for {format}; end the name in .{format}, or leave --format out")
+    if output.exists() and output.samefile(path):
+        raise ConfigError(f"{output}: this is the result itself; choose another name with -o")
+    from stprun.figures import overview, style
+
+    style.check_output(output)
+    style.save(overview.draw(result, only), output)
+    typer.echo(output)

@@ -1,0 +1,50 @@
+"""Panels for the frequency response that the level `linear` writes."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from stprun.figures import sheet, style
+from stprun.figures.curves import Index
+from stprun.figures.sheet import Panel
+from stprun.storage.result import Result
+
+
+def panels(result: Result, owner: str, variable: str, points: dict[Index, str]) -> list[Panel]:
+    """Gain and phase, with a curve for each labelled point of a sweep. Empty if the result has no response."""
+    path = f"linear/{owner}/{variable}"
+    if result.config.response is None or f"{path}_gain" not in result:
+        return []
+    drive = style.text(result.config.response.input.removeprefix("populations."))
+    title = f"{sheet.name(owner)}: response of ${variable}$ to {drive}"
+    both = [
+        Panel(title, partial(_curves, result=result, path=path, part=part, points=points)) for part in ("gain", "phase")
+    ]
+    return both if len(points) == 1 else [*both, Panel("", partial(_key, labels=list(points.values())))]
+
+
+def _colours(count: int) -> np.ndarray:
+    return colormaps["viridis"](np.linspace(0, 0.85, count))
+
+
+def _curves(axes: Axes, result: Result, path: str, part: str, points: dict[Index, str]) -> None:
+    name = f"{path}_{part}"
+    units, frequency = result.spec(name).units, result["frequency"][1:]
+    lines = [result.read(name, (*index, slice(None)))[1:] for index in points]
+    for values, colour in zip(lines, _colours(len(lines)), strict=True):
+        if part == "phase":
+            values = np.unwrap(values, period=2 * np.pi if units == "rad" else 360)
+        axes.semilogx(frequency, values, **(style.line("linear") if len(lines) == 1 else {"color": colour}))
+    if part == "gain" and any((values > 0).any() for values in lines):
+        top, bottom = np.nanmax(lines), np.nanmin(lines)
+        axes.set_yscale("log" if top > 10 * bottom else "linear")
+    axes.set(xlabel="frequency (Hz)", ylabel=style.label(part, units))
+
+
+def _key(axes: Axes, labels: list[str]) -> None:
+    for label, colour in zip(labels, _colours(len(labels)), strict=True):
+        axes.plot([], [], color=colour)
+    axes.legend(axes.get_lines(), labels, loc="center left")
+    axes.set_axis_off()
