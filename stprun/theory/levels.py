@@ -2,10 +2,10 @@
 
 from stprun.config.load import Config, problem
 from stprun.errors import ConfigError
-from stprun.theory import exact
+from stprun.theory import exact, linear
 from stprun.theory.solution import Solution
 
-_LEVELS = {"exact": exact}
+_LEVELS = {"exact": exact, "linear": linear}
 
 
 def check(config: Config, level: str) -> None:

@@ -103,7 +103,8 @@ def stationary(rate: float, U: float, U0: float, tau_d: float, tau_f: float) -> 
 def in_bins(synapse: Synapse, width: float) -> Binned | None:
     """`synapse.binned`, or None if rounding has spoilt it, which shows at 0 Hz, where bins change nothing."""
     binned = synapse.binned(width)
-    return binned if np.isclose(binned.spectrum(1)[0], synapse.spectrum(0.0), rtol=1e-5, atol=0.0) else None
+    plateau = synapse.rate * synapse.moment(2, 2)
+    return binned if np.isclose(binned.spectrum(1)[0], synapse.spectrum(0.0), 1e-5, TOLERANCE * plateau) else None
 
 
 def _on_nodes(count: int, rate: float, U: float, U0: float, tau_d: float, tau_f: float) -> Synapse:

@@ -1,0 +1,73 @@
+"""Roots of functions that take many points at once. scipy.optimize takes longer to import than a whole analysis."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stprun.theory.solution import Array
+
+Function = Callable[[Array], Array]
+_ZOOM = 33
+
+
+def all_roots(function: Function, grid: Array) -> list[float]:
+    """Every sign change of a smooth function, those in a dip between two grid points included."""
+    values = function(grid)
+    size, above = np.abs(values), values > 0
+    brackets = [(grid[i], grid[i + 1]) for i in np.flatnonzero(above[:-1] != above[1:])]
+    closest = (size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:]) & (above[:-2] == above[2:])
+    for i in np.flatnonzero(closest & (above[1:-1] == above[2:])):
+        turn = _crossing_dip(function, grid[i], grid[i + 2], bool(above[i]))
+        if turn is not None:
+            brackets += [(grid[i], turn), (turn, grid[i + 2])]
+    return sorted(_narrow(function, *bracket) for bracket in brackets)
+
+
+def _crossing_dip(function: Function, low: float, high: float, above: bool) -> float | None:
+    """A point at which the function has the other sign, found by zooming in on its closest approach to zero."""
+    for _ in range(6):
+        points = np.linspace(low, high, _ZOOM)
+        values = function(points) * (1.0 if above else -1.0)
+        best = int(values.argmin())
+        if values[best] < 0:
+            return float(points[best])
+        low, high = points[max(best - 1, 0)], points[min(best + 1, _ZOOM - 1)]
+    return None
+
+
+def _narrow(function: Function, low: float, high: float) -> float:
+    for _ in range(9):
+        points = np.linspace(low, high, _ZOOM)
+        above = function(points) > 0
+        first = int(np.argmax(above[1:] != above[0]))
+        low, high = points[first], points[first + 1]
+    return 0.5 * float(low + high)
+
+
+def newton_roots(function: Function, starts: Array, upper: Array) -> list[Array]:
+    """The distinct roots in the box from 0 to `upper` that damped Newton steps reach from the rows of `starts`."""
+    size = starts.shape[1]
+    shifts = 1e-7 * np.vstack([np.zeros(size), np.eye(size)])
+    points, reach = starts, np.full(len(starts), 2.0)
+    previous = np.zeros_like(points)
+    roots: list[Array] = []
+    for _ in range(60):
+        values = function((points[:, None] + shifts).reshape(-1, size)).reshape(len(points), size + 1, size)
+        slopes = (values[:, 1:] - values[:, :1]).transpose(0, 2, 1) / 1e-7
+        slopes[np.linalg.det(slopes) == 0] = -np.eye(size)
+        steps = -np.linalg.solve(slopes, values[:, 0, :, None])[..., 0]
+        length = np.abs(steps).max(axis=1)
+        done = length < 1e-9
+        for root in np.maximum(points + steps, 0.0)[done]:
+            if all(np.abs(root - known).max() > 1e-6 for known in roots):
+                roots.append(root)
+        # A start that turns back has overshot, so its steps shrink.
+        reach = np.where((steps * previous).sum(axis=1) < 0, 0.5 * reach, np.minimum(1.2 * reach, 2.0))
+        moved = np.clip(points + steps * (reach / np.maximum(length, reach))[:, None], 0.0, upper)
+        going = ~done & (reach > 1e-3) & (np.abs(moved - points).max(axis=1) > 1e-12)
+        for root in roots:
+            going &= np.abs(moved - root).max(axis=1) > 1e-5
+        points, previous, reach = moved[going], steps[going], reach[going]
+        if not len(points):
+            break
+    return roots
