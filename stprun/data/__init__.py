@@ -1,0 +1,1 @@
+"""Users' files in: spikes, signals and amplitudes, all through one table reader."""
