@@ -1,0 +1,70 @@
+"""Recorded amplitudes and the fitted model, a panel for each protocol."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from stprun.errors import shorten, warn
+from stprun.figures import style
+from stprun.fitting.design import Indices
+from stprun.fitting.fit import Fit
+from stprun.fitting.report import amount
+
+MAX_PANELS = 24
+
+_DATA = {"color": "black", "marker": "o", "linestyle": "none"}
+_FIT = {"color": style.COLOURS["mf2"], "marker": "_", "markersize": 5}
+_MOST_LABELS = 30  # pulses that a panel can name by their times
+
+
+@style.styled()
+def draw(fit: Fit, unit: str = "") -> Figure:
+    protocols: dict[str, list[Indices]] = {}
+    for train in fit.design.trains:
+        protocols.setdefault(fit.design.protocols[train[0]], []).append(train)
+    if len(protocols) > MAX_PANELS:
+        warn(f"the picture shows the first {MAX_PANELS} of {len(protocols)} protocols; the fit used all")
+    count = min(len(protocols), MAX_PANELS)
+    rows = math.ceil(count / 4)
+    columns = math.ceil(count / rows)
+    figure = style.new_figure(height=0.9 + 1.8 * rows)
+    first = None
+    for index, (name, trains) in enumerate(list(protocols.items())[:count]):
+        axes = figure.add_subplot(rows, columns, index + 1, sharey=first)
+        first = first or axes
+        axes.set_title(style.text(shorten(name, 100 // columns)))
+        axes.tick_params(labelleft=index % columns == 0)
+        _protocol(axes, fit, trains)
+    figure.supylabel(style.label("amplitude", shorten(unit, 20)))
+    figure.suptitle(",  ".join(_parameter(fit, name) for name in fit.values if fit.free_u0 or name != "U0"))
+    data = "data (mean ± standard error)" if fit.design.counts.max() > 1 else "data"
+    style.legend(figure, [], [Line2D([], [], label=data, **_DATA), Line2D([], [], label="fit", **_FIT)])  # type: ignore[arg-type]
+    return figure
+
+
+def _parameter(fit: Fit, name: str) -> str:
+    return f"{name} not determined" if name in fit.undetermined else f"{name} = {amount(name, fit.values[name], 3)}"
+
+
+def _protocol(axes: Axes, fit: Fit, trains: list[Indices]) -> None:
+    """Pulses are evenly spaced, since on a time axis one late recovery pulse would squeeze the train."""
+    design = fit.design
+    pulses = np.concatenate(trains)
+    numbers = np.concatenate([np.arange(1, len(train) + 1) for train in trains])
+    shown = design.counts[pulses] > 0
+    axes.axhline(0, color="0.8", linewidth=0.6, zorder=0)
+    axes.errorbar(numbers[shown], design.means[pulses[shown]], design.errors[pulses[shown]], elinewidth=0.7, **_DATA)  # type: ignore[arg-type]
+    breaks = np.flatnonzero(numbers == 1)
+    axes.plot(np.insert(numbers * 1.0, breaks, np.nan), np.insert(fit.predicted[pulses], breaks, np.nan), **_FIT)  # type: ignore[arg-type]
+    if len(trains) == 1 and len(pulses) <= _MOST_LABELS:
+        step = math.ceil(len(pulses) / 12)
+        labels = [f"{float(f'{time * 1e3:.4g}'):g}" for time in design.times[pulses[::step]]]
+        axes.set_xticks(numbers[::step], labels, rotation=90)
+        axes.set_xlabel("pulse at (ms)")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+        axes.set_xlabel("pulse number")

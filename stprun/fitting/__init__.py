@@ -1,0 +1,1 @@
+"""STP parameters from recorded amplitudes, with intervals."""
