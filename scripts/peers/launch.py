@@ -7,11 +7,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 HERE = Path(__file__).resolve().parent
 REQUIREMENTS = {"nest": ["nest-simulator==3.10.*"], "brian2": ["brian2==2.9.*", "numpy<2.3", "setuptools"]}
-BATCHES = 20
 
 
 class PeerError(RuntimeError):
@@ -37,12 +34,6 @@ def run(peer: str, job: dict[str, Any]) -> dict[str, Any]:
         question.write_text(json.dumps(job))
         _call(f"running {peer}", [interpreter(peer), HERE / f"run_{peer}.py", question, answer])
         return json.loads(answer.read_text())
-
-
-def mean_and_error(values: Any) -> tuple[float, float]:
-    """The mean of a series that is correlated in time, and its standard error from batch means."""
-    batches = [batch.mean() for batch in np.array_split(np.asarray(values, float), BATCHES)]
-    return float(np.mean(values)), float(np.std(batches, ddof=1) / np.sqrt(BATCHES))
 
 
 def _call(action: str, command: list[Any]) -> None:

@@ -1,0 +1,44 @@
+"""Simulated values with their standard errors, and when two of them agree."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+BATCHES = 20
+SIGMAS = 3.0
+
+
+class Estimate(NamedTuple):
+    mean: float
+    sem: float
+
+    def __str__(self) -> str:
+        return f"{self.mean:.5g} ± {self.sem:.2g}"
+
+    def deviation_from(self, reference: "Estimate") -> "Estimate":
+        """As a share of the reference. The two are taken as independent."""
+        return Estimate(self.mean / reference.mean - 1, math.hypot(self.sem, reference.sem) / abs(reference.mean))
+
+    def agrees_with(self, reference: "Estimate", tolerance: float) -> bool:
+        """Whether the two are within `tolerance`, a share of the reference, beyond sampling error."""
+        deviation = self.deviation_from(reference)
+        return abs(deviation.mean) <= tolerance + SIGMAS * deviation.sem
+
+
+def mean_of(series: Any) -> Estimate:
+    """The mean of a series that is correlated in time. Its error comes from the means of long batches."""
+    values = np.ravel(series)
+    batches = [batch.mean() for batch in np.array_split(values, BATCHES)]
+    return Estimate(float(values.mean()), float(np.std(batches, ddof=1)) / math.sqrt(BATCHES))
+
+
+def spread_of(series: Any) -> Estimate:
+    """The standard deviation of such a series."""
+    variance = mean_of((np.ravel(series) - np.mean(series)) ** 2)
+    return Estimate(math.sqrt(variance.mean), variance.sem / (2 * math.sqrt(variance.mean)))
+
+
+def result_mean(result: Any, variable: str) -> Estimate:
+    """The mean that a stprun result holds for a variable such as "mf2/E/A"."""
+    return Estimate(float(result[f"{variable}_mean"]), float(result[f"{variable}_sem"]))
