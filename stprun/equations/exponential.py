@@ -5,7 +5,8 @@ Both have a relative error below `ERROR_BOUND` wherever the argument is within Â
 
 import numpy as np
 
-from stprun.equations.jit import kernel, power_of_two
+from stprun.equations.jit import kernel
+from stprun.equations.processor import power_of_two
 
 ERROR_BOUND = 1e-9
 LIMIT = 200.0

@@ -5,7 +5,6 @@ An `@entry_point` is where Python enters compiled code: it releases the GIL and 
 """
 
 import hashlib
-import math
 import os
 import tempfile
 from collections.abc import Callable
@@ -14,8 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from llvmlite import ir
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,8 +33,8 @@ def routine(function: F) -> F:
     return register_jitable(**_OPTIONS)(function)
 
 
-def summing_routine(function: F) -> F:
-    """A routine whose sums may be reordered, which vector instructions need."""
+def vector_routine(function: F) -> F:
+    """A routine whose loops must run on vector instructions, for which its sums may be reordered."""
     return register_jitable(**{**_OPTIONS, "fastmath": {"contract", "reassoc", "nsz"}})(function)
 
 
@@ -70,26 +68,3 @@ def cache_folder() -> Path | None:
                 continue
             return folder
     return None
-
-
-def power_of_two(k: float) -> float:
-    """2^k for a whole k within ±1000. Compiled, it writes the exponent's bits, which vectorises."""
-    return math.ldexp(1.0, int(k)) if k == k else k
-
-
-@intrinsic
-def _exponent_bits(_context: Any, _k: Any) -> Any:
-    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        whole, real = ir.IntType(64), ir.DoubleType()
-        biased = builder.fadd(arguments[0], real(2.0**52 + 1023.0))  # leaves k + 1023 in the lowest bits
-        return builder.bitcast(builder.shl(builder.bitcast(biased, whole), whole(52)), real)
-
-    return numba.float64(numba.float64), generate
-
-
-@overload(power_of_two, jit_options={"_nrt": False, "forceinline": True})
-def _compiled_power_of_two(k: Any) -> Any:
-    def implementation(k: Any) -> Any:
-        return _exponent_bits(k)
-
-    return implementation

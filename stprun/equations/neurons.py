@@ -4,6 +4,9 @@
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from stprun.equations.exponential import fast_exp, one_minus_exp
 from stprun.equations.jit import kernel
@@ -26,6 +29,12 @@ def filter_gains(dt: float, tau_m: float, tau_s: float) -> tuple[float, float]:
     synapse = dt / tau_s if tau_s else math.inf
     from_current = dt * math.exp(-min(membrane, synapse)) * phi(abs(synapse - membrane))
     return from_current, dt * phi(membrane) - from_current
+
+
+@kernel
+def filter_step(current: float, y: float, from_current: float, from_y: float, decay: float) -> tuple[float, float]:
+    """The rise of V over a step, given the `filter_gains`, and I at its end."""
+    return from_current * current + from_y * y, y + (current - y) * decay
 
 
 @kernel
@@ -56,7 +65,6 @@ def firing_probability(before: float, now: float, dt: float) -> float:
     return one_minus_exp(integrated_hazard(before, now, dt))
 
 
-@kernel
-def quasi_renewal(theta: float, delta_u: float) -> float:
+def quasi_renewal(theta: Any, delta_u: float) -> Any:
     """The threshold that an earlier spike adds on average, where a known spike of that age would add `theta`."""
-    return -delta_u * math.expm1(min(-theta / delta_u, 200.0))
+    return -delta_u * np.expm1(np.minimum(-theta / delta_u, 200.0))
