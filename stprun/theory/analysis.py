@@ -19,6 +19,7 @@ from stprun.theory.stepping import MAX_VARIABLES
 
 ORDERS = (1, 2)
 MAX_AXIS_VALUES = 1000
+_MARGINAL = 1e-6  # 1/s
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,9 @@ def _path(config: Config) -> Path:
         return ConfigError(problem(config, ("sweep", axis.name), text))
 
     if not 2 <= len(axis) <= MAX_AXIS_VALUES:
-        raise refusal(f"a bifurcation diagram takes 2 to {MAX_AXIS_VALUES} values, not {len(axis)}; about 20 are enough")
+        raise refusal(
+            f"a bifurcation diagram takes 2 to {MAX_AXIS_VALUES} values, not {len(axis)}; about 20 are enough"
+        )
     networks, messages = [], []
     for position in range(len(axis)):
         try:
@@ -136,10 +139,11 @@ def _notes(analysis: Analysis, network: Network) -> Iterator[str]:
 
 def _point_warnings(points: list[FixedPoint]) -> Iterator[str]:
     for each in points:
-        if each.delays_matter:
-            rates = ", ".join(f"{name} = {rate:.5g} Hz" for name, rate in each.rates.items())
+        if len(each.eigenvalues) and abs(each.eigenvalues[0].real) < _MARGINAL:
+            yield f"{each.level} at {each.summary} is on the border of stability, where eigenvalues can't decide"
+        elif each.delays_matter:
             without, with_delays = ("stable", "unstable") if each.stable else ("unstable", "stable")
-            yield f"{each.level} at {rates} is {without} without delays, but {with_delays} with the config's delays and dt"
+            yield f"{each.level} at {each.summary} is {without} without delays, but {with_delays} with the config's delays and dt"
     if any(each.stable is not None and each.stable_with_delays is None for each in points):
         yield f"stability with delays is not checked: it takes more than {MAX_VARIABLES:,} variables; raise dt"
 

@@ -24,6 +24,10 @@ class FixedPoint:
         return {owner: value for (owner, variable), value in self.state.items() if variable == "A"}
 
     @property
+    def summary(self) -> str:
+        return ", ".join(f"{name} = {rate:.5g} Hz" for name, rate in self.rates.items())
+
+    @property
     def frequency(self) -> float | None:
         """In Hz, of the first complex pair that leads, grows, or turns faster than it fades."""
         candidates = self.eigenvalues.tolist()

@@ -8,6 +8,8 @@ from stprun.theory.solution import Array
 
 Function = Callable[[Array], Array]
 _ZOOM = 33
+# Rounding smears a triple root, such as a pitchfork's, over nearly this much.
+_DISTINCT = 1e-4
 
 
 def all_roots(function: Function, grid: Array) -> list[float]:
@@ -44,13 +46,13 @@ def _narrow(function: Function, low: float, high: float) -> float:
     return 0.5 * float(low + high)
 
 
-def newton_roots(function: Function, starts: Array, upper: Array) -> list[Array]:
-    """The distinct roots in the box from 0 to `upper` that damped Newton steps reach from the rows of `starts`."""
+def newton_roots(function: Function, starts: Array, upper: Array, found: list[Array]) -> list[Array]:
+    """`found`, and the other roots between 0 and `upper` that damped Newton steps reach from the rows of `starts`."""
     size = starts.shape[1]
     shifts = 1e-7 * np.vstack([np.zeros(size), np.eye(size)])
     points, reach = starts, np.full(len(starts), 2.0)
     previous = np.zeros_like(points)
-    roots: list[Array] = []
+    roots = list(found)
     for _ in range(60):
         values = function((points[:, None] + shifts).reshape(-1, size)).reshape(len(points), size + 1, size)
         slopes = (values[:, 1:] - values[:, :1]).transpose(0, 2, 1) / 1e-7
@@ -59,14 +61,14 @@ def newton_roots(function: Function, starts: Array, upper: Array) -> list[Array]
         length = np.abs(steps).max(axis=1)
         done = length < 1e-9
         for root in np.maximum(points + steps, 0.0)[done]:
-            if all(np.abs(root - known).max() > 1e-6 for known in roots):
+            if all(np.abs(root - known).max() > _DISTINCT for known in roots):
                 roots.append(root)
         # A start that turns back has overshot, so its steps shrink.
         reach = np.where((steps * previous).sum(axis=1) < 0, 0.5 * reach, np.minimum(1.2 * reach, 2.0))
         moved = np.clip(points + steps * (reach / np.maximum(length, reach))[:, None], 0.0, upper)
         going = ~done & (reach > 1e-3) & (np.abs(moved - points).max(axis=1) > 1e-12)
         for root in roots:
-            going &= np.abs(moved - root).max(axis=1) > 1e-5
+            going &= np.abs(moved - root).max(axis=1) > _DISTINCT
         points, previous, reach = moved[going], steps[going], reach[going]
         if not len(points):
             break

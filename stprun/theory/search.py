@@ -11,7 +11,7 @@ import numpy as np
 
 from stprun.theory.network import Network
 from stprun.theory.populations import GifPopulation, Source
-from stprun.theory.roots import all_roots, newton_roots
+from stprun.theory.roots import Function, all_roots, newton_roots
 from stprun.theory.solution import Array
 
 Rates = tuple[float, ...]
@@ -86,8 +86,20 @@ def _solve_group(network: Network, order: int, known: list[Any], members: list[i
         grid = np.arange(-0.5 * spacing, upper[0] + spacing, spacing)
         roots = [np.array([root]) for root in all_roots(lambda points: function(points[:, None])[:, 0], grid)]
     else:
-        roots = newton_roots(function, _starts(upper, GIF_STARTS if slow else STARTS), upper)
+        roots = _many_starts(function, upper, GIF_STARTS if slow else STARTS)
     return [with_rates(known, members, root) for root in roots]
+
+
+def _many_starts(function: Function, upper: Array, count: int) -> list[Array]:
+    """Saddles have narrow basins, but lie between other fixed points, so further rounds start from mixtures of those."""
+    random, tried = np.random.default_rng(0), 1
+    roots = newton_roots(function, _starts(upper, count), upper, [])
+    while tried < len(roots) <= MAX_FIXED_POINTS:
+        tried = len(roots)
+        first, second = np.array(roots)[random.integers(tried, size=(2, min(count, 40 * tried)))]
+        shares = np.clip(random.uniform(-0.5, 1.5, first.shape), 0.0, 1.0)
+        roots = newton_roots(function, first + shares * (second - first), upper, roots)
+    return roots
 
 
 def _starts(upper: Array, count: int) -> Array:

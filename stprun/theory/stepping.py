@@ -17,7 +17,7 @@ from stprun.theory.network import Network
 from stprun.theory.populations import RatePopulation, Source
 from stprun.theory.search import Rates
 from stprun.theory.solution import Array
-from stprun.theory.synapses import NUDGE
+from stprun.theory.synapses import NUDGE, closed
 
 # Matrices of this size take seconds.
 MAX_VARIABLES = 1500
@@ -118,7 +118,8 @@ class Stepper:
                     noise = stp.noise_jump(u, x, link.stp.U, link.stp.U0, *scatter[k])
                     jumps = [mean + each for mean, each in zip(jumps, noise, strict=True)]
                 changes = zip(self._relaxations[k], moments, jumps, strict=True)
-                after[self.moments[k]] = [left * moment + gain * jump for (left, gain), moment, jump in changes]
+                moved = [left * moment + gain * jump for (left, gain), moment, jump in changes]
+                after[self.moments[k]] = closed(moved, self.order)
                 outputs[link.name, "u"], outputs[link.name, "x"], outputs[link.name, "R"], y = u, x, R, jumps[1]
             outputs[link.name, "y"] = y
             if link.target is not None:

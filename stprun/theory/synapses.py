@@ -31,7 +31,7 @@ class Plasticity:
 
     def jump(self, moments: Any, order: int) -> stp.Moments:
         """The mean jump of each moment at a spike. Its second entry is the release."""
-        return stp.mean_jump(_closed(moments, order), self.U, self.U0)
+        return stp.mean_jump(closed(moments, order), self.U, self.U0)
 
     def means(self, moments: Any) -> tuple[Any, Any, Any]:
         """u, x and R."""
@@ -55,7 +55,7 @@ class Plasticity:
                 (a, c), (b, d) = slopes
                 moments[group[0]] = (b * offset[1] - d * offset[0]) / (a * d - b * c)
                 moments[group[1]] = (c * offset[0] - a * offset[1]) / (a * d - b * c)
-        return _closed(moments, order)
+        return closed(moments, order)
 
     def free(self, order: int) -> list[int]:
         """The moments that have dynamics of their own."""
@@ -67,5 +67,6 @@ class Plasticity:
         return np.array([self.jump(each, order) for each in nudged]).reshape(-1, 5).imag.T / NUDGE
 
 
-def _closed(moments: Any, order: int) -> stp.Moments:
+def closed(moments: Any, order: int) -> stp.Moments:
+    """The first order has no second moments of its own: they follow from the means."""
     return stp.moments_from(moments[0], moments[1], 0.0, 0.0, 0.0) if order == 1 else tuple(moments)

@@ -1,0 +1,87 @@
+"""Networks that the tests of the theory share."""
+
+import numpy as np
+
+from stprun.config.load import load_config
+
+SIGMOID = {"kind": "sigmoid", "r_max": "100 Hz", "beta": "1 /mV"}
+
+
+def network(populations, connections=None, **keys):
+    document = {"duration": "2 s", "dt": "0.5 ms", "seed": 1, "levels": ["linear"]}
+    return load_config(document | {"populations": populations, "connections": connections or {}} | keys)
+
+
+def cells(mu, tau_m="10 ms", transfer=SIGMOID, size=10**6):
+    return {"model": "poisson_rate", "size": size, "tau_m": tau_m, "mu": f"{mu} mV", "transfer": transfer}
+
+
+def link(source, target, coupling, **keys):
+    return {"source": source, "target": target, "coupling": f"{coupling} mV"} | keys
+
+
+def synapse(U, tau_d, tau_f, U0=None):
+    return {"U": U, "U0": U if U0 is None else U0, "tau_d": f"{tau_d} s", "tau_f": f"{tau_f} s"}
+
+
+def feedforward(rate, stp, size=100, **keys):
+    source = {"model": "poisson", "size": size, "rate": f"{rate} Hz"}
+    return network({"S": source}, {"out": {"source": "S", "stp": stp}}, **keys)
+
+
+def fig6(size=100, **keys):
+    E = cells(-13.3, "20 ms", {"kind": "sigmoid", "r_max": "500 Hz", "beta": "0.4 /mV"}, size)
+    return network({"E": E}, {"EE": link("E", "E", 78.5, tau_s="2 ms", stp=synapse(0.2, 0.2, 0.2))}, **keys)
+
+
+def fig7(size=50, **keys):
+    E = cells(-8.7, "20 ms", {"kind": "sigmoid", "r_max": "200 Hz", "beta": "0.5 /mV"}, size)
+    return network({"E": E}, {"EE": link("E", "E", 28, tau_s="10 ms", stp=synapse(0.6, 0.05, 0.002))}, **keys)
+
+
+def ei_with_delays(size=10**6, **keys):
+    """Stable, with a resonance in the gamma band that the delays make."""
+    softplus = {"kind": "softplus", "r0": "10 Hz", "beta": "0.5 /mV"}
+    populations = {
+        "S": {"model": "poisson", "size": size, "rate": "15 Hz"},
+        "E": cells(4, "20 ms", softplus, 4 * size),
+        "I": cells(12, "10 ms", softplus, size),
+    }
+    connections = {
+        "SE": link("S", "E", 60, tau_s="3 ms", stp=synapse(0.3, 0.2, 0.5, U0=0.1)),
+        "EE": link("E", "E", 60, tau_s="3 ms", delay="2 ms", stp=synapse(0.5, 0.3, 0.02)),
+        "EI": link("E", "I", 100, tau_s="3 ms", delay="1.5 ms", stp=synapse(0.1, 0.1, 0.5)),
+        "IE": link("I", "E", -20, tau_s="5 ms", delay="3 ms"),
+        "II": link("I", "I", -70, tau_s="2 ms", delay="4 ms"),
+    }
+    return network(populations, connections, **keys)
+
+
+def rivals(mu, coupling=-10):
+    """Two like populations that inhibit each other."""
+    return network({"a": cells(mu), "b": cells(mu)}, {"ab": link("a", "b", coupling), "ba": link("b", "a", coupling)})
+
+
+def along(config, paths, first, last, count=11, **keys):
+    span = {"from": first, "to": last, "count": count} | keys
+    return config.replace({"sweep": {"p": dict.fromkeys(paths.split(), span)}})
+
+
+def random_network(seed, count=None):
+    """One to three sigmoid populations, the second inhibitory, with mixed synapses and delays."""
+    random = np.random.default_rng(seed)
+    names = ["E", "I", "F"][: count or random.integers(1, 4)]
+    transfer = {"kind": "sigmoid", "r_max": "150 Hz", "beta": "0.5 /mV"}
+    populations = {name: cells(random.uniform(-12, -4), f"{random.uniform(10, 20)} ms", transfer) for name in names}
+    connections = {}
+    for source in names:
+        for target in names:
+            keys = {"tau_s": f"{random.choice([0, 2, 5, 10])} ms", "delay": f"{random.integers(1, 13) / 2} ms"}
+            strength = random.uniform(2, 10) * (-3 if source == "I" else 1)
+            if random.random() < 0.7:
+                keys["stp"] = synapse(
+                    random.uniform(0.1, 0.7), random.uniform(0.02, 0.2), random.choice([0, 0.05, 0.3])
+                )
+                strength *= 8
+            connections[f"{source}_{target}"] = link(source, target, strength, **keys)
+    return network(populations, connections)
