@@ -113,14 +113,16 @@ class Stepper:
             if link.stp:
                 moments = state[self.moments[k]]
                 jumps = [y * each for each in link.stp.jump(moments, self.order)]
-                u, x, R = link.stp.means(moments)
                 if scatter:
+                    u, x, _ = link.stp.means(moments)
                     noise = stp.noise_jump(u, x, link.stp.U, link.stp.U0, *scatter[k])
                     jumps = [mean + each for mean, each in zip(jumps, noise, strict=True)]
                 changes = zip(self._relaxations[k], moments, jumps, strict=True)
                 moved = [left * moment + gain * jump for (left, gain), moment, jump in changes]
                 after[self.moments[k]] = closed(moved, self.order)
-                outputs[link.name, "u"], outputs[link.name, "x"], outputs[link.name, "R"], y = u, x, R, jumps[1]
+                halfway = [0.5 * (old + new) for old, new in zip(moments, after[self.moments[k]], strict=True)]
+                outputs |= {(link.name, name): mean for name, mean in zip("uxR", link.stp.means(halfway), strict=True)}
+                y = jumps[1]
             outputs[link.name, "y"] = y
             if link.target is not None:
                 current, (from_current, from_y, left) = state[self.currents[k]], self._filters[k]
