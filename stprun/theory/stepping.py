@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from stprun.equations import stp
-from stprun.equations.neurons import filter_gains, phi
+from stprun.equations.neurons import filter_gains, filter_step, phi
 from stprun.theory.network import Network
 from stprun.theory.populations import RatePopulation, Source
 from stprun.theory.search import Rates
@@ -125,10 +125,9 @@ class Stepper:
                 y = jumps[1]
             outputs[link.name, "y"] = y
             if link.target is not None:
-                current, (from_current, from_y, left) = state[self.currents[k]], self._filters[k]
+                rise, after[self.currents[k]] = filter_step(state[self.currents[k]], y, *self._filters[k])
                 place = self.queues[link.target].start + self.delays[k] - 1
-                after[place] = after[place] + link.coupling * (current * from_current + y * from_y)
-                after[self.currents[k]] = y + (current - y) * left
+                after[place] = after[place] + link.coupling * rise
         return after, outputs
 
     def mean_activity(self, index: int, level: float) -> float:
