@@ -44,7 +44,7 @@ def _curves(axes: Axes, result: Result, path: str, part: str, points: dict[Index
 
 
 def _key(axes: Axes, labels: list[str]) -> None:
-    for label, colour in zip(labels, _colours(len(labels)), strict=True):
+    for colour in _colours(len(labels)):
         axes.plot([], [], color=colour)
     axes.legend(axes.get_lines(), labels, loc="center left")
     axes.set_axis_off()

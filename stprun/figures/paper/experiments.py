@@ -28,21 +28,21 @@ class Plan:
         return load_config(examples.path(self.example)).replace(self.changes | lengths)
 
 
-def _sizes(*sizes: int) -> Changes:
-    return {"sweep": {"size": {"populations.E.size": list(sizes)}}}
+def sizes(*values: int) -> Changes:
+    return {"sweep": {"size": {"populations.E.size": list(values)}}}
 
 
 def _length(seconds: float, trials: int = 1) -> Changes:
     return {"duration": f"{seconds} s", "trials": trials}
 
 
-def _time_constants(count: int) -> Changes:
+def time_constants(count: int) -> Changes:
     grid = {"from": "10 ms", "to": "10 s", "count": count, "scale": "log"}
     return {f"sweep.{name}": {f"connections.synapses.stp.{name}": grid} for name in ("tau_d", "tau_f")}
 
 
-_RATES = {"rate": {"populations.source.rate": {"from": "0.3 Hz", "to": "300 Hz", "count": 13, "scale": "log"}}}
-_SPECTRA = {"record.traces": False, "record.bin": "2 ms", "record.psd_window": "10 s"}
+RATES = {"rate": {"populations.source.rate": {"from": "0.3 Hz", "to": "300 Hz", "count": 13, "scale": "log"}}}
+SPECTRA = {"record.traces": False, "record.bin": "2 ms", "record.psd_window": "10 s"}
 
 # For each figure, the arguments of its `draw`.
 PLANS: dict[str, dict[str, Plan]] = {
@@ -53,9 +53,9 @@ PLANS: dict[str, dict[str, Plan]] = {
     },
     "fig3": {"steps": Plan("rate_steps", paper={"trials": 2000})},
     "fig4": {
-        "grid": Plan("closure_error", quick=_length(60) | _time_constants(7), paper=_length(2000)),
+        "grid": Plan("closure_error", quick=_length(60) | time_constants(7), paper=_length(2000)),
         "rates": Plan(
-            "closure_error", {"sweep": _RATES, "levels": ["micro", "mf1", "mf2", "exact"]}, _length(60), _length(2000)
+            "closure_error", {"sweep": RATES, "levels": ["micro", "mf1", "mf2", "exact"]}, _length(60), _length(2000)
         ),
     },
     "fig5": {
@@ -63,10 +63,10 @@ PLANS: dict[str, dict[str, Plan]] = {
         "spectra": Plan("release_spectra", quick=_length(60, 2), paper=_length(2, 5000)),
     },
     "fig6": {
-        "traces": Plan("population_spikes", _length(10) | _sizes(100, 5000)),
+        "traces": Plan("population_spikes", _length(10) | sizes(100, 5000)),
         "sizes": Plan(
             "population_spikes",
-            _SPECTRA | _sizes(50, 100, 200, 300, 500, 1000, 2000, 5000),
+            SPECTRA | sizes(50, 100, 200, 300, 500, 1000, 2000, 5000),
             _length(400),
             _length(2000, 4),
         ),
@@ -76,14 +76,14 @@ PLANS: dict[str, dict[str, Plan]] = {
         "sizes": Plan(
             "up_down_states",
             # Every trial starts in the Down state, which at N = 100 lasts tens of seconds.
-            {"record.traces": False, "warmup": "50 s"} | _sizes(10, 20, 35, 50, 75, 100),
+            {"record.traces": False, "warmup": "50 s"} | sizes(10, 20, 35, 50, 75, 100),
             _length(1500),
             _length(5000, 4),
         ),
     },
     "fig8": {
-        "traces": Plan("gif_network", _length(20) | _sizes(100, 1000)),
-        "sizes": Plan("gif_network", _SPECTRA | _sizes(50, 100, 200, 500, 1000), _length(300), _length(1500, 4)),
+        "traces": Plan("gif_network", _length(20) | sizes(100, 1000)),
+        "sizes": Plan("gif_network", SPECTRA | sizes(50, 100, 200, 500, 1000), _length(300), _length(1500, 4)),
     },
 }
 

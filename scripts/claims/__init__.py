@@ -1,0 +1,1 @@
+"""The paper's claims as measurements, for scripts/reproduction.py."""
