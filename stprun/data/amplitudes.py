@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stprun.data.header import TIME, Role
 from stprun.data.labels import Indices
@@ -11,6 +12,8 @@ from stprun.data.numbers import Values
 from stprun.data.table import Columns, Numeric, Table
 from stprun.errors import ConfigError, shorten, warn
 from stprun.units import format_time
+
+Rows = NDArray[np.intp]
 
 MAX_BYTES = 10**7
 
@@ -88,7 +91,7 @@ def _unnumbered_sweeps(path: Path, columns: Columns) -> Indices:
     return sweeps
 
 
-def _check_times(path: Path, columns: Columns, rows: Indices) -> None:
+def _check_times(path: Path, columns: Columns, rows: Rows) -> None:
     times, lines = columns.numbers["time"][rows], columns.lines[rows]
     if (twice := np.flatnonzero(np.diff(times) < 1e-6)).size:
         row = twice[0]
@@ -99,13 +102,14 @@ def _check_times(path: Path, columns: Columns, rows: Indices) -> None:
         )
 
 
-def _check_pulses(path: Path, columns: Columns, groups: list[Indices]) -> None:
+def _check_pulses(path: Path, columns: Columns, groups: list[Rows]) -> None:
     """A pulse without a row would leave out its effect on all later ones."""
     pulses = columns.numbers["pulse"]
     base = 0 if (pulses == 0).any() else 1
     for rows in groups:
         if (wrong := np.flatnonzero(pulses[rows] != np.arange(base, base + len(rows)))).size:
             row, expected = rows[wrong[0]], base + wrong[0]
+            protocols, names = columns.labels["protocol"]
             way_out = (
                 f"add a row for pulse {expected}, with an empty amplitude if it wasn't measured"
                 if pulses[row] > expected and expected not in pulses[rows]
@@ -113,11 +117,11 @@ def _check_pulses(path: Path, columns: Columns, groups: list[Indices]) -> None:
             )
             raise ConfigError(
                 f"{path}:{columns.lines[row]}: this is pulse {pulses[row]:g}, but by its time it is pulse {expected} "
-                f"of its sweep; {way_out}"
+                f'of its sweep in protocol "{shorten(names[protocols[row]])}"; {way_out}'
             )
 
 
-def _report_short_sweeps(path: Path, columns: Columns, groups: list[Indices]) -> None:
+def _report_short_sweeps(path: Path, columns: Columns, groups: list[Rows]) -> None:
     protocols, names = columns.labels["protocol"]
     longest = np.zeros(len(names), int)
     np.maximum.at(longest, [protocols[rows[0]] for rows in groups], list(map(len, groups)))

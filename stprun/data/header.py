@@ -16,7 +16,7 @@ _SPELLINGS = {
     "s": "s sec secs second seconds",
     "ms": "ms msec msecs millisecond milliseconds",
     "us": "us μs usec μsec microsecond microseconds",
-    "Hz": "hz",
+    "Hz": "hz 1/s spikes/s sp/s",
     "kHz": "khz",
     "mV": "mv",
     "V": "v",
@@ -25,6 +25,7 @@ _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling 
 # Known as units so that they are refused by name, rather than taken for part of a column's name.
 _UNITS |= {word: word for word in ("min", "minutes", "h", "ns", "samples", "frames", "step", "steps")}
 _UNITS |= {"pa": "pA", "na": "nA", "uv": "µV", "μv": "µV"}
+_PREFIXES = ("k", "m", "u", "μ", "n", "p", "kilo", "milli", "micro", "nano", "per")
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ def name_and_unit(cell: str) -> tuple[str, str | None]:
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold())
     if bracketed := bracketed.strip(")] "):
         return " ".join(words), unit_named(bracketed.removeprefix("in ")) or bracketed
+    if len(words) > 2 and words[-1] in _UNITS and words[-2] in _PREFIXES:
+        return " ".join(words[:-2]), " ".join(words[-2:])  # `V_m_V` may be in V or in mV, so this is no known unit
     if len(words) > 1 and words[-1] in _UNITS:
         return " ".join(words[:-1]).removesuffix(" in"), _UNITS[words[-1]]
     return " ".join(words), None

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.errors import ConfigError, shorten
+from stprun.errors import ConfigError, shorten, warn
 
 Indices = NDArray[np.int32]
 Labelled = tuple[Indices, tuple[str, ...]]  # each row's index into the labels, and those
@@ -63,5 +63,17 @@ class LabelReader:
                     "save the file without thousands separators"
                 )
         labels = sorted(set(names), key=natural)
+        self._report_lookalikes(labels)
         position = {label: index for index, label in enumerate(labels)}
         return np.array([position[name] for name in names], np.int32)[np.concatenate(self._blocks)], tuple(labels)
+
+    def _report_lookalikes(self, labels: list[str]) -> None:
+        """A slip in one row's label would move that row to a unit or a protocol of its own."""
+        seen: dict[str, str] = {}
+        for label in labels:
+            if (first := seen.setdefault(label.casefold().replace(" ", ""), label)) != label:
+                warn(
+                    f'{self.path}: "{shorten(first)}" and "{shorten(label)}" are read as two {self.name}s; '
+                    "spell them alike if they are one"
+                )
+                return

@@ -33,6 +33,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(plain(cell)) is not None
 
 
+def _scaled(text: str, power: int) -> str:
+    digits, marked, exponent = text.lower().partition("e")
+    return f"{digits}e{int(exponent) + power if marked else power}"
+
+
 class NumberReader:
     """Reads all the numbers of one file, since they must agree on the decimal mark. Call `finish` at the end."""
 
@@ -63,12 +68,13 @@ class NumberReader:
         mark = self._first[0] if self._first and self._certain else None
         if "_" in joined or not joined.isascii() or any(each in joined for each in _MARKS if each != mark):
             return None
-        if power and ("e" in joined or "E" in joined):
-            return None
-        if power or mark == ",":
-            exponent = f"e{power}" if power else ""
-            cells = (joined.replace(",", ".").replace("\0", exponent + "\0") + exponent).split("\0")
+        joined = joined.replace(",", ".")
         with suppress(ValueError):
+            if power and any(each in joined for each in "eE "):
+                cells = [_scaled(cell.strip(), power) for cell in joined.split("\0")]
+            elif power or mark == ",":
+                exponent = f"e{power}" if power else ""
+                cells = (joined.replace("\0", exponent + "\0") + exponent).split("\0")
             values = np.fromiter(map(float, cells), float, len(cells))
             if np.abs(values).max(initial=0.0) <= LARGEST:
                 self._has_integers |= mark is None
@@ -86,8 +92,7 @@ class NumberReader:
                 way_out = "write a plain number, or " + ("leave the cell empty" if gaps else "delete the row")
                 raise ConfigError(f"{self.path}:{line}: the {name} {cause}; {way_out}")
         self._note_mark(text, cell, line)
-        digits, _, exponent = text.replace(",", ".").lower().partition("e")
-        value = float(f"{digits}e{int(exponent or 0) + power}")
+        value = float(_scaled(text.replace(",", "."), power))
         if abs(value) > LARGEST:
             raise ConfigError(f'{self.path}:{line}: the {name} "{shorten(cell)}" is too large; check it and its unit')
         return value
@@ -103,19 +108,15 @@ class NumberReader:
                 f'{self.path}:{line}: "{shorten(cell)}" has a {_MARKS[mark]}, but "{shorten(self._first[2])}" on line '
                 f"{self._first[1]} has a {_MARKS[self._first[0]]}; use one decimal mark, and no thousands separators"
             )
-        self._certain = self._certain or not _MAYBE_THOUSANDS.fullmatch(text)
+        usual = mark == ("," if self.separator == ";" else ".")  # semicolons go with decimal commas
+        self._certain = self._certain or usual or not _MAYBE_THOUSANDS.fullmatch(text)
 
     def finish(self) -> None:
-        """Refuse a file whose every mark could separate thousands, unless its kind says otherwise.
-
-        Semicolons go with decimal commas, and other separators with points.
-        """
+        """Refuse a file whose every mark could separate thousands. Points do so only beside smaller, whole numbers."""
         if self._first is None or self._certain:
             return
         mark, line, cell = self._first
-        semicolons = self.separator == ";"
-        doubtful = not semicolons if mark == "," else semicolons and self._has_integers
-        if doubtful:
+        if mark == "," or self._has_integers:
             text = plain(cell)
             raise ConfigError(
                 f'{self.path}:{line}: "{shorten(cell)}" may be {text.replace(mark, "")} or {text.replace(",", ".")}; '

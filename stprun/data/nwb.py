@@ -43,6 +43,8 @@ def read_nwb(path: Path, time_unit: str | None) -> Spikes:
     counts = np.diff(ends.astype(np.int64), prepend=0)
     if len(ids) != len(ends) or (counts < 0).any() or counts.sum() != len(times):
         raise ConfigError(f"{path}: /units/spike_times_index doesn't match the ids and the times; export it again")
+    if (uses := np.unique_counts(ids)).counts.max() > 1:
+        raise ConfigError(f"{path}: two units have the id {uses.values[uses.counts.argmax()]}; give each its own")
     units = np.repeat(np.arange(len(ids), dtype=np.int32), counts)
     if not (valid := np.abs(times) <= LARGEST).all():
         bad = valid.argmin()

@@ -95,15 +95,26 @@ def rows(path: Path, lines: Iterable[str], first: int, separator: str, width: in
 def blocks(path: Path, text: str, start: int, first: int, separator: str, header: Sequence[str]) -> Iterator[Block]:
     """The rows from `text[start]` on, which is on line `first`, as columns. Repeats of the header are left out."""
     for piece in pieces(text, start):
-        if '"' in piece:  # a quoted cell may go on in the next piece
+        if (bare := _unquoted(piece, separator)) is None:  # a quoted cell may go on in the next piece
             yield from _checked_blocks(path, lines_of(text, start), first, separator, header)
             return
         count = piece.count("\n")
-        if columns := _regular_columns(piece, count, separator, header):
+        if columns := _regular_columns(bare, count, separator, header):
             yield range(first, first + count), columns
         else:
             yield from _checked_blocks(path, lines_of(piece), first, separator, header)
         start, first = start + len(piece), first + count
+
+
+def _unquoted(piece: str, separator: str) -> str | None:
+    """`piece` without its quotes, or None if they do more than wrap cells that would be the same without them."""
+    if '"' not in piece:
+        return piece
+    parts, borders = piece.split('"'), {separator, "\n"}
+    inside = "".join(parts[1::2])
+    openings = piece.startswith('"') + sum(piece.count(border + '"') for border in borders)
+    needless = separator != SPACES and len(parts) == 2 * openings + 1 and not any(each in inside for each in borders)
+    return "".join(parts) if needless else None
 
 
 def _regular_columns(piece: str, count: int, separator: str, header: Sequence[str]) -> list[Sequence[str]] | None:

@@ -82,14 +82,21 @@ def _unnamed_format(table: Table) -> str:
         return "times"
     if regular and width == 2:
         return "table"
-    firsts = [tidy(cells[0]) for cells in sample]
-    numbered = all(map(str.isdecimal, firsts)) and len(set(firsts)) > 1 and firsts[0] in ("0", "1")
-    if (len(sample) == 1 or not regular or width > _WIDEST_TABLE) and not numbered and all(map(_ascends, sample)):
+    ragged = len(sample) == 1 or not regular or width > _WIDEST_TABLE
+    if ragged and not _numbered(sample) and all(map(_ascends, sample)):
         return "trains"
     raise ConfigError(
         f"{table.path}: without a header these rows may be a table or trains; add a header row such as "
         '"unit,t_s", or set `format: trains` if each line holds nothing but one unit\'s times'
     )
+
+
+def _numbered(sample: list[list[str]]) -> bool:
+    """Whether the lines may start with their unit's number, which would pass for a spike."""
+    firsts = [tidy(cells[0]) for cells in sample]
+    if len(set(firsts)) == 1 or not all(map(str.isdecimal, firsts)):
+        return False
+    return firsts[0] in ("0", "1") or not all(tidy(cells[-1]).isdecimal() for cells in sample)
 
 
 def _ascends(cells: list[str]) -> bool:

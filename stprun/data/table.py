@@ -111,7 +111,10 @@ class Table:
         what = f'the column "{shorten(self.header.cells[column])}"' if named else "the file"
         choices = _CHOICES[dimension]
         if stated and stated not in choices:
-            raise ConfigError(f'{self.place}: {what} is in "{shorten(stated)}"; convert it to {" or ".join(choices)}')
+            raise ConfigError(
+                f'{self.place}: {what} is in "{shorten(stated)}"; give it in {" or ".join(choices)}, '
+                f"and name it like {dimension}_{choices[0]}"
+            )
         if given and UNITS[given][0] != dimension:
             raise ConfigError(f"{self.path}: `{key}: {given}` is not a {dimension}; use {' or '.join(choices)}")
         if stated and given and UNITS[stated] != UNITS[given]:
