@@ -16,8 +16,8 @@ def amplitudes() -> str:
     random = np.random.default_rng(1)
     lines = [
         "# Synthetic data, not a recording; made by scripts/make_sample_data.py.",
-        f"# The truth: U = {SYNAPSE['U']}, tau_d = {SYNAPSE['tau_d'] * 1e3:g} ms, tau_f = {SYNAPSE['tau_f'] * 1e3:g} ms,"
-        f" A = {SCALE:g} pA.",
+        f"# The truth: U = {SYNAPSE['U']}, tau_d = {SYNAPSE['tau_d'] * 1e3:g} ms, "
+        f"tau_f = {SYNAPSE['tau_f'] * 1e3:g} ms, A = {SCALE:g} pA.",
         "protocol,sweep,pulse,t_ms,amplitude_pA",
     ]
     for rate in (5, 20, 50):

@@ -1,6 +1,7 @@
 """Recorded amplitudes and the fitted model, a panel for each protocol."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,8 +17,8 @@ from stprun.fitting.report import amount
 
 MAX_PANELS = 24
 
-_DATA = {"color": "black", "marker": "o", "linestyle": "none"}
-_FIT = {"color": style.COLOURS["mf2"], "marker": "_", "markersize": 5}
+_DATA: dict[str, Any] = {"color": "black", "marker": "o", "linestyle": "none"}
+_FIT: dict[str, Any] = {"color": style.COLOURS["mf2"], "marker": "_", "markersize": 5}
 _MOST_LABELS = 30  # pulses that a panel can name by their times
 
 
@@ -42,7 +43,7 @@ def draw(fit: Fit, unit: str = "") -> Figure:
     figure.supylabel(style.label("amplitude", shorten(unit, 20)))
     figure.suptitle(",  ".join(_parameter(fit, name) for name in fit.values if fit.free_u0 or name != "U0"))
     data = "data (mean ± standard error)" if fit.design.counts.max() > 1 else "data"
-    style.legend(figure, [], [Line2D([], [], label=data, **_DATA), Line2D([], [], label="fit", **_FIT)])  # type: ignore[arg-type]
+    style.legend(figure, [], [Line2D([], [], label=data, **_DATA), Line2D([], [], label="fit", **_FIT)])
     return figure
 
 
@@ -57,9 +58,9 @@ def _protocol(axes: Axes, fit: Fit, trains: list[Indices]) -> None:
     numbers = np.concatenate([np.arange(1, len(train) + 1) for train in trains])
     shown = design.counts[pulses] > 0
     axes.axhline(0, color="0.8", linewidth=0.6, zorder=0)
-    axes.errorbar(numbers[shown], design.means[pulses[shown]], design.errors[pulses[shown]], elinewidth=0.7, **_DATA)  # type: ignore[arg-type]
+    axes.errorbar(numbers[shown], design.means[pulses[shown]], design.errors[pulses[shown]], elinewidth=0.7, **_DATA)
     breaks = np.flatnonzero(numbers == 1)
-    axes.plot(np.insert(numbers * 1.0, breaks, np.nan), np.insert(fit.predicted[pulses], breaks, np.nan), **_FIT)  # type: ignore[arg-type]
+    axes.plot(np.insert(numbers * 1.0, breaks, np.nan), np.insert(fit.predicted[pulses], breaks, np.nan), **_FIT)
     if len(trains) == 1 and len(pulses) <= _MOST_LABELS:
         step = math.ceil(len(pulses) / 12)
         labels = [f"{float(f'{time * 1e3:.4g}'):g}" for time in design.times[pulses[::step]]]

@@ -27,7 +27,8 @@ class Design:
     @property
     def scatter(self) -> Values:
         """Each pulse's sum of squares about its mean, which no model can explain."""
-        return np.bincount(self.pulses, (self.amplitudes - self.means[self.pulses]) ** 2, len(self.means))
+        squares = (self.amplitudes - self.means[self.pulses]) ** 2
+        return np.bincount(self.pulses, squares, len(self.means)).astype(float)
 
     @property
     def errors(self) -> Values:

@@ -43,7 +43,7 @@ class Profile:
         )
 
     def _fit(self, value: float, near: list[Solution], explore: bool) -> tuple[Solution, float]:
-        """The best fit with this parameter at `value`, and its excess. Other starts are tried before it is ruled out."""
+        """The best fit with this parameter at `value`, and its excess. `explore` tries other starts on a miss."""
         scale = math.copysign(math.exp(value), self.best.scale) if self.parameter == A else math.nan
 
         def moved(point: np.ndarray) -> np.ndarray:

@@ -47,7 +47,7 @@ class Noise:
         return self._sum @ (self._tangents * values[:, None])
 
     def allowance(self, change: Values) -> float:
-        """The largest rise in cost that chance explains, for a fit whose residuals differ from the best's by `change`."""
+        """The largest rise in cost that chance explains, where the residuals differ from the best's by `change`."""
         direction = change[self._pulses] / self._weights
         direction /= np.linalg.norm(direction) or 1.0
         direction += np.einsum("ni,ni->n", self._lift, self._overlaps(direction)[self._groups])

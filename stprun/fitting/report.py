@@ -88,9 +88,9 @@ def _counted(count: int, noun: str) -> str:
 def _span(name: str, low: float, high: float, suffix: str = "") -> str:
     if (low, high) in ((0, math.inf), (-math.inf, math.inf)) or (name in ("U", "U0") and (low, high) == (0, 1)):
         return "any value"
-    lower, upper = (amount(name, end, 3) + suffix for end in (low, high))
-    if lower == upper:
-        lower, upper = (amount(name, end, 7) + suffix for end in (low, high))
+    width = (high - low) / max(abs(low), abs(high)) if math.isfinite(high - low) else 1.0
+    digits = max(3, 2 + math.ceil(-math.log10(max(width, 1e-7))))  # rounding moves an end by a twentieth of it at most
+    lower, upper = (amount(name, end, digits) + suffix for end in (low, high))
     return f"above {lower}" if high == math.inf else f"below {upper}" if low == -math.inf else f"{lower} to {upper}"
 
 
