@@ -1,5 +1,7 @@
 """Spikes in text and workbooks: a table of unit and time (as NEST writes too), a time a line, or a train a line."""
 
+import glob
+import re
 from collections import Counter
 from dataclasses import replace
 from itertools import islice, pairwise
@@ -37,7 +39,8 @@ def read_text(path: Path, time_unit: str | None, format: str | None) -> Spikes:
         time = table.require(TIME)
         if format == "table" or (format is None and sum(map(bool, table.header.cells)) > 1):
             unit = table.require(UNIT, ", or set `format: times` if all rows are one unit's")
-        _check_other_columns(table)
+        _check_nest(table)
+        _report_trials(table)
     elif format == "times":
         time, table.header = 0, Header(0, [""], rows.ONE_COLUMN)
     else:
@@ -50,13 +53,23 @@ def read_text(path: Path, time_unit: str | None, format: str | None) -> Spikes:
     return Spikes(times, units, labels, table.checksum)
 
 
-def _check_other_columns(table: Table) -> None:
-    cells = table.header.cells
+def _check_nest(table: Table) -> None:
+    cells, path = table.header.cells, table.path
     if cells[:2] == ["sender", "time_step"]:
         raise ConfigError(f"{table.place}: NEST wrote steps, not times; record with time_in_steps set to false")
     if cells[:2] == ["sender", "time_ms"] and "V_m" in cells:
         raise ConfigError(f"{table.place}: these are a NEST multimeter's samples; name a spike_recorder's file")
-    for cell in filter(_TRIAL.fits, cells):
+    if cells[:1] == ["sender"] and (name := re.fullmatch(r"(.+-[0-9]+-)[0-9]+(\.\w+)", path.name)):
+        parts = list(path.parent.glob(f"{glob.escape(name[1])}[0-9]*{name[2]}"))
+        if len(parts) > 1:
+            warn(
+                f"{path}: this is one of {len(parts)} files that NEST wrote, one for each thread, and holds only some "
+                f"of the neurons; join them with `cat {name[1]}*{name[2]} > spikes.dat`"
+            )
+
+
+def _report_trials(table: Table) -> None:
+    for cell in filter(_TRIAL.fits, table.header.cells):
         warn(
             f'{table.place}: the column "{shorten(cell)}" is not read, so all rows share one clock; '
             "if the times restart in each, keep one or shift them apart"

@@ -60,6 +60,8 @@ def test_public_files(name, time_unit, units, count, first, last):
         NEST + "sender\ttime_ms\n10\t0.500\n2\t1.500\n10\t3.500\n",
         NEST + "sender\ttime_ms\n10\t0.500\n10\t3.500\n" + NEST + "sender\ttime_ms\n2\t1.500\n",  # two threads' files
         "10\t0.500\t\n2\t1.500\t\n10\t3.500\t\n",
+        NEST + "# sender\ttime_ms\n10\t0.500\n2\t1.500\n10\t3.500\n",
+        "# sender\ttime(ms)\n10\t0.500\n2\t1.500\n10\t3.500\n",
         "0.5,10\n1.5,2\n3.5,10\n",
         "# i t\n1.000000e+01 5.000000e-01\n2.000000e+00 1.500000e+00\n1.000000e+01 3.500000e+00\n",
     ],
@@ -125,6 +127,14 @@ def test_copies_and_trials_are_kept_and_reported(text):
         assert trains(text("unit,t_s\na,1\nb,1\na,1\n")) == {"a": [1, 1], "b": [1]}
     with pytest.warns(StprunWarning, match='"trial" is not read'):
         assert trains(text("trial,unit,t_s\n1,a,2\n2,a,1\n")) == {"a": [1, 2]}
+
+
+def test_nests_other_threads_are_reported(tmp_path):
+    for name in ("rec-9-0.dat", "rec-9-1.dat", "rec-91-0.dat"):
+        (tmp_path / name).write_text(NEST + "sender\ttime_ms\n1\t0.500\n")
+    assert trains(tmp_path / "rec-91-0.dat") == {"1": [0.0005]}
+    with pytest.warns(StprunWarning, match="one of 2 files that NEST wrote"):
+        read_spikes(tmp_path / "rec-9-0.dat")
 
 
 def nwb(path, units):
