@@ -19,6 +19,7 @@ from stprun.engine.arena import LANES, Fields, Floats, Row, Setting, row_stride
 from stprun.engine.gif_neurons import common_fields, row
 from stprun.equations.jit import kernel, routine, vector_routine
 from stprun.equations.neurons import firing_probability, hazard, phi, quasi_renewal
+from stprun.equations.processor import tail
 
 # Rows that each pass writes afresh: the threshold above v_th, the weight w, and P w.
 THRESHOLD, WEIGHT, FIRING = range(3)
@@ -136,7 +137,7 @@ def _merge(pop: Row, step: int, state: Floats) -> None:
 def _slide_back(pop: Row, state: Floats) -> None:
     count = pop.end - pop.pool
     for which in range(SURVIVORS, pop.rows):
-        to, source = row(pop, state, which, 0, count), row(pop, state, which, pop.pool, count)
+        to, source = row(pop, state, which, 0), row(pop, state, which, pop.pool)
         for k in range(count):
             to[k], source[k] = source[k], 0.0
     pop.pool, pop.end = 0, count
@@ -175,9 +176,9 @@ def _age(pop: Row, step: int, state: Floats) -> None:
 @routine
 def _sum_thresholds(pop: Row, step: int, state: Floats) -> None:
     """Each cohort feels its own last spike in full, and all earlier spikes of the population on average."""
-    count, history, kernels = pop.end - pop.pool, pop.history, state[pop.kernels_at :]
-    threshold, n = row(pop, state, THRESHOLD, pop.pool, count), row(pop, state, BIRTHS, pop.pool, count)
-    born, earlier = row(pop, state, BORN, pop.pool, count), row(pop, state, EARLIER, pop.pool, count)
+    count, history, kernels = pop.end - pop.pool, pop.history, tail(state, pop.kernels_at)
+    threshold, n = row(pop, state, THRESHOLD, pop.pool), row(pop, state, BIRTHS, pop.pool)
+    born, earlier = row(pop, state, BORN, pop.pool), row(pop, state, EARLIER, pop.pool)
     leaving = n[1] / state[at(pop, WIDTH, pop.pool + 1)]
     total = 0.0
     for term in range(pop.terms):
@@ -187,8 +188,8 @@ def _sum_thresholds(pop: Row, step: int, state: Floats) -> None:
     threshold[0] = total
     total -= leaving * kernels[2 * history + 1]
     for k in range(1, count):
-        age = np.uint64(2 * min(int(step + 0.5 - born[k]), history))
-        own, average = kernels[age], kernels[age + np.uint64(1)]
+        age = min(int(step + 0.5 - born[k]), history)
+        own, average = kernels[2 * age], kernels[2 * age + 1]
         threshold[k] = total + (own + earlier[k] * average)
         total += n[k] * average
 
@@ -197,10 +198,10 @@ def _sum_thresholds(pop: Row, step: int, state: Floats) -> None:
 def _advance(pop: Row, dt: float, state: Floats) -> float:
     """Integrate every cohort, take out those expected to fire, and return their number."""
     first, count = span(pop)
-    V, last_hazard = row(pop, state, POTENTIAL, first, count), row(pop, state, HAZARD, first, count)
-    m, v = row(pop, state, SURVIVORS, first, count), row(pop, state, VARIANCE, first, count)
-    weight, firing = row(pop, state, WEIGHT, first, count), row(pop, state, FIRING, first, count)
-    threshold = row(pop, state, THRESHOLD, first, count)
+    V, last_hazard = row(pop, state, POTENTIAL, first), row(pop, state, HAZARD, first)
+    m, v = row(pop, state, SURVIVORS, first), row(pop, state, VARIANCE, first)
+    weight, firing = row(pop, state, WEIGHT, first), row(pop, state, FIRING, first)
+    threshold = row(pop, state, THRESHOLD, first)
     leak, drive, v_th, c, sharpness = pop.leak, pop.drive, pop.v_th, pop.c, pop.sharpness
     first_refractory = pop.end + 1 - pop.refractory_steps - first
     correction = (pop.size - pop.survivors) / pop.variance if pop.variance > 1e-200 else 0.0

@@ -15,6 +15,7 @@ from stprun.engine.arena import Fields, Floats, Integers, Row, Setting, Table, p
 from stprun.engine.wiring import add_private_input
 from stprun.equations.jit import kernel, routine, vector_routine
 from stprun.equations.neurons import hazard, integrated_hazard
+from stprun.equations.processor import tail
 
 BLOCK = 256
 # The rows of the neurons' table. One more for each adaptation time constant follows.
@@ -67,20 +68,19 @@ def configure(setting: Setting, name: str, model: Gif) -> Fields:
 
 
 @kernel
-def row(pop: Row, state: Floats, which: int, first: int, count: int) -> Floats:
-    """`count` columns of one row of the population's table."""
-    start = pop.table_at + which * pop.stride + first
-    return state[start : start + count]
+def row(pop: Row, state: Floats, which: int, first: int) -> Floats:
+    """One row of the population's table, from column `first` on."""
+    return tail(state, pop.table_at + which * pop.stride + first)
 
 
 @vector_routine
 def _integrate(pop: Row, step: float, dt: float, state: Floats, first: int, count: int) -> tuple[int, int]:
     """Advance one block. Returns the first and the last neuron in it that fire."""
-    V, last_hazard = row(pop, state, POTENTIAL, first, count), row(pop, state, HAZARD, first, count)
-    budget, free_from = row(pop, state, BUDGET, first, count), row(pop, state, FREE_FROM, first, count)
-    theta, private = state[pop.scratch_at :], state[pop.scratch_at + BLOCK :]
+    V, last_hazard = row(pop, state, POTENTIAL, first), row(pop, state, HAZARD, first)
+    budget, free_from = row(pop, state, BUDGET, first), row(pop, state, FREE_FROM, first)
+    theta, private = tail(state, pop.scratch_at), tail(state, pop.scratch_at + BLOCK)
     for term in range(pop.terms):
-        part, decay = row(pop, state, ADAPTATION + term, first, count), state[pop.decays_at + term]
+        part, decay = row(pop, state, ADAPTATION + term, first), state[pop.decays_at + term]
         for i in range(count):
             part[i] *= decay
             theta[i] = part[i] + (theta[i] if term else 0.0)
@@ -102,17 +102,17 @@ def _integrate(pop: Row, step: float, dt: float, state: Floats, first: int, coun
 @routine
 def step_neurons(pop: Row, index: int, links: Table, step: int, dt: float, state: Floats, fired: Integers) -> None:
     size, count = int(pop.size), 0
-    budget = row(pop, state, BUDGET, 0, size)
+    budget = row(pop, state, BUDGET, 0)
     if step == 0:
         for neuron in range(size):
             budget[neuron] = sampling.exponential(pop.count_stream)
     for first in range(0, size, BLOCK):
         width = min(BLOCK, size - first)
         if pop.private:
-            private = state[pop.scratch_at + BLOCK : pop.scratch_at + BLOCK + width]
+            private = tail(state, pop.scratch_at + BLOCK)
             for i in range(width):
                 private[i] = 0.0
-            add_private_input(links, index, first, private, state)
+            add_private_input(links, index, first, width, private, state)
         lowest, highest = _integrate(pop, float(step), dt, state, first, (width + 7) // 8 * 8)
         for neuron in range(first + lowest, first + highest + 1):
             if budget[neuron] < 0.0:

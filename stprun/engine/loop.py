@@ -13,7 +13,7 @@ from stprun.engine.arena import Floats, Integers, Row, Table
 from stprun.equations import stp
 from stprun.equations.jit import entry_point, kernel, routine
 from stprun.equations.neurons import filter_step
-from stprun.equations.processor import flush_denormals, restore_denormals
+from stprun.equations.processor import flush_denormals, restore_denormals, tail
 
 NO_FAULT = -1
 
@@ -59,9 +59,7 @@ def advance(
     clocks: Table,
     pops: Table,
     links: Table,
-    state: Floats,
-    fired: Integers,
-    shared: Integers,
+    arenas: tuple[Floats, Integers, Integers],
     signals: Floats,
     out: Floats,
     spikes: Floats,
@@ -72,6 +70,7 @@ def advance(
     Returns NO_FAULT, or the index of a population that diverged in the step at which the clock then stands.
     """
     clock, dt = clocks[0], clocks[0].dt
+    state, fired, shared = tail(arenas[0], 0), tail(arenas[1], 0), tail(arenas[2], 0)
     control = flush_denormals()
     for tick in range(signals.shape[1]):
         if stop[0] or clock.spikes > clock.spike_limit:

@@ -15,6 +15,7 @@ from stprun.engine.arena import Fields, Floats, Integers, Row, Setting, Table
 from stprun.engine.wiring import add_private_input
 from stprun.equations.jit import kernel, routine
 from stprun.equations.neurons import TRANSFER_KINDS, transfer
+from stprun.equations.processor import tail
 
 DISCRETE, GAUSSIAN, CONSTANT, EXPECTED = range(4)
 
@@ -81,12 +82,11 @@ def fire(pop: Row, rate: float, dt: float, fired: Integers) -> None:
     else:
         pop.count = pop.count_variance = np.rint(expected) if pop.counts == CONSTANT else expected
     if pop.fired_room:
-        neurons = fired[pop.fired_at : pop.fired_at + pop.fired_room]
+        neurons, size = tail(fired, pop.fired_at), int(pop.size)
         pop.count = min(pop.count, pop.fired_room)
         if pop.counts == CONSTANT:
-            sampling.pick_distinct(pop.pick_stream, neurons, int(pop.count))
+            sampling.pick_distinct(pop.pick_stream, neurons, size, int(pop.count))
         else:
-            size = int(pop.size)
             for spike in range(int(pop.count)):
                 neurons[spike] = sampling.below(pop.pick_stream, size)
 
@@ -95,10 +95,10 @@ def fire(pop: Row, rate: float, dt: float, fired: Integers) -> None:
 def fire_each(pop: Row, index: int, links: Table, dt: float, state: Floats, fired: Integers) -> None:
     """Candidates come at the highest rate in the population; each is kept with its own neuron's share of that."""
     size, leak, drive = int(pop.size), pop.leak, pop.drive
-    h = state[pop.potentials_at : pop.potentials_at + size]
+    h = tail(state, pop.potentials_at)
     for neuron in range(size):
         h[neuron] = h[neuron] * leak + drive
-    add_private_input(links, index, 0, h, state)
+    add_private_input(links, index, 0, size, h, state)
     highest = h[0]
     for neuron in range(size):
         highest = max(highest, h[neuron])

@@ -42,10 +42,10 @@ def below(stream: Stream, count: int) -> int:
 
 
 @kernel
-def pick_distinct(stream: Stream, items: NDArray[np.int32], count: int) -> None:
-    """Shuffle a uniform sample of `count` items to the front."""
+def pick_distinct(stream: Stream, items: NDArray[np.int32], size: int, count: int) -> None:
+    """Shuffle a uniform sample of `count` of the `size` items to the front."""
     for position in range(count):
-        other = position + below(stream, len(items) - position)
+        other = position + below(stream, size - position)
         items[position], items[other] = items[other], items[position]
 
 

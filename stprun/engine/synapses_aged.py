@@ -22,10 +22,10 @@ FIELDS = {"first_row": np.int64}  # of this connection's moments in the source's
 def _relax_and_mix(link: Row, source: Row, state: Floats) -> tuple[stp.Moments, float, float, float]:
     """The moments of the synapses that fire, and a, b and ab over all synapses."""
     first, count = span(source)
-    weight, firing = row(source, state, WEIGHT, first, count), row(source, state, FIRING, first, count)
-    a, b = row(source, state, link.first_row, first, count), row(source, state, link.first_row + 1, first, count)
-    aa, bb = row(source, state, link.first_row + 2, first, count), row(source, state, link.first_row + 3, first, count)
-    ab = row(source, state, link.first_row + 4, first, count)
+    weight, firing = row(source, state, WEIGHT, first), row(source, state, FIRING, first)
+    a, b = row(source, state, link.first_row, first), row(source, state, link.first_row + 1, first)
+    aa, bb = row(source, state, link.first_row + 2, first), row(source, state, link.first_row + 3, first)
+    ab = row(source, state, link.first_row + 4, first)
     fade_f, fade_d = link.decay[0], link.decay[1]
 
     everyone = all_a = all_b = all_ab = spikes = fire_a = fire_b = fire_aa = fire_bb = fire_ab = 0.0

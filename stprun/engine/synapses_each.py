@@ -11,9 +11,11 @@ from stprun.engine.arena import Fields, Floats, Integers, Row, Setting
 from stprun.engine.wiring import deliver
 from stprun.equations import stp
 from stprun.equations.jit import kernel, routine
+from stprun.equations.processor import tail
 
 # A fade over k steps is the product of two table entries, for k % DIGIT and for k // DIGIT.
-DIGIT = 256
+DIGIT_BITS = 8
+DIGIT = 2**DIGIT_BITS
 
 FIELDS = {
     "tau_f": float,  # in steps
@@ -51,16 +53,15 @@ def configure(setting: Setting, synapse: Stp, size: int) -> Fields:
 @kernel
 def _fades(link: Row, elapsed: float, on_grid: bool, state: Floats) -> tuple[float, float]:
     if on_grid and elapsed < DIGIT * DIGIT:
-        steps = np.uint64(int(elapsed))
-        low = np.uint64(link.fades_at) + np.uint64(2) * (steps % np.uint64(DIGIT))
-        high = np.uint64(link.fades_at + 2 * DIGIT) + np.uint64(2) * (steps // np.uint64(DIGIT))
-        return state[low] * state[high], state[low + np.uint64(1)] * state[high + np.uint64(1)]
+        low = tail(state, link.fades_at + 2 * (int(elapsed) & (DIGIT - 1)))
+        high = tail(state, link.fades_at + 2 * (DIGIT + (int(elapsed) >> DIGIT_BITS)))
+        return low[0] * high[0], low[1] * high[1]
     return stp.fade(elapsed, link.tau_f), stp.fade(elapsed, link.tau_d)
 
 
 @kernel
 def _synapse_at(link: Row, neuron: int, time: float, on_grid: bool, state: Floats) -> tuple[float, float]:
-    synapse = state[link.synapses_at + 3 * neuron :]
+    synapse = tail(state, link.synapses_at + 3 * neuron)
     fade_f, fade_d = _fades(link, time - synapse[2], on_grid, state)
     return stp.relax(synapse[0], synapse[1], link.U0, fade_f, fade_d)
 
@@ -95,7 +96,7 @@ def step_plastic(link: Row, source: Row, step: int, state: Floats, fired: Intege
             left_f, left_d = stp.fade(end - time, link.tau_f), stp.fade(end - time, link.tau_d)
         u, x = _synapse_at(link, neuron, time, on_grid, state)
         release, u_after, x_after = stp.spike_jump(u, x, U)
-        synapse = state[link.synapses_at + 3 * neuron :]
+        synapse = tail(state, link.synapses_at + 3 * neuron)
         synapse[0], synapse[1], synapse[2] = u_after, x_after, time
         released += release
         jump_a += (u_after - u) * left_f

@@ -4,7 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from stprun.engine import gif_cohorts, gif_neurons, poisson, recorded, synapses_aged, synapses_each, synapses_mean, wiring
+from stprun.engine import (
+    gif_cohorts,
+    gif_neurons,
+    poisson,
+    recorded,
+    synapses_aged,
+    synapses_each,
+    synapses_mean,
+    wiring,
+)
 from stprun.engine.sampling import STREAM
 
 SOURCE, RATE, RATE_EACH, GIF_NEURONS, GIF_COHORTS, RECORDED = range(6)  # kinds of population

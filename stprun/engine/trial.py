@@ -84,7 +84,7 @@ class Trial:
             while (left := plan.warmup + (first + count) * bin_steps - self.step) > 0:
                 signals = self._signals(min(left, CHUNK_STEPS))
                 with np.errstate(over="ignore"):  # the generator's words wrap round, which numpy reports without the JIT
-                    fault = loop.advance(self._clock, self._pops, self._links, *arenas, signals, out, spikes, self._stop)
+                    fault = loop.advance(self._clock, self._pops, self._links, arenas, signals, out, spikes, self._stop)
                 if fault != loop.NO_FAULT:
                     raise self._diverged(fault)
                 if self._stop[0]:

@@ -10,6 +10,7 @@ from stprun.engine import sampling
 from stprun.engine.arena import Fields, Floats, Integers, Row, Setting, Table, row_stride
 from stprun.equations.jit import entry_point, kernel, vector_routine
 from stprun.equations.neurons import filter_step
+from stprun.equations.processor import tail
 
 FIELDS = {
     "sparse": np.bool_,
@@ -59,7 +60,7 @@ def _draw_inputs(
     filling: bool,
 ) -> None:
     for target in range(targets):
-        sampling.pick_distinct(stream, sources, in_degree)
+        sampling.pick_distinct(stream, sources, len(sources), in_degree)
         for position in range(in_degree):
             source = sources[position]
             if filling:
@@ -70,21 +71,22 @@ def _draw_inputs(
 @kernel
 def deliver(link: Row, neuron: int, release: float, state: Floats, shared: Integers) -> None:
     """Queue one spike's release for each of the neuron's targets."""
-    queue, amount = state[link.queue_at + link.slot * link.slot_size :], release * link.per_release
+    queue, amount = tail(state, link.queue_at + link.slot * link.slot_size), release * link.per_release
     first, end = int(state[link.starts_at + neuron]), int(state[link.starts_at + neuron + 1])
     for synapse in range(link.targets_at + first, link.targets_at + end):
-        queue[np.uint32(shared[np.uint64(synapse)])] += amount
+        queue[shared[synapse]] += amount
 
 
 @vector_routine
-def add_private_input(links: Table, target: int, first: int, drive: Floats, state: Floats) -> None:
-    """Add to `drive` what the neurons from `first` on receive in this step through sparse connections."""
+def add_private_input(links: Table, target: int, first: int, count: int, drive: Floats, state: Floats) -> None:
+    """Add to `drive` what `count` neurons from `first` on receive in this step through sparse connections."""
     for index in range(len(links)):
         link = links[index]
         if link.sparse and link.target == target:
-            y, current = state[link.queue_at + link.slot * link.slot_size + first :], state[link.currents_at + first :]
+            y = tail(state, link.queue_at + link.slot * link.slot_size + first)
+            current = tail(state, link.currents_at + first)
             from_current, from_y, decay = link.from_current, link.from_y, link.current_decay
-            for i in range(len(drive)):
+            for i in range(count):
                 rise, current[i] = filter_step(current[i], y[i], from_current, from_y, decay)
                 drive[i] += rise
                 y[i] = 0.0

@@ -15,6 +15,11 @@ _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _WORD, _WHOLE, _REAL = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 
+def tail(array: Any, offset: int) -> Any:
+    """`array[offset:]`. Compiled, it is a bare pointer: cheap to make and to pass on, but it has no length."""
+    return array[offset:]
+
+
 def power_of_two(k: float) -> float:
     """2^k for a whole k within ±1000. Compiled, it writes the exponent's bits, which vectorises."""
     return math.ldexp(1.0, int(k)) if k == k else k
@@ -30,6 +35,16 @@ def flush_denormals() -> int:
 
 def restore_denormals(control: int) -> None:
     """Undo `flush_denormals`."""
+
+
+@intrinsic
+def _pointer(_context: Any, array: Any, _offset: Any) -> Any:
+    def generate(target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        is_array = isinstance(array, numba.types.Array)
+        data = target.make_array(array)(target, builder, arguments[0]).data if is_array else arguments[0]
+        return builder.gep(data, [arguments[1]], inbounds=True)
+
+    return numba.types.CPointer(array.dtype)(array, numba.int64), generate
 
 
 @intrinsic
@@ -58,6 +73,11 @@ def _change_control(_context: Any, _keep: Any, _add: Any) -> Any:
         return before
 
     return numba.int32(numba.int32, numba.int32), generate
+
+
+@overload(tail, jit_options=_INLINE, strict=False)
+def _compiled_tail(array: Any, offset: Any) -> Callable[..., Any]:
+    return lambda array, offset: _pointer(array, offset)
 
 
 @overload(power_of_two, jit_options=_INLINE, strict=False)
