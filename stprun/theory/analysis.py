@@ -1,5 +1,6 @@
 """`analyze`: a config's fixed points at both macroscopic levels, their branches along a sweep, and what to warn of."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -9,8 +10,9 @@ from stprun.config import fields
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, point, problem
 from stprun.config.populations import Recorded, signal_of
+from stprun.config.schema import MACRO_LEVELS
 from stprun.errors import ConfigError
-from stprun.theory.diagram import MAX_BRANCH_VARIABLES, Diagram
+from stprun.theory.diagram import MAX_BRANCH_VARIABLES, SWEEP_VALUE, BranchPoint, Diagram
 from stprun.theory.network import Network, blend, network_of
 from stprun.theory.points import FixedPoint, describe
 from stprun.theory.populations import MAX_RATE
@@ -45,6 +47,14 @@ class Analysis:
     diagrams: list[Diagram] = field(default_factory=list)  # one for each order
     notes: list[str] = field(default_factory=list)  # how to read the answer
     warnings: list[str] = field(default_factory=list)  # where it may mislead
+
+    def table(self) -> Iterator[tuple[int, BranchPoint]]:
+        """Every point with the number of its branch. Without a sweep, each fixed point is a branch."""
+        levels = [each.branches for each in self.diagrams] or [
+            [[BranchPoint(math.nan, SWEEP_VALUE, each)] for each in self.fixed_points if each.level == level]
+            for level in MACRO_LEVELS
+        ]
+        return ((number, each) for branches in levels for number, branch in enumerate(branches) for each in branch)
 
 
 def analyze(config: Config, follow: bool = False) -> Analysis:
@@ -159,7 +169,7 @@ def _branch_warnings(analysis: Analysis) -> Iterator[str]:
             yield f"the config's delays and dt change the stability of {level} at about {places}"
         for each in diagram.lost:
             yield f"a branch of {level} can't be followed past {path.label(each.value)}; shift the sweep's values a little"
-    points = (each.point for diagram in analysis.diagrams for branch in diagram.branches for each in branch)
+    points = (each.point for _, each in analysis.table())
     if any(each.stable is not None and each.stable_with_delays is None for each in points):
         cause = f"it takes more than {MAX_BRANCH_VARIABLES} variables"
         yield f"stability with delays is not checked all along the branches: {cause}; raise dt"

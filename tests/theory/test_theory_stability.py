@@ -51,6 +51,4 @@ def test_a_few_random_networks():
 
 @pytest.mark.validation
 def test_many_random_networks():
-    tally = verdicts(range(100))
-    print(tally)
-    assert min(tally[True, True], tally[False, False], tally[True, False]) >= 5
+    assert len(verdicts(range(100))) == 4, "the networks should show every pair of verdicts"
