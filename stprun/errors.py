@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 
 class StprunError(Exception):
@@ -25,6 +26,8 @@ class ConfigError(StprunError, ValueError):
 
 class SimulationError(StprunError, RuntimeError):
     """A run that started and could not finish."""
+
+    result: Any = None  # of a sweep in which only some points failed
 
 
 class StprunWarning(UserWarning):

@@ -1,28 +1,42 @@
 """Reading users' text and replacing their files safely, the same way in every command."""
 
 import codecs
+import fcntl
+import glob
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
-from stprun.errors import ConfigError
+from stprun.errors import ConfigError, warn
 from stprun.units import format_bytes
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        raise ConfigError(f"{path}: no such file; check the name and the folder") from None
+    except IsADirectoryError:
+        raise ConfigError(f"{path}: this is a folder; name a file") from None
+    except (OSError, ValueError) as error:
+        raise ConfigError(f"{path}: cannot read it ({reason(error)}); check the name and its permissions") from None
+
+
+def open_binary(path: Path) -> BinaryIO:
+    """Raises ConfigError."""
+    with _reading(path):
+        return path.open("rb")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
     """The content of an ordinary file of at most `limit` bytes. Raises ConfigError otherwise."""
-    try:
-        if path.is_dir():
-            raise ConfigError(f"{path}: this is a folder; name a file")
-        with path.open("rb") as stream:
-            too_large = os.fstat(stream.fileno()).st_size > limit
-            content = b"" if too_large else stream.read(limit + 1)
-    except FileNotFoundError:
-        raise ConfigError(f"{path}: no such file; check the name and the folder") from None
-    except (OSError, ValueError) as error:
-        raise ConfigError(f"{path}: cannot read it ({reason(error)}); check the name and its permissions") from None
+    with open_binary(path) as stream, _reading(path):
+        too_large = os.fstat(stream.fileno()).st_size > limit
+        content = b"" if too_large else stream.read(limit + 1)
     if too_large or len(content) > limit:
         raise ConfigError(f"{path}: larger than the limit of {format_bytes(limit)}; is it the right file?")
     return content
@@ -83,3 +97,36 @@ def replacing(path: Path) -> Iterator[Path]:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def claiming(path: Path) -> Iterator[None]:
+    """Be the only writer of `path`, and clear what a killed one left. The claim ends with the process."""
+    prepare_output(path)
+    lock = path.with_name(f".{path.name}.lock")
+    while True:
+        try:
+            descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise ConfigError(f"{lock}: cannot write there ({reason(error)}); choose another place with -o") from None
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(descriptor)
+            raise ConfigError(
+                f"{path}: another stprun is writing it; wait for that, or choose another with -o"
+            ) from None
+        except OSError:
+            warn(f"{path}: this file system has no locks; make sure that no other stprun writes the same file")
+            break
+        with suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(descriptor), lock.stat()):  # or its last holder has just removed it
+                for leftover in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}.tmp"):
+                    leftover.unlink()
+                break
+        os.close(descriptor)
+    try:
+        yield
+    finally:
+        lock.unlink(missing_ok=True)
+        os.close(descriptor)

@@ -64,6 +64,16 @@ class Inputs:
         self.checksums[str(path)] = content.checksum
         return content
 
+    def only(self, config: Config) -> "Inputs":
+        """The part that one point needs."""
+        part = Inputs()
+        for population in config.populations.values():
+            if isinstance(population, Recorded):
+                part._spikes[_key(population)] = self.spikes(population)
+            elif signal := signal_of(population):
+                part.tables |= {term: self.tables[term] for term in signal[1].files}
+        return part
+
     def spikes(self, population: Recorded) -> "Spikes":
         return self._spikes[_key(population)]
 
@@ -80,7 +90,9 @@ def _key(population: Recorded) -> tuple[Any, ...]:
 def _stamp(path: Path) -> tuple[Any, ...]:
     with suppress(OSError):
         members = sorted(path.iterdir()) if path.is_dir() else [path]
-        return tuple((each.st_ino, each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in map(Path.stat, members))
+        return tuple(
+            (each.st_ino, each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in map(Path.stat, members)
+        )
     return (object(),)
 
 

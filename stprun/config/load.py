@@ -34,7 +34,10 @@ class Source:
     axes: tuple[Axis, ...] = ()
 
     def message(self, path: KeyPath, text: str) -> str:
-        place, shown = self._place(path), path[:-1] if text.startswith('unknown key "') and " range" not in text else path
+        place, shown = (
+            self._place(path),
+            path[:-1] if text.startswith('unknown key "') and " range" not in text else path,
+        )
         node: Any = self.document
         for part in path:
             with suppress(KeyError, IndexError, TypeError):
@@ -105,7 +108,9 @@ def load_text(text: str, name: str, folder: Path, changes: Iterable[Change] = ()
     parser = documents.Parser(name)
     document = parser.parse(text)
     if not isinstance(document, dict):
-        raise ConfigError(f"{name}:1: expected a config's keys, found {fields.found(document)}; `stprun init` writes one")
+        raise ConfigError(
+            f"{name}:1: expected a config's keys, found {fields.found(document)}; `stprun init` writes one"
+        )
     return build(Source(document, name, folder, parser.lines), changes, parser.problems)
 
 
@@ -206,7 +211,9 @@ def _block(node: Any, key: str) -> Document:
 
 def _positive_time(value: Any) -> float | None:
     quantity = units.quantity(value) if isinstance(value, str) else None
-    return quantity[0] if quantity and quantity[1] == "time" and units.SMALLEST <= quantity[0] <= units.LARGEST else None
+    return (
+        quantity[0] if quantity and quantity[1] == "time" and units.SMALLEST <= quantity[0] <= units.LARGEST else None
+    )
 
 
 def _context(document: Document, folder: Path) -> Context:

@@ -152,7 +152,12 @@ class Recorded(Block):
 
 
 Population = Poisson | PoissonRate | Gif | Recorded
-MODELS: dict[str, type[Population]] = {"poisson": Poisson, "poisson_rate": PoissonRate, "gif": Gif, "recorded": Recorded}
+MODELS: dict[str, type[Population]] = {
+    "poisson": Poisson,
+    "poisson_rate": PoissonRate,
+    "gif": Gif,
+    "recorded": Recorded,
+}
 AnyPopulation = Annotated[Population, checked(lambda value, context: fields.one_of("model", MODELS, value, context))]
 
 

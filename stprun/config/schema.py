@@ -208,4 +208,6 @@ class Experiment(Block):
     def variables(self) -> list[tuple[str, str]]:
         """Everything that a level records, as (population or connection, variable)."""
         pairs = [(name, "A") for name in self.populations]
-        return pairs + [(name, each) for name, link in self.connections.items() for each in ("yuxR" if link.stp else "y")]
+        return pairs + [
+            (name, each) for name, link in self.connections.items() for each in ("yuxR" if link.stp else "y")
+        ]

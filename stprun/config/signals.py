@@ -149,7 +149,9 @@ def _held_average(times: Values, values: Values, integral: Values, steps: Indice
     end = np.where(steps < 0, 2e-6 * dt, start + dt)
     first = np.maximum(np.searchsorted(times, start + 1e-6 * dt, "right") - 1, 0)
     last = np.maximum(np.searchsorted(times, end - 1e-6 * dt, "right") - 1, 0)
-    area = integral[last] - integral[first] + values[last] * (end - times[last]) - values[first] * (start - times[first])
+    area = (
+        integral[last] - integral[first] + values[last] * (end - times[last]) - values[first] * (start - times[first])
+    )
     return np.where(first >= last, values[first], area / dt)
 
 

@@ -68,7 +68,10 @@ class Plan:
             else:
                 fields["constant"] = constant
         if isinstance(model, PoissonRate | Gif):
-            fields |= {"leak": math.exp(-self.config.dt / model.tau_m), "gain": -math.expm1(-self.config.dt / model.tau_m)}
+            fields |= {
+                "leak": math.exp(-self.config.dt / model.tau_m),
+                "gain": -math.expm1(-self.config.dt / model.tau_m),
+            }
         if isinstance(model, Recorded):
             return fields | {"kind": tables.RECORDED} | recorded.configure(setting, name, model)
         if isinstance(model, Gif) and setting.micro:
@@ -97,7 +100,10 @@ class Plan:
             return fields | {"kind": tables.STATIC}
         fields |= synapses_mean.configure(link.stp, dt)
         if setting.micro:
-            fields |= synapses_each.configure(setting, link.stp, size) | {"kind": tables.EACH, "kept_channel": self.rows}
+            fields |= synapses_each.configure(setting, link.stp, size) | {
+                "kind": tables.EACH,
+                "kept_channel": self.rows,
+            }
             for variable in ("neuron_u", "neuron_x") if fields["kept"] else ():
                 self.kept_rows[name, variable] = range(self.rows, self.rows + fields["kept"])
                 self.rows += fields["kept"]

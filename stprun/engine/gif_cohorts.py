@@ -41,6 +41,7 @@ FIELDS = {
     "noisy": np.bool_,
     "survivors": float,  # the sums over all columns
     "variance": float,
+    "unsure_load": float,  # P averaged with weights v: how likely a neuron is to fire whose cohort is not known
     "kernels_at": np.int64,  # theta and its quasi-renewal form, by age
     "gains_at": np.int64,
     "pool_theta_at": np.int64,
@@ -65,7 +66,9 @@ def configure(setting: Setting, name: str, model: Gif) -> Fields:
         theta = sum(term.jump * np.exp(-np.arange(history + 1) * dt / term.tau) for term in model.adaptation)
         flat[0::2], flat[1::2] = theta, quasi_renewal(theta, model.delta_u) / model.size
 
-    gains = [term.jump * math.exp(-history * dt / term.tau) * phi(dt / term.tau) / model.size for term in model.adaptation]
+    gains = [
+        term.jump * math.exp(-history * dt / term.tau) * phi(dt / term.tau) / model.size for term in model.adaptation
+    ]
     return common_fields(setting, model) | {
         "history": history,
         "merge_age": settled if merges else 0,
@@ -206,7 +209,7 @@ def _advance(pop: Row, dt: float, state: Floats) -> float:
     first_refractory = pop.end + 1 - pop.refractory_steps - first
     correction = (pop.size - pop.survivors) / pop.variance if pop.variance > 1e-200 else 0.0
 
-    expected = survivors = variance = 0.0
+    expected = unsure = survivors = variance = 0.0
     for k in range(count):
         free = 1.0 if k < first_refractory else 0.0
         potential = V[k] * leak + drive
@@ -214,6 +217,7 @@ def _advance(pop: Row, dt: float, state: Floats) -> float:
         P = firing_probability(last_hazard[k], now, dt)
         m_k, v_k = m[k], v[k]
         w = m_k + correction * v_k
+        unsure += P * v_k
         V[k] = potential if free else V[k]
         last_hazard[k] = now
         weight[k] = w if w > 0.0 else 0.0
@@ -223,6 +227,7 @@ def _advance(pop: Row, dt: float, state: Floats) -> float:
         expected += P * w
         survivors += m_k
         variance += v_k
+    pop.unsure_load = unsure / pop.variance if pop.variance > 1e-200 else 0.0
     pop.survivors, pop.variance = survivors, variance
     return expected
 

@@ -109,7 +109,9 @@ def fire_each(pop: Row, index: int, links: Table, dt: float, state: Floats, fire
     count = 0
     for _ in range(min(int(sampling.poisson(pop.count_stream, size * pop.load)), pop.fired_room)):
         neuron = sampling.below(pop.pick_stream, size)
-        if sampling.uniform(pop.pick_stream) * top_rate < transfer(pop.transfer, pop.scale, pop.beta, pop.h0, h[neuron]):
+        if sampling.uniform(pop.pick_stream) * top_rate < transfer(
+            pop.transfer, pop.scale, pop.beta, pop.h0, h[neuron]
+        ):
             fired[pop.fired_at + count] = neuron
             count += 1
     pop.count = count

@@ -60,8 +60,10 @@ def step_aged(link: Row, source: Row, state: Floats) -> float:
     released = 0.0
     if n > 0.0:
         var_u, var_x, cov = stp.valid_covariance(fire)
-        u = within(U0 + fire[0] + (a - a_all), 0.0, 1.0)
-        x = within(1.0 - fire[1] - (b - b_all), 0.0, 1.0)
+        # What the cohorts miss belongs to the neurons whose cohort is not known, and they fire at a rate of their own.
+        gain = source.unsure_load / source.load
+        u = within(U0 + fire[0] + gain * (a - a_all), 0.0, 1.0)
+        x = within(1.0 - fire[1] - gain * (b - b_all), 0.0, 1.0)
         eps_u, eps_x = draw_deviations(link, fire)
         mean = stp.mean_jump(stp.moments_from(u - U0, 1.0 - x, var_u, var_x, cov), U, U0)
         noise, root_n = stp.noise_jump(u, x, U, U0, eps_u, eps_x), math.sqrt(n)

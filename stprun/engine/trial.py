@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from stprun.engine import loop, sampling, tables
 from stprun.engine.arena import Floats, Table, row_stride
 from stprun.engine.build import Plan
+from stprun.equations.jit import load_or_compile
 from stprun.errors import SimulationError
 from stprun.units import format_time
 
@@ -38,6 +40,14 @@ class Spikes:
 
 def block_bins(plan: Plan) -> int:
     return min(max(BLOCK_VALUES // plan.rows, 16), plan.config.bins(plan.config.duration))
+
+
+@cache
+def load_kernels() -> None:
+    """Wait for the compiled loop, so that no run time includes it."""
+    clock, pops, links = np.zeros(1, tables.CLOCK), np.zeros(0, tables.POPULATION), np.zeros(0, tables.CONNECTION)
+    arenas, nothing = (np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32)), np.zeros((0, 0))
+    load_or_compile(loop.advance, clock, pops, links, arenas, nothing, nothing, nothing, np.zeros(1, np.uint8))
 
 
 def _copy(table: Table) -> Table:
@@ -83,7 +93,9 @@ class Trial:
             self._clock["column"] = 0
             while (left := plan.warmup + (first + count) * bin_steps - self.step) > 0:
                 signals = self._signals(min(left, CHUNK_STEPS))
-                with np.errstate(over="ignore"):  # the generator's words wrap round, which numpy reports without the JIT
+                with np.errstate(
+                    over="ignore"
+                ):  # the generator's words wrap round, which numpy reports without the JIT
                     fault = loop.advance(self._clock, self._pops, self._links, arenas, signals, out, spikes, self._stop)
                 if fault != loop.NO_FAULT:
                     raise self._diverged(fault)

@@ -6,13 +6,16 @@ An `@entry_point` is where Python enters compiled code: it releases the GIL and 
 
 import hashlib
 import os
+import pickle
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -46,6 +49,34 @@ def entry_point(function: F) -> F:
         return numba.njit(**_OPTIONS, nogil=True, cache=folder is not None)(function)
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def load_or_compile(function: Any, *arguments: Any) -> None:
+    """Make a first call to an entry point. A cache that is damaged or on a full disk is done without."""
+    try:
+        function(*arguments)
+    except (OSError, EOFError, pickle.UnpicklingError):
+        function._cache.disable()
+        function(*arguments)
+
+
+@contextmanager
+def on_compile(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once if anything has to be compiled, in any thread, during the block."""
+
+    class Listener(event.Listener):
+        announced = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 @cache

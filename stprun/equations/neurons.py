@@ -1,6 +1,6 @@
 """Neurons: the membrane and its synaptic filter, the transfer functions, and the escape noise of GIF neurons.
 
-    dV/dt = (mu - V) / tau_m + coupling * I        tau_s dI/dt = y - I
+dV/dt = (mu - V) / tau_m + coupling * I        tau_s dI/dt = y - I
 """
 
 import math

@@ -65,7 +65,9 @@ def _change_control(_context: Any, _keep: Any, _add: Any) -> Any:
             return _WORD(0)
         slot = cgutils.alloca_once(builder, _WORD)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
-        read, write = (cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{op}mxcsr") for op in ("st", "ld"))
+        read, write = (
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{op}mxcsr") for op in ("st", "ld")
+        )
         builder.call(read, [builder.bitcast(slot, cgutils.voidptr_t)])
         before = builder.load(slot)
         builder.store(builder.or_(builder.and_(before, arguments[0]), arguments[1]), slot)

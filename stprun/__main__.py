@@ -1,0 +1,3 @@
+from stprun.cli import main
+
+main()

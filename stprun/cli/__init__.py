@@ -1,0 +1,77 @@
+"""The command line. Each command is thin, and imports what it needs only when it runs, so that --help is quick."""
+
+import functools
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from stprun._version import __version__
+from stprun.cli import fit, init, plot, run, show
+from stprun.errors import StprunError, StprunWarning
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"stprun {__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+def _stprun(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Run spiking networks with short-term plasticity at several levels, from every spike to closed-form theory.
+
+    Start with `stprun init`. Exit codes: 0 done, 1 the run failed, 2 bad input, 130 interrupted.
+    """
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with its warnings and errors as plain lines on standard error."""
+
+    @functools.wraps(command)
+    def guarded(*arguments: Any, **options: Any) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", StprunWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr, flush=True)
+            try:
+                command(*arguments, **options)
+                sys.stdout.flush()
+            except StprunError as error:
+                print("\n".join(f"error: {line}" for line in error.problems), file=sys.stderr)
+                raise typer.Exit(error.exit_code) from None
+            except MemoryError:
+                print("error: out of memory; close other programs, or ask for less", file=sys.stderr)
+                raise typer.Exit(1) from None
+            except BrokenPipeError:  # as with `| head`
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            except KeyboardInterrupt:
+                print("interrupted", file=sys.stderr)
+                raise typer.Exit(130) from None
+
+    return guarded
+
+
+for _command in (init.init, run.simulate, run.sweep, show.show, plot.plot, fit.fit):
+    app.command()(_guarded(_command))
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the cores are for trials
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's warning ends a run as Ctrl-C does
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app()
+    except SystemExit as ending:
+        if ending.code == 130:  # files are in order, and a thread that is still compiling can't be stopped
+            sys.stderr.flush()
+            os._exit(130)
+        raise

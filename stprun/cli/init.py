@@ -1,0 +1,52 @@
+"""`stprun init`."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stprun import examples, files
+from stprun.errors import ConfigError
+
+
+def init(
+    example: Annotated[str, typer.Argument(metavar="[EXAMPLE]", help="Its name; see --list.")] = examples.FIRST,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE.yaml", help="By default <example>.yaml.")
+    ] = None,
+    listing: Annotated[bool, typer.Option("--list", help="Name all examples, and write none.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
+) -> None:
+    """Write a commented example config to start from."""
+    if listing:
+        for name in examples.names():
+            description = re.search(r"^description: *(.*)", examples.path(name).read_text("utf-8"), re.MULTILINE)
+            print(f"{name:<30} {description[1].strip(chr(34)) if description else ''}")
+        return
+    source = examples.path(example)
+    output, text = output or Path(source.name), source.read_text("utf-8")
+    copies = {output: source}
+    for data in examples.FOLDER.glob("data/*"):
+        if f"data/{data.name}" in text:
+            copies[output.parent / "data" / data.name] = data
+    for path, original in copies.items():
+        files.prepare_output(path)
+        if path.exists() and not force and (path == output or path.read_bytes() != original.read_bytes()):
+            raise ConfigError(f"{path}: it exists already; name another file with -o, or replace it with --force")
+    for path, original in copies.items():
+        try:
+            with files.replacing(path) as temporary:
+                temporary.write_bytes(original.read_bytes())
+        except OSError as error:
+            raise ConfigError(
+                f"{path}: cannot write it ({files.reason(error)}); choose another place with -o"
+            ) from None
+    command = "sweep" if re.search(r"^sweep:", text, re.MULTILINE) else "simulate"
+    command = "analyze" if "stprun analyze" in text and "stprun simulate" not in text else command
+    print(
+        f"wrote {', '.join(map(str, copies))}; run it with: stprun {command} {shlex.quote(str(output))}",
+        file=sys.stderr,
+    )

@@ -1,0 +1,69 @@
+"""`stprun simulate` and `stprun sweep`."""
+
+import math
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stprun.cli.options import ConfigFile, Settings, load
+
+MOST_POINTS_SHOWN = 30
+
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE.h5", help="The result file. By default results/<config name>.h5."),
+]
+Jobs = Annotated[int | None, typer.Option("--jobs", metavar="N", help="Threads to use. By default all cores.")]
+
+
+def _default_output(config: Path) -> Path:
+    return Path("results", f"{config.stem}.h5")
+
+
+def simulate(
+    config: ConfigFile,
+    output: Output = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing result.")] = False,
+) -> None:
+    """Run a config at each of its levels, and compare them."""
+    loaded, output = load(config, settings), output or _default_output(config)
+    from stprun.cli.table import print_result
+    from stprun.runner.simulate import simulate
+
+    with simulate(loaded, output, jobs, force, progress=True) as result:
+        print(f"wrote {output}", file=sys.stderr)
+        print_result(result)
+
+
+def sweep(
+    config: ConfigFile,
+    output: Output = None,
+    settings: Settings = None,
+    grids: Annotated[
+        list[str] | None,
+        typer.Option("--grid", metavar="PATH=V1,V2,...", help="Add an axis, as in populations.E.size=100,300."),
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Start again, in place of resuming.")] = False,
+) -> None:
+    """Run a config at every point of a grid.
+
+    The axes come from the config's `sweep` block and from --grid. If a sweep is stopped, the same command runs the
+    points that are missing.
+    """
+    loaded, output = load(config, settings, grids), output or _default_output(config)
+    from stprun.cli.table import print_result
+    from stprun.runner.sweep import sweep
+
+    with sweep(loaded, output, jobs, force, progress=True, scheduler=scheduler) as result:
+        points = math.prod(result.spec(axis).shape[0] for axis in result.axes)
+        print(f"{output} holds {points:,} points; `stprun show` prints them, with --csv as CSV", file=sys.stderr)
+        if points <= MOST_POINTS_SHOWN:
+            print_result(result)

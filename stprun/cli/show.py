@@ -1,0 +1,62 @@
+"""`stprun show`."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from stprun.errors import ConfigError, warn
+
+
+def show(
+    file: Annotated[Path, typer.Argument(metavar="FILE.h5", help="A result of simulate, sweep or analyze.")],
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print tidy CSV, in s, Hz and mV.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the same rows as JSON.")] = False,
+    as_config: Annotated[bool, typer.Option("--config", help="Print the config that reruns this result.")] = False,
+) -> None:
+    """Print the statistics in a result file."""
+    if as_csv + as_json + as_config > 1:
+        raise ConfigError("--csv, --json and --config each choose the output; give one of them")
+    from stprun.cli.table import print_result, rows_of
+    from stprun.storage.result import open_result
+
+    with open_result(file) as result:
+        if as_config:
+            print(result.attrs["config"], end="")
+            return
+        for note in result.notes:
+            warn(note)
+        if not result.complete:
+            warn(f"{file}: some points are pending or have failed; the same `stprun sweep` command runs them")
+        if as_csv:
+            _print_csv(rows_of(result))
+        elif as_json:
+            _print_json({key: result.attrs[key] for key in ("kind", "seed")} | {"axes": result.axes}, rows_of(result))
+        else:
+            print_result(result)
+
+
+def _print_csv(rows: Iterable[dict[str, Any]]) -> None:
+    import csv
+
+    def as_text(value: Any) -> Any:
+        """A spreadsheet would take such a beginning for a formula."""
+        return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
+
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    for number, row in enumerate(rows):
+        if number == 0:
+            writer.writerow(map(as_text, row))
+        writer.writerow(map(as_text, row.values()))
+
+
+def _print_json(head: dict[str, Any], rows: Iterable[dict[str, Any]]) -> None:
+    """Row by row, since a sweep can have millions."""
+    import json
+
+    print(json.dumps(head)[:-1] + ', "rows": [', end="")
+    for number, row in enumerate(rows):
+        print("," * bool(number) + "\n " + json.dumps(row), end="")
+    print("\n]}")

@@ -1,0 +1,72 @@
+"""Run one config at each of its levels."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from stprun import files
+from stprun.config.load import Config, axes_of, load_config, problem
+from stprun.errors import ConfigError, SimulationError
+from stprun.runner import backends, checks
+from stprun.runner.common import Notes, with_seed
+from stprun.runner.progress import Progress
+from stprun.runner.schedule import Schedule
+from stprun.runner.work import Job, Outcome
+from stprun.storage import hdf5
+from stprun.storage.layout import Layout
+from stprun.storage.result import Result, open_result
+from stprun.storage.store import FileStore, MemoryStore, Store
+
+
+def simulate(
+    config: Config | str | os.PathLike[str] | Mapping[str, Any],
+    output: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Run `config` at each of its levels, on `jobs` threads (by default all cores).
+
+    The result is written to `output`, which appears only once it is whole, and replaces a file only with `force`.
+    Without `output` it stays in memory. Raises ConfigError before any work, and SimulationError if the run fails.
+    """
+    config, jobs = with_seed(load_config(config)), checks.check_jobs(jobs)
+    survey, notes, run_times = checks.Survey(Layout()), Notes(), dict.fromkeys(config.levels, 0.0)
+    work = sorted(survey.add(config), key=lambda job: -job.trials * job.trial_seconds)
+
+    def report(job: Job, outcome: Outcome) -> None:
+        if outcome.error:
+            raise SimulationError(outcome.error)
+        run_times[job.level] = outcome.seconds
+        notes.add_outcome(job, outcome)
+
+    def run(store: Store, taken: int) -> None:
+        if axes_of(config):
+            notes.add(problem(config, ("sweep",), "simulate runs the base point only; `stprun sweep` runs the axes"))
+        notes.add(*survey.notes)
+        display, total = Progress(progress), sum(job.trials * job.trial_seconds for job in work)
+        with display.stage("simulating", total), backends.threads(survey.threads(jobs, taken)) as backend:
+            Schedule(backend, store, display, report).run(work)
+
+    if output is None:
+        memory = MemoryStore(config, survey.layout, survey.inputs.checksums, [])
+        checks.check_room(memory, None)
+        memory.open()
+        run(memory, memory.size)
+        return memory.finish(run_times, notes.texts)
+
+    path = checks.output_path(output, config, survey.inputs)
+    with files.claiming(path):
+        if path.exists() and not force:
+            raise ConfigError(f"{path}: it exists already; name another file with -o, or replace it with --force")
+        store = FileStore(config, survey.layout, survey.inputs.checksums, [])
+        checks.check_room(store, path)
+        with hdf5.writing(path), files.replacing(path) as temporary:
+            try:
+                store.create(temporary, path)
+                run(store, 0)
+                store.finish_run(run_times, notes.texts)
+            finally:
+                store.close()
+                store.spool.remove()
+        return open_result(path)
