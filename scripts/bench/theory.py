@@ -1,0 +1,57 @@
+"""How long the theory takes: python -m scripts.bench.theory
+
+Every repeat starts with empty caches. Imports are left out: they are the start-up of any command.
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from statistics import median
+
+import stprun
+from stprun import examples
+from stprun.config.load import Config
+from stprun.theory.analysis import analyze
+
+REPEATS = 3
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    times = []
+    for _ in range(REPEATS):
+        for name, module in list(sys.modules.items()):
+            for each in vars(module).values() if name.startswith("stprun.theory.") else ():
+                getattr(each, "cache_clear", lambda: None)()
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return median(times)
+
+
+def _example(name: str) -> Config:
+    return stprun.load_config(examples.path(name))
+
+
+def main() -> None:
+    def grid(level: str) -> Callable[[], object]:
+        return partial(stprun.sweep, _example("closure_error").replace({"levels": [level]}), jobs=1)
+
+    cases = [
+        ("`analyze`, Fig. 6", partial(analyze, _example("population_spikes")), 1),
+        ("`analyze`, Fig. 7", partial(analyze, _example("up_down_states")), 1),
+        ("`analyze`, Fig. 8", partial(analyze, _example("gif_network")), 1),
+        ("`analyze`, branches of Fig. 6", partial(analyze, _example("bifurcation_population_spikes"), True), None),
+        ("`analyze`, branches of Fig. 7", partial(analyze, _example("bifurcation_up_down"), True), None),
+        ("`exact`, the 338 points of Fig. 4, one job", grid("exact"), 10),
+        ("`linear`, the same", grid("linear"), None),
+    ]
+    print("| task | time | target |\n|---|---:|---|")
+    for title, work, target in cases:
+        seconds = _seconds(work)
+        verdict = "" if target is None else f"{target} s, {'met' if seconds <= target else 'missed'}"
+        print(f"| {title} | {seconds:.2f} s | {verdict} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+"""The theory beside the simulated levels."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from theory_cases import ei_with_delays, feedforward, fig6, synapse
+
+import stprun
+from stprun.theory.analysis import analyze
+
+CONFIGS = Path(__file__).parents[2] / "configs"
+LARGE = {
+    "feedforward": feedforward(20, synapse(0.2, 0.3, 0.3), size=10**5),
+    "fig6": fig6(10**6),
+    "ei_with_delays": ei_with_delays(10**6),
+}
+BANDS = (0.5, 1, 2, 4, 8, 16, 32, 64, 125)
+
+
+def long_run(config, levels, duration):
+    record = {"bin": "4 ms", "psd_window": "16 s", "traces": False}
+    return stprun.simulate(config.replace({"levels": levels, "duration": f"{duration} s", "warmup": "5 s", "record": record}))
+
+
+def band_errors(result, simulated, theory):
+    """For each spectrum and band: the relative difference, and its standard error.
+
+    Hann windows that overlap by half give a band of n frequencies a variance of 2.06 / (n windows), if n is large.
+    """
+    frequency, config = result["frequency"], result.config
+    windows = 2 * config.duration / config.record.psd_window - 1
+    for owner, variable in config.variables():
+        for low, high in zip(BANDS[:-1], BANDS[1:], strict=True) if variable in "Ay" else ():
+            band = (frequency >= low) & (frequency < high)
+            run, expected = (result[f"{level}/{owner}/{variable}_psd"][band] for level in (simulated, theory))
+            yield (owner, low), np.mean(run / expected) - 1, np.sqrt(2.06 / (band.sum() * windows))
+
+
+@pytest.mark.parametrize("duration", [400, pytest.param(20_000, marks=pytest.mark.validation)])
+@pytest.mark.parametrize("name", LARGE)
+def test_linear_has_the_spectra_of_mf2_at_large_size(name, duration):
+    """In the long run, four standard errors are under 5 % in every band."""
+    result = long_run(LARGE[name], ["mf2", "linear"], duration)
+    for where, error, standard_error in band_errors(result, "mf2", "linear"):
+        assert abs(error) < 4 * standard_error, where
+    for owner, variable in result.config.variables():
+        run, theory = (f"{level}/{owner}/{variable}" for level in ("mf2", "linear"))
+        assert abs(result[f"{run}_mean"] - result[f"{theory}_mean"]) < 4 * result[f"{run}_sem"], run
+        # No correlation here lasts longer than 0.5 s.
+        assert result[f"{run}_var"] == pytest.approx(result[f"{theory}_var"], rel=4 * np.sqrt(2 * 0.5 / duration)), run
+
+
+@pytest.mark.parametrize("duration", [400, pytest.param(10_000, marks=pytest.mark.validation)])
+def test_exact_has_the_spectra_of_micro(duration):
+    result = long_run(feedforward(20, synapse(0.2, 0.3, 0.3), dt="0.1 ms"), ["micro", "exact"], duration)
+    for where, error, standard_error in band_errors(result, "micro", "exact"):
+        assert abs(error) < 4 * standard_error, where
+
+
+@pytest.mark.parametrize("frequency", [1, 10, 50])
+@pytest.mark.parametrize(
+    ("name", "path", "mean", "unit"),
+    [
+        ("fig6", "populations.E.mu", -13.3, "mV"),
+        ("ei_with_delays", "populations.I.mu", 12, "mV"),
+        ("ei_with_delays", "populations.S.rate", 15, "Hz"),
+    ],
+)
+def test_the_response_is_that_of_macro2_to_a_small_sine(name, path, mean, unit, frequency):
+    config = LARGE[name].replace({"duration": "8 s", "record.psd_window": "1 s", "response": {"input": path}})
+    theory = stprun.simulate(config)
+    sine = {"kind": "sine", "mean": f"{mean} {unit}", "amplitude": f"1e-3 {unit}", "frequency": f"{frequency} Hz"}
+    run = stprun.simulate(config.replace({"levels": ["macro2"], "warmup": "5 s", "response": None, path: sine}))
+    late = run["time"] > 5 - 1e-9
+    wave = np.exp(-2j * np.pi * frequency * (run["time"][late] + config.dt / 2))
+    for owner, variable in config.variables():
+        if variable in "Ay":
+            measured = 2j * np.mean(run[f"macro2/{owner}/{variable}"][0, late] * wave) / 1e-3
+            gain, phase = (theory[f"linear/{owner}/{variable}_{part}"][frequency] for part in ("gain", "phase"))
+            assert measured == pytest.approx(gain * np.exp(1j * phase), rel=1e-3, abs=1e-6), owner
+
+
+@pytest.mark.parametrize("name", ["gif_network", "ei_plastic", pytest.param("ei_adapting", marks=pytest.mark.validation)])
+def test_gif_rates_are_where_macro_runs_settle(name):
+    config = stprun.load_config(CONFIGS / f"{name}.yaml")
+    config = config.replace({"levels": ["macro1", "macro2"], "trials": 1, "warmup": "20 s", "duration": "2 s"})
+    result = stprun.simulate(config.replace({f"populations.{each}.merge_cohorts": False for each in config.populations}))
+    for point in analyze(config).fixed_points:
+        for (owner, variable), value in point.state.items():
+            assert result[f"{point.level}/{owner}/{variable}_mean"] == pytest.approx(value, rel=1e-5)
