@@ -4,7 +4,8 @@
 #
 # Look for: Up and Down states coexist between a Hopf point on the left and a saddle-node on the right.
 # The second order moves the Hopf point from -9.01 to -8.96 mV. At the paper's -8.7 mV its Up state is
-# therefore nearer to its end, and noise leaves it sooner than at first order.
+# therefore nearer to its end, and noise leaves it sooner than at first order. The warnings are about
+# the one step of delay, which shifts each Hopf point by about a thousandth of a mV.
 description: The range of Up and Down states, at first and second order
 duration: 20 s
 warmup: 2 s

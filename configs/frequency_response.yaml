@@ -2,8 +2,8 @@
 #
 # Look for: the depressing synapses pass fast changes better than slow ones, and lead their input. The
 # facilitating ones do the opposite, and lag. With
-#     --set "populations.source.rate=40 Hz"
-# depression wins in both.
+#     --set "populations.source.rate=100 Hz"
+# depression takes over, and both pass fast changes best.
 description: Synaptic filtering of a modulated rate
 duration: 50 s
 dt: 0.5 ms

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from stprun._version import __version__
-from stprun.cli import fit, init, plot, run, show
+from stprun.cli import analyze, fit, init, plot, run, show
 from stprun.errors import StprunError, StprunWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -59,7 +59,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _command in (init.init, run.simulate, run.sweep, show.show, plot.plot, fit.fit):
+for _command in (init.init, run.simulate, run.sweep, show.show, plot.plot, analyze.analyze, fit.fit):
     app.command()(_guarded(_command))
 
 

@@ -3,12 +3,16 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stprun.cli.options import ConfigFile, Settings, load
 from stprun.errors import ConfigError, warn
+
+if TYPE_CHECKING:
+    from stprun.config.load import Config
+    from stprun.theory.analysis import Analysis
 
 
 def analyze(
@@ -34,26 +38,29 @@ def analyze(
     loaded = load(config, settings)
     from stprun.theory import analysis, report
 
-    if output is not None:
-        from stprun import files
-        from stprun.config.inputs import Inputs
-        from stprun.runner.checks import output_path
-
-        if output.suffix.lower() in (".png", ".pdf", ".svg"):
-            raise ConfigError(f"{output}: analyze writes a result, not a picture; end it in .h5, then use `stprun plot`")
-        inputs = Inputs().add(loaded)
-        output = output_path(output, loaded, inputs)
-        files.prepare_output(output)
-        if output.exists() and not force:
-            raise ConfigError(f"{output}: this file exists; add --force to replace it, or name another with -o")
-    found = analysis.analyze(loaded, follow=output is not None)
-    if output is not None:
-        from stprun.storage import branches
-
-        branches.write(output, found, inputs.checksums)
-        print(f"wrote {output}", file=sys.stderr)
+    found = analysis.analyze(loaded) if output is None else _analyze_into(output, loaded, force)
     print(json.dumps(report.as_json(found)) if as_json else report.as_text(found), flush=True)
     for note in found.notes:
         print(f"note: {note}", file=sys.stderr)
     for text in found.warnings:
         warn(text)
+
+
+def _analyze_into(output: Path, config: "Config", force: bool) -> "Analysis":
+    from stprun import files
+    from stprun.config.inputs import Inputs
+    from stprun.runner.checks import output_path
+    from stprun.storage import branches
+    from stprun.theory import analysis
+
+    if output.suffix.lower() in (".png", ".pdf", ".svg"):
+        raise ConfigError(f"{output}: analyze writes a result, not a picture; end it in .h5, then use `stprun plot`")
+    inputs = Inputs().add(config)
+    path = output_path(output, config, inputs)
+    with files.claiming(path):
+        if path.exists() and not force:
+            raise ConfigError(f"{path}: it exists already; name another file with -o, or replace it with --force")
+        found = analysis.analyze(config, follow=True)
+        branches.write(path, found, inputs.checksums)
+    print(f"wrote {output}", file=sys.stderr)
+    return found

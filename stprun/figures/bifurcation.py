@@ -20,12 +20,12 @@ from stprun.storage.result import Result
 
 # Dashes tell stability here, so the levels differ in width instead.
 _WIDTHS = {"macro1": 2.0, "macro2": 1.1}
-_DASHES: dict[str, Any] = {
-    "stable": "solid",
-    "unstable": (0, (3, 2)),
-    "stable only without delays": (0, (1, 1.2)),
-    "stable only with delays": (0, (5, 1.2, 1, 1.2)),
-    "stability not judged": (0, (8, 1.5)),
+_DASHES: dict[str, tuple[float, ...]] = {  # in points
+    "stable": (),
+    "unstable": (4, 3),
+    "stable only without delays": (1.2, 2),
+    "stable only with delays": (6, 2, 1.2, 2),
+    "stability not judged": (12, 2),
 }
 _MARKERS = {"saddle-node": "s", "Hopf": "o", "branch point": "D"}
 _MOST_PANELS = 12
@@ -82,8 +82,7 @@ def _diagram(result: Result) -> Figure:
     for axes, (owner, variable) in zip(panels, pairs, strict=True):
         values = result[f"state/{owner}/{variable}"]
         for level, verdict, points in pieces:
-            look = style.line(level, linestyle=_DASHES[verdict], linewidth=_WIDTHS[level])
-            axes.plot(along[points], values[points], **look)
+            axes.plot(along[points], values[points], color=style.COLOURS[level], **_stroke(verdict, _WIDTHS[level]))
         for i in np.flatnonzero(np.isin(kinds, list(_MARKERS))):
             axes.plot(along[i], values[i], **_mark(kinds[i], style.COLOURS[levels[i]]))
         if Coordinate.from_values("", "", swept).logarithmic:
@@ -94,15 +93,24 @@ def _diagram(result: Result) -> Figure:
         Line2D([], [], **style.line(level, linestyle="solid", linewidth=_WIDTHS[level])) for level in MACRO_LEVELS
     ]
     drawn = {verdict for _, verdict, _ in pieces}
-    keys += [Line2D([], [], color="0.3", linestyle=dash, label=name) for name, dash in _DASHES.items() if name in drawn]
+    keys += [Line2D([], [], color="0.3", label=name, **_stroke(name, 1.1)) for name in _DASHES if name in drawn]
     keys += [Line2D([], [], **_mark(kind, "0.3")) for kind in _MARKERS if kind in kinds]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys) if len(keys) < 7 else 4)
     sheet.heading(figure, result, [] if len(along) else ["no fixed point was found"])
     return figure
 
 
+def _stroke(verdict: str, width: float) -> dict[str, Any]:
+    """Dashes of one length at any width, or one level would fill the other's gaps and pass for solid."""
+    dashes = tuple(length / width for length in _DASHES[verdict])
+    return {"linewidth": width, "linestyle": (0, dashes) if dashes else "solid"}
+
+
 def _mark(kind: str, colour: str) -> dict[str, Any]:
-    look = {"markersize": 4.5, "markerfacecolor": "white", "linestyle": "none", "zorder": 3}
+    """A Hopf point is often beside a fold, so it is filled and lies on top."""
+    look: dict[str, Any] = {"markersize": 5, "markerfacecolor": "white", "linestyle": "none", "zorder": 3}
+    if kind == "Hopf":
+        look |= {"markersize": 4, "markerfacecolor": colour, "zorder": 4}
     return look | {"marker": _MARKERS[kind], "color": colour, "label": kind}
 
 
@@ -123,9 +131,13 @@ def _fixed_points(result: Result) -> Figure:
     if "eigenvalue_real" not in result:
         figure, (axes,) = _panels(1)
         for level, shift in zip(MACRO_LEVELS, (-0.05, 0.05), strict=True):
-            axes.plot(np.arange(len(pairs)) + shift, values[:, levels == level], **style.points(level, linestyle="none"))
+            axes.plot(
+                np.arange(len(pairs)) + shift, values[:, levels == level], **style.points(level, linestyle="none")
+            )
         axes.set_xticks(range(len(pairs)), [sheet.name(owner) for owner, _ in pairs])
-        axes.set(xlim=(-0.5, len(pairs) - 0.5), ylim=(0, None), ylabel=sheet.symbol(pairs[0][1]))
+        axes.set(
+            xlim=(-0.5, len(pairs) - 0.5), ylim=(0, 1.1 * values.max(initial=0) or 1), ylabel=sheet.symbol(pairs[0][1])
+        )
         style.legend(figure, (), [Line2D([], [], **style.points(level, linestyle="none")) for level in MACRO_LEVELS])
         sheet.heading(figure, result, dict.fromkeys(verdicts) or ["no fixed point was found"])
         return figure
@@ -137,7 +149,9 @@ def _fixed_points(result: Result) -> Figure:
         axes.set_xscale("symlog", linthresh=10)
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.set_xlim(min(2 * np.nanmin(real, initial=0), -20), max(2 * np.nanmax(real, initial=0), 20))
-        rates = ", ".join(f"{sheet.name(owner)} {value:.4g}" for (owner, _), value in zip(pairs[:3], values[:, i], strict=False))
+        rates = ", ".join(
+            f"{sheet.name(owner)} {value:.4g}" for (owner, _), value in zip(pairs[:3], values[:, i], strict=False)
+        )
         axes.set(title=f"{levels[i]}: {rates} Hz\n{verdicts[i]}", xlabel="growth rate (1/s)", ylabel="frequency (Hz)")
     more = [f"the first {len(panels)} of {len(levels)} fixed points"] * (len(levels) > len(panels))
     sheet.heading(figure, result, ["eigenvalues without delays", *more])

@@ -57,7 +57,9 @@ def write(path: Path, analysis: "Analysis", inputs: Mapping[str, str]) -> None:
         specs["mode"] = Spec(("mode",), (modes,), "1", "rank of the eigenvalue, by falling real part", "i8")
         values |= {"mode": np.arange(modes), "eigenvalue_real": eigenvalues.real, "eigenvalue_imag": eigenvalues.imag}
         for name, part in (("eigenvalue_real", "real"), ("eigenvalue_imag", "imaginary")):
-            specs[name] = Spec(("point", "mode"), (count, modes), "1/s", f"{part} part of the eigenvalue, without delays")
+            specs[name] = Spec(
+                ("point", "mode"), (count, modes), "1/s", f"{part} part of the eigenvalue, without delays"
+            )
     attrs = hdf5.root_attributes(analysis.config, "analysis", (), inputs) | {"notes": json.dumps(analysis.warnings)}
     hdf5.write_file(path, specs, values, attrs)
 
@@ -74,6 +76,8 @@ def rows(result: Result) -> list[dict[str, Any]]:
     states = [name.split("/")[1:] for name in result if name.startswith("state/")]
     for owner, variable in sorted(states, key=lambda pair: (pair[1] != "A", pair[0], "AyuxR".index(pair[1]))):
         numbers[f"{owner}.{variable}"] = result[f"state/{owner}/{variable}"]
-    columns |= {name: [None if math.isnan(each) else each for each in column.tolist()] for name, column in numbers.items()}
+    columns |= {
+        name: [None if math.isnan(each) else each for each in column.tolist()] for name, column in numbers.items()
+    }
     table = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     return [row for row in table if row["kind"] != BETWEEN]

@@ -15,12 +15,14 @@ LARGE = {
     "fig6": fig6(10**6),
     "ei_with_delays": ei_with_delays(10**6),
 }
-BANDS = (0.5, 1, 2, 4, 8, 16, 32, 64, 125)
+BANDS = (0.125, 0.5, 1, 2, 4, 8, 16, 32, 64, 125)
 
 
 def long_run(config, levels, duration):
     record = {"bin": "4 ms", "psd_window": "16 s", "traces": False}
-    return stprun.simulate(config.replace({"levels": levels, "duration": f"{duration} s", "warmup": "5 s", "record": record}))
+    return stprun.simulate(
+        config.replace({"levels": levels, "duration": f"{duration} s", "warmup": "5 s", "record": record})
+    )
 
 
 def band_errors(result, simulated, theory):
@@ -81,11 +83,15 @@ def test_the_response_is_that_of_macro2_to_a_small_sine(name, path, mean, unit, 
             assert measured == pytest.approx(gain * np.exp(1j * phase), rel=1e-3, abs=1e-6), owner
 
 
-@pytest.mark.parametrize("name", ["gif_network", "ei_plastic", pytest.param("ei_adapting", marks=pytest.mark.validation)])
+@pytest.mark.parametrize(
+    "name", ["gif_network", "ei_plastic", pytest.param("ei_adapting", marks=pytest.mark.validation)]
+)
 def test_gif_rates_are_where_macro_runs_settle(name):
     config = stprun.load_config(CONFIGS / f"{name}.yaml")
     config = config.replace({"levels": ["macro1", "macro2"], "trials": 1, "warmup": "20 s", "duration": "2 s"})
-    result = stprun.simulate(config.replace({f"populations.{each}.merge_cohorts": False for each in config.populations}))
+    result = stprun.simulate(
+        config.replace({f"populations.{each}.merge_cohorts": False for each in config.populations})
+    )
     for point in analyze(config).fixed_points:
         for (owner, variable), value in point.state.items():
             assert result[f"{point.level}/{owner}/{variable}_mean"] == pytest.approx(value, rel=1e-5)

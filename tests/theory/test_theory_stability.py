@@ -36,7 +36,9 @@ def verdicts(seeds):
     tally = Counter()
     for seed in seeds:
         delayed = random_network(seed).replace({"duration": "30 s", "record.bin": "1 ms"})
-        prompt = delayed.replace({f"connections.{name}.delay": None for name in delayed.connections} | {"dt": "0.02 ms"})
+        prompt = delayed.replace(
+            {f"connections.{name}.delay": None for name in delayed.connections} | {"dt": "0.02 ms"}
+        )
         for point in analyze(delayed).fixed_points:
             for config, stable in ((delayed, point.stable_with_delays), (prompt, point.stable)):
                 late = distances(config, point, seed)[-2000:].max()
