@@ -11,7 +11,7 @@ SPECTRAL = ("A", "y")
 
 
 class Summary:
-    """The statistics of some trials, a row for each of `config.variables()`. Add trials in order: rounding then repeats."""
+    """The statistics of some trials, a row for each of `config.variables()`. Rounding depends on their order."""
 
     def __init__(self, config: Experiment) -> None:
         self.variables = config.variables()

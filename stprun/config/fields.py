@@ -99,7 +99,9 @@ class Block(BaseModel):
             raise ValueError(_not_a_block(data))
         context: Any = info.context
         fields = cls.model_fields
-        keys, problems, misspelt = dict(cls.defaults), [], []
+        keys = dict(cls.defaults)
+        problems: list[Problem] = []
+        misspelt: list[Problem] = []
         for key, value in data.items():
             if key not in fields:
                 way_out = suggest(key, fields)

@@ -41,7 +41,7 @@ class Source:
         node: Any = self.document
         for part in path:
             with suppress(KeyError, IndexError, TypeError):
-                node = node[part] if isinstance(node, dict | list) else node
+                node = node if isinstance(node, str) else node[part]
         through = ""
         if (name := parameter_name(node)) and name in _block(self.document, "parameters"):
             through = f" (through ${name}, from {self._place(('parameters', name))})"
@@ -271,9 +271,12 @@ def differences(old: Config, new: Config) -> list[str]:
             return fields.flag(value)
         return (units.quantity(value) or documents.scalar(value)) if isinstance(value, str) else value
 
+    def shown(values: dict[KeyPath, Any], path: KeyPath) -> str:
+        return shorten(values.get(path, "not set"))
+
     before, after = meaning(old), meaning(new)
     return [
-        f"{format_path(path)} was {shorten(before.get(path, 'not set'))} and is now {shorten(after.get(path, 'not set'))}"
+        f"{format_path(path)} was {shown(before, path)} and is now {shown(after, path)}"
         for path in before | after
         if plain(before.get(path)) != plain(after.get(path))
     ]

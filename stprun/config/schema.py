@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar
 
+from pydantic import Field
+
 from stprun.config import fields
 from stprun.config.fields import Block, Context, Problem, checked, found
 from stprun.config.paths import Document
@@ -158,12 +160,12 @@ class Experiment(Block):
     levels: Annotated[tuple[str, ...], checked(_levels)]
     counts: Annotated[str, fields.choice("discrete", "gaussian")]
     input_folder: fields.Text | None = None
-    parameters: dict[fields.Name, Any] = {}
+    parameters: dict[fields.Name, Any] = Field(default_factory=dict)
     populations: dict[fields.Name, AnyPopulation]
     connections: dict[fields.Name, Connection]
     record: Record
     response: Response | None = None
-    sweep: dict[str, Any] = {}  # as written; `grid.read_axes` checks and expands it
+    sweep: dict[str, Any] = Field(default_factory=dict)  # as written; `grid.read_axes` checks and expands it
     defaults: ClassVar = {
         "warmup": "0 s",
         "trials": 1,

@@ -14,7 +14,8 @@ from stprun.config import fields
 from stprun.config.fields import Block, Context, Problem, checked
 
 Amount = Annotated[float, checked(lambda value, context: units.parse(value, context.dimension))]
-Indices, Values = NDArray[np.int64], NDArray[np.float64]
+Indices = NDArray[np.int64]
+Values = NDArray[np.float64]
 
 
 class Constant(Block):

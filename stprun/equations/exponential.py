@@ -16,7 +16,7 @@ _LN2, _LOG2E = 0.6931471805599453, 1.4426950408889634
 
 @kernel
 def _split(z: float) -> tuple[float, float]:
-    """(s, p) with e^z = s (1 + p), where s is a power of two. p is a minimax polynomial for e^r - 1, |r| <= ln 2 / 2."""
+    """(s, p) with e^z = s (1 + p), s a power of two. p is a minimax polynomial for e^r - 1, |r| <= ln 2 / 2."""
     k = np.rint(z * _LOG2E)
     r = z - k * _LN2
     r2 = r * r

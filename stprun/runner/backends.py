@@ -118,6 +118,6 @@ def _talking() -> Iterator[None]:
         raise
     except Exception as error:  # Dask reports a lost scheduler or a worker without stprun in many types
         raise SimulationError(
-            f"the cluster failed ({type(error).__name__}: {shorten(error, 120)}); check that the scheduler runs and that "
-            "every worker has stprun, then run the same command again"
+            f"the cluster failed ({type(error).__name__}: {shorten(error, 120)}); check that the scheduler runs "
+            "and that every worker has stprun, then run the same command again"
         ) from None

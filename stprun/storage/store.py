@@ -50,7 +50,7 @@ class Store:
         return sum(8 * math.prod(spec.shape) for spec in self.specs.values())
 
     def write(self, name: str, index: tuple[int, ...], values: Any, start: int = 0) -> None:
-        """Put a row of values, from position `start`, or one value, at `index`. A dataset that isn't kept is skipped."""
+        """Put one value, or a row from position `start`, at `index`. A dataset that isn't kept is skipped."""
         raise NotImplementedError
 
     def add_spikes(self, point: Point, population: str, part: int, spikes: NDArray[Any]) -> None:
@@ -105,7 +105,8 @@ class MemoryStore(Store):
     def write(self, name: str, index: tuple[int, ...], values: Any, start: int = 0) -> None:
         array = self._arrays.get(name)
         if array is not None:
-            array[index if array.ndim == len(index) else (*index, slice(start, start + len(values)))] = values
+            place: Any = index if array.ndim == len(index) else (*index, slice(start, start + len(values)))
+            array[place] = values
 
     def _erase(self, name: str, point: Point) -> None:
         self._arrays[name][point] = math.nan
