@@ -236,3 +236,9 @@ def test_wrong_paths(phy):
         read_spikes(phy / "absent.csv")
     with pytest.raises(ConfigError, match="leave `time_unit` out"):
         read_spikes(phy, time_unit="s")
+
+
+def test_a_folders_checksum_is_that_of_its_sha256sum_listing(phy):
+    names = ("params.py", "spike_times.npy", "spike_clusters.npy")
+    listing = "".join(f"{hashlib.sha256((phy / name).read_bytes()).hexdigest()}  {name}\n" for name in names)
+    assert read_spikes(phy).checksum == "sha256:" + hashlib.sha256(listing.encode()).hexdigest()
