@@ -1,0 +1,58 @@
+"""Small configs, and checks that many tests share."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+
+import stprun
+from stprun import examples
+
+SIMULATED = ["micro", "mf1", "mf2", "mf2_age", "macro1", "macro2"]
+SIGMAS = 4  # a right result misses by more than this many standard errors once in 16,000 comparisons
+COMMAND = [sys.executable, "-m", "stprun"]
+
+GIF = {"model": "gif", "size": 100, "tau_m": "10 ms", "mu": "18 mV", "t_ref": "4 ms", "v_reset": "0 mV"}
+GIF |= {"v_th": "15 mV", "c": "15 Hz", "delta_u": "4 mV"}
+RATE = {"model": "poisson_rate", "size": 100, "tau_m": "10 ms", "mu": "0 mV"}
+RATE |= {"transfer": {"kind": "exponential", "r0": "10 Hz", "beta": "0.5 /mV"}}
+STP = {"U": 0.2, "tau_d": "200 ms", "tau_f": "200 ms"}
+
+
+def feedforward(changes=None):
+    """A population P, and a plastic readout S."""
+    config = {
+        "duration": "1 s",
+        "dt": "0.5 ms",
+        "seed": 1,
+        "populations": {"P": {"model": "poisson", "size": 100, "rate": "10 Hz"}},
+        "connections": {"S": {"source": "P", "stp": STP}},
+    }
+    return stprun.load_config(config).replace(changes or {})
+
+
+def example(name, changes=None):
+    return stprun.load_config(examples.path(name)).replace(changes or {})
+
+
+def assert_same(one, other):
+    assert set(one) == set(other)
+    for name in one:
+        np.testing.assert_array_equal(one[name], other[name], err_msg=name)
+
+
+def assert_agrees(value, expected, error, allowance=0.0):
+    """Within SIGMAS standard errors, beyond a stated relative allowance."""
+    excess = np.abs(np.asarray(value) - expected) - allowance * np.abs(expected)
+    assert np.all(excess <= SIGMAS * np.asarray(error)), f"{value} against {expected}, with an error of {error}"
+
+
+def mean_and_error(samples):
+    return np.mean(samples, axis=0), np.std(samples, axis=0, ddof=1) / np.sqrt(len(samples))
+
+
+def command(*arguments, cwd, env=None, **options):
+    """Run stprun as a process of its own."""
+    arguments, env = [*COMMAND, *map(str, arguments)], os.environ | (env or {})
+    return subprocess.run(arguments, cwd=cwd, env=env, capture_output=True, text=True, timeout=300, **options)
