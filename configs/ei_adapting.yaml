@@ -1,11 +1,10 @@
 # A sparse E/I network of strongly adapting GIF neurons with static synapses. Its parameters are those of
 # NEST's example for gif_pop_psc_exp, after Schwalger, Deger and Gerstner (2017).
 #
-# Look for: the population levels fire at 5.44 Hz and the spiking network at 5.66 Hz. They know a neuron's
-# last spike, and treat its earlier ones as an average, which costs accuracy when adaptation is this strong.
-# Nothing is plastic here, so mf2 and mf2_age are the same model. With
+# Look for: E fires at 5.66 Hz in the spiking network, at 5.51 Hz at mf2_age and at 5.44 Hz at mf2. The population
+# levels give all neurons the same input: with --set parameters.p=1 the spiking network drops to 5.52 Hz. With
 #     --set "populations.E.mu=[24 mV, {kind: pulse, start: 10 s, duration: 2 s, amplitude: 20 mV}]"
-# the activity leaps at 10 s and then adapts, at every level.
+# the activity leaps at 10 s, rings and adapts, and nearly stops when the pulse ends.
 description: A sparse E/I network of adapting neurons
 duration: 20 s
 warmup: 5 s
@@ -13,6 +12,7 @@ dt: 0.5 ms
 seed: 1
 levels: [micro, mf2, mf2_age]
 parameters:
+  p: 0.2                  # at micro each neuron draws this share of a source as its inputs
   adaptation: [{jump: 10 mV, tau: 100 ms}, {jump: 1 mV, tau: 1 s}]
 
 populations:
@@ -39,11 +39,11 @@ populations:
     delta_u: 2.5 mV
     adaptation: $adaptation
 
-connections:              # named source first; at micro each neuron draws 20 % of a source as its inputs
-  EE: {source: E, target: E, coupling: 48 mV, p: 0.2, tau_s: 3 ms, delay: 1 ms}
-  EI: {source: E, target: I, coupling: 48 mV, p: 0.2, tau_s: 3 ms, delay: 1 ms}
-  IE: {source: I, target: E, coupling: -60 mV, p: 0.2, tau_s: 6 ms, delay: 1 ms}
-  II: {source: I, target: I, coupling: -60 mV, p: 0.2, tau_s: 6 ms, delay: 1 ms}
+connections:              # named source first
+  EE: {source: E, target: E, coupling: 48 mV, p: $p, tau_s: 3 ms, delay: 1 ms}
+  EI: {source: E, target: I, coupling: 48 mV, p: $p, tau_s: 3 ms, delay: 1 ms}
+  IE: {source: I, target: E, coupling: -60 mV, p: $p, tau_s: 6 ms, delay: 1 ms}
+  II: {source: I, target: I, coupling: -60 mV, p: $p, tau_s: 6 ms, delay: 1 ms}
 
 record:
   bin: 10 ms

@@ -1,10 +1,10 @@
 # Excitatory and inhibitory GIF neurons. The same E spikes meet depressing synapses onto E, and
 # facilitating ones onto I.
 #
-# Look for: EE has used up most of its resources (x near 0.4), while EI has raised u from 0.1 to about 0.4.
+# Look for: EE has used up two thirds of its resources x, while EI has raised u from 0.1 to about 0.4.
 # mf2_age gets the rates of the spiking network more closely than mf1 and mf2. With
 #     --set "populations.E.mu=30 mV"
-# E fires about twice as fast, yet y of EE hardly grows: the extra spikes go to recruit inhibition.
+# E fires 70 % faster. y of EI grows as much, but y of EE by only a fifth: the extra spikes recruit inhibition.
 description: An E/I network with depressing and facilitating synapses
 duration: 50 s
 warmup: 5 s

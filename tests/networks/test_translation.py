@@ -1,0 +1,106 @@
+"""Each rule of docs/translation.md. The worked examples are read from that page."""
+
+import math
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from network_helpers import assert_agrees, experiment, rate
+
+import stprun
+from scripts.peers import launch
+from scripts.peers.estimates import Estimate
+
+PAGE = (Path(__file__).parents[2] / "docs" / "translation.md").read_text(encoding="utf-8")
+SCRIPTS, CONFIGS = (re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL) for language in ("python", "yaml"))
+EXAMPLES = dict(zip(["gif_psc_exp", "gif_pop_psc_exp"], zip(SCRIPTS, CONFIGS, strict=True), strict=True))
+
+SPIKES = [10.0, 60.0, 110.0, 115.0, 400.0, 1400.0]  # ms
+# NEST 3.10's parameters, ours, and the weights that NEST recorded for SPIKES.
+TSODYKS2 = [
+    (
+        {"U": 0.2, "u": 0.2, "tau_rec": 300.0, "tau_fac": 150.0},
+        {"U": 0.2, "tau_d": "300 ms", "tau_f": "150 ms"},
+        [0.2, 0.2613767596, 0.2416986584, 0.1995867133, 0.1793876053, 0.1967834334],
+    ),
+    (
+        {"U": 0.5, "u": 0.5, "tau_rec": 100.0, "tau_fac": 0.0},
+        {"U": 0.5, "tau_d": "100 ms", "tau_f": "0 ms"},
+        [0.5, 0.3483673351, 0.3023824049, 0.1682028083, 0.4759426282, 0.4999881039],
+    ),
+]
+
+
+def our_releases(stp, folder):
+    file = folder / "spikes.csv"
+    file.write_text("unit,time (ms)\n" + "".join(f"1,{time}\n" for time in SPIKES))
+    source, readout = {"cell": {"model": "recorded", "file": str(file)}}, {"out": {"source": "cell", "stp": stp}}
+    result = stprun.simulate(experiment(source, readout, ["micro"], 1.5, warmup="0 s", record={}))
+    A, y = result["micro/cell/A"], result["micro/out/y"]
+    return y[A > 0] / A[A > 0]
+
+
+def their_releases(jump, rest, jumps_first):
+    """A synapse in another convention, with tau_d 300 ms and tau_f 150 ms."""
+    u, x, releases = rest, 1.0, []
+    for gap in np.diff([0.0, *SPIKES]):
+        u, x = rest + (u - rest) * math.exp(-gap / 150), 1 - (1 - x) * math.exp(-gap / 300)
+        before, u = u, u + jump * (1 - u)
+        releases.append((u if jumps_first else before) * x)
+        x -= releases[-1]
+    return releases
+
+
+@pytest.mark.parametrize(
+    ("jump", "rest", "jumps_first", "ours"),
+    [
+        (0.2, 0.2, False, {"U": 0.2}),
+        (0.35, 0.2, False, {"U": 0.35, "U0": 0.2}),
+        (0.2, 0.0, True, {"U": 0.2}),
+        (0.2, 0.2, True, {"U": 0.2, "U0": 0.2 * (2 - 0.2)}),
+        (0.2, 0.45, True, {"U": 0.2, "U0": 0.2 + (1 - 0.2) * 0.45}),
+        (0.0, 0.2, False, {"U": 0.2, "tau_f": "0 ms"}),
+    ],
+)
+def test_conventions_for_U(jump, rest, jumps_first, ours, tmp_path):
+    releases = our_releases({"tau_d": "300 ms", "tau_f": "150 ms"} | ours, tmp_path)
+    assert releases == pytest.approx(their_releases(jump, rest, jumps_first), rel=1e-6)
+
+
+@pytest.mark.parametrize(("_", "stp", "weights"), TSODYKS2)
+def test_tsodyks2_synapse(_, stp, weights, tmp_path):
+    assert our_releases(stp, tmp_path) == pytest.approx(weights, rel=1e-6)
+
+
+@pytest.mark.validation
+def test_tsodyks2_synapse_in_a_live_nest():
+    def weights_with(params):
+        return launch.run("nest", {"model": "tsodyks2_synapse", "params": params, "spike_times": SPIKES})["weights"]
+
+    for params, _, weights in TSODYKS2:
+        assert weights_with(params) == pytest.approx(weights, rel=1e-8)
+    assert weights_with({"U": 0.2})[0] == 0.5
+
+
+def assert_config_gives(model, nest_rate):
+    """NEST's script runs as long as the config, so its rate has the same standard error."""
+    config = stprun.load_config(yaml.safe_load(EXAMPLES[model][1]) | {"seed": 1})
+    ours = rate(stprun.simulate(config), config.levels[0], "P")
+    assert_agrees(ours, Estimate(nest_rate, ours.sem), 0.005, 0.003)
+
+
+@pytest.mark.parametrize("model", EXAMPLES)
+def test_example_has_the_rate_that_the_page_gives_for_nest(model):
+    assert_config_gives(model, float(re.search(r"# ([\d.]+) Hz\n$", EXAMPLES[model][0])[1]))
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("model", EXAMPLES)
+def test_example_has_the_rate_of_a_live_nest(model):
+    command = [launch.interpreter("nest"), "-c", EXAMPLES[model][0]]
+    assert_config_gives(
+        model, float(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()[-1])
+    )
