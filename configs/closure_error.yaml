@@ -2,8 +2,8 @@
 # Run it with `stprun sweep`.
 #
 # Look for: mf1 overestimates the mean of y by up to 5 %, and where depression is slow it underestimates
-# the standard deviation by up to 29 %. mf2 stays within 0.3 % and 4 %. macro1, linear and exact have no
-# sampling noise: their differences are the closures' own.
+# the coefficient of variation by up to 28 %. mf2 stays within 0.3 % and 4 %. macro1, linear and exact
+# have no sampling noise: their differences are the closures' own.
 description: Error of the closures over the synaptic parameters
 duration: 200 s
 warmup: 5 s

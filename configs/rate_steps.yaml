@@ -1,8 +1,8 @@
 # Fig. 3 of Schmutz, Gerstner and Schwalger (2020): plastic synapses answer steps in their input's rate.
 #
-# Look for: after each step the release probability R first rises, as the synapses facilitate, and then
-# falls, as they run down. mf2 follows the spiking synapses through it all. mf1 is too high, by about 8 %
-# at 10 Hz, because it ignores that a synapse with a high u has a low x.
+# Look for: at 10 Hz the release probability R first rises, as the synapses facilitate, and then sags, as
+# they run down; at 25 Hz it only falls. mf2 follows the spiking synapses through it all. mf1 is too high,
+# by 5 % at 10 Hz and by more just after a step, as it ignores that a synapse with a high u has a low x.
 description: Plastic synapses under steps in the input rate
 duration: 3.5 s
 dt: 0.5 ms

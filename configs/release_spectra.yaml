@@ -2,7 +2,7 @@
 # Run it with `stprun sweep`.
 #
 # Look for: depression removes slow fluctuations, so the spectrum of y has a trough at low frequencies. At
-# 100 Hz mf1 misses about a third of the power on the plateau, which mf2 has.
+# 100 Hz mf1 misses a quarter to a third of the power on the plateau, which mf2 has.
 description: Spectra of the release from depressing and facilitating synapses
 duration: 200 s
 warmup: 4 s

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from scripts.claims import feedforward, recurrent
-from scripts.claims.evidence import SEEDS, Claim, Run, Sample, estimate
+from scripts.claims.evidence import Claim, Run, Sample, estimate
 
 CLAIMS = feedforward.CLAIMS | recurrent.CLAIMS
 PAGE = Path(__file__).parents[1] / "docs" / "reproduction.md"
@@ -17,8 +17,8 @@ PAGE = Path(__file__).parents[1] / "docs" / "reproduction.md"
 
 @cache
 def samples(run: Run) -> list[Sample]:
-    print(f"running {run.example} with {len(SEEDS)} seeds", file=sys.stderr)
-    return [run.sample(seed) for seed in SEEDS]
+    print(f"running {run.example}", file=sys.stderr)
+    return run.samples()
 
 
 def with_error(value: float, error: float) -> str:
@@ -38,7 +38,14 @@ def table(figure: str, claims: Sequence[Claim]) -> tuple[str, list[str]]:
         if not claim.expected.admits(value, error):
             verdict = "**FAILS**"
             failures.append(f"{figure}: {claim.quantity}: {ours}, but it must be {claim.expected}")
-        cells = claim.quantity, claim.paper, ours, str(claim.expected), verdict, f"`reproduction.py {figure}`"
+        cells = (
+            claim.quantity,
+            claim.paper,
+            ours,
+            str(claim.expected),
+            verdict,
+            f"`python -m scripts.reproduction {figure}`",
+        )
         rows.append(f"| {' | '.join(cells)} |")
     return "\n".join(rows), failures
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import stprun
-from stprun.figures.paper.experiments import Changes, Plan
+from stprun import examples
+from stprun.figures.paper.experiments import Changes
 from stprun.storage.result import Result
 
 SEEDS = range(1, 9)
@@ -23,9 +24,13 @@ class Run:
     example: str
     changes: Changes
     derive: Callable[[Result], Sample] = field(default=lambda _: {})
+    noisy: bool = True
 
-    def sample(self, seed: int) -> Sample:
-        config = Plan(self.example, self.changes | {"seed": seed}).config("quick")
+    def samples(self) -> list[Sample]:
+        return [self._sample(seed) for seed in (SEEDS if self.noisy else SEEDS[:1])]
+
+    def _sample(self, seed: int) -> Sample:
+        config = stprun.load_config(examples.path(self.example)).replace(self.changes | {"seed": seed})
         result = (stprun.sweep if config.sweep else stprun.simulate)(config)
         statistics = {name: result[name] for name in result if name.endswith(("_mean", "_var", "_psd"))}
         coordinates = {name: result[name] for name in ("frequency", *result.axes)}
@@ -81,6 +86,8 @@ def estimate(measure: Callable[[Sample], float], samples: Sequence[Sample]) -> t
     """
     stacks = {name: np.array([sample[name] for sample in samples], dtype=float) for name in samples[0]}
     value = float(measure({name: stack.mean(axis=0) for name, stack in stacks.items()}))
+    if len(samples) == 1:
+        return value, 0.0
     partial = [
         measure({name: np.delete(stack, left_out, axis=0).mean(axis=0) for name, stack in stacks.items()})
         for left_out in range(len(samples))

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from scripts.claims.evidence import Claim, Range, Run, Sample, above, below, largest, near, octaves, percent
-from stprun.figures.paper.experiments import RATES, time_constants
+from stprun.figures.paper.experiments import RATES
 from stprun.storage.result import Result
 
 SMALL = Range(0.3, 5, strict=True)  # in percent: more than the paper's largest error for mf2, and under its 5 %
@@ -80,8 +80,10 @@ FIG3 = [
     Claim("R at any time: largest error of mf2 (%)", "accurate", _STEPS, partial(_peak, "mf2"), near(0, 1)),
 ]
 
-_GRID = Run("closure_error", {"duration": "100 s", "levels": ["micro", "mf1", "mf2"]} | time_constants(7))
-_THEORY = Run("closure_error", {"duration": "32 ms", "warmup": "8 s", "levels": ["macro1", "linear", "exact"]})
+_GRID = Run("closure_error", {"duration": "20 s", "levels": ["micro", "mf1", "mf2"]})
+_THEORY = Run(
+    "closure_error", {"duration": "32 ms", "warmup": "8 s", "levels": ["macro1", "linear", "exact"]}, noisy=False
+)
 _RATES = Run("closure_error", {"duration": "100 s", "levels": ["micro", "mf1", "mf2"], "sweep": RATES})
 
 

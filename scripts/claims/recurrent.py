@@ -65,8 +65,12 @@ def _per_level(quantity: str, run: Run, size: int, name: str, **claims: tuple[st
 
 
 _BURSTS = Run("population_spikes", {"duration": "200 s", "trials": 1} | sizes(100, 5000), partial(_episodes, 20, 150))
-_SIZES = Run("population_spikes", {"duration": "2000 s", "trials": 1} | SPECTRA | sizes(50, 100, 300, 1000, 5000))
-_LIMIT = Run("population_spikes", {"duration": "20 s", "warmup": "20 s", "trials": 1, "levels": ["macro1", "macro2"]})
+_SIZES = Run("population_spikes", {"duration": "1000 s", "trials": 1} | SPECTRA | sizes(50, 100, 300, 1000, 5000))
+_LIMIT = Run(
+    "population_spikes",
+    {"duration": "20 s", "warmup": "20 s", "trials": 1, "levels": ["macro1", "macro2"]},
+    noisy=False,
+)
 _SOME, _NONE, _IRREGULAR = ("some", above(0.01)), ("none", near(0, 0.001)), ("irregular", above(0.25))
 _PER_SECOND = "population spikes a second"
 
@@ -137,8 +141,8 @@ def _advantage(sample: Sample) -> float:
     return _rate_error("mf2", 100, sample) / _rate_error("mf1", 100, sample)
 
 
-_GIF_LENGTH = {"duration": "1000 s", "trials": 1}
-_GIF_BURSTS = Run("gif_network", _GIF_LENGTH | {"duration": "200 s"} | sizes(100, 1000), partial(_episodes, 10, 60))
+_GIF_LENGTH = {"duration": "800 s", "trials": 1}
+_GIF_BURSTS = Run("gif_network", _GIF_LENGTH | {"duration": "100 s"} | sizes(100, 1000), partial(_episodes, 10, 60))
 _GIF_SIZES = Run("gif_network", _GIF_LENGTH | SPECTRA | sizes(50, 100, 200))
 _SMALL, _ROUGH = "small", Range(10, 30)
 

@@ -70,8 +70,8 @@ class Coordinate:
             axis.set_ticks(self.places[::every], words, **({"rotation": 30, "ha": "right"} if slanted else {}))
         elif self.logarithmic:
             axes.set(**{f"{which}scale": "log"})
-            if self.places[-1] < 50 * self.places[0]:
-                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            narrow = self.places[-1] < 50 * self.places[0]
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=7))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(NullFormatter())
         elif len(self) <= 3:

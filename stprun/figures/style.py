@@ -31,7 +31,7 @@ _LEVELS: dict[str, tuple[str, Any, str]] = {
     "macro1": ("#17a8c4", (0, (2.5, 2.5)), "v"),
     "macro2": ("#e88400", (0, (8, 2)), "P"),
     "linear": ("#8e44ad", (0, (5, 1.2, 1.2, 1.2, 1.2, 1.2)), "X"),
-    "exact": ("#8c8c8c", (0, (12, 1.5)), "*"),
+    "exact": ("#b4b4b4", "solid", "."),
 }
 COLOURS = {level: colour for level, (colour, _, _) in _LEVELS.items()}
 
@@ -80,7 +80,9 @@ def new_figure(width: float = PAGE_WIDTH, height: float = 4.0) -> Figure:
 def line(level: str, **changes: Any) -> dict[str, Any]:
     """Keywords for `Axes.plot` that draw a level."""
     colour, dashes, _ = _LEVELS[level]
-    return {"color": colour, "linestyle": dashes, "label": level} | changes
+    look = {"color": colour, "linestyle": dashes, "label": level} | changes
+    # The others should lie on the exact curve, so it is a wide band beneath them.
+    return look | {"linewidth": 3.0, "zorder": 1.5, "markersize": 8} if level == "exact" else look
 
 
 def points(level: str, **changes: Any) -> dict[str, Any]:

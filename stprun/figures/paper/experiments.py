@@ -1,6 +1,5 @@
 """The runs behind each figure: a shipped config, what the figure changes in it, and how long each quality runs."""
 
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 from stprun import examples
 from stprun._version import __version__
 from stprun.config.load import Config, load_config
+from stprun.errors import ConfigError
 from stprun.runner.simulate import simulate
 from stprun.runner.sweep import sweep
 from stprun.storage.result import Result, open_result
@@ -36,7 +36,12 @@ def _length(seconds: float, trials: int = 1) -> Changes:
     return {"duration": f"{seconds} s", "trials": trials}
 
 
-def time_constants(count: int) -> Changes:
+def _lengths_along(axis: str, *seconds: float) -> Changes:
+    """A duration for each point of an axis, to spend the time where the noise is large and a second is cheap."""
+    return {f"sweep.{axis}.duration": [f"{each} s" for each in seconds], "trials": 1}
+
+
+def _time_constants(count: int) -> Changes:
     grid = {"from": "10 ms", "to": "10 s", "count": count, "scale": "log"}
     return {f"sweep.{name}": {f"connections.synapses.stp.{name}": grid} for name in ("tau_d", "tau_f")}
 
@@ -53,21 +58,21 @@ PLANS: dict[str, dict[str, Plan]] = {
     },
     "fig3": {"steps": Plan("rate_steps", paper={"trials": 2000})},
     "fig4": {
-        "grid": Plan("closure_error", quick=_length(60) | time_constants(7), paper=_length(2000)),
+        "grid": Plan("closure_error", quick=_length(40) | _time_constants(10), paper=_length(1000)),
         "rates": Plan(
             "closure_error", {"sweep": RATES, "levels": ["micro", "mf1", "mf2", "exact"]}, _length(60), _length(2000)
         ),
     },
     "fig5": {
         "activity": Plan("release_spectra", {"levels": ["micro"], "record": {"bin": "5 ms"}} | _length(1)),
-        "spectra": Plan("release_spectra", quick=_length(60, 2), paper=_length(2, 5000)),
+        "spectra": Plan("release_spectra", quick=_lengths_along("rate", 1500, 400), paper=_length(2, 5000)),
     },
     "fig6": {
         "traces": Plan("population_spikes", _length(10) | sizes(100, 5000)),
         "sizes": Plan(
             "population_spikes",
             SPECTRA | sizes(50, 100, 200, 300, 500, 1000, 2000, 5000),
-            _length(400),
+            _length(600),
             _length(2000, 4),
         ),
     },
@@ -77,13 +82,18 @@ PLANS: dict[str, dict[str, Plan]] = {
             "up_down_states",
             # Every trial starts in the Down state, which at N = 100 lasts tens of seconds.
             {"record.traces": False, "warmup": "50 s"} | sizes(10, 20, 35, 50, 75, 100),
-            _length(1500),
-            _length(5000, 4),
+            _length(3000),
+            _length(10000, 4),
         ),
     },
     "fig8": {
         "traces": Plan("gif_network", _length(20) | sizes(100, 1000)),
-        "sizes": Plan("gif_network", SPECTRA | sizes(50, 100, 200, 500, 1000), _length(300), _length(1500, 4)),
+        "sizes": Plan(
+            "gif_network",
+            SPECTRA | sizes(50, 100, 200, 500, 1000),
+            _lengths_along("size", 600, 2000, 600, 100, 50),
+            _length(2000, 4),
+        ),
     },
 }
 
@@ -92,11 +102,16 @@ def obtain(config: Config, path: Path, jobs: int | None, report: Callable[[str],
     """The result of `config` at `path`: reused if it is there, resumed if unfinished, and replaced if stale."""
     stale = False
     if path.exists():
-        kept = open_result(path)
-        stale = kept.config != config or kept.attrs["stprun_version"] != __version__
+        try:
+            with open_result(path) as kept:
+                stale = kept.attrs["stprun_version"] != __version__ or kept.config != config
+        except ConfigError:
+            raise ConfigError(
+                f"{path}: it can't be read as a result; delete it, or name another folder with -o"
+            ) from None
         if kept.complete and not stale:
             report(f"reusing {path}")
-            return kept
+            return open_result(path)
     report(f"running {path}" + (" again, as its config or stprun has changed" if stale else ""))
     run = sweep if config.sweep else simulate
-    return run(config, output=path, jobs=jobs, force=stale, progress=sys.stderr.isatty())
+    return run(config, output=path, jobs=jobs, force=stale, progress=True)
