@@ -9,7 +9,7 @@ from stprun import units
 from stprun.config import fields
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, point, problem
-from stprun.config.populations import Recorded, signal_of
+from stprun.config.populations import Gif, Recorded, signal_of
 from stprun.config.schema import MACRO_LEVELS
 from stprun.errors import ConfigError
 from stprun.theory.diagram import MAX_BRANCH_VARIABLES, SWEEP_VALUE, BranchPoint, Diagram
@@ -21,6 +21,7 @@ from stprun.theory.stepping import MAX_VARIABLES
 
 ORDERS = (1, 2)
 MAX_AXIS_VALUES = 1000
+MAX_HISTORY_STEPS = 100_000
 _MARGINAL = 1e-6  # 1/s
 
 
@@ -74,17 +75,24 @@ def analyze(config: Config, follow: bool = False) -> Analysis:
 
 
 def _network(config: Config) -> Network:
-    text = "recorded spikes have no fixed point; for analyze, put a poisson source of their mean rate here"
-    recorded = [name for name, population in config.populations.items() if isinstance(population, Recorded)]
-    if recorded:
-        raise ConfigError(problem(config, ("populations", name, "model"), text) for name in recorded)
+    messages = []
+    for name, population in config.populations.items():
+        if isinstance(population, Recorded):
+            text = "recorded spikes have no fixed point; for analyze, put a poisson source of their mean rate here"
+            messages.append(problem(config, ("populations", name, "model"), text))
+        elif isinstance(population, Gif) and config.steps(population.history) > MAX_HISTORY_STEPS:
+            cause = f"{units.format_time(population.history)} is above analyze's limit of {MAX_HISTORY_STEPS:,} steps"
+            messages.append(problem(config, ("populations", name, "history"), f"{cause}; shorten it, or raise dt"))
+    if messages:
+        raise ConfigError(messages)
     return network_of(config, Inputs().add(config).tables)
 
 
 def _path(config: Config) -> Path:
     axes = axes_of(config)
     if len(axes) > 1:
-        text = f"a bifurcation diagram has one axis, not {len(axes)}; drop the others, as in --set sweep.{axes[1].name}=null"
+        way_out = f"drop the others, as in --set sweep.{axes[1].name}=null"
+        text = f"a bifurcation diagram has one axis, not {len(axes)}; {way_out}"
         raise ConfigError(problem(config, ("sweep",), text))
     axis = axes[0]
 
@@ -153,7 +161,8 @@ def _point_warnings(points: list[FixedPoint]) -> Iterator[str]:
             yield f"{each.level} at {each.summary} is on the border of stability, where eigenvalues can't decide"
         elif each.delays_matter:
             without, with_delays = ("stable", "unstable") if each.stable else ("unstable", "stable")
-            yield f"{each.level} at {each.summary} is {without} without delays, but {with_delays} with the config's delays and dt"
+            verdicts = f"{without} without delays, but {with_delays} with the config's delays and dt"
+            yield f"{each.level} at {each.summary} is {verdicts}"
     if any(each.stable is not None and each.stable_with_delays is None for each in points):
         yield f"stability with delays is not checked: it takes more than {MAX_VARIABLES:,} variables; raise dt"
 
@@ -168,7 +177,7 @@ def _branch_warnings(analysis: Analysis) -> Iterator[str]:
             places = " and ".join(path.label(*span) for span in spans)
             yield f"the config's delays and dt change the stability of {level} at about {places}"
         for each in diagram.lost:
-            yield f"a branch of {level} can't be followed past {path.label(each.value)}; shift the sweep's values a little"
+            yield f"a branch of {level} can't be followed past {path.label(each.value)}; shift the sweep's values"
     points = (each.point for _, each in analysis.table())
     if any(each.stable is not None and each.stable_with_delays is None for each in points):
         cause = f"it takes more than {MAX_BRANCH_VARIABLES} variables"

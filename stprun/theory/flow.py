@@ -7,11 +7,12 @@ from stprun.theory.network import Network
 from stprun.theory.populations import RatePopulation
 from stprun.theory.search import Rates
 from stprun.theory.solution import Array
+from stprun.theory.synapses import INSTANT
 
 
 def jacobian(network: Network, order: int, rates: Rates) -> Array:
     """The variables are each population's h, and each connection's free moments and filtered release."""
-    filters = sum(link.target is not None and link.tau_s > 0 for link in network.links)
+    filters = sum(link.target is not None and link.tau_s > INSTANT for link in network.links)
     size = len(network.driven) + filters + sum(len(link.stp.free(order)) for link in network.links if link.stp)
     matrix, unit, places = np.zeros((size, size)), np.eye(size), iter(range(size))
     # Here and below, a quantity is the row of its derivatives by the variables.
@@ -30,7 +31,7 @@ def jacobian(network: Network, order: int, rates: Rates) -> Array:
             matrix[own] = jumps[free] - np.array(link.stp.decay_rates)[free, None] * unit[own]
             y = jumps[1]
         if link.target is not None:
-            if link.tau_s > 0:
+            if link.tau_s > INSTANT:
                 place = next(places)
                 matrix[place], y = (y - unit[place]) / link.tau_s, unit[place]
             matrix[h[link.target]] += link.coupling * y

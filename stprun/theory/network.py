@@ -120,5 +120,5 @@ def blend(first: Any, second: Any, share: float) -> Any:
         return tuple(blend(*pair, share) for pair in zip(first, second, strict=True))
     if is_dataclass(first) and type(first) is type(second):
         parts = (blend(getattr(first, key.name), getattr(second, key.name), share) for key in fields(first))
-        return type(first)(*parts)  # type: ignore[operator]
+        return type(first)(*parts)  # type: ignore[misc]
     raise ValueError("the networks differ in kind")

@@ -131,7 +131,7 @@ def _on_nodes(count: int, rate: float, U: float, U0: float, tau_d: float, tau_f:
 
 
 @lru_cache
-def _chebyshev(count: int) -> tuple[Array, Array, Array]:
+def _chebyshev(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Points on [-1, 1], and the matrices from values there to the series and to the derivative's values."""
     points = chebyshev.chebpts2(count)
     to_series = np.linalg.inv(chebyshev.chebvander(points, count - 1))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -87,18 +88,11 @@ class GifPopulation:
 
     def _mean_interval(self, h: Array, own_rate: Array, first: int, last: int) -> Array:
         """The cohort scheme at rest. Neurons aged `first` to `last` steps can fire, and older ones form the pool."""
-        dt, ages = self.dt, np.arange(first, last + 1)
-        theta, tail = np.zeros(len(ages)), 0.0
-        for jump, tau in self.adaptation:
-            theta += jump * np.exp(-ages * dt / tau)
-            tail += jump * tau * math.exp(-last * dt / tau)
-        # How far each Hz of the population's own rate raises the threshold, at each age and then in the pool.
-        earlier = dt * np.array([neurons.quasi_renewal(each, self.delta_u) for each in theta.tolist()])
-        raised = tail + np.append(earlier[::-1].cumsum()[::-1] - earlier - earlier[-1], 0.0)
-        threshold = self.v_th + np.append(theta, 0.0)
-        reset_left = np.append(np.exp(-(ages - first + 1) * dt / self.tau_m), 0.0)
+        dt = self.dt
+        theta, raised, reset_left = _by_age(self.adaptation, self.delta_u, self.tau_m, dt, first, last)
+        threshold = self.v_th + theta
         intervals = []
-        for block in np.array_split(np.arange(len(h)), min(len(h), len(h) * len(ages) // 2**16 + 1)):
+        for block in np.array_split(np.arange(len(h)), min(len(h), len(h) * len(theta) // 2**16 + 1)):
             free, rate = h[block, None], own_rate[block, None]
             hazards = self.hazards(free + (self.v_reset - free) * reset_left - threshold - rate * raised)
             before = np.column_stack([np.zeros(len(block)), hazards[:, :-2], hazards[:, -1]])
@@ -111,6 +105,23 @@ class GifPopulation:
     def hazards(self, gaps: Array) -> Array:
         """`neurons.hazard` for arrays, which its branches don't allow."""
         return self.c * np.exp(np.clip(gaps / self.delta_u, -LIMIT, LIMIT))
+
+
+@lru_cache(maxsize=16)
+def _by_age(
+    adaptation: tuple[tuple[float, float], ...], delta_u: float, tau_m: float, dt: float, first: int, last: int
+) -> tuple[Array, Array, Array]:
+    """At each age and then in the pool: the threshold added by the last spike, the threshold added by each Hz of the
+    population's own rate, and the share of the reset that is left.
+    """
+    ages = np.arange(first, last + 1)
+    theta, tail = np.zeros(len(ages)), 0.0
+    for jump, tau in adaptation:
+        theta += jump * np.exp(-ages * dt / tau)
+        tail += jump * tau * math.exp(-last * dt / tau)
+    earlier = dt * np.array([neurons.quasi_renewal(each, delta_u) for each in theta.tolist()])
+    raised = tail + np.append(earlier[::-1].cumsum()[::-1] - earlier - earlier[-1], 0.0)
+    return np.append(theta, 0.0), raised, np.append(np.exp(-(ages - first + 1) * dt / tau_m), 0.0)
 
 
 def _nearest_steps(count: float) -> list[tuple[int, float]]:

@@ -91,7 +91,7 @@ def _solve_group(network: Network, order: int, known: list[Any], members: list[i
 
 
 def _many_starts(function: Function, upper: Array, count: int) -> list[Array]:
-    """Saddles have narrow basins, but lie between other fixed points, so further rounds start from mixtures of those."""
+    """Saddles have narrow basins, but lie between other fixed points, so later rounds start from mixtures of those."""
     random, tried = np.random.default_rng(0), 1
     roots = newton_roots(function, _starts(upper, count), upper, [])
     while tried < len(roots) <= MAX_FIXED_POINTS:

@@ -14,6 +14,8 @@ from stprun.theory.solution import Array
 
 # For a real-valued formula f, the imaginary part of f(x + i NUDGE) is NUDGE f'(x), free of cancellation.
 NUDGE = 1e-40
+# A shorter time constant, in s, counts as none: its eigenvalue would drown the others in rounding error.
+INSTANT = 1e-9
 # Each group of moments enters its own balance linearly, once the groups before it are known.
 _GROUPS = {1: ((0,), (1,)), 2: ((0,), (2,), (1, 4), (3,))}
 
@@ -59,7 +61,7 @@ class Plasticity:
 
     def free(self, order: int) -> list[int]:
         """The moments that have dynamics of their own."""
-        return [k for k in range(2 if order == 1 else 5) if self.decay_rates[k] < np.inf]
+        return [k for k in range(2 if order == 1 else 5) if self.decay_rates[k] < 1.0 / INSTANT]
 
     def jump_slopes(self, moments: stp.Moments, order: int) -> Array:
         """The derivative of jump i by the k-th free moment, at [i, k]."""

@@ -1,5 +1,6 @@
 """The theory beside the simulated levels."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ def band_errors(result, simulated, theory):
     frequency, config = result["frequency"], result.config
     windows = 2 * config.duration / config.record.psd_window - 1
     for owner, variable in config.variables():
-        for low, high in zip(BANDS[:-1], BANDS[1:], strict=True) if variable in "Ay" else ():
+        for low, high in pairwise(BANDS) if variable in "Ay" else ():
             band = (frequency >= low) & (frequency < high)
             run, expected = (result[f"{level}/{owner}/{variable}_psd"][band] for level in (simulated, theory))
             yield (owner, low), np.mean(run / expected) - 1, np.sqrt(2.06 / (band.sum() * windows))

@@ -107,6 +107,18 @@ def test_a_delay_too_long_to_check_is_said_to_be_unchecked():
     assert "not checked" in analysis.warnings[0]
 
 
+@pytest.mark.parametrize("path", ["tau_s", "stp.tau_f", "stp.tau_d"])
+def test_a_vanishing_time_constant_has_the_eigenvalues_of_none(path):
+    tiny, none = (analyze(fig6().replace({f"connections.EE.{path}": each})) for each in ("1e-25 s", "0 s"))
+    for first, second in zip(tiny.fixed_points, none.fixed_points, strict=True):
+        assert first.eigenvalues == pytest.approx(second.eigenvalues)
+
+
+def test_an_endless_gif_history_is_refused():
+    with pytest.raises(ConfigError, match=r"E\.history: 1000 s is above analyze's limit"):
+        analyze(load_config(CONFIGS / "gif_network.yaml").replace({"populations.E.history": "1000 s"}))
+
+
 def test_runaway_excitation_has_no_fixed_point():
     transfer = {"kind": "exponential", "r0": "10 Hz", "beta": "1 /mV"}
     analysis = analyze(network({"E": cells(0, transfer=transfer)}, {"EE": link("E", "E", 10)}))
