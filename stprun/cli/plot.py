@@ -84,7 +84,7 @@ def _result(path: Path, output: Path | None, format: str | None, only: list[str]
     from stprun.storage.result import open_result
 
     result = open_result(path)
-    if output is None or output.is_dir():
+    if output is None or output.is_dir() or not output.suffix:
         output = (output or path.parent) / f"{path.stem}.{format or 'png'}"
     if format and output.suffix.lower() != f".{format}":
         raise ConfigError(f"{output}: --format asks for {format}; end the name in .{format}, or leave --format out")

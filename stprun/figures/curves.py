@@ -85,7 +85,9 @@ def spectra(axes: Axes, curves: dict[str, tuple[Values, Values]], symbol: str, *
         floor = max(min(noisy, default=0.0), 1e-10 * top)
         axes.set_ylim(min(floor / 1.5, top / 4), top * 1.5)
     else:
-        axes.text(0.5, 0.5, "no fluctuations", transform=axes.transAxes, ha="center", va="center")
+        known = any(np.isfinite(power).any() for _, power in curves.values())
+        axes.text(0.5, 0.5, "no fluctuations" if known else "no value", transform=axes.transAxes, ha="center")
+        axes.set(xticks=[], yticks=[])
     axes.set(xlabel="frequency (Hz)", ylabel=f"two-sided PSD of {symbol} (Hz)")
 
 

@@ -20,8 +20,10 @@ def draw(result: Result, only: Sequence[str] = ()) -> Figure:
         if only:
             raise ConfigError("--only: a bifurcation diagram shows all populations; leave the option out")
         return bifurcation.draw(result)
+    # A static connection only repeats its source's activity.
+    static = [name for name, link in result.config.connections.items() if not link.stp]
     if not result.axes:
-        return run.draw(result, sheet.owners(result, only))
+        return run.draw(result, sheet.owners(result, only, skip=static))
 
     coordinates = [Coordinate.of(result, name) for name in result.axes]
     varied = [each for each in coordinates if len(each) > 1] or coordinates[:1]
@@ -31,7 +33,7 @@ def draw(result: Result, only: Sequence[str] = ()) -> Figure:
         notes.append(f"unfinished: {done.sum():,} of {done.size:,} points are done")
     # A source's activity is what the config says, at every level.
     inputs = [name for name, population in result.config.populations.items() if population.model == "poisson"]
-    owners = sheet.owners(result, only, skip=inputs)
+    owners = sheet.owners(result, only, skip=static + inputs)
     if len(varied) == 1:
         return sweep_curves.draw(result, owners, varied[0], notes)
     return sweep_maps.draw(result, owners, varied, notes)

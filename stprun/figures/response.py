@@ -12,10 +12,16 @@ from stprun.figures.sheet import Panel
 from stprun.storage.result import Result
 
 
+def has_response(result: Result, owner: str, variable: str) -> bool:
+    """Whether there is one worth drawing: a Poisson source only repeats its own rate."""
+    population = result.config.populations.get(owner)
+    return f"linear/{owner}/{variable}_gain" in result and not (population and population.model == "poisson")
+
+
 def panels(result: Result, owner: str, variable: str, points: dict[Index, str]) -> list[Panel]:
     """Gain and phase, with a curve for each labelled point of a sweep. Empty if the result has no response."""
     path = f"linear/{owner}/{variable}"
-    if result.config.response is None or f"{path}_gain" not in result:
+    if result.config.response is None or not has_response(result, owner, variable):
         return []
     drive = style.text(result.config.response.input.removeprefix("populations."))
     title = f"{sheet.name(owner)}: response of ${variable}$ to {drive}"

@@ -15,6 +15,7 @@ from stprun.storage.result import Result
 from stprun.units import format_time
 
 _CLOSE_UP = 400  # bins
+_MOST_IN_A_THIRD = 8000  # bins; more would merge into a block in a narrow panel
 _MAX_DOTS = 50_000
 _BLOCK = 2**21  # spikes read at once
 
@@ -27,42 +28,68 @@ def draw(result: Result, owners: dict[str, str]) -> Figure:
 
 
 def _groups(result: Result, owner: str, variables: str) -> Iterator[list[Panel]]:
-    config, name, main = result.config, sheet.name(owner), variables[0]
-    bins = config.bins(config.duration)
-    trial = ", first trial" if config.trials > 1 else ""
-
-    def over_time(title: str, drawing: partial[None]) -> list[Panel]:
-        if bins <= curves.COLUMNS:
-            return [Panel(title, partial(drawing, count=bins), 3)]
-        close_up = f"{name}: the first {format_time(_CLOSE_UP * config.record.bin)}"
-        return [Panel(title, partial(drawing, count=bins), 2), Panel(close_up, partial(drawing, count=_CLOSE_UP))]
-
     if f"micro/{owner}/spike_time" in result:
-        yield over_time(f"{name}: spikes at micro{trial}", partial(raster, result=result, population=owner))
-    kinds = {"": f"{format_time(config.record.bin)} bins{trial}", "_trial_mean": f"mean of {config.trials} trials"}
-    for suffix, title in kinds.items():
-        panels = partial(_traces, result=result, owner=owner, suffix=suffix)
-        if sheet.having(result, owner, main + suffix):
-            yield over_time(f"{name}: {title}", partial(panels, variable=main))
-        kept = [each for each in variables[1:] if sheet.having(result, owner, each + suffix)]
-        yield [Panel(f"{name}: {title}", partial(panels, variable=each, count=bins), 3 // len(kept)) for each in kept]
+        title = "spikes at micro" + (", first trial" if result.config.trials > 1 else "")
+        yield _over_time(result, owner, title, partial(raster, result=result, population=owner))
+    yield from _trace_groups(result, owner, variables)
 
-    summary = [Panel(f"{name}: mean ± standard error", partial(_means, result=result, owner=owner, variable=main))]
-    if sheet.having(result, owner, f"{main}_psd") and result.spec("frequency").shape[0] > 2:
-        summary.append(Panel(f"{name}: spectrum", partial(_spectra, result=result, owner=owner, variable=main)))
+    name, main = sheet.name(owner), variables[0]
+
+    def means(variable: str) -> Panel:
+        if sheet.having(result, owner, f"{variable}_window"):
+            return Panel(f"{name}: means in windows", partial(_windows, result=result, owner=owner, variable=variable))
+        return Panel(f"{name}: mean ± standard error", partial(_means, result=result, owner=owner, variable=variable))
+
+    summary = [means(main), *sheet.spectra(result, owner, main, {(): "spectrum"})]
     if levels := list(sheet.having(result, owner, "A")):
         summary.append(Panel(f"{name}: histogram", partial(_histogram, result=result, owner=owner, levels=levels)))
-    elif "R" in variables:
-        summary.append(
-            Panel(f"{name}: mean ± standard error", partial(_means, result=result, owner=owner, variable="R"))
-        )
-    yield summary
-    yield [
-        Panel(f"{name}: windows", partial(_windows, result=result, owner=owner, variable=each))
-        for each in variables
-        if each in "AyR" and sheet.having(result, owner, f"{each}_window")
-    ]
+    yield summary + [means(each) for each in variables if each == "R"]
     yield response.panels(result, owner, main, {(): ""})
+
+
+def _trace_groups(result: Result, owner: str, variables: str) -> Iterator[list[Panel]]:
+    """A or y in one trial and averaged over trials; then u, x and R in the better of the two."""
+    config = result.config
+    bins = config.bins(config.duration)
+    titles = {"": f"{format_time(config.record.bin)} bins" + (", first trial" if config.trials > 1 else "")}
+    if config.record.trial_average:
+        titles["_trial_mean"] = f"mean of {config.trials} trials" if config.trials > 1 else titles[""]
+
+    def kept(variable: str) -> list[tuple[str, partial[None]]]:
+        found = {
+            title: partial(_traces, result=result, owner=owner, variable=variable, suffix=suffix)
+            for suffix, title in titles.items()
+            if any(level not in THEORY_LEVELS for level in sheet.having(result, owner, variable + suffix))
+        }
+        return list(found.items())
+
+    def narrow(title: str, drawing: partial[None], span: int = 1) -> Panel:
+        if bins > _MOST_IN_A_THIRD:
+            return _close_up(result, owner, drawing)
+        return Panel(f"{sheet.name(owner)}: {title}", partial(drawing, count=bins), span)
+
+    main = kept(variables[0])
+    if len(main) == 2 and bins <= curves.COLUMNS:
+        yield [narrow(*main[0]), narrow(*main[1], span=2)]
+    else:
+        yield from (_over_time(result, owner, *each) for each in main)
+    others = [found[-1] for variable in variables[1:] if (found := kept(variable))]
+    if len(others) > 1 and (main or bins <= _MOST_IN_A_THIRD):
+        yield [narrow(*each) for each in others]
+    else:
+        yield from (_over_time(result, owner, *each) for each in others)
+
+
+def _over_time(result: Result, owner: str, title: str, drawing: partial[None]) -> list[Panel]:
+    """A row with the whole run and, if that is too long to show single bins, its start."""
+    bins = result.config.bins(result.config.duration)
+    whole = f"{sheet.name(owner)}: {title}", partial(drawing, count=bins)
+    return [Panel(*whole, 3)] if bins <= curves.COLUMNS else [Panel(*whole, 2), _close_up(result, owner, drawing)]
+
+
+def _close_up(result: Result, owner: str, drawing: partial[None]) -> Panel:
+    title = f"{sheet.name(owner)}: the first {format_time(_CLOSE_UP * result.config.record.bin)}"
+    return Panel(title, partial(drawing, count=_CLOSE_UP))
 
 
 def raster(axes: Axes, result: Result, population: str, count: int) -> None:
@@ -92,7 +119,7 @@ def raster(axes: Axes, result: Result, population: str, count: int) -> None:
 
 def _traces(axes: Axes, result: Result, owner: str, variable: str, suffix: str, count: int) -> None:
     paths = sheet.having(result, owner, variable + suffix)
-    for position, path in enumerate(paths.values()):
+    for position, path in enumerate(path for level, path in paths.items() if level not in THEORY_LEVELS):
         see_through = count > curves.COLUMNS and position > 0
         curves.trace(axes, result, path, () if suffix else (0,), count, alpha=0.55 if see_through else 1.0)
     for level, path in sheet.having(result, owner, f"{variable}_mean").items():
@@ -110,12 +137,6 @@ def _means(axes: Axes, result: Result, owner: str, variable: str) -> None:
     axes.set_yticks(range(len(paths)), list(paths))
     axes.locator_params(axis="x", nbins=4)
     axes.set(ylim=(len(paths) - 0.5, -0.5), xlabel=sheet.symbol(variable, "mean"))
-
-
-def _spectra(axes: Axes, result: Result, owner: str, variable: str) -> None:
-    paths = sheet.having(result, owner, f"{variable}_psd")
-    reduced = {level: curves.band_extremes(result["frequency"], result[path]) for level, path in paths.items()}
-    curves.spectra(axes, reduced, f"${variable}$", linewidth=0.9)
 
 
 def _histogram(axes: Axes, result: Result, owner: str, levels: list[str]) -> None:

@@ -3,14 +3,15 @@
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stprun.errors import ConfigError, shorten, suggest, warn
-from stprun.figures import style
-from stprun.figures.curves import Values
+from stprun.figures import curves, style
+from stprun.figures.curves import Index, Values
 from stprun.storage.result import Result
 
 MAX_OWNERS = 8
@@ -36,9 +37,8 @@ def owners(result: Result, only: Sequence[str], skip: Sequence[str] = ()) -> dic
         )
     names = list(dict.fromkeys(only)) or [name for name in known if name not in skip] or list(known)
     if len(names) > MAX_OWNERS:
-        warn(
-            f"one picture holds {MAX_OWNERS} populations and connections; draw the rest with --only {names[MAX_OWNERS]}"
-        )
+        rest = shorten(",".join(names[MAX_OWNERS:]), 200)
+        warn(f"one picture holds {MAX_OWNERS} populations and connections; draw the rest with --only {rest}")
     return {name: known[name] for name in names[:MAX_OWNERS]}
 
 
@@ -96,6 +96,20 @@ def arrange(groups: Iterable[Sequence[Panel]]) -> Figure:
             panel.draw(axes)
             column += panel.span
     return figure
+
+
+def spectra(result: Result, owner: str, variable: str, points: dict[Index, str]) -> list[Panel]:
+    """A panel of all levels' spectra for each titled point of a sweep. Empty if the result has none."""
+    paths = having(result, owner, f"{variable}_psd")
+    if not paths or result.spec("frequency").shape[0] <= 2:
+        return []
+
+    def draw(axes: Axes, index: Index) -> None:
+        powers = {level: result.read(path, (*index, slice(None))) for level, path in paths.items()}
+        reduced = {level: curves.band_extremes(result["frequency"], power) for level, power in powers.items()}
+        curves.spectra(axes, reduced, f"${variable}$", linewidth=0.9)
+
+    return [Panel(f"{name(owner)}: {title}", partial(draw, index=index)) for index, title in points.items()]
 
 
 def window_means(result: Result, path: str) -> tuple[Values, Values]:

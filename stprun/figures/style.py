@@ -31,7 +31,7 @@ _LEVELS: dict[str, tuple[str, Any, str]] = {
     "macro1": ("#17a8c4", (0, (2.5, 2.5)), "v"),
     "macro2": ("#e88400", (0, (8, 2)), "P"),
     "linear": ("#8e44ad", (0, (5, 1.2, 1.2, 1.2, 1.2, 1.2)), "X"),
-    "exact": ("#b4b4b4", "solid", "."),
+    "exact": ("#b4b4b4", "solid", "h"),
 }
 COLOURS = {level: colour for level, (colour, _, _) in _LEVELS.items()}
 
@@ -82,7 +82,7 @@ def line(level: str, **changes: Any) -> dict[str, Any]:
     colour, dashes, _ = _LEVELS[level]
     look = {"color": colour, "linestyle": dashes, "label": level} | changes
     # The others should lie on the exact curve, so it is a wide band beneath them.
-    return look | {"linewidth": 3.0, "zorder": 1.5, "markersize": 8} if level == "exact" else look
+    return look | {"linewidth": 3.0, "zorder": 1.5, "markersize": 5.5} if level == "exact" else look
 
 
 def points(level: str, **changes: Any) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from stprun.figures import response, sheet, style
 from stprun.figures.coordinates import Coordinate, spread
-from stprun.figures.curves import Values
+from stprun.figures.curves import Index, Values
 from stprun.figures.sheet import Panel
 from stprun.storage.result import Result
 
@@ -105,10 +105,14 @@ def _groups(result: Result, owner: str, variables: str, along: Coordinate) -> It
     ]
     spans = list(windows(result, owner, main).items())[:_MAX_WINDOWS]
     yield [panel(f"window {sheet.name(window)}", curves, sheet.symbol(main, "mean")) for window, curves in spans]
-    points = {
-        tuple(int(along.order[place]) if axis == along.name else 0 for axis in result.axes): style.text(
-            along.describe(place)
-        )
-        for place in spread(len(along), 7)
-    }
-    yield response.panels(result, owner, main, points)
+    yield sheet.spectra(result, owner, main, _points(result, along, 3))
+    yield response.panels(result, owner, main, _points(result, along, 7))
+
+
+def _points(result: Result, along: Coordinate, most: int) -> dict[Index, str]:
+    """Some points, spread along the axis, each with its label."""
+    points = {}
+    for place in spread(len(along), most):
+        index = tuple(int(along.order[place]) if axis == along.name else 0 for axis in result.axes)
+        points[index] = style.text(along.describe(place))
+    return points

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from stprun.config.schema import MACRO_LEVELS
 from stprun.errors import warn
-from stprun.figures import sheet, style, sweep_curves
+from stprun.figures import response, sheet, style, sweep_curves
 from stprun.figures.coordinates import Coordinate, spread
 from stprun.figures.curves import Values
 from stprun.storage.result import Result
@@ -39,6 +39,12 @@ def error_scale(arrays: Sequence[Values]) -> Normalize:
     """A scale with 0 in the middle, so that white means no error."""
     largest = max(np.abs(each[np.isfinite(each)]).max(initial=0.0) for each in arrays)
     return Normalize(-(largest or 1.0), largest or 1.0)
+
+
+def largest_error(errors: Values) -> str:
+    """For a title, as a colour scale that maps share can hide a small error."""
+    worst = np.nanmax(np.abs(errors))
+    return f"up to {worst:.{1 if worst >= 1 else 2}f} %"
 
 
 def plot(axes: Axes, x: Coordinate, y: Coordinate, values: Values, scale: Normalize, errors: bool) -> QuadMesh:
@@ -74,7 +80,7 @@ def draw(result: Result, owners: dict[str, str], varied: list[Coordinate], notes
         position = {each.name: each.order[place] for each, place in zip(outer, places, strict=True)}
         return values[tuple(slice(None) if name in (x.name, y.name) else position.get(name, 0) for name in result.axes)]
 
-    figure = style.new_figure(max(1.75 * len(levels) + 2, 5), 1.8 * len(quantities) * len(shown) + 0.6)
+    figure = style.new_figure(max(1.75 * len(levels) + 2, 5), 1.95 * len(quantities) * len(shown) + 0.6)
     grid = figure.subplots(len(quantities) * len(shown), len(levels), squeeze=False)
     combinations = [np.unravel_index(each, tuple(map(len, outer))) if outer else () for each in shown]
     for quantity, rows in zip(quantities, np.split(grid, len(quantities)), strict=True):
@@ -87,10 +93,12 @@ def draw(result: Result, owners: dict[str, str], varied: list[Coordinate], notes
                 for level in columns:
                     values = cut(quantity.values[level], places)
                     axes = row[levels.index(level)]
-                    axes.set_title("\n".join([f"{quantity.title}, {level}", *where]))
-                    maps[axes] = (
-                        sheet.percent_off(values, cut(truth, places)) if errors and truth is not None else values
-                    )
+                    title = [f"{quantity.title}, {level}", *where]
+                    if errors and truth is not None:
+                        values = sheet.percent_off(values, cut(truth, places))
+                        title += [largest_error(values)] if np.isfinite(values).any() else []
+                    axes.set_title("\n".join(title))
+                    maps[axes] = values
             if maps:
                 scale = (error_scale if errors else value_scale)(list(maps.values()))
                 meshes = [plot(axes, x, y, values, scale, errors) for axes, values in maps.items()]
@@ -99,8 +107,9 @@ def draw(result: Result, owners: dict[str, str], varied: list[Coordinate], notes
     for axes in grid.flat:
         if not axes.collections:
             axes.set_axis_off()
-    for axes in grid[:, 1:].flat:
-        axes.set_ylabel("")
+    for row in grid:
+        for axes in [each for each in row if each.collections][1:]:
+            axes.set_ylabel("")
     if any(np.ma.is_masked(mesh.get_array()) for axes in grid.flat for mesh in axes.collections):
         notes = [*notes, "grey: no value"]
     sheet.heading(figure, result, notes)
@@ -121,3 +130,9 @@ def _quantities(result: Result, owners: dict[str, str]) -> Iterator[_Quantity]:
         yield _Quantity(f"{name}: SD", sheet.symbol(main, "SD of"), noisy or deviations, essential=False)
         for window, curves in sweep_curves.windows(result, owner, main).items():
             yield _Quantity(f"{name}: {sheet.name(window)}", mean, plain(curves), essential=False)
+        if response.has_response(result, owner, main):
+            path = f"linear/{owner}/{main}_gain"
+            peaks = [np.fmax.reduce(result.read(path, row), axis=-1) for row in range(result.spec(path).shape[0])]
+            yield _Quantity(
+                f"{name}: peak gain", style.label("gain", result.spec(path).units), {"linear": np.array(peaks)}
+            )

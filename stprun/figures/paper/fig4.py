@@ -72,8 +72,7 @@ def _maps(
         for axes, U, values in zip(column, grid["U"], error, strict=True):
             mesh = sweep_maps.plot(axes, x, y, values, scale, errors=True)
             axes.plot(ends, ends, color="white", linewidth=1, path_effects=[outline])
-            worst = np.abs(values).max()
-            axes.set_title(f"{level}, $U$ = {U:g}\nup to {worst:.{1 if worst >= 1 else 2}f} %", fontsize=7)
+            axes.set_title(f"{level}, $U$ = {U:g}\n{sweep_maps.largest_error(values)}", fontsize=7)
             axes.set(xlabel=r"$\tau_F \cdot r$", ylabel=r"$\tau_D \cdot r$")
             axes.minorticks_off()
             axes.label_outer()
