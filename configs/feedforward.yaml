@@ -2,7 +2,7 @@
 # summed release per synapse and second.
 #
 # Look for: all levels get the same spike counts, so their traces of y can be compared point by point.
-# mf1 overestimates the mean release by about 4 %, and mf2 doesn't. With
+# mf1 overestimates the mean release by about 5 %, and mf2 doesn't. With
 #     --set populations.source.constant_activity=true
 # every step has exactly one spike (Fig. 2c): mf1 then has no noise left, while mf2 keeps the right amount.
 description: Stationary Poisson input to plastic synapses

@@ -35,9 +35,9 @@ def open_binary(path: Path) -> BinaryIO:
 def read_bytes(path: Path, limit: int) -> bytes:
     """The content of an ordinary file of at most `limit` bytes. Raises ConfigError otherwise."""
     with open_binary(path) as stream, _reading(path):
-        too_large = os.fstat(stream.fileno()).st_size > limit
-        content = b"" if too_large else stream.read(limit + 1)
-    if too_large or len(content) > limit:
+        size = os.fstat(stream.fileno()).st_size  # 0 for a pipe
+        content = b"" if size > limit else stream.read(size or limit + 1)
+    if max(size, len(content)) > limit:
         raise ConfigError(f"{path}: larger than the limit of {format_bytes(limit)}; is it the right file?")
     return content
 

@@ -102,7 +102,8 @@ class GifNeurons:
 
 class Cohort:
     def __init__(self, n, V):
-        self.n, self.m, self.v, self.V, self.hazard, self.moments = n, n, 0.0, V, 0.0, {}
+        self.n, self.m, self.v, self.V, self.hazard = n, n, 0.0, V, 0.0
+        self.moments = {}  # at mf2_age: five for each connection, and under "" the terms of adaptation
 
 
 class GifCohorts:
@@ -110,12 +111,21 @@ class GifCohorts:
         self.model, self.level, self.dt, self.draws = model, level, dt, draws("count_stream")
         self.cohorts = [Cohort(0.0, model.v_reset) for _ in range(round(model.history / dt))]  # ages 1 to K
         self.pool, self.g = Cohort(model.size, model.v_reset), [0.0] * len(model.adaptation)
+        self.mean_theta, self.shift = [0.0] * len(model.adaptation), 0.0
+        for each in (*self.cohorts, self.pool):
+            each.moments[""] = [0.0] * len(model.adaptation)
 
     def step(self, step, mu, rises):
         model, dt, N, K, pool = self.model, self.dt, self.model.size, len(self.cohorts), self.pool
         Em = math.exp(-dt / model.tau_m)
 
+        decays = [math.exp(-dt / term.tau) for term in model.adaptation]
+        for each in (*self.cohorts, pool):
+            each.moments[""] = [value * decay for value, decay in zip(each.moments[""], decays, strict=True)]
+
         def advance(cohort, threshold):
+            if self.level == "mf2_age":
+                threshold = model.v_th + self.shift + sum(cohort.moments[""])
             cohort.V = cohort.V * Em + mu * (1 - Em) + rises[0]
             hazard = model.c * math.exp((cohort.V - threshold) / model.delta_u)
             cohort.P, cohort.hazard = -math.expm1(-dt * (cohort.hazard + hazard) / 2), hazard
@@ -140,14 +150,23 @@ class GifCohorts:
         everyone = [*self.cohorts, pool]
         unsure = sum(each.v for each in everyone)
         cor = (N - sum(each.m for each in everyone)) / unsure if unsure else 0.0
-        self.expected = clip(sum(each.P * (each.m + cor * each.v) for each in everyone), 0, N)
+        free = N - sum(each.m for each in self.cohorts[: round(model.t_ref / dt) - 1])
+        self.expected = clip(sum(each.P * (each.m + cor * each.v) for each in everyone), 0, max(free, 0))
         self.gain = sum(each.P * each.v for each in everyone) / unsure / (self.expected / N) if unsure else 0.0
         macro = self.level.startswith("macro")
         self.n = self.root_of = self.expected if macro else self.draws.binomial(float(N), self.expected / N)
         for each in everyone:
             each.w = max(each.m + cor * each.v, 0)
             each.v, each.m = (1 - each.P) ** 2 * each.v + each.P * each.m, (1 - each.P) * each.m
-        self.newborn = Cohort(self.n, model.v_reset)
+        self.newborn, self.shift = Cohort(self.n, model.v_reset), 0.0
+        self.newborn.moments[""] = []
+        for j, term in enumerate(model.adaptation):
+            of_all = sum(c.w * c.moments[""][j] for c in everyone) / sum(c.w for c in everyone)
+            of_firing = sum(c.P * c.w * c.moments[""][j] for c in everyone) / sum(c.P * c.w for c in everyone)
+            shift = self.mean_theta[j] * decays[j] - of_all
+            self.newborn.moments[""].append(of_firing + shift + term.jump)
+            self.mean_theta[j] = self.mean_theta[j] * decays[j] + term.jump * self.n / N
+            self.shift += shift
 
     def age(self):
         pool, oldest = self.pool, self.cohorts.pop()

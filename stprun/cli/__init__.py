@@ -65,6 +65,7 @@ for _command in (init.init, run.simulate, run.sweep, show.show, plot.plot, analy
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the cores are for trials
+    os.environ["MPLBACKEND"] = "agg"  # Jupyter hands its own on to commands, which may not have it
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's warning ends a run as Ctrl-C does
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

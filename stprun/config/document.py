@@ -73,6 +73,8 @@ class Parser:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         if "'\\t'" in str(error.problem):
             return self._error(line, "a tab, which YAML doesn't allow here; use spaces")
+        if "'`'" in str(error.problem):
+            return self._error(line, "a backtick, as around code in Markdown; delete the lines with ```")
         start = error.context_mark.line + 1 if error.context_mark else line
         since = f", in what starts on line {start}" if start != line else ""
         cause = shorten(error.problem, 100)

@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config
+from stprun.equations.processor import LANES
 
 Row = Any  # one record of a table; kernels read its fields as attributes
 Table = NDArray[Any]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int32]
 Fields = dict[str, Any]
-
-LANES = 8  # floats in a cache line, and in the widest vector register
 
 
 def padded(count: int) -> int:

@@ -10,7 +10,17 @@ from stprun.config.inputs import Inputs
 from stprun.config.load import Config
 from stprun.config.populations import Gif, PoissonRate, Recorded, signal_of
 from stprun.config.signals import Signal
-from stprun.engine import gif_cohorts, gif_neurons, poisson, recorded, synapses_each, synapses_mean, tables, wiring
+from stprun.engine import (
+    cohort_table,
+    gif_cohorts,
+    gif_neurons,
+    poisson,
+    recorded,
+    synapses_each,
+    synapses_mean,
+    tables,
+    wiring,
+)
 from stprun.engine.arena import Fields, Integers, Setting, Table
 from stprun.equations.neurons import filter_gains
 
@@ -58,7 +68,7 @@ class Plan:
     def _population(self, name: str) -> Fields:
         setting, model = self.setting, self.config.populations[name]
         size, private = setting.size(name), setting.has_private_input(name)
-        fields: Fields = {"size": size, "share": 1.0 / size, "private": private, "signal": -1}
+        fields: Fields = {"N": size, "share": 1.0 / size, "private": private, "signal": -1}
         fields["channel"] = self.channels[name, "A"]
         fields["kept_neurons"] = min(self.config.record.neurons, size) if setting.micro else 0
         if signal := signal_of(model):
@@ -109,7 +119,7 @@ class Plan:
                 self.rows += fields["kept"]
             return fields
         if name in (aged := setting.aged_connections(link.source)):
-            return fields | {"kind": tables.AGED, "first_row": gif_cohorts.MOMENTS + 5 * aged.index(name)}
+            return fields | {"kind": tables.AGED, "first_row": cohort_table.MOMENTS + 5 * aged.index(name)}
         kind = tables.FIRST_ORDER if self.level in ("mf1", "macro1") else tables.SECOND_ORDER
         return fields | {"kind": kind, "noisy": self.level in ("mf2", "mf2_age")}
 

@@ -36,11 +36,11 @@ def _close_bin(clock: Row, pops: Table, links: Table, state: Floats, out: Floats
     width = clock.bin_steps * clock.dt
     for index in range(len(pops)):
         pop = pops[index]
-        out[pop.channel, column] = pop.sum_count / (pop.size * width)
+        out[pop.channel, column] = pop.sum_count / (pop.N * width)
         pop.sum_count = 0.0
     for index in range(len(links)):
         link = links[index]
-        out[link.channel, column] = link.sum_release / (pops[link.source].size * width)
+        out[link.channel, column] = link.sum_release / (pops[link.source].N * width)
         if link.kind != kinds.STATIC:
             u, x, R = stp.means(link.sum_a * per_step, link.sum_b * per_step, link.sum_ab * per_step, link.U0)
             out[link.channel + 1, column] = synapses_mean.within(u, 0.0, 1.0)

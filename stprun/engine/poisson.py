@@ -73,7 +73,7 @@ def fire(pop: Row, rate: float, dt: float, fired: Integers) -> None:
     pop.load = rate * dt
     if not pop.load <= MAX_SPIKES_PER_STEP:
         return
-    expected = pop.size * pop.load
+    expected = pop.N * pop.load
     if pop.counts == DISCRETE:
         pop.count = pop.count_variance = sampling.poisson(pop.count_stream, expected)
     elif pop.counts == GAUSSIAN:
@@ -82,7 +82,7 @@ def fire(pop: Row, rate: float, dt: float, fired: Integers) -> None:
     else:
         pop.count = pop.count_variance = np.rint(expected) if pop.counts == CONSTANT else expected
     if pop.fired_room:
-        neurons, size = tail(fired, pop.fired_at), int(pop.size)
+        neurons, size = tail(fired, pop.fired_at), int(pop.N)
         pop.count = min(pop.count, pop.fired_room)
         if pop.counts == CONSTANT:
             sampling.pick_distinct(pop.pick_stream, neurons, size, int(pop.count))
@@ -94,7 +94,7 @@ def fire(pop: Row, rate: float, dt: float, fired: Integers) -> None:
 @routine
 def fire_each(pop: Row, index: int, links: Table, dt: float, state: Floats, fired: Integers) -> None:
     """Candidates come at the highest rate in the population; each is kept with its own neuron's share of that."""
-    size, leak, drive = int(pop.size), pop.leak, pop.drive
+    size, leak, drive = int(pop.N), pop.leak, pop.drive
     h = tail(state, pop.potentials_at)
     for neuron in range(size):
         h[neuron] = h[neuron] * leak + drive

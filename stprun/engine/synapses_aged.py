@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from stprun.engine.arena import Floats, Row
-from stprun.engine.gif_cohorts import FIRING, WEIGHT, at, span
+from stprun.engine.cohort_table import FIRING, WEIGHT, at, span
 from stprun.engine.gif_neurons import row
 from stprun.engine.synapses_mean import draw_deviations, within
 from stprun.equations import stp

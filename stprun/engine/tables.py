@@ -41,8 +41,8 @@ CLOCK = _record(
 POPULATION = _record(
     {
         "kind": np.int64,
-        "size": float,
-        "share": float,  # 1 / size
+        "N": float,
+        "share": float,  # 1 / N
         "signal": np.int64,  # the row of the sampled signals, or -1 for `constant`
         "constant": float,
         "leak": float,  # over one step: V becomes V * leak + drive

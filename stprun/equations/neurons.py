@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun.equations.exponential import fast_exp, one_minus_exp
+from stprun.equations.exponential import fast_exp
 from stprun.equations.jit import kernel
 
 SIGMOID, SOFTPLUS, EXPONENTIAL = range(3)
@@ -58,11 +58,6 @@ def hazard(gap: float, c: float, sharpness: float) -> float:
 def integrated_hazard(before: float, now: float, dt: float) -> float:
     """The hazard over one step, by the trapezoid rule."""
     return 0.5 * dt * (before + now)
-
-
-@kernel
-def firing_probability(before: float, now: float, dt: float) -> float:
-    return one_minus_exp(integrated_hazard(before, now, dt))
 
 
 def quasi_renewal(theta: Any, delta_u: float) -> Any:

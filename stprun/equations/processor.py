@@ -10,6 +10,9 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
+LANES = 8  # floats in a cache line, and in the widest vector register
+SHIFT = 1.5 * 2.0**52 + 1023.0  # adding it rounds to a whole number, and leaves that plus 1023 in the lowest bits
+
 _INLINE = {"_nrt": False, "forceinline": True}
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _WORD, _WHOLE, _REAL = ir.IntType(32), ir.IntType(64), ir.DoubleType()
@@ -20,9 +23,14 @@ def tail(array: Any, offset: int) -> Any:
     return array[offset:]
 
 
-def power_of_two(k: float) -> float:
-    """2^k for a whole k within ±1000. Compiled, it writes the exponent's bits, which vectorises."""
-    return math.ldexp(1.0, int(k)) if k == k else k
+def any_negative(values: Any) -> bool:
+    """Whether any of the first `LANES` values is below zero. Compiled, it is one vector comparison."""
+    return bool((values[:LANES] < 0.0).any())
+
+
+def power_of_two(shifted: float) -> float:
+    """2^k from k + `SHIFT`, for a whole k within ±1000. Compiled, it moves the lowest bits into the exponent."""
+    return math.ldexp(1.0, int(shifted - SHIFT)) if shifted == shifted else shifted
 
 
 def flush_denormals() -> int:
@@ -48,10 +56,20 @@ def _pointer(_context: Any, array: Any, _offset: Any) -> Any:
 
 
 @intrinsic
-def _exponent_bits(_context: Any, _k: Any) -> Any:
+def _compare_lanes(_context: Any, values: Any) -> Any:
     def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        biased = builder.fadd(arguments[0], _REAL(2.0**52 + 1023.0))  # leaves k + 1023 in the lowest bits
-        return builder.bitcast(builder.shl(builder.bitcast(biased, _WHOLE), _WHOLE(52)), _REAL)
+        vector, mask = ir.VectorType(_REAL, LANES), ir.IntType(LANES)
+        lanes = builder.load(builder.bitcast(arguments[0], vector.as_pointer()), align=8)
+        below = builder.fcmp_ordered("<", lanes, ir.Constant(vector, None))
+        return builder.icmp_unsigned("!=", builder.bitcast(below, mask), mask(0))
+
+    return numba.boolean(values), generate
+
+
+@intrinsic
+def _exponent_bits(_context: Any, _shifted: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(builder.shl(builder.bitcast(arguments[0], _WHOLE), _WHOLE(52)), _REAL)
 
     return numba.float64(numba.float64), generate
 
@@ -83,8 +101,13 @@ def _compiled_tail(array: Any, offset: Any) -> Callable[..., Any]:
 
 
 @overload(power_of_two, jit_options=_INLINE, strict=False)
-def _compiled_power_of_two(k: Any) -> Callable[..., Any]:
-    return lambda k: _exponent_bits(k)
+def _compiled_power_of_two(shifted: Any) -> Callable[..., Any]:
+    return lambda shifted: _exponent_bits(shifted)
+
+
+@overload(any_negative, jit_options=_INLINE, strict=False)
+def _compiled_any_negative(values: Any) -> Callable[..., Any]:
+    return lambda values: _compare_lanes(values)
 
 
 @overload(flush_denormals, jit_options=_INLINE, strict=False)

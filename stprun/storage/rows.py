@@ -87,4 +87,6 @@ def _deviation(own: list[float], micro: list[float]) -> tuple[float, float]:
     if not micro[0]:
         return math.nan, math.nan
     ratio = own[0] / micro[0]
+    if own[:2] == micro[:2]:  # the levels were given the very same spikes
+        return 0.0, 0.0
     return ratio - 1, math.hypot(own[1], ratio * micro[1]) / abs(micro[0])

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-
-import stprun
 from independent import FREQUENCIES, GIF_NEURONS, NETWORKS, POISSON
 from support import GIF, assert_agrees, example, feedforward, mean_and_error
+
+import stprun
 
 LONG = pytest.mark.validation
 EFFORT = pytest.mark.parametrize("effort", [1, pytest.param(25, marks=LONG)])
@@ -24,7 +24,7 @@ def poisson_input(case, level, seconds):
 @pytest.mark.parametrize("case", POISSON, ids=str)
 def test_means_under_poisson_input(case, effort):
     (u, x, R), _ = POISSON[case]
-    # At micro, spikes lie on the grid; that shifts a mean by the square of rate * dt, which a short step makes negligible.
+    # Spikes lie on the grid, which shifts a mean by the square of rate * dt; a short step makes that negligible.
     result = stprun.simulate(poisson_input(case, "micro", 10 * effort).replace({"trials": 32, "dt": "0.25 ms"}))
     for name, expected in {"u": u, "x": x, "R": R, "y": case[0] * R}.items():
         assert_agrees(result[f"micro/S/{name}_mean"], expected, result[f"micro/S/{name}_sem"])

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import GIF, RATE, SIMULATED, STP, assert_agrees, feedforward, mean_and_error
 
 import stprun
-from support import GIF, RATE, SIMULATED, STP, assert_agrees, feedforward
 
 
 def releases(times, stp, dt):
@@ -84,6 +84,17 @@ def test_overwhelming_drive(mu, rate):
     assert all(np.isfinite(values).all() for values in result.values())
     for level in SIMULATED:
         assert result[f"{level}/P/A_mean"] == pytest.approx(rate, abs=1e-6)
+
+
+@pytest.mark.parametrize("adaptation", [[], [{"jump": "-20 mV", "tau": "150 ms"}]], ids=["plain", "self-exciting"])
+def test_a_firing_population_that_saturates_keeps_to_the_refractory_limit(adaptation):
+    mu = ["22 mV", {"kind": "pulse", "start": "1 s", "duration": "9 s", "amplitude": "1e6 mV"}]
+    changes = {"populations.P": GIF | {"mu": mu, "adaptation": adaptation}, "connections.S.stp": None, "trials": 16}
+    changes |= {"duration": "3 s", "levels": SIMULATED, "record.windows": {"late": ["2 s", "3 s"]}}
+    result = stprun.simulate(feedforward(changes))
+    for level in SIMULATED:
+        rate, error = mean_and_error(result[f"{level}/P/A_window"])
+        assert_agrees(rate, 250, error, allowance=1e-9)
 
 
 @pytest.mark.parametrize("p", [1, 0.5])

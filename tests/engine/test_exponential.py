@@ -3,7 +3,7 @@ import math
 import numba
 import numpy as np
 
-from stprun.equations.exponential import ERROR_BOUND, LIMIT, fast_exp, one_minus_exp
+from stprun.equations.exponential import ERROR_BOUND, LIMIT, SMALL, fast_exp, one_minus_exp, one_minus_exp_of_small
 
 
 @numba.njit
@@ -18,6 +18,11 @@ def test_error_bound_over_the_whole_range():
     exponential, complement = both(z)
     assert np.abs(exponential / np.exp(z) - 1).max() < ERROR_BOUND
     assert np.abs(complement / -np.expm1(-np.abs(z)) - 1).max() < ERROR_BOUND
+
+
+def test_error_bound_of_the_series():
+    z = np.concatenate([np.linspace(0, SMALL, 100_000)[1:], np.logspace(-300, -1, 3000)])
+    assert np.abs(one_minus_exp_of_small(z) / -np.expm1(-z) - 1).max() < ERROR_BOUND
 
 
 def test_it_saturates_beyond_and_keeps_nan():

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-
 import reference
+from support import GIF, RATE, SIMULATED, STP
+
 import stprun
 from stprun.engine import sampling
-from support import GIF, RATE, SIMULATED, STP
 
 SEED = 3
 pytestmark = pytest.mark.filterwarnings("ignore:.*too short for this reset")

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import yaml
+from support import GIF, RATE, SIMULATED, STP, assert_same, command, feedforward
 
 import stprun
 from stprun.engine import trial
-from support import GIF, RATE, SIMULATED, STP, assert_same, command, feedforward
 
 
 def mixed(changes=None):
