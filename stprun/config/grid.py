@@ -63,12 +63,13 @@ def read_axes(document: Document) -> tuple[tuple[Axis, ...], list[Problem]]:
             problems.append((("sweep", name), f"its paths have {lengths} values; they move together, so give as many"))
         elif values:
             axes.append(Axis(name, values))
-    return tuple(axes), problems + list(_clashes(axes))
+    return tuple(axes), problems + list(_clashes(axes, document))
 
 
-def _clashes(axes: list[Axis]) -> Iterator[Problem]:
+def _clashes(axes: list[Axis], document: Document) -> Iterator[Problem]:
     seen: dict[KeyPath, str] = {}
-    names = {*RESERVED, *LEVELS}
+    groups = [document.get(section) for section in ("populations", "connections")]  # xarray can't have both
+    names = {*RESERVED, *LEVELS, *(name for group in groups if isinstance(group, dict) for name in group)}
     for axis in axes:
         for name in [axis.name, *map(axis_name, list(axis.values)[1:])]:
             if name in names:

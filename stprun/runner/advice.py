@@ -63,6 +63,9 @@ def _lost_spikes(config: Config, name: str, model: Recorded, inputs: Inputs) -> 
 def about_axes(config: Config) -> Iterator[str]:
     used = {value for _, value in leaves(source_of(config).document) if isinstance(value, str)}
     for axis in axes_of(config):
+        if (axis.name, True) in ((name, config.record.keeps_trace(owner, name)) for owner, name in config.variables()):
+            text = f"in xarray the trace {axis.name} will hide this axis's values; rename the axis"
+            yield problem(config, ("sweep", axis.name), text)
         for path in axis.values:
             if path[0] == "parameters" and f"${path[1]}" not in used:
                 yield problem(

@@ -1,0 +1,149 @@
+import errno
+import fcntl
+import pickle
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+from support import GIF, RATE, assert_same, feedforward
+
+import stprun
+from stprun.runner import machine
+from stprun.storage.hdf5 import FORMAT_VERSION
+
+STORED = Path(__file__).parent / "formats"
+
+
+def everything(changes=None):
+    """Axes of equal length, which a reader can only tell apart by their names."""
+    record = {"bin": "250 ms", "psd_window": "1.5 s", "neurons": 4, "trial_average": True}
+    record["windows"] = {name: ["0 s", "1 s"] for name in "dcba"}
+    return feedforward({"duration": "1.5 s", "trials": 4, "record": record, **(changes or {})})
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "deep" / "result.h5"
+
+
+def test_file_memory_and_the_stored_config_agree(path):
+    stored = stprun.simulate(everything({"seed": None}), path)
+    assert [each.name for each in path.parent.iterdir()] == ["result.h5"]
+    with h5py.File(path) as file:
+        (path.parent / "again.yaml").write_text(file.attrs["config"])
+        assert (file.attrs["format_version"], file.attrs["seed"]) == ("1.0", str(stored.config.seed))
+    rerun = stprun.simulate(path.parent / "again.yaml")
+    assert_same(stored, rerun)
+    assert all(stored.spec(name) == rerun.spec(name) for name in stored)
+    assert_same(pickle.loads(pickle.dumps(stored)), pickle.loads(pickle.dumps(rerun)))
+
+
+@pytest.mark.parametrize("rate", ["10 Hz", "0 Hz"])
+def test_xarray_sees_named_axes_and_units(path, rate):
+    result = stprun.simulate(everything({"populations.P.rate": rate}), path)
+    for tree in (xarray.open_datatree(path, engine="h5netcdf"), result.to_xarray()):
+        assert tree["micro/S/neuron_u"].dims == ("trial", "neuron", "time")
+        assert tree["mf2/P/A_window"].sel(window="c").dims == ("trial",)
+        for name in result:
+            spec = result.spec(name)
+            assert (tree[name].dims, tree[name].units, tree[name].long_name) == (spec.dims, spec.units, spec.long_name)
+            np.testing.assert_array_equal(tree[name], result[name])
+
+
+def test_a_result_is_replaced_only_by_force_and_only_by_a_whole_one(path):
+    stprun.simulate(feedforward(), path)
+    before = path.read_bytes()
+    with pytest.raises(stprun.ConfigError, match="--force"):
+        stprun.simulate(feedforward({"seed": 2}), path)
+    runaway = {"populations.P": RATE, "connections.S": {"source": "P", "target": "P", "coupling": "1 V"}}
+    with pytest.raises(stprun.SimulationError):
+        stprun.simulate(feedforward(runaway), path, force=True)
+    assert path.read_bytes() == before
+    assert stprun.simulate(feedforward({"seed": 2}), path, force=True).config.seed == 2
+
+
+def test_without_output_no_file_is_left(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = stprun.simulate(everything())
+    assert not list(tmp_path.iterdir())
+    result["mf2/P/A"][:] = -1
+    assert result["mf2/P/A"].min() >= 0
+    with pytest.raises(KeyError, match='did you mean "mf2/P/A_mean"'):
+        result["mf2/P/A_maen"]
+
+
+def test_where_files_cannot_be_locked(path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    with pytest.warns(stprun.StprunWarning, match="no locks"):
+        stprun.simulate(feedforward(), path)
+    monkeypatch.undo()
+    with path.open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)  # HDF5's own lock would now fail
+        assert stprun.open_result(path)["mf2/P/A_mean"] > 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"duration": "1e6 s"}, "record: the result needs .* GB"),
+        ({"populations.P": GIF | {"size": 10**8}}, "populations.P.size: this needs"),
+        ({"populations.P": GIF | {"history": "1e6 s"}}, "populations.P: this needs .* shorter history"),
+        ({"populations.P": GIF | {"size": 10**6}, "connections.S": {"source": "P", "target": "P", "weight": "1 mV", "p": 0.1}}, "lower p"),
+        ({"duration": "1e6 s", "record": {"traces": False, "psd_window": "1e6 s"}}, "record.psd_window: this needs"),
+    ],
+)  # fmt: skip
+def test_a_run_that_needs_too_much_memory_is_refused(changes, message, monkeypatch):
+    monkeypatch.setattr(machine, "memory", lambda: 4 * 10**9)
+    with pytest.raises(stprun.ConfigError, match=message):
+        stprun.simulate(feedforward(changes))
+
+
+def test_a_result_that_needs_too_much_disk_is_refused(path):
+    with pytest.raises(stprun.ConfigError, match=r"needs .* TB, .* are free .* record.traces"):
+        stprun.simulate(feedforward({"duration": "1e7 s", "trials": 10**4}), path)
+    assert not list(path.parent.iterdir())
+
+
+def test_what_is_not_a_result(tmp_path):
+    (tmp_path / "text.h5").write_text("duration: 1 s")
+    (tmp_path / "cut.h5").write_bytes((STORED / "1.0.h5").read_bytes()[:5000])
+    h5py.File(tmp_path / "other.h5", "w").close()
+    for name in ("text.h5", "cut.h5", "other.h5"):
+        with pytest.raises(stprun.ConfigError, match=f"{name}: this is not a stprun result"):
+            stprun.open_result(tmp_path / name)
+
+
+def test_a_newer_format_is_said_to_be_newer(tmp_path):
+    def with_version(version):
+        with h5py.File(shutil.copy(STORED / "1.0.h5", tmp_path / version), "r+") as file:
+            file.attrs["format_version"] = version
+        return stprun.open_result(tmp_path / version)
+
+    with pytest.warns(stprun.StprunWarning, match="1.10 is newer"):
+        assert with_version("1.10").complete
+    with pytest.raises(stprun.ConfigError, match=r"2\.0 is newer"):
+        with_version("2.0")
+
+
+def test_the_current_format_has_a_stored_file():
+    assert (STORED / f"{FORMAT_VERSION}.h5").exists()
+
+
+def test_format_1_0_opens_whole():
+    """The stored file is never rewritten. Its source has constant activity, so A is known."""
+    result = stprun.open_result(STORED / "1.0.h5")
+    assert (result.kind, result.axes, result.complete, len(result)) == ("sweep", ("rate",), True, 49)
+    assert result.config.connections["S"].stp.tau_d == 0.2
+    assert result["rate"].tolist() == [100, 200]
+    assert result["window"].tolist() == ["late"]
+    assert result.spec("micro/S/neuron_x").dims == ("rate", "trial", "neuron", "time")
+    np.testing.assert_allclose(result["micro/P/A"], np.broadcast_to([[[100]], [[200]]], (2, 2, 4)))
+    assert result["micro/S/y_mean"] == pytest.approx(result["micro/S/y"].mean(axis=(1, 2)))
+    assert (result["micro/P/spike_neuron"] >= 0).sum(axis=1).tolist() == [40, 80]
+    assert all(result[name].shape == result.spec(name).shape for name in result)

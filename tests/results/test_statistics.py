@@ -1,0 +1,84 @@
+"""The streamed statistics against the stored traces, and against known answers."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import signal
+from support import assert_agrees, feedforward, mean_and_error
+
+import stprun
+from stprun.engine import trial
+
+
+@pytest.mark.parametrize("window", [400, 333, 2])
+def test_they_equal_those_of_the_traces(window, monkeypatch):
+    monkeypatch.setattr(trial, "BLOCK_VALUES", 1234)
+    record = {"bin": "1 ms", "psd_window": f"{window} ms", "trial_average": True}
+    record["windows"] = {"early": ["0 s", "0.1 s"], "late": ["0.7 s", "2 s"]}
+    result = stprun.simulate(feedforward({"duration": "2 s", "trials": 40, "record": record, "levels": ["mf2"]}))
+    for name in ("P/A", "S/y", "S/u", "S/x", "S/R"):
+        trace = result[f"mf2/{name}"]
+        expected = {"mean": trace.mean(), "var": trace.var(), "sem": mean_and_error(trace.mean(axis=1))[1]}
+        expected["trial_mean"], expected["trial_sem"] = mean_and_error(trace)
+        expected["window"] = np.stack([trace[:, :100].mean(axis=1), trace[:, 700:].mean(axis=1)], axis=1)
+        if name[-1] in "Ay":
+            options = {"nperseg": window, "noverlap": window - window // 2, "detrend": False, "return_onesided": False}
+            frequency, spectra = signal.welch(trace - trace.mean(), 1000, "hann", **options)
+            expected["psd"] = spectra.mean(axis=0)[: window // 2 + 1]
+            np.testing.assert_allclose(result["frequency"], np.abs(frequency[: window // 2 + 1]))
+        for key, values in expected.items():
+            np.testing.assert_allclose(result[f"mf2/{name}_{key}"], values, rtol=1e-8, atol=1e-14, err_msg=key)
+
+
+def test_a_bin_is_the_average_of_its_steps():
+    config = feedforward({"record.neurons": 2, "warmup": "3.5 ms"})
+    fine, coarse = stprun.simulate(config), stprun.simulate(config.replace({"record.bin": "5 ms"}))
+    np.testing.assert_allclose(coarse["time"], fine["time"][::10])
+    for name in ("micro/P/A", "micro/S/y", "mf2/S/R", "mf1/S/u", "micro/S/neuron_x"):
+        np.testing.assert_allclose(coarse[name], fine[name].reshape(*coarse[name].shape, 10).mean(axis=-1), rtol=1e-12)
+
+
+def test_kept_neurons_add_up_to_the_population():
+    result = stprun.simulate(feedforward({"record.neurons": 500, "trials": 2, "warmup": "0.2 s"}))
+    for variable in "ux":
+        np.testing.assert_allclose(result[f"micro/S/neuron_{variable}"].mean(axis=1), result[f"micro/S/{variable}"])
+    step = np.searchsorted(result["time"], result["micro/P/spike_time"], "right") - 1
+    counts = np.bincount(result["micro/P/spike_trial"] * 2000 + step, minlength=4000)
+    np.testing.assert_allclose(counts / (100 * 0.0005), result["micro/P/A"].ravel())
+
+
+def test_dropping_traces_keeps_the_statistics():
+    config = feedforward({"trials": 2, "record.trial_average": True})
+    whole, some = stprun.simulate(config), stprun.simulate(config.replace({"record.traces": ["S.y"]}))
+    assert {name.partition("/")[2] for name in set(whole) - set(some)} == {"P/A", "S/u", "S/x", "S/R"}
+    for name in some:
+        np.testing.assert_array_equal(some[name], whole[name])
+
+
+@pytest.mark.parametrize(
+    ("dt", "width"), [("0.1 ms", "0.1 ms"), ("0.1 ms", "5 ms"), ("1 ms", "1 ms"), ("1 ms", "10 ms")]
+)
+def test_the_spectrum_of_poisson_neurons_is_flat_and_two_sided(dt, width):
+    result = stprun.simulate(feedforward({"dt": dt, "duration": "100 s", "record": {"bin": width, "traces": False}}))
+    assert "two-sided" in result.spec("micro/P/A_psd").long_name
+    for level in ("micro", "mf2"):
+        for band in np.array_split(result[f"{level}/P/A_psd"][1:-1], 3):
+            assert_agrees(band.mean(), 10 / 100, 0.1 * math.sqrt(2.1 / (99 * len(band))))
+
+
+@pytest.mark.parametrize(("trials", "seconds"), [(1, 40), (3, 10), (20, 1)])
+def test_the_standard_error_is_honest_for_a_correlated_signal(trials, seconds):
+    """u is correlated over 0.14 s, or 140 bins, so an error that took the bins as independent would be 17 times too small."""
+    changes = {"levels": ["mf1"], "trials": trials, "duration": f"{seconds} s", "warmup": "2 s", "dt": "1 ms"}
+    changes |= {"record.traces": False, "sweep": {"repeat": {"seed": list(range(300))}}}
+    result = stprun.sweep(feedforward(changes))
+    claimed = math.sqrt(np.mean(result["mf1/S/u_sem"] ** 2))
+    assert_agrees(claimed / result["mf1/S/u_mean"].std(ddof=1), 1, 1 / math.sqrt(2 * 299))
+
+
+def test_a_stimulus_does_not_count_as_noise_when_there_are_trials():
+    rate = {"kind": "steps", "times": ["0 s", "0.5 s"], "values": ["0 Hz", "200 Hz"]}
+    result = stprun.simulate(feedforward({"populations.P.rate": rate, "trials": 4}))
+    expected = math.sqrt(100 / (100 * 4))  # of a Poisson count: the root of rate / (size * time)
+    assert_agrees(result["micro/P/A_sem"], expected, expected / math.sqrt(2 * 15))

@@ -1,0 +1,111 @@
+import errno
+import os
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from support import COMMAND, GIF, assert_same, feedforward
+from typer.testing import CliRunner
+
+import stprun
+from stprun.cli import app
+from stprun.runner import backends
+
+POINTS = 40
+
+
+def config(changes=None):
+    grid = {"n": {"populations.P.size": {"from": 500, "to": 539, "count": POINTS}}}
+    base = {"populations.P": GIF, "duration": "20 s", "levels": ["micro", "mf1"], "sweep": grid, "seed": None}
+    return feedforward(base | {"record": {"bin": "0.1 s", "neurons": 1}}).replace(changes or {})
+
+
+def short(changes=None):
+    return config({"duration": "1 s", **(changes or {})})
+
+
+@pytest.fixture
+def ran(monkeypatch):
+    """The (level, point) of each piece of work that this process does."""
+    log, original = [], backends.run_part
+
+    def logged(job, *arguments):
+        log.append((job.level, *job.point))
+        return original(job, *arguments)
+
+    monkeypatch.setattr(backends, "run_part", logged)
+    return log
+
+
+def missing(path):
+    with stprun.open_result(path) as result:
+        return {(level, int(i)) for level in ("micro", "mf1") for i in np.flatnonzero(result[f"{level}/status"] != 1)}
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM], ids=lambda each: each.name)
+def test_a_stopped_sweep_resumes(tmp_path, ran, ending):
+    path = tmp_path / "r.h5"
+    (tmp_path / "net.yaml").write_text(config().to_yaml())
+    with subprocess.Popen([*COMMAND, "sweep", "net.yaml", "-o", "r.h5", "--jobs", "1"], cwd=tmp_path) as process:
+        while process.poll() is None and not (path.exists() and len(missing(path)) < 2 * POINTS - 4):
+            time.sleep(0.02)
+        with pytest.raises(stprun.ConfigError, match="another stprun is writing it"):
+            stprun.sweep(config(), path, force=True)
+        process.send_signal(ending)
+    assert process.returncode == (-9 if ending == signal.SIGKILL else 130)
+    left, unfinished = missing(path), stprun.open_result(path)
+    assert 0 < len(left) < 2 * POINTS
+    assert not unfinished.complete
+    assert all(np.isnan(unfinished[f"{level}/P/A"][point]).all() for level, point in left)
+    shown = CliRunner().invoke(app, ["show", str(path)])
+    assert (shown.exit_code, "pending" in shown.stdout) == (0, True)
+
+    (tmp_path / "net.yaml").write_text("# only a comment is new\n" + config().to_yaml().replace("20 s", "20000ms"))
+    resumed = stprun.sweep(tmp_path / "net.yaml", path)
+    assert sorted(ran) == sorted(left)
+    assert sorted(os.listdir(tmp_path)) == ["net.yaml", "r.h5"]
+    assert_same(resumed, stprun.sweep(resumed.config))
+
+
+def test_a_full_disk_keeps_the_finished_points(tmp_path, monkeypatch, ran):
+    pwrite = os.pwrite
+
+    def filling(*arguments):
+        if len(ran) > POINTS:
+            raise OSError(errno.ENOSPC, "")
+        return pwrite(*arguments)
+
+    monkeypatch.setattr("stprun.storage.store.COMMIT_SECONDS", 0)
+    with monkeypatch.context() as patch, pytest.raises(stprun.SimulationError, match="no space left"):
+        patch.setattr(os, "pwrite", filling)
+        stprun.sweep(config({"duration": "5 s"}), tmp_path / "r.h5", jobs=1)
+    left = missing(tmp_path / "r.h5")
+    assert 0 < len(left) < 2 * POINTS
+    resumed = stprun.sweep(config({"duration": "5 s"}), tmp_path / "r.h5")
+    assert_same(resumed, stprun.sweep(resumed.config))
+
+
+def test_a_finished_sweep_runs_nothing_and_a_changed_one_is_refused_by_key(tmp_path, ran):
+    path = tmp_path / "r.h5"
+    first = stprun.sweep(short(), path)
+    ran.clear()
+    assert_same(stprun.sweep(short({"description": "new words"}), path), first)
+    with pytest.raises(stprun.ConfigError, match=r"connections.S.stp.tau_d was 200 ms and is now 100 ms.*--force"):
+        stprun.sweep(short({"connections.S.stp.tau_d": "100 ms"}), path)
+    with pytest.raises(stprun.ConfigError, match=r"sweep\.n"):
+        stprun.sweep(short({"sweep.n": {"populations.P.size": [10, 20]}}), path)
+    assert not ran
+    again = stprun.sweep(short({"connections.S.stp.tau_d": "100 ms"}), path, force=True)
+    assert (len(ran), again.config.connections["S"].stp.tau_d) == (2 * POINTS, 0.1)
+
+
+def test_other_files_are_not_resumed(tmp_path):
+    stprun.simulate(feedforward(), tmp_path / "run.h5")
+    (tmp_path / "notes.h5").write_text("mine")
+    for name in ("run.h5", "notes.h5"):
+        before = (tmp_path / name).read_bytes()
+        with pytest.raises(stprun.ConfigError, match="it exists"):
+            stprun.sweep(short(), tmp_path / name)
+        assert (tmp_path / name).read_bytes() == before
