@@ -1,8 +1,8 @@
 # Each level's error over the time constants of the synapses, for uncoupled GIF neurons that fire
 # regularly at 20 Hz (the intervals' coefficient of variation is 0.3). Run it with `stprun sweep`.
 #
-# Look for: mf1 and mf2 release too much through facilitating synapses, and too little through depressing
-# ones. They are worst where a time constant is near the interval between spikes.
+# Look for: mf1 and mf2 release too much where brief facilitation dominates, and too little where
+# depression does. They are worst where a time constant is near the interval between spikes.
 description: Error of the levels over the synaptic time constants
 duration: 200 s
 warmup: 15 s
