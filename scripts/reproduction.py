@@ -24,7 +24,7 @@ def samples(run: Run) -> list[Sample]:
 def with_error(value: float, error: float) -> str:
     """A value, rounded to the second digit of its standard error. One without noise has three digits."""
     if not error > 1e-9 * max(abs(value), 1):
-        return f"{round(value, 9):z.3g}"
+        return f"{round(value, 6):z.3g}"
     digits = max(1 - math.floor(math.log10(error)), 0)
     return f"{value:z.{digits}f} ± {error:.{digits}f}"
 

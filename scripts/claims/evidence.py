@@ -61,6 +61,10 @@ def near(centre: float, distance: float) -> Range:
     return Range(centre - distance, centre + distance)
 
 
+def at_most(high: float) -> Range:
+    return Range(0, high)
+
+
 def above(low: float) -> Range:
     return Range(low, math.inf, strict=True)
 
@@ -93,6 +97,11 @@ def estimate(measure: Callable[[Sample], float], samples: Sequence[Sample]) -> t
         for left_out in range(len(samples))
     ]
     return value, float(np.std(partial) * math.sqrt(len(samples) - 1))
+
+
+def magnitude(measure: Callable[..., float], *arguments: object) -> Callable[[Sample], float]:
+    """For a largest error that is mostly noise: its sign would flip between samples, and inflate the standard error."""
+    return lambda sample: abs(measure(*arguments, sample))
 
 
 def percent(values: np.ndarray, truth: np.ndarray) -> np.ndarray:

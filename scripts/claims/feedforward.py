@@ -4,7 +4,20 @@ from functools import partial
 
 import numpy as np
 
-from scripts.claims.evidence import Claim, Range, Run, Sample, above, below, largest, near, octaves, percent
+from scripts.claims.evidence import (
+    Claim,
+    Range,
+    Run,
+    Sample,
+    above,
+    at_most,
+    below,
+    largest,
+    magnitude,
+    near,
+    octaves,
+    percent,
+)
 from stprun.figures.paper.experiments import RATES
 from stprun.storage.result import Result
 
@@ -37,7 +50,7 @@ _CONSTANT = Run("feedforward", _STATIONARY.changes | {"populations.source.consta
 FIG2 = [
     Claim("mean R: error of mf1 (%)", "small", _STATIONARY, partial(_mean_error, "mf1", "micro", "R"), SMALL),
     Claim("mean R: error of mf2 (%)", "none", _STATIONARY, partial(_mean_error, "mf2", "micro", "R"), near(0, 0.3)),
-    Claim("SD of R: mf1 / micro", "reproduced", _STATIONARY, partial(_spread, "mf1"), near(1, 0.1)),
+    Claim("SD of R: mf1 / micro", "reproduced", _STATIONARY, partial(_spread, "mf1"), Range(0.5, 0.7), differs=True),
     Claim("SD of R: mf2 / micro", "reproduced", _STATIONARY, partial(_spread, "mf2"), near(1, 0.1)),
     Claim("the same at constant activity: mf1 / micro", "0", _CONSTANT, partial(_spread, "mf1"), near(0, 0.001)),
     Claim("the same at constant activity: mf2 / micro", "reproduced", _CONSTANT, partial(_spread, "mf2"), near(1, 0.1)),
@@ -77,7 +90,7 @@ FIG3 = [
     Claim("R at 10 Hz, settled: error of mf1 (%)", "too high", _STEPS, partial(_settled, "mf1"), SMALL),
     Claim("R at 10 Hz, settled: error of mf2 (%)", "none", _STEPS, partial(_settled, "mf2"), near(0, 0.3)),
     Claim("mf1's largest error, less its largest settled one (points)", "positive", _STEPS, _overshoot, above(0)),
-    Claim("R at any time: largest error of mf2 (%)", "accurate", _STEPS, partial(_peak, "mf2"), near(0, 1)),
+    Claim("R at any time: largest error of mf2 (%)", "accurate", _STEPS, magnitude(_peak, "mf2"), at_most(1)),
 ]
 
 _GRID = Run("closure_error", {"duration": "20 s", "levels": ["micro", "mf1", "mf2"]})
@@ -92,35 +105,35 @@ def _hump(sample: Sample) -> float:
     return float(R.max() / max(R[0], R[-1]))
 
 
-def _variance_error(level: str, sample: Sample) -> float:
-    return largest(percent(_variance(sample, level), _variance(sample, "micro")))
+def _variance_error(level: str, against: str, sample: Sample) -> float:
+    return largest(percent(_variance(sample, level), _variance(sample, against)))
 
+
+_FINE_STEPS = Run(
+    "closure_error",
+    {"dt": "0.05 ms", "record.bin": "0.5 ms", "levels": ["linear", "exact"], "sweep": RATES},
+    noisy=False,
+)
+_MEAN, _CV, _VARIANCE = "mean y: largest error of", "CV of y: largest error of", "variance of y over rates:"
 
 FIG4 = [
-    Claim("mean y: largest error of mf1 (%)", "4.7", _GRID, partial(_mean_error, "mf1", "micro", "y"), near(4.7, 0.3)),
-    Claim("mean y: largest error of mf2 (%)", "±0.3", _GRID, partial(_mean_error, "mf2", "micro", "y"), near(0, 0.3)),
-    Claim("CV of y: largest error of mf1 (%)", "-28.6", _GRID, partial(_cv_error, "mf1", "micro"), near(-28.6, 1)),
-    Claim("CV of y: largest error of mf2 (%)", "±4.0", _GRID, partial(_cv_error, "mf2", "micro"), near(4, 1)),
-    Claim(
-        "mean y, noise-free: first order (%)", "under 5", _THEORY, partial(_mean_error, "macro1", "exact", "y"), SMALL
-    ),
-    Claim(
-        "mean y, noise-free: second order (%)", "", _THEORY, partial(_mean_error, "linear", "exact", "y"), near(0, 0.3)
-    ),
-    Claim("CV of y, noise-free: second order (%)", "", _THEORY, partial(_cv_error, "linear", "exact"), near(4, 1)),
+    Claim(f"{_MEAN} mf1 (%)", "4.7", _GRID, partial(_mean_error, "mf1", "micro", "y"), near(4.7, 0.3)),
+    Claim(f"{_MEAN} mf2 (%)", "0.3", _GRID, magnitude(_mean_error, "mf2", "micro", "y"), at_most(0.3)),
+    Claim(f"{_CV} mf1 (%)", "-28.6", _GRID, partial(_cv_error, "mf1", "micro"), near(-28.6, 1)),
+    Claim(f"{_CV} mf2 (%)", "4.0", _GRID, partial(_cv_error, "mf2", "micro"), near(4, 1)),
+    Claim(f"{_MEAN} macro1 (%)", "under 5", _THEORY, partial(_mean_error, "macro1", "exact", "y"), SMALL),
+    Claim(f"{_MEAN} linear (%)", "", _THEORY, magnitude(_mean_error, "linear", "exact", "y"), at_most(0.3)),
+    Claim(f"{_CV} linear (%)", "", _THEORY, partial(_cv_error, "linear", "exact"), near(4, 1)),
     Claim("mean R over rates: its peak / its higher end", "rises, then falls", _RATES, _hump, above(1)),
+    Claim(f"{_VARIANCE} mf1 (%)", "too low", _RATES, partial(_variance_error, "mf1", "micro"), below(-10)),
     Claim(
-        "variance of y over rates: largest error of mf1 (%)",
-        "too low",
-        _RATES,
-        partial(_variance_error, "mf1"),
-        below(-10),
+        f"{_VARIANCE} mf2 (%)", "close", _RATES, partial(_variance_error, "mf2", "micro"), Range(10, 20), differs=True
     ),
     Claim(
-        "variance of y over rates: largest error of mf2 (%)",
-        "small",
-        _RATES,
-        partial(_variance_error, "mf2"),
+        f"{_VARIANCE} linear, dt = 0.05 ms (%)",
+        "",
+        _FINE_STEPS,
+        partial(_variance_error, "linear", "exact"),
         near(0, 10),
     ),
 ]
@@ -136,17 +149,26 @@ def _spectrum_error(level: str, against: str, synapses: list[str], rates: list[i
     return largest(percent(*map(np.array, bands)))
 
 
+def _panel(synapse: str, point: int, rate: str, paper: str, expected: Range) -> list[Claim]:
+    where, title = ("micro", [synapse], [point]), f"{synapse}, {rate}:"
+    return [
+        Claim(f"{title} mf1 (%)", paper, _SPECTRA, partial(_spectrum_error, "mf1", *where), expected),
+        Claim(f"{title} mf2 (%)", "close", _SPECTRA, magnitude(_spectrum_error, "mf2", *where), at_most(10)),
+    ]
+
+
+_SYNAPSES = ["depressing", "facilitating"]
+
 FIG5 = [
+    *(claim for synapse in _SYNAPSES for claim in _panel(synapse, 0, "10 Hz", "close", near(0, 20))),
+    *(claim for synapse in _SYNAPSES for claim in _panel(synapse, 1, "100 Hz", "too low", below(-20))),
     Claim(
-        f"{synapse}, {rate} Hz: {level} (%)",
-        paper,
+        "all four: micro against exact (%)",
+        "",
         _SPECTRA,
-        partial(_spectrum_error, level, "micro", [synapse], [point]),
-        expected,
-    )
-    for synapse in ("depressing", "facilitating")
-    for point, rate, first in ((0, 10, ("close", near(0, 20))), (1, 100, ("too low", below(-20))))
-    for level, (paper, expected) in (("mf1", first), ("mf2", ("close", near(0, 10))))
+        magnitude(_spectrum_error, "micro", "exact", _SYNAPSES, [0, 1]),
+        at_most(5),
+    ),
 ]
 
 CLAIMS = {"fig2": FIG2, "fig3": FIG3, "fig4": FIG4, "fig5": FIG5}

@@ -4,11 +4,23 @@ from functools import partial
 
 import numpy as np
 
-from scripts.claims.evidence import Claim, Range, Run, Sample, above, below, episodes, largest, near, octaves, percent
+from scripts.claims.evidence import (
+    Claim,
+    Range,
+    Run,
+    Sample,
+    above,
+    at_most,
+    below,
+    episodes,
+    largest,
+    magnitude,
+    near,
+    octaves,
+    percent,
+)
 from stprun.figures.paper.experiments import SPECTRA, sizes
 from stprun.storage.result import Result
-
-ACCURATE = near(0, 5)  # in percent
 
 
 def _episodes(low: float, high: float, result: Result) -> Sample:
@@ -65,6 +77,7 @@ def _per_level(quantity: str, run: Run, size: int, name: str, **claims: tuple[st
 
 
 _BURSTS = Run("population_spikes", {"duration": "200 s", "trials": 1} | sizes(100, 5000), partial(_episodes, 20, 150))
+_HUGE = Run("population_spikes", _BURSTS.changes | sizes(500_000) | {"levels": ["mf1"]}, _BURSTS.derive)
 _SIZES = Run("population_spikes", {"duration": "1000 s", "trials": 1} | SPECTRA | sizes(50, 100, 300, 1000, 5000))
 _LIMIT = Run(
     "population_spikes",
@@ -72,22 +85,32 @@ _LIMIT = Run(
     noisy=False,
 )
 _SOME, _NONE, _IRREGULAR = ("some", above(0.01)), ("none", near(0, 0.001)), ("irregular", above(0.25))
-_PER_SECOND = "population spikes a second"
+_PER_SECOND, _CV = "population spikes a second", "CV of their intervals"
 
 FIG6 = [
     *_per_level(_PER_SECOND, _BURSTS, 100, "count", micro=_SOME, mf1=_SOME, mf2=_SOME),
     *_per_level(_PER_SECOND, _BURSTS, 5000, "count", micro=_NONE, mf1=_SOME, mf2=_NONE),
-    *_per_level("CV of their intervals", _BURSTS, 100, "cv", micro=_IRREGULAR, mf1=_IRREGULAR, mf2=_IRREGULAR),
-    *_per_level("CV of their intervals", _BURSTS, 5000, "cv", mf1=("highly regular", below(0.25))),
+    *_per_level(_CV, _BURSTS, 100, "cv", micro=_IRREGULAR, mf1=_IRREGULAR, mf2=_IRREGULAR),
+    Claim(
+        f"{_CV}, N = 5000: mf1",
+        "highly regular",
+        _BURSTS,
+        partial(_value, 5000, "mf1/cv"),
+        Range(0.2, 0.3),
+        differs=True,
+    ),
+    *_per_level(_CV, _HUGE, 500_000, "cv", mf1=("", below(0.05))),
     Claim("SD of A at infinite size: macro1 (Hz)", "a limit cycle", _LIMIT, partial(_deviation, "macro1"), above(10)),
     Claim("SD of A at infinite size: macro2 (Hz)", "at rest", _LIMIT, partial(_deviation, "macro2"), near(0, 0.001)),
     Claim("mean A: largest ratio to the next smaller N", "falls with N", _SIZES, _steepest_rise, below(1)),
     Claim("mean A, N = 100: error of mf1 (%)", "deviates", _SIZES, partial(_rate_error, "mf1", 100), above(10)),
     Claim("mean A, N = 5000: error of mf1 (%)", "larger still", _SIZES, partial(_rate_error, "mf1", 5000), above(100)),
-    Claim("mean A, N = 100: error of mf2 (%)", "accurate", _SIZES, partial(_rate_error, "mf2", 100), ACCURATE),
-    Claim("mean A, any N: largest error of mf2 (%)", "accurate", _SIZES, partial(_worst_rate_error, "mf2"), ACCURATE),
+    Claim("mean A, N = 100: error of mf2 (%)", "accurate", _SIZES, partial(_rate_error, "mf2", 100), near(0, 5)),
+    Claim(
+        "mean A, any N: largest error of mf2 (%)", "accurate", _SIZES, magnitude(_worst_rate_error, "mf2"), at_most(5)
+    ),
     Claim("spectrum, N = 100: mf1 (%)", "deviates", _SIZES, partial(_spectrum_error, "mf1"), above(20)),
-    Claim("spectrum, N = 100: mf2 (%)", "accurate", _SIZES, partial(_spectrum_error, "mf2"), near(0, 10)),
+    Claim("spectrum, N = 100: mf2 (%)", "accurate", _SIZES, magnitude(_spectrum_error, "mf2"), at_most(10)),
 ]
 
 
@@ -128,7 +151,11 @@ FIG7 = [
     *_per_level("Up states a second", _SWITCHES, 50, "count", micro=_SOME, mf1=_SOME, mf2=_SOME),
     Claim("mean A, N = 100: error of mf1 (%)", "too high", _SWITCHES, partial(_rate_error, "mf1", 100), above(10)),
     Claim(
-        "mean A, any N: largest error of mf2 (%)", "accurate", _SWITCHES, partial(_worst_rate_error, "mf2"), ACCURATE
+        "mean A, any N: largest error of mf2 (%)",
+        "accurate",
+        _SWITCHES,
+        magnitude(_worst_rate_error, "mf2"),
+        at_most(5),
     ),
     Claim("length of an Up state, N = 100: mf1 / micro", "longer", _SWITCHES, partial(_longer_up, "mf1"), above(1.1)),
     Claim("length of an Up state, N = 100: mf2 / micro", "1", _SWITCHES, partial(_longer_up, "mf2"), near(1, 0.1)),
@@ -149,19 +176,23 @@ _SMALL, _ROUGH = "small", Range(10, 30)
 FIG8 = [
     *_per_level(_PER_SECOND, _GIF_BURSTS, 100, "count", micro=_SOME, mf1=_SOME, mf2=_SOME),
     *_per_level(_PER_SECOND, _GIF_BURSTS, 1000, "count", micro=_NONE, mf1=_NONE, mf2=_NONE),
-    Claim("mean A, N = 100: error of mf1 (%)", _SMALL, _GIF_SIZES, partial(_rate_error, "mf1", 100), _ROUGH, True),
-    Claim("mean A, N = 100: error of mf2 (%)", _SMALL, _GIF_SIZES, partial(_rate_error, "mf2", 100), _ROUGH, True),
+    Claim(
+        "mean A, N = 100: error of mf1 (%)", _SMALL, _GIF_SIZES, partial(_rate_error, "mf1", 100), _ROUGH, differs=True
+    ),
+    Claim(
+        "mean A, N = 100: error of mf2 (%)", _SMALL, _GIF_SIZES, partial(_rate_error, "mf2", 100), _ROUGH, differs=True
+    ),
     Claim("the second of these / the first", "no clear advantage", _GIF_SIZES, _advantage, near(1, 0.25)),
     Claim(
         "mean A, N = 50 to 200: largest error of mf2_age (%)",
         "",
         _GIF_SIZES,
-        partial(_worst_rate_error, "mf2_age"),
-        near(0, 2.5),
+        magnitude(_worst_rate_error, "mf2_age"),
+        at_most(2.5),
     ),
-    Claim("spectrum, N = 100: mf1 (%)", _SMALL, _GIF_SIZES, partial(_spectrum_error, "mf1"), above(20), True),
-    Claim("spectrum, N = 100: mf2 (%)", _SMALL, _GIF_SIZES, partial(_spectrum_error, "mf2"), above(20), True),
-    Claim("spectrum, N = 100: mf2_age (%)", "", _GIF_SIZES, partial(_spectrum_error, "mf2_age"), near(0, 20)),
+    Claim("spectrum, N = 100: mf1 (%)", _SMALL, _GIF_SIZES, partial(_spectrum_error, "mf1"), above(20), differs=True),
+    Claim("spectrum, N = 100: mf2 (%)", _SMALL, _GIF_SIZES, partial(_spectrum_error, "mf2"), above(20), differs=True),
+    Claim("spectrum, N = 100: mf2_age (%)", "", _GIF_SIZES, magnitude(_spectrum_error, "mf2_age"), at_most(20)),
 ]
 
 CLAIMS = {"fig6": FIG6, "fig7": FIG7, "fig8": FIG8}

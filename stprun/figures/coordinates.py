@@ -1,7 +1,7 @@
 """A sweep's axis as a figure needs it: in order, on a fitting scale, with units."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -67,7 +67,8 @@ class Coordinate:
             every = -(-len(self) // 8)
             words = [style.text(each) for each in self.words[::every]]
             slanted = which == "x" and sum(map(len, words)) > 20
-            axis.set_ticks(self.places[::every], words, **({"rotation": 30, "ha": "right"} if slanted else {}))
+            look: dict[str, Any] = {"rotation": 30, "ha": "right"} if slanted else {}
+            axis.set_ticks(self.places[::every], words, **look)
         elif self.logarithmic:
             axes.set(**{f"{which}scale": "log"})
             narrow = self.places[-1] < 50 * self.places[0]

@@ -33,7 +33,11 @@ def envelope(result: Result, name: str, index: Index, count: int) -> tuple[Value
         starts = np.arange(0, len(block), width)
         lows.append(np.fmin.reduceat(block, starts))
         highs.append(np.fmax.reduceat(block, starts))
-    return np.arange(0, count, width) * result.config.record.bin, np.concatenate(lows), np.concatenate(highs)
+    return (
+        np.arange(0, count, width, dtype=float) * result.config.record.bin,
+        np.concatenate(lows),
+        np.concatenate(highs),
+    )
 
 
 def trace(axes: Axes, result: Result, name: str, index: Index, count: int | None = None, **changes: Any) -> None:
@@ -42,11 +46,10 @@ def trace(axes: Axes, result: Result, name: str, index: Index, count: int | None
     time, low, high = envelope(result, name, index, count)
     look = style.line(name.partition("/")[0], linewidth=0.8) | changes
     if len(time) == count:
-        axes.plot(time, low, **look, **({"marker": "o"} if count == 1 else {}))
+        axes.plot(time, low, marker="o" if count == 1 else "", **look)
     else:  # dashes would hide peaks
-        axes.plot(
-            np.repeat(time, 2), np.column_stack([low, high]).ravel(), **look | {"linestyle": "-", "linewidth": 0.5}
-        )
+        look |= {"linestyle": "-", "linewidth": 0.5}
+        axes.plot(np.repeat(time, 2), np.column_stack([low, high]).ravel(), **look)
     axes.set_xlim(0, count * result.config.record.bin)
 
 

@@ -82,7 +82,7 @@ def draw(result: Result, owners: dict[str, str], varied: list[Coordinate], notes
 
     figure = style.new_figure(max(1.75 * len(levels) + 2, 5), 1.95 * len(quantities) * len(shown) + 0.6)
     grid = figure.subplots(len(quantities) * len(shown), len(levels), squeeze=False)
-    combinations = [np.unravel_index(each, tuple(map(len, outer))) if outer else () for each in shown]
+    combinations = [list(map(int, np.unravel_index(each, tuple(map(len, outer))))) for each in shown]
     for quantity, rows in zip(quantities, np.split(grid, len(quantities)), strict=True):
         truth = quantity.values.get(against or "")
         for errors in (False, True):

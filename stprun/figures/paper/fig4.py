@@ -25,7 +25,7 @@ def cv(result: Result, level: str) -> Values:
 
 def draw(grid: Result, rates: Result) -> Figure:
     figure = style.new_figure(height=9.4)
-    parts = figure.subfigures(3, 2, height_ratios=(3.1, 2.2, 3.5))
+    parts = figure.subfigures(3, 2, squeeze=False, height_ratios=(3.1, 2.2, 3.5))
     for part, letter in zip(parts.flat, "ABCDEF", strict=True):
         part.suptitle(letter, x=0.02, ha="left", fontweight="bold")
 

@@ -9,7 +9,7 @@ from stprun.storage.result import Result
 
 def draw(traces: Result, sizes: Result) -> Figure:
     figure = style.new_figure(height=5.6)
-    top, bottom = figure.subfigures(2, height_ratios=(3.2, 2.2))
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=(3.2, 2.2)).flat
     grid = top.subplots(3, 2, sharey=True)
     for column in range(2):
         letters = [f"A{numeral}" for numeral in panels.NUMERALS[3 * column : 3 * column + 3]]

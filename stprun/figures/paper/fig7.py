@@ -11,7 +11,7 @@ _SHOWN = 15.0  # seconds
 
 def draw(traces: Result, sizes: Result) -> Figure:
     figure = style.new_figure(height=5.4)
-    top, bottom = figure.subfigures(2, height_ratios=(3.0, 2.2))
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=(3.0, 2.2)).flat
     config = traces.config
     count = config.bins(min(_SHOWN, config.duration))
     panels.activity(list(top.subplots(3, sharey=True)), traces, (0,), ["A", "", ""], count)

@@ -9,7 +9,7 @@ from stprun.storage.result import Result
 
 def draw(traces: Result, sizes: Result) -> Figure:
     figure = style.new_figure(height=6.4)
-    top, bottom = figure.subfigures(2, height_ratios=(4.0, 2.2))
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=(4.0, 2.2)).flat
     levels = traces.config.levels
     grid = top.subplots(len(levels), 2, sharey=True)
     for column, letter in enumerate("AB"):
