@@ -1,6 +1,7 @@
 """The command line. Each command is thin, and imports what it needs only when it runs, so that --help is quick."""
 
 import functools
+import gc
 import os
 import signal
 import sys
@@ -66,6 +67,7 @@ for _command in (init.init, run.simulate, run.sweep, show.show, plot.plot, analy
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the cores are for trials
     os.environ["MPLBACKEND"] = "agg"  # Jupyter hands its own on to commands, which may not have it
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's warning ends a run as Ctrl-C does
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
@@ -75,4 +77,5 @@ def main() -> None:
         if ending.code == 130:  # files are in order, and a thread that is still compiling can't be stopped
             sys.stderr.flush()
             os._exit(130)
+        gc.freeze()  # spares the exit a last search through them
         raise

@@ -21,6 +21,7 @@ def parse_path(text: str) -> KeyPath:
     return tuple(int(index) if index else key for index, key in _PART.findall(text.strip()))
 
 
+@lru_cache(maxsize=1024)
 def format_path(path: KeyPath) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{shorten(part)}" for part in path).removeprefix(".")
 

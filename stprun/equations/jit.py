@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -46,9 +47,26 @@ def entry_point(function: F) -> F:
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")  # numba reads this while it decorates, and not later
     try:
-        return numba.njit(**_OPTIONS, nogil=True, cache=folder is not None)(function)
+        compiled = numba.njit(**_OPTIONS, nogil=True, cache=folder is not None)(function)
     finally:
         numba.config.CACHE_DIR = previous
+    _load_directly(compiled)
+    return compiled
+
+
+def _load_directly(compiled: Any) -> None:
+    """Before it reads its cache, numba imports all that it can compile, scipy included: a third of a short run.
+
+    Cached kernels need only its runtime. Where numba's private method has gone, the slow way remains.
+    """
+    load = getattr(getattr(compiled, "_cache", None), "_load_overload", None)
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return load and load(signature, context)
+
+    if load:
+        compiled._cache.load_overload = load_overload
 
 
 def load_or_compile(function: Any, *arguments: Any) -> None:

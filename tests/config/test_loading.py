@@ -68,7 +68,8 @@ def test_words_that_yaml_would_convert_stay_names(load, name):
         ("1e3", "true", "net.yaml:4: populations.E.size: expected a number"),
         ("1e3", ".nan", "net.yaml:4: populations.E.size: nan is not a finite number"),
         ("1e3", "1e9", "net.yaml:4: populations.E.size: above the limit of 100,000,000 neurons at micro"),
-        ("0.3 ms", "0.25 ms", "net.yaml:8: connections.S.delay: 0.25 ms is not a whole number of steps of 0.1 ms; use 0.2 ms or 0.3 ms"),
+        ("0.3 ms", "0.25 ms", "net.yaml:8: connections.S.delay: 0.25 ms is not a whole number of steps of 0.1 ms; "
+                              "use 0.2 ms or 0.3 ms"),
         ("0.3 ms", "0 ms", "net.yaml:8: connections.S.delay: 0 ms is less than one step"),
         ("200 ms", "200", 'net.yaml:11: connections.S.stp.tau_d: 200 has no unit; write "200 ms"'),
         ("tau_f", "tau_fac", 'net.yaml:12: connections.S.stp: unknown key "tau_fac"; did you mean "tau_f"?'),

@@ -9,7 +9,7 @@ from stprun.engine import cohort_thresholds, gif_cohorts, gif_neurons, synapses_
 from stprun.equations.processor import tail
 
 EXPONENTIAL = r"shl <\d+ x i64>"  # where fast_exp makes its power of two
-SUM = r"vector\.reduce\.fadd"
+SUM = r"phi (\w+ )*<\d+ x double>"  # a sum that is carried through a loop as a vector
 
 
 def neurons(pop, link, state):

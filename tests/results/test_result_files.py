@@ -14,6 +14,7 @@ import stprun
 from stprun.runner import machine
 from stprun.storage.hdf5 import FORMAT_VERSION
 
+SPARSE = {"source": "P", "target": "P", "weight": "1 mV", "p": 0.1}
 STORED = Path(__file__).parent / "formats"
 
 
@@ -94,7 +95,7 @@ def test_where_files_cannot_be_locked(path, monkeypatch):
         ({"duration": "1e6 s"}, "record: the result needs .* GB"),
         ({"populations.P": GIF | {"size": 10**8}}, "populations.P.size: this needs"),
         ({"populations.P": GIF | {"history": "1e6 s"}}, "populations.P: this needs .* shorter history"),
-        ({"populations.P": GIF | {"size": 10**6}, "connections.S": {"source": "P", "target": "P", "weight": "1 mV", "p": 0.1}}, "lower p"),
+        ({"populations.P": GIF | {"size": 10**6}, "connections.S": SPARSE}, "lower p"),
         ({"duration": "1e6 s", "record": {"traces": False, "psd_window": "1e6 s"}}, "record.psd_window: this needs"),
     ],
 )  # fmt: skip

@@ -69,7 +69,7 @@ def test_the_spectrum_of_poisson_neurons_is_flat_and_two_sided(dt, width):
 
 @pytest.mark.parametrize(("trials", "seconds"), [(1, 40), (3, 10), (20, 1)])
 def test_the_standard_error_is_honest_for_a_correlated_signal(trials, seconds):
-    """u is correlated over 0.14 s, or 140 bins, so an error that took the bins as independent would be 17 times too small."""
+    """u is correlated over 140 bins, so an error that took them as independent would be 17 times too small."""
     changes = {"levels": ["mf1"], "trials": trials, "duration": f"{seconds} s", "warmup": "2 s", "dt": "1 ms"}
     changes |= {"record.traces": False, "sweep": {"repeat": {"seed": list(range(300))}}}
     result = stprun.sweep(feedforward(changes))

@@ -1,0 +1,1 @@
+"""Benchmarks. `python -m scripts.bench` runs those that need no other simulator."""

@@ -1,0 +1,130 @@
+"""What the kernels are measured against: plain vectorised NumPy, and bare compiled loops.
+
+The NumPy versions run one recurrent population with one plastic connection, a delay of one step and no adaptation,
+with the engine's own equations, and keep only the spike count.
+"""
+
+import math
+from collections.abc import Callable
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from stprun.config.load import Config
+from stprun.equations import neurons, stp
+from stprun.equations.exponential import fast_exp, one_minus_exp
+
+Floats = NDArray[np.float64]
+Step = Callable[[float], tuple[int, NDArray[np.int64] | None]]  # from the drive to the count, and who fired
+
+
+def _poisson(config: Config, micro: bool, random: np.random.Generator) -> Step:
+    model, dt = config.populations["E"], config.dt
+    shape, leak, h = model.transfer, math.exp(-dt / model.tau_m), model.mu.constant
+
+    def step(drive: float) -> tuple[int, NDArray[np.int64] | None]:
+        nonlocal h
+        h = h * leak + drive
+        rate = neurons.transfer(neurons.TRANSFER_KINDS[shape.kind], shape.scale, shape.beta, shape.h0, h)
+        n = random.poisson(model.size * rate * dt)
+        return n, random.integers(model.size, size=n) if micro else None
+
+    return step
+
+
+def _gif_neurons(config: Config, random: np.random.Generator) -> Step:
+    model, dt = config.populations["E"], config.dt
+    V, last, age = np.full(model.size, model.v_reset), np.zeros(model.size), np.full(model.size, 10**9)
+    leak, budget, held = math.exp(-dt / model.tau_m), random.exponential(size=model.size), config.steps(model.t_ref)
+
+    def step(drive: float) -> tuple[int, NDArray[np.int64] | None]:
+        age[:] += 1
+        free = age >= held
+        V[:] = np.where(free, V * leak + drive, V)
+        now = free * model.c * np.exp((V - model.v_th) / model.delta_u)
+        budget[:] -= neurons.integrated_hazard(last, now, dt)
+        last[:] = now
+        fired = np.flatnonzero(budget < 0)
+        V[fired], last[fired], age[fired], budget[fired] = model.v_reset, 0, 0, random.exponential(size=len(fired))
+        return len(fired), fired
+
+    return step
+
+
+def _gif_cohorts(config: Config, random: np.random.Generator) -> Step:
+    model, dt = config.populations["E"], config.dt
+    table = np.zeros((4, config.steps(model.history) + 1))  # young to old, then the pool
+    m, v, V, last = table
+    m[-1], V[:] = model.size, model.v_reset
+    leak, free = math.exp(-dt / model.tau_m), np.arange(1, len(m) + 1) >= config.steps(model.t_ref)
+
+    def step(drive: float) -> tuple[int, NDArray[np.int64] | None]:
+        V[:] = np.where(free, V * leak + drive, V)
+        now = free * model.c * np.exp((V - model.v_th) / model.delta_u)
+        P = -np.expm1(-neurons.integrated_hazard(last, now, dt))
+        correction = (model.size - m.sum()) / (v.sum() or math.inf)
+        n = random.binomial(model.size, min(max(P @ (m + correction * v) / model.size, 0), 1))
+        v[:], m[:], last[:] = (1 - P) ** 2 * v + P * m, (1 - P) * m, now
+        table[:2, -1] += table[:2, -2]
+        table[:, 1:-1] = table[:, :-2].copy()
+        table[:, 0] = n, 0, model.v_reset, 0
+        return n, None
+
+    return step
+
+
+def numpy_rate(config: Config, level: str) -> float:
+    """The mean activity at micro or mf2."""
+    model, link, dt, random = config.populations["E"], config.connections["EE"], config.dt, np.random.default_rng(1)
+    N, U, U0, steps = model.size, link.stp.U, link.stp.U0, config.steps(config.duration)
+    if model.model == "gif":
+        fire = (_gif_neurons if level == "micro" else _gif_cohorts)(config, random)
+    else:
+        fire = _poisson(config, level == "micro", random)
+    exponents = np.array(stp.decay_rates(link.stp.tau_f, link.stp.tau_d)) * dt
+    decay, uptake, moments = np.exp(-exponents), np.array([neurons.phi(z) for z in exponents]), np.zeros(5)
+    u, x, last = (np.full(N if level == "micro" else 0, value) for value in (U0, 1.0, 0.0))
+    gains, rest = neurons.filter_gains(dt, model.tau_m, link.tau_s), -model.mu.constant * math.expm1(-dt / model.tau_m)
+    y = current = total = 0.0
+    for step in range(steps):
+        rise, current = neurons.filter_step(current, y, *gains, math.exp(-dt / link.tau_s))
+        n, fired = fire(rest + link.coupling * rise)
+        total += n
+        if fired is not None:
+            fades = np.exp(np.outer(exponents[:2], last[fired] - step))
+            releases, u[fired], x[fired] = stp.spike_jump(*stp.relax(u[fired], x[fired], U0, *fades), U)
+            last[fired], y = step, releases.sum() / (N * dt)
+        else:
+            m = moments.tolist()
+            eps = stp.deviations(*stp.valid_covariance(m), *random.normal(size=2).tolist())
+            noise = stp.noise_jump(U0 + m[0], 1 - m[1], U, U0, *eps)
+            jump = (np.array(stp.mean_jump(m, U, U0)) * n + np.array(noise) * math.sqrt(n)) / N
+            moments, y = decay * moments + uptake * jump, jump[1] / dt
+    return total / (N * steps * dt)
+
+
+@numba.njit(fastmath={"contract", "reassoc"}, error_model="numpy")
+def bare_neurons(table: Floats, steps: int) -> None:
+    """A potential, its hazard and a budget. No refractoriness, no spikes, no synapses."""
+    V, last, budget = table[0], table[1], table[2]
+    for _ in range(steps):
+        for i in range(len(V)):
+            V[i] = V[i] * 0.97 + 0.2
+            now = 15.0 * fast_exp((V[i] - 15.0) * 0.2)
+            budget[i] -= 0.00025 * (last[i] + now)
+            last[i] = now
+
+
+@numba.njit(fastmath={"contract", "reassoc"}, error_model="numpy")
+def bare_cohorts(table: Floats, steps: int) -> float:
+    """A potential, its hazard, the survivors and their variance. No thresholds, no ageing, no draw."""
+    V, last, m, v, expected = table[0], table[1], table[2], table[3], 0.0
+    for _ in range(steps):
+        for k in range(len(V)):
+            V[k] = V[k] * 0.97 + 0.2
+            now = 15.0 * fast_exp((V[k] - 15.0) * 0.2)
+            P = one_minus_exp(0.00025 * (last[k] + now))
+            expected += P * (m[k] + 0.1 * v[k])
+            v[k], m[k], last[k] = (1 - P) * (1 - P) * v[k] + P * m[k], (1 - P) * m[k] + 0.001, now
+    return expected
