@@ -56,7 +56,7 @@ PLANS: dict[str, dict[str, Plan]] = {
         "poisson": Plan("feedforward", _length(2) | {"record.neurons": 200}),
         "constant": Plan("feedforward", _length(2) | {"populations.source.constant_activity": True}),
     },
-    "fig3": {"steps": Plan("rate_steps", paper={"trials": 2000})},
+    "fig3": {"steps": Plan("rate_steps", paper={"trials": 1000})},
     "fig4": {
         "grid": Plan("closure_error", quick=_length(40) | _time_constants(10), paper=_length(1000)),
         "rates": Plan(
