@@ -19,6 +19,7 @@ if __name__ == "__main__":
     import llvmlite.binding
 
     print(f"{llvmlite.binding.get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    options = {"kernels": [arguments.plot], "loading": [[]]}
     for part in arguments.parts or PARTS:
         print(f"\n## {part}\n", flush=True)
-        importlib.import_module(f"scripts.bench.{part}").main(*[arguments.plot] * (part == "kernels"))
+        importlib.import_module(f"scripts.bench.{part}").main(*options.get(part, ()))
