@@ -9,7 +9,7 @@ import typer
 
 from stprun.cli.options import ConfigFile, Settings, load
 
-MOST_POINTS_SHOWN = 30
+MOST_ROWS_SHOWN = 60  # after a sweep
 
 Output = Annotated[
     Path | None,
@@ -65,5 +65,5 @@ def sweep(
     with sweep(loaded, output, jobs, force, progress=True, scheduler=scheduler) as result:
         points = math.prod(result.spec(axis).shape[0] for axis in result.axes)
         print(f"{output} holds {points:,} points; `stprun show` prints them, with --csv as CSV", file=sys.stderr)
-        if points <= MOST_POINTS_SHOWN:
+        if points * len(loaded.levels) * len(loaded.variables()) <= MOST_ROWS_SHOWN:
             print_result(result)
