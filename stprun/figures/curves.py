@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 from numpy.typing import NDArray
 
 from stprun.config.schema import MACRO_LEVELS
@@ -50,7 +51,12 @@ def trace(axes: Axes, result: Result, name: str, index: Index, count: int | None
     else:  # dashes would hide peaks
         look |= {"linestyle": "-", "linewidth": 0.5}
         axes.plot(np.repeat(time, 2), np.column_stack([low, high]).ravel(), **look)
-    axes.set_xlim(0, count * result.config.record.bin)
+    time_axis(axes, count * result.config.record.bin)
+
+
+def time_axis(axes: Axes, end: float) -> None:
+    axes.set_xlim(0, end)
+    axes.locator_params(axis="x", nbins=7, steps=[1, 2, 5, 10])
 
 
 def _bands(frequency: Values, per_decade: int) -> NDArray[np.intp]:
@@ -87,6 +93,8 @@ def spectra(axes: Axes, curves: dict[str, tuple[Values, Values]], symbol: str, *
         top = max(np.nanmax(power) for _, power in shown.values())
         floor = max(min(noisy, default=0.0), 1e-10 * top)
         axes.set_ylim(min(floor / 1.5, top / 4), top * 1.5)
+        if top < 30 * floor:  # minor ticks get labels too, so keep them few
+            axes.yaxis.set_minor_locator(LogLocator(subs=(2, 3, 6) if top < 5 * floor else (3,)))
     else:
         known = any(np.isfinite(power).any() for _, power in curves.values())
         axes.text(0.5, 0.5, "no fluctuations" if known else "no value", transform=axes.transAxes, ha="center")

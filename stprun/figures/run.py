@@ -114,7 +114,8 @@ def raster(axes: Axes, result: Result, population: str, count: int) -> None:
         counts = np.bincount(cells, minlength=rows * columns).reshape(rows, columns)
         axes.imshow(counts, cmap="Greys", vmin=0, origin="lower", aspect="auto", extent=(0, end, -0.5, kept - 0.5))
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
-    axes.set(xlim=(0, end), ylim=(-0.5, kept - 0.5), xlabel="time (s)", ylabel="neuron")
+    curves.time_axis(axes, end)
+    axes.set(ylim=(-0.5, kept - 0.5), xlabel="time (s)", ylabel="neuron")
 
 
 def _traces(axes: Axes, result: Result, owner: str, variable: str, suffix: str, count: int) -> None:
