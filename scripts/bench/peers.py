@@ -46,7 +46,9 @@ class Ours:
 
     def time(self, config: Config, folder: Path) -> Timing:
         """The whole of `simulate`, less a run of two bins, which is all setup."""
-        merging = {} if self.merge_cohorts else {f"populations.{name}.merge_cohorts": False for name in config.populations}
+        merging = (
+            {} if self.merge_cohorts else {f"populations.{name}.merge_cohorts": False for name in config.populations}
+        )
         config = config.replace({"levels": [self.level]} | merging)
         empty = config.replace({"warmup": "0 s", "duration": f"{2 * config.record.bin} s"})
         marks = [time.perf_counter()]
@@ -140,8 +142,8 @@ def table(timings: Timings) -> str:
         ]
         lines.append(f"| {' | '.join(cells)} |")
     note = (
-        "Pairs are ours / the peer's. Costs and ratios are medians over the repeats, with the ratio's range in brackets.\n"
-        "Setup is the first repeat's: building the network, and compiling. Our kernels are loaded or compiled in the first row."
+        "Pairs are ours / the peer's. Costs and ratios are medians over the repeats; brackets hold the ratio's range.\n"
+        "Setup is the first repeat's building and compiling. Our kernels are loaded or compiled in the first row."
     )
     return "\n".join([*lines, "", note])
 
