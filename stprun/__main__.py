@@ -1,3 +1,15 @@
-from stprun.cli import main
+"""The program `stprun`."""
 
-main()
+import os
+import signal
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, lambda *_: os._exit(130))  # until a command starts, there is nothing to clean up
+    from stprun import cli
+
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

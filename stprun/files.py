@@ -69,11 +69,11 @@ def reason(error: Exception) -> str:
 
 def prepare_output(path: Path) -> None:
     """Make the folder for `path`, and raise ConfigError now if nothing can be written there."""
+    if os.path.isdir(path):
+        raise ConfigError(f"{path}: this is a folder; name a file to write")
+    if str(path) == "-" or (os.path.exists(path) and not os.path.isfile(path)):
+        raise ConfigError(f"{path}: this is not an ordinary file; choose another name with -o")
     try:
-        if path.is_dir():
-            raise ConfigError(f"{path}: this is a folder; name a file to write")
-        if path.exists() and not path.is_file():
-            raise ConfigError(f"{path}: this is not an ordinary file; choose another name with -o")
         path.parent.mkdir(parents=True, exist_ok=True)
         probe = _temporary_name(path)
         probe.touch()

@@ -68,7 +68,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the cores are for trials
     os.environ["MPLBACKEND"] = "agg"  # Jupyter hands its own on to commands, which may not have it
     gc.set_threshold(100_000)  # imports make many objects and no garbage
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's warning ends a run as Ctrl-C does
+    for ending in (signal.SIGINT, signal.SIGTERM):  # a batch system's warning ends a run as Ctrl-C does
+        signal.signal(ending, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:

@@ -1,5 +1,6 @@
 """`stprun init`."""
 
+import os
 import re
 import shlex
 import sys
@@ -14,20 +15,21 @@ from stprun.errors import ConfigError
 
 def init(
     example: Annotated[str, typer.Argument(metavar="[EXAMPLE]", help="Its name; see --list.")] = examples.FIRST,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE.yaml", help="By default <example>.yaml.")
+    name: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="FILE.yaml", help="By default <example>.yaml.")
     ] = None,
     listing: Annotated[bool, typer.Option("--list", help="Name all examples, and write none.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
 ) -> None:
     """Write a commented example config to start from."""
     if listing:
-        for name in examples.names():
-            description = re.search(r"^description: *(.*)", examples.path(name).read_text("utf-8"), re.MULTILINE)
-            print(f"{name:<30} {description[1].strip(chr(34)) if description else ''}")
+        for each in examples.names():
+            description = re.search(r"^description: *(.*)", examples.path(each).read_text("utf-8"), re.MULTILINE)
+            print(f"{each:<30} {description[1].strip(chr(34)) if description else ''}")
         return
     source = examples.path(example)
-    output, text = output or Path(source.name), source.read_text("utf-8")
+    output, text = Path(name or "."), source.read_text("utf-8")
+    output = output / source.name if os.path.isdir(output) or str(name).endswith("/") else output
     copies = {output: source}
     for data in examples.FOLDER.glob("data/*"):
         if f"data/{data.name}" in text:

@@ -12,14 +12,14 @@ from stprun.cli.options import ConfigFile, Settings, load
 MOST_ROWS_SHOWN = 60  # after a sweep
 
 Output = Annotated[
-    Path | None,
+    str | None,
     typer.Option("--output", "-o", metavar="FILE.h5", help="The result file. By default results/<config name>.h5."),
 ]
 Jobs = Annotated[int | None, typer.Option("--jobs", metavar="N", help="Threads to use. By default all cores.")]
 
 
-def _default_output(config: Path) -> Path:
-    return Path("results", f"{config.stem}.h5")
+def _default_output(config: Path) -> str:
+    return f"results/{config.stem}.h5"
 
 
 def simulate(
@@ -64,6 +64,6 @@ def sweep(
 
     with sweep(loaded, output, jobs, force, progress=True, scheduler=scheduler) as result:
         points = math.prod(result.spec(axis).shape[0] for axis in result.axes)
-        print(f"{output} holds {points:,} points; `stprun show` prints them, with --csv as CSV", file=sys.stderr)
+        print(f"{output} is complete; `stprun show` prints its points, with --csv as CSV", file=sys.stderr)
         if points * len(loaded.levels) * len(loaded.variables()) <= MOST_ROWS_SHOWN:
             print_result(result)

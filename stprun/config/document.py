@@ -161,6 +161,7 @@ def from_python(value: Any, place: str) -> Any:
         count += 1
         if depth > MAX_DEPTH or count > MAX_VALUES:
             raise ConfigError(f"{place}: {_TOO_DEEP if depth > MAX_DEPTH else _TOO_MANY}")
+        node = node.__array__() if hasattr(node, "__array__") else node  # xarray and pandas too
         node = node.tolist() if hasattr(node, "tolist") else node
         if node is None or isinstance(node, bool):
             return node

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NoReturn, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, ValidationInfo, model_validator
-from pydantic_core import InitErrorDetails, PydanticCustomError
+from pydantic import BaseModel, ConfigDict, GetPydanticSchema, ValidationError, ValidationInfo, model_validator
+from pydantic_core import InitErrorDetails, PydanticCustomError, core_schema
 
 from stprun import units
 from stprun.config.document import scalar
@@ -71,6 +71,16 @@ def found(value: Any) -> str:
     return "nothing" if value is None else f'"{shorten(value)}"'
 
 
+class _ReadOnly(dict[str, Any]):
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("a config is read-only; make a changed copy with replace")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _ReadOnly, (dict(self),)
+
+
 class Block(BaseModel):
     """A block of keys in a config."""
 
@@ -104,7 +114,7 @@ class Block(BaseModel):
         misspelt: list[Problem] = []
         for key, value in data.items():
             if key not in fields:
-                way_out = suggest(key, fields)
+                way_out = "put a space after the colon" if ":" in key else suggest(key, fields)
                 problems.append(((key,), f'unknown key "{shorten(key)}"; {way_out}'))
                 misspelt += [((), _missing(name)) for name in fields if f'"{name}"' in way_out]
             elif value is not None or (fields[key].is_required() and key not in keys):
@@ -115,6 +125,7 @@ class Block(BaseModel):
         except ValidationError as error:
             fail(problems + [problem for problem in problems_in(error) if problem not in misspelt])
         block.__dict__.update({key: value for key, value in block._derived(context).items() if key not in keys})
+        block.__dict__.update({key: _ReadOnly(value) for key, value in block.__dict__.items() if type(value) is dict})
         problems += block._check(context)
         if problems:
             fail(problems)
@@ -135,14 +146,15 @@ def one_of(key: str, kinds: Mapping[str, type[B]], data: Any, context: Context) 
     return kinds[data[key]].model_validate(data, context=context)
 
 
-def checked(function: Callable[[Any, Context], Any]) -> PlainValidator:
+def checked(function: Callable[[Any, Context], Any]) -> GetPydanticSchema:
     def validate(value: Any, info: ValidationInfo) -> Any:
         return function(value, info.context)  # type: ignore[arg-type]
 
-    return PlainValidator(validate)
+    # Unlike PlainValidator, this builds no schema for the annotated type, which pydantic can't do for all of them.
+    return GetPydanticSchema(lambda *_: core_schema.with_info_plain_validator_function(validate))
 
 
-def quantity(dimension: units.Dimension, sign: str = "any") -> PlainValidator:
+def quantity(dimension: units.Dimension, sign: str = "any") -> GetPydanticSchema:
     return checked(lambda value, _: _signed(value, dimension, sign))
 
 
@@ -160,7 +172,7 @@ def is_whole(count: float) -> bool:
     return abs(count - round(count)) <= max(1e-9, 1e-13 * abs(count))
 
 
-def on_grid(unit: str, least: int) -> PlainValidator:
+def on_grid(unit: str, least: int) -> GetPydanticSchema:
     """A time that is a whole number of steps or of bins, and at least `least` of them."""
 
     def validate(value: Any, context: Context) -> float:
@@ -205,11 +217,11 @@ def whole_number(value: Any, least: int, most: float) -> int:
     return int(value)
 
 
-def whole(least: int, most: float = math.inf) -> PlainValidator:
+def whole(least: int, most: float = math.inf) -> GetPydanticSchema:
     return checked(lambda value, _: whole_number(value, least, most))
 
 
-def choice(*options: str) -> PlainValidator:
+def choice(*options: str) -> GetPydanticSchema:
     def validate(value: Any, _: Context) -> str:
         if value not in options:
             raise ValueError(f"{found(value)} is not known here; {suggest(value, options)}")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from pydantic import PrivateAttr, ValidationError
 
@@ -34,24 +34,32 @@ class Source:
     axes: tuple[Axis, ...] = ()
 
     def message(self, path: KeyPath, text: str) -> str:
-        place, shown = (
-            self._place(path),
-            path[:-1] if text.startswith('unknown key "') and " range" not in text else path,
-        )
+        shown = path[:-1] if text.startswith('unknown key "') and " range" not in text else path
+        origin = self._origin(path)
+        through = f" (through ${origin[1]}, from {self._place(origin)})" if origin != path else ""
+        return ": ".join(filter(None, [self._place(path), format_path(shown) + through, text]))
+
+    def _origin(self, path: KeyPath) -> KeyPath:
+        """Where the value at `path` is written, which may be among the parameters."""
+        parameters, origin, seen = _block(self.document, "parameters"), cast(KeyPath, ()), set()
         node: Any = self.document
         for part in path:
+            origin += (part,)
             with suppress(KeyError, IndexError, TypeError):
                 node = node if isinstance(node, str) else node[part]
-        through = ""
-        if (name := parameter_name(node)) and name in _block(self.document, "parameters"):
-            through = f" (through ${name}, from {self._place(('parameters', name))})"
-        return ": ".join(filter(None, [place, format_path(shown) + through, text]))
+            while (name := parameter_name(node)) and name in parameters and name not in seen:
+                seen.add(name)
+                origin, node = ("parameters", name), parameters[name]
+        return origin
 
     def _place(self, path: KeyPath) -> str:
         prefixes = [path[:length] for length in range(len(path), 0, -1)]
         for prefix in prefixes:
             if prefix in self.changed:
                 return self.changed[prefix]
+        for other, place in self.changed.items() if path and path not in self.lines else ():
+            if other[: len(path)] == path:  # a change made the blocks that lead to its value
+                return place
         line = next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), self.lines.get(()))
         return f"{self.name}:{line}" if line else self.name
 
@@ -70,6 +78,10 @@ class Config(Experiment):
             raise ConfigError('replace: expected paths and values; write replace({"populations.E.size": 300})')
         plain = documents.from_python(changes, "replace")
         return build(self._source, [("replace", path, value) for path, value in plain.items()])
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> "Config":
+        """pydantic's own would change the values, and not the text that a result stores."""
+        return self.replace(update or {})
 
     def to_yaml(self) -> str:
         """The config as text that reruns from any folder. Defaults that follow other values stay unwritten."""
@@ -94,7 +106,7 @@ def load_config(source: "str | os.PathLike[str] | Mapping[str, Any] | Config") -
         return build(Source(documents.from_python(source, "config"), "config", Path.cwd()), [])
     if not isinstance(source, str | os.PathLike):
         raise ConfigError(f"config: expected a file name or a dict, found {type(source).__name__}; pass one of them")
-    return load_file(Path(source), [])
+    return load_file(Path(os.path.expanduser(source)), [])
 
 
 def load_file(path: Path, changes: Iterable[Change]) -> Config:

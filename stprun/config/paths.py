@@ -11,6 +11,7 @@ KeyPath = tuple[str | int, ...]
 Document = dict[str, Any]
 
 _PATH = re.compile(r"[^.\[\]\s]+(?:\.[^.\[\]\s]+|\[[0-9]{1,9}\])*")
+_OPTIONAL_KEYS = ("description", "warmup", "trials", "seed", "levels", "counts", "record", "response", "sweep")
 _PART = re.compile(r"\[([0-9]+)\]|([^.\[\]]+)")
 
 
@@ -60,17 +61,21 @@ def with_value(document: Document, path: KeyPath, value: Any) -> Document:
                 raise ValueError(f"{here} has {len(node)} items; count them from 0")
             return [descend(item, depth + 1) if index == key else item for index, item in enumerate(node)]
         if isinstance(node, list):
-            raise ValueError(f"{here} is a list; pick an item, as in {here}[0].{key}")
+            item = f"[{key}]" if key.isdecimal() else f"[0].{key}"
+            raise ValueError(f"{here} is a list; pick an item, as in {here}{item}")
         if node is not None and not isinstance(node, dict):
             raise ValueError(f'{here} is a single value, with no key "{key}"; set {here} itself')
         node = dict(node or {})
         is_last = depth + 1 == len(path)
+        for section in ("populations", "connections", "parameters") if depth == 0 and key not in node else ():
+            if isinstance(node.get(section), dict) and key in node[section] and key not in _OPTIONAL_KEYS:
+                raise ValueError(f"a path starts at the top of the config; write {section}.{format_path(path)}")
         if key not in node and here in ("populations", "connections", "parameters"):
             adds_block = is_last and isinstance(value, dict)
             is_awaited = here == "parameters" and any(leaf == f"${key}" for _, leaf in leaves(document))
             if not (adds_block or is_awaited):
                 raise ValueError(f'"{shorten(key)}" is not among the {here}; {suggest(key, node)}')
-        if is_last and value is None and key in node:
+        if is_last and value is None and key in node and here != "parameters":  # a parameter may stand for null
             del node[key]
         else:
             node[key] = descend(node.get(key), depth + 1)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import PlainValidator, ValidationError
+from pydantic import GetPydanticSchema, ValidationError
 
 from stprun import units
 from stprun.config import fields
@@ -162,7 +162,7 @@ def _term(value: Any, context: Context) -> Term:
     return Constant.model_construct(value=units.parse(value, context.dimension))
 
 
-def signal(dimension: units.Dimension) -> PlainValidator:
+def signal(dimension: units.Dimension) -> GetPydanticSchema:
     def validate(value: Any, context: Context) -> Signal:
         context = replace(context, dimension=dimension)
         if not isinstance(value, list):

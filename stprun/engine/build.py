@@ -55,7 +55,11 @@ class Plan:
     @property
     def spike_room(self) -> int:
         """The most spikes that one step can add to the record."""
-        return sum(each["fired_room"] for each in self._populations if each["kept_neurons"])
+        return sum(
+            each["fired_room"] if each.get("exact") else poisson.most_spikes(each["kept_neurons"])
+            for each in self._populations
+            if each["kept_neurons"]
+        )
 
     def ready(self) -> tuple[Table, Table, Integers]:
         """The population and connection tables at rest, and the shared arena, which the first trial wires."""

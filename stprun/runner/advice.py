@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, problem, source_of
-from stprun.config.paths import leaves
-from stprun.config.populations import Gif, Recorded
+from stprun.config.paths import Document, leaves, parameter_name
+from stprun.config.populations import Gif, Recorded, signal_of
 from stprun.config.schema import FINITE_LEVELS, MACRO_LEVELS, THEORY_LEVELS
+from stprun.config.signals import Pulse, Staircase
 from stprun.engine import recorded
 from stprun.runner.work import Job, Outcome
 from stprun.units import format_time
@@ -22,7 +23,18 @@ def before(config: Config, inputs: Inputs) -> Iterator[str]:
             yield problem(
                 config, ("connections", name), "it has no target, so it drives nothing; add one to use its coupling"
             )
+        if link.target and config.steps(link.delay) >= config.steps(config.warmup + config.duration):
+            yield problem(
+                config, ("connections", name, "delay"), "longer than the run, so nothing arrives; check its unit"
+            )
+        if link.stp and levels & {"micro", "mf2_age"} and not isinstance(config.populations[link.source], Recorded):
+            for key in (key for key in ("tau_d", "tau_f") if 0 < getattr(link.stp, key) < config.dt):
+                text = "shorter than a step, which biases micro and mf2_age; lower dt, or write 0 ms to turn it off"
+                yield problem(config, ("connections", name, "stp", key), text)
     for name, model in config.populations.items():
+        if (signal := signal_of(model)) and any(_begins(term) >= config.duration for term in signal[1].terms):
+            text = "a pulse or the first step comes after the end of the run; check its time, or raise the duration"
+            yield problem(config, ("populations", name, signal[0]), text)
         if (
             isinstance(model, Gif)
             and levels - {"micro"}
@@ -46,6 +58,11 @@ def before(config: Config, inputs: Inputs) -> Iterator[str]:
             yield problem(config, ("duration",), "one bin has no spread, so _sem and _var are 0; add bins or trials")
 
 
+def _begins(term: object) -> float:
+    """When a term of a signal first switches."""
+    return term.start if isinstance(term, Pulse) else term.times[:2][-1] if isinstance(term, Staircase) else 0.0
+
+
 def _lost_spikes(config: Config, name: str, model: Recorded, inputs: Inputs) -> Iterator[str]:
     total = len(inputs.spikes(model).times)
     early, unrecorded, seen = map(int, recorded.edges(config, model, inputs))
@@ -60,17 +77,36 @@ def _lost_spikes(config: Config, name: str, model: Recorded, inputs: Inputs) -> 
         )
 
 
-def about_axes(config: Config) -> Iterator[str]:
-    used = {value for _, value in leaves(source_of(config).document) if isinstance(value, str)}
-    for axis in axes_of(config):
-        if (axis.name, True) in ((name, config.record.keeps_trace(owner, name)) for owner, name in config.variables()):
-            text = f"in xarray the trace {axis.name} will hide this axis's values; rename the axis"
-            yield problem(config, ("sweep", axis.name), text)
-        for path in axis.values:
-            if path[0] == "parameters" and f"${path[1]}" not in used:
-                yield problem(
-                    config, ("sweep", axis.name), f"nothing uses ${path[1]}; write it where the value belongs"
-                )
+def about_changes(config: Config, swept: bool) -> Iterator[str]:
+    """About axes and --set that don't do what they seem to."""
+    source, axes = source_of(config), axes_of(config) if swept else ()
+    used = _used_parameters(source.document)
+    for path, place in source.changed.items():
+        if place.startswith("--set"):
+            if path[0] == "parameters" and len(path) > 1 and path[1] not in used:
+                yield f"{place}: nothing uses ${path[1]}; write it where the value belongs"
+            for axis in axes:
+                if any(path[: len(other)] == other for other in axis.values):
+                    yield f"{place}: the axis {axis.name} overrides it; remove that with --set sweep.{axis.name}=null"
+    for axis in axes:
+        texts = [
+            f"nothing uses ${path[1]}; write it where the value belongs"
+            for path in axis.values
+            if path[0] == "parameters" and len(path) > 1 and path[1] not in used
+        ]
+        if any(name == axis.name and config.record.keeps_trace(owner, name) for owner, name in config.variables()):
+            texts.append(f"in xarray the trace {axis.name} will hide this axis's values; rename the axis")
+        if len(set(map(repr, zip(*axis.values.values(), strict=True)))) < len(axis):
+            texts.append("some values are repeated, and give the same numbers; drop them, or lower count")
+        yield from (problem(config, ("sweep", axis.name), text) for text in texts)
+
+
+def _used_parameters(document: Document) -> set[str | None]:
+    """A parameter may use those above it, so one pass upwards finds all that are used through others."""
+    used = {parameter_name(value) for path, value in leaves(document) if path[0] != "parameters"}
+    for name, entry in reversed((document.get("parameters") or {}).items()):
+        used |= {parameter_name(value) for _, value in leaves(entry)} if name in used else set()
+    return used
 
 
 def about_step(job: Job, outcome: Outcome) -> str | None:

@@ -38,6 +38,8 @@ class Survey:
 
     def add(self, config: Config) -> list[Job]:
         """Check one point, and give its jobs. Raises ConfigError."""
+        if config.seed is None:
+            raise ConfigError(problem(config, ("seed",), "a point needs a seed; list whole numbers on this axis"))
         self.inputs.add(config)
         jobs = [Job(config, level, self.inputs, windows=self.layout.windows) for level in config.levels]
         problems = []
@@ -126,9 +128,15 @@ def output_path(output: Any, config: Config, inputs: Inputs) -> Path:
     """The file to write, behind any symbolic link. It is never one of the run's own inputs."""
     if not isinstance(output, str | os.PathLike):
         raise ConfigError(f"output: expected a file name, found {type(output).__name__}; pass one, or None")
+    if os.fspath(output).endswith("/"):
+        raise ConfigError(f"{output}: this names a folder; name a file in it, such as {output}result.h5")
     path = Path(os.path.expanduser(output))
     path = Path(os.path.realpath(path)) if os.path.islink(path) else path
     for source in (source_of(config).name, *inputs.checksums):
         if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
             raise ConfigError(f"{path}: this is an input of the run; name another file with -o")
+    if path.suffix.lower() in (".csv", ".json", ".yaml", ".png", ".pdf", ".svg"):
+        raise ConfigError(
+            f"{path}: a result is an HDF5 file; end its name in .h5, and use `stprun show` or `plot` on it"
+        )
     return path

@@ -7,7 +7,7 @@ from typing import Any
 from stprun import files
 from stprun.config.load import Config, axes_of, load_config, problem
 from stprun.errors import ConfigError, SimulationError
-from stprun.runner import backends, checks
+from stprun.runner import advice, backends, checks
 from stprun.runner.common import Notes, with_seed
 from stprun.runner.progress import Progress
 from stprun.runner.schedule import Schedule
@@ -43,7 +43,7 @@ def simulate(
     def run(store: Store, taken: int) -> None:
         if axes_of(config):
             notes.add(problem(config, ("sweep",), "simulate runs the base point only; `stprun sweep` runs the axes"))
-        notes.add(*survey.notes)
+        notes.add(*advice.about_changes(config, swept=False), *survey.notes)
         display, total = Progress(progress), sum(job.trials * job.trial_seconds for job in work)
         with display.stage("simulating", total), backends.threads(survey.threads(jobs, taken)) as backend:
             Schedule(backend, store, display, report).run(work)

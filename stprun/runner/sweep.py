@@ -124,7 +124,7 @@ class _Sweep:
                 self.progress.update(count)
         if problems:
             raise ConfigError(problems.values())
-        self.notes.add(*advice.about_axes(self.config), *self.survey.layout.notes(), *self.survey.notes)
+        self.notes.add(*advice.about_changes(self.config, swept=True), *self.survey.layout.notes(), *self.survey.notes)
         return self.config, self.survey.layout, self.survey.inputs.checksums, self.notes.texts
 
     def _check_inputs(self, path: Path, earlier: Result) -> None:

@@ -136,7 +136,7 @@ class Result(Mapping[str, Any]):
 
 def open_result(path: str | os.PathLike[str]) -> Result:
     """Open a result file. Datasets are read when they are asked for. Raises ConfigError."""
-    path = Path(path)
+    path = Path(os.path.expanduser(path))
     stream, file = files.open_binary(path), None
     try:
         file = h5py.File(stream, "r")

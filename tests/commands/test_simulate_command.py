@@ -70,6 +70,13 @@ def test_init_lists_all_examples_and_replaces_nothing(run):
         (["simulate", "net.yaml", "--jobs", "0"], "--jobs: 0 is not a number of threads"),
         (["simulate", "net.yaml", "-o", "net.yaml", "--force"], "this is an input of the run"),
         (["simulate", "net.yaml", "-o", "net.yaml/r.h5"], "cannot write there"),
+        (["simulate", "net.yaml", "-o", "out/"], "out/: this names a folder"),
+        (["simulate", "net.yaml", "-o", "."], "error: .: this is a folder; name a file to write\n"),
+        (["simulate", "net.yaml", "-o", "r.csv"], "end its name in .h5"),
+        (["simulate", "net.yaml", "--set", "P.size=3"], "write populations.P.size"),
+        (["simulate", "net.yaml", "--set", "recrod.bin=1ms"], '--set recrod.bin=1ms: unknown key "recrod"'),
+        (["simulate", "net.yaml", "--set", "levels.0=mf1"], "as in levels[0]"),
+        (["simulate", "net.yaml", "--set", "record={bin:1ms}"], "put a space after the colon"),
         (["sweep", "net.yaml"], "there is no axis to sweep"),
         (["sweep", "net.yaml", "--grid", "seed=1,2", "--grid", "seed=3"], "has a --grid already"),
         (["show", "net.yaml"], "not a stprun result"),
@@ -96,6 +103,23 @@ def test_simulate_says_that_it_leaves_the_axes_out(run):
     done = run("simulate", "net.yaml", "--set", "sweep={n: {seed: [1, 2]}}")
     assert "warning: " in done.stderr
     assert "base point only" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (["seed=5"], "--set seed=5: the axis seed overrides it"),
+        (["parameters={a: 1, b: $a}", "parameters.a=2"], "--set parameters.a=2: nothing uses $a"),
+        (["connections.S.stp.tau_d=0.1ms"], "tau_d: shorter than a step"),
+        (["populations.P.rate={kind: pulse, start: 200 s, duration: 1 s, amplitude: 1 Hz}"], "after the end"),
+        (["sweep={n: {populations.P.size: {from: 1, to: 2, count: 3}}}"], "some values are repeated"),
+        (["connections.S.coupling=1mV"], "it has no target"),
+    ],
+)
+def test_input_that_does_not_do_what_it_seems_to_is_warned_of(run, settings, message):
+    done = run("sweep", "net.yaml", *(f"--set={each}" for each in settings), "--grid", "seed=1,2")
+    assert done.exit_code == 0
+    assert message in done.stderr
 
 
 def test_running_never_imports_matplotlib_and_help_never_imports_numpy(run, tmp_path):

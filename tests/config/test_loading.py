@@ -3,7 +3,7 @@ import pickle
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import GIF, feedforward
+from support import GIF, STP, feedforward
 
 import stprun
 from stprun import examples
@@ -91,6 +91,14 @@ def test_all_errors_come_at_once(load):
     assert [message.split(":")[1] for message in problems(load, text)] == ["4", "10", "11", "13"]
 
 
+def test_a_bad_value_is_traced_through_parameters(load):
+    text = (
+        TEXT.partition("    stp:")[0] + "    stp: $stp\nparameters:\n  tau: 10\n  stp: {U: 1, tau_d: $tau, tau_f: 1 s}"
+    )
+    (message,) = problems(load, text)
+    assert message.startswith("net.yaml:9: connections.S.stp.tau_d (through $tau, from net.yaml:11): 10 has no unit")
+
+
 def test_a_repeated_key_names_both_lines(load):
     (message,) = problems(load, TEXT + "      tau_d: 100 ms\n")
     assert message.startswith("net.yaml:13:")
@@ -133,6 +141,19 @@ def test_values_that_conflict(changes, message):
 def test_defaults_follow_later_changes_even_in_a_stored_config(load):
     changed = load(feedforward().to_yaml()).replace({"connections.S.stp.U": 0.7, "dt": "1 ms"})
     assert (changed.connections["S"].stp.U0, changed.connections["S"].delay, changed.record.bin) == (0.7, 1e-3, 1e-3)
+
+
+def test_a_config_cannot_part_from_its_text():
+    config = feedforward()
+    assert "seed: 7" in config.model_copy(update={"seed": 7}).to_yaml()
+    with pytest.raises(TypeError, match="read-only"):
+        config.connections.pop("S")
+
+
+def test_a_parameter_may_be_null():
+    config = feedforward({"parameters": {"stp": STP}, "connections.S.stp": "$stp"}).replace({"parameters.stp": None})
+    assert config.connections["S"].stp is None
+    assert load_text(config.to_yaml(), "stored", examples.FOLDER) == config
 
 
 def test_parameters_and_list_items():

@@ -76,6 +76,7 @@ def test_all_bad_points_are_named_before_any_runs(tmp_path, monkeypatch):
         ({"time": {"seed": [1]}}, 'uses the name "time"'),
         ({"P": {"seed": [1]}}, 'uses the name "P"'),
         ({"a": {"seed": [1, 2], "trials": [1]}}, "they move together"),
+        ({"a": {"seed": [1, None]}}, "a point needs a seed"),
         ({"a": {"seed": [1]}, "b": {"seed": [2]}}, "set by the axis a too"),
         ({"a": {"populations.P.size": [10, 10.5]}}, "not a whole number"),
         ({"a": {"populations.P.sise": [10]}}, 'did you mean "size"'),
