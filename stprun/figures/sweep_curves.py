@@ -75,11 +75,14 @@ def plot(axes: Axes, along: Coordinate, curves: Curves, label: str) -> None:
 
 
 def _errors(axes: Axes, along: Coordinate, curves: Curves, against: str) -> None:
-    truth = curves[against][0]
-    # No error bars: levels share their sources' spikes, so their errors are not independent.
-    others: Curves = {
-        level: (sheet.percent_off(values, truth), None) for level, (values, _) in curves.items() if level != against
-    }
+    truth, noise = curves[against]
+    size = np.where(truth != 0, np.abs(truth), np.nan)
+    others: Curves = {}
+    for level, (values, errors) in curves.items():
+        if level != against:
+            # As for independent levels. Sharing a source's spikes makes the true uncertainty smaller.
+            bars = None if errors is None or noise is None else 100 * np.hypot(errors, noise * values / size) / size
+            others[level] = sheet.percent_off(values, truth), bars
     axes.axhline(0, color="0.8", linewidth=0.6)
     plot(axes, along, others, f"error against {against} (%)")
 

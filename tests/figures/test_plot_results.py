@@ -127,6 +127,9 @@ def test_one_axis_gives_sorted_curves_with_error_bars_and_spectra():
     np.testing.assert_allclose(bars, [mean - error, mean + error])
     expected = 100 * (mean / result["micro/S/y_mean"][order] - 1)
     np.testing.assert_allclose(curve(panel(figure, "S: error"), "mf1")[1], expected)
+    truth, noise = result["micro/S/y_mean"][order], result["micro/S/y_sem"][order]
+    bars = np.array(panel(figure, "S: error").containers[0].lines[2][0].get_segments())[..., 1]
+    np.testing.assert_allclose(np.ptp(bars, axis=1) / 2, 100 * mean / truth * np.hypot(error / mean, noise / truth))
     np.testing.assert_array_equal(curve(panel(figure, "S: tau = 1 s"), "mf2")[1], result["mf2/S/y_psd"][0, 1:])
 
 
