@@ -1,8 +1,8 @@
 # Each level's error over the strength of adaptation and the sparseness of the wiring, in the network of
 # ei_plastic. Run it with `stprun sweep`.
 #
-# Look for: where all population levels fail. They give every neuron the same input, and average over all
-# but a neuron's last spike. With few inputs or strong adaptation they fire too slowly.
+# Look for: strong adaptation slows mf1 and mf2, and hardly mf2_age. With few inputs all three fail, since they
+# give every neuron the same input.
 description: Error of the levels over adaptation and sparseness
 duration: 100 s
 warmup: 5 s

@@ -2,6 +2,7 @@
 # Run it with `stprun sweep`; it takes several minutes.
 #
 # Look for: the errors of mf1 and mf2 peak where finite-size noise only just sets off population spikes.
+# With three neurons a population spike can fill half a step, which draws a warning about dt.
 description: Error of the levels over network size and coupling
 duration: 2000 s          # population spikes are rare, so rates settle slowly
 warmup: 5 s

@@ -22,7 +22,7 @@ from scripts.peers.networks import network
 from scripts.peers.translate import to_brian2, to_nest
 from stprun.config.load import Config
 
-REPEATS = 5
+REPEATS = 4
 RATE_TOLERANCE = 0.015
 SIZES = {"fig8": 1000, "fig6": 5000}
 TITLES = {"fig8": "Fig. 8, N = 1000", "fig6": "Fig. 6, N = 5000"}
@@ -143,7 +143,8 @@ def table(timings: Timings) -> str:
         lines.append(f"| {' | '.join(cells)} |")
     note = (
         "Pairs are ours / the peer's. Costs and ratios are medians over the repeats; brackets hold the ratio's range.\n"
-        "Setup is the first repeat's building and compiling. Our kernels are loaded or compiled in the first row."
+        "Setup is the first repeat's building and compiling. Our kernels are loaded or compiled in the first row.\n"
+        "In Fig. 8 NEST has N² of `tsodyks2_synapse_hpc`, and Brian2 one synapse a neuron, onto a shared input."
     )
     return "\n".join([*lines, "", note])
 
