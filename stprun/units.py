@@ -70,6 +70,8 @@ def parse(value: object, dimension: Dimension) -> float:
 
 def _complaint(value: object, dimension: Dimension) -> str:
     offered, shown = _OFFERED[dimension], shorten(value)
+    if "$" in shown:
+        return f'"{shown}" computes with a parameter, which a config cannot; define another parameter for it'
     parts = _split(shown) if isinstance(value, str | int | float) else None
     if parts is None:
         found = "nothing" if value is None else f'"{shown}"'

@@ -41,6 +41,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     def guarded(*arguments: Any, **options: Any) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("always", StprunWarning)
+            warnings.simplefilter("ignore", DeprecationWarning)
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr, flush=True)
             try:
                 command(*arguments, **options)
@@ -53,6 +54,11 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 raise typer.Exit(1) from None
             except BrokenPipeError:  # as with `| head`
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            except OSError as error:  # files have their own messages, so this is mostly a redirected output
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                place = error.filename or "standard output"
+                print(f"error: {place}: {error.strerror or error}; check the disk and its permissions", file=sys.stderr)
+                raise typer.Exit(1) from None
             except KeyboardInterrupt:
                 print("interrupted", file=sys.stderr)
                 raise typer.Exit(130) from None
@@ -70,8 +76,10 @@ def main() -> None:
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     for ending in (signal.SIGINT, signal.SIGTERM):  # a batch system's warning ends a run as Ctrl-C does
         signal.signal(ending, signal.default_int_handler)
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed, as under some daemons
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+        getattr(sys, name).reconfigure(errors="replace")
     try:
         app()
     except SystemExit as ending:

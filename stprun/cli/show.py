@@ -29,7 +29,7 @@ def show(
         for note in result.notes:
             warn(note)
         if not result.complete:
-            warn(f"{file}: some points are pending or have failed; the same `stprun sweep` command runs them")
+            warn(f"{file}: some points are pending or have failed; the same `stprun sweep` command tries them again")
         if as_csv:
             _print_csv(rows_of(result))
         elif as_json:

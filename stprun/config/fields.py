@@ -113,6 +113,8 @@ class Block(BaseModel):
         problems: list[Problem] = []
         misspelt: list[Problem] = []
         for key, value in data.items():
+            if key not in fields and value is None and key in _keys_of(Block):
+                continue  # removed, as on an axis that changes the model
             if key not in fields:
                 way_out = "put a space after the colon" if ":" in key else suggest(key, fields)
                 problems.append(((key,), f'unknown key "{shorten(key)}"; {way_out}'))
@@ -130,6 +132,10 @@ class Block(BaseModel):
         if problems:
             fail(problems)
         return block
+
+
+def _keys_of(kind: type[Block]) -> set[str]:
+    return {*kind.model_fields, *(key for each in kind.__subclasses__() for key in _keys_of(each))}
 
 
 B = TypeVar("B", bound=Block)

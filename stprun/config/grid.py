@@ -78,7 +78,10 @@ def _clashes(axes: list[Axis], document: Document) -> Iterator[Problem]:
         for path in axis.values:
             for other, owner in seen.items():
                 if path[: len(other)] == other[: len(path)]:
-                    yield ("sweep", axis.name), f"{format_path(path)} is set by the axis {owner} too; keep one"
+                    yield (
+                        ("sweep", axis.name),
+                        f"{format_path(path)} is set by the axis {owner} too; drop one (--set sweep.{owner}=null)",
+                    )
             seen[path] = axis.name
     points = math.prod(map(len, axes))
     if points > MAX_POINTS:

@@ -14,7 +14,16 @@ from stprun.config import document as documents
 from stprun.config import fields
 from stprun.config.fields import Block, Context, Problem
 from stprun.config.grid import Axis, read_axes
-from stprun.config.paths import Document, KeyPath, format_path, leaves, parameter_name, parse_path, with_value
+from stprun.config.paths import (
+    Document,
+    KeyPath,
+    copied_parameters,
+    format_path,
+    leaves,
+    parameter_name,
+    parse_path,
+    with_value,
+)
 from stprun.config.populations import Recorded, signal_of
 from stprun.config.schema import Experiment
 from stprun.errors import ConfigError, shorten, suggest
@@ -32,6 +41,20 @@ class Source:
     lines: dict[KeyPath, int] = field(default_factory=dict)
     changed: dict[KeyPath, str] = field(default_factory=dict)
     axes: tuple[Axis, ...] = ()
+    copies: tuple[tuple[KeyPath, str], ...] = ()  # places that no longer follow the parameter that they named
+
+    def with_change(self, path: KeyPath, value: Any, place: str) -> "Source":
+        """Raises ValueError."""
+        for copy, name in self.copies:
+            if path[:2] == ("parameters", name):
+                raise ValueError(
+                    f"{format_path(copy)} would miss this, as an earlier change gave it its own copy of ${name}; "
+                    "change the parameter first, or give that block whole"
+                )
+        copies = [each for each in self.copies if each[0][: len(path)] != path]
+        changed = {other: each for other, each in self.changed.items() if other[: len(path)] != path} | {path: place}
+        copies += copied_parameters(self.document, path)
+        return replace(self, document=with_value(self.document, path, value), changed=changed, copies=tuple(copies))
 
     def message(self, path: KeyPath, text: str) -> str:
         shown = path[:-1] if text.startswith('unknown key "') and " range" not in text else path
@@ -128,33 +151,31 @@ def load_text(text: str, name: str, folder: Path, changes: Iterable[Change] = ()
 
 def build(source: Source, changes: Iterable[Change], earlier: Iterable[str] = ()) -> Config:
     """Apply changes, check everything, and raise one ConfigError for all that is wrong."""
-    document, changed, messages = source.document, dict(source.changed), list(earlier)
+    messages = list(earlier)
     for place, text, value in changes:
         try:
-            path = parse_path(text)
-            document = with_value(document, path, value)
+            source = source.with_change(parse_path(text), value, place)
         except ValueError as error:
             messages.append(f"{place}: {shorten(text)}: {error}")
-        else:
-            changed = {other: each for other, each in changed.items() if other[: len(path)] != path} | {path: place}
-    axes, problems = read_axes(document)
-    return _validate(replace(source, document=document, changed=changed, axes=axes), problems, messages)
+    axes, problems = read_axes(source.document)
+    return _validate(replace(source, axes=axes), problems, messages)
 
 
 def point(config: Config, index: tuple[int, ...]) -> Config:
     """The config at one point of its sweep. Raises ConfigError."""
-    source = config._source
-    document = {key: value for key, value in source.document.items() if key != "sweep"}
-    changed = dict(source.changed)
-    for axis, position in zip(source.axes, index, strict=True):
-        for path, values in axis.values.items():
-            place = source._place(("sweep", axis.name, format_path(path), position))
-            try:
-                document = with_value(document, path, values[position])
-            except ValueError as error:
-                raise ConfigError(f"{place}: {format_path(path)}: {error}") from None
-            changed[path] = place
-    return _validate(replace(source, document=document, changed=changed, axes=()), [], [])
+    whole = config._source
+    source = replace(whole, document={key: value for key, value in whole.document.items() if key != "sweep"}, axes=())
+    changes = [
+        (path, values[position], whole._place(("sweep", axis.name, format_path(path), position)))
+        for axis, position in zip(whole.axes, index, strict=True)
+        for path, values in axis.values.items()
+    ]
+    for path, value, place in sorted(changes, key=lambda change: change[0][0] != "parameters"):
+        try:
+            source = source.with_change(path, value, place)
+        except ValueError as error:
+            raise ConfigError(f"{place}: {format_path(path)}: {error}") from None
+    return _validate(source, [], [])
 
 
 def axes_of(config: Config) -> tuple[Axis, ...]:
@@ -248,16 +269,23 @@ def _context(document: Document, folder: Path) -> Context:
 def stored_document(config: Config) -> Document:
     """The config as written, with the fixed defaults spelt out and the folder that file names start from."""
 
-    def spell_out(written: Any, value: Any) -> Any:
+    source = config._source
+    swept_paths = {path for axis in source.axes for path in axis.values}
+
+    def spell_out(written: Any, value: Any, path: KeyPath) -> Any:
         if not isinstance(written, dict) or not isinstance(value, Block | dict):
             return written
         if isinstance(value, dict):
-            return {key: spell_out(each, value[key]) for key, each in written.items()}
-        keys = value.defaults | {key: each for key, each in written.items() if each is not None}
-        return {key: spell_out(keys[key], getattr(value, key)) for key in type(value).model_fields if key in keys}
+            return {key: spell_out(each, value[key], (*path, key)) for key, each in written.items()}
+        varies = {(*path, "model"), (*path, "kind")} & swept_paths  # then so do its keys
+        keys = ({} if varies else value.defaults) | {key: each for key, each in written.items() if each is not None}
+        return {
+            key: spell_out(keys[key], getattr(value, key), (*path, key))
+            for key in type(value).model_fields
+            if key in keys
+        }
 
-    source = config._source
-    document = spell_out(source.document, config)
+    document = spell_out(source.document, config, ())
     swept = [value for axis in source.axes for _, value in leaves(list(axis.values.values()))]
     signals = [each[1] for population in config.populations.values() if (each := signal_of(population))]
     is_recorded = any(isinstance(population, Recorded) for population in config.populations.values())

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -39,6 +40,18 @@ def leaves(node: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
             yield from leaves(child, (*path, key))
     else:
         yield path, node
+
+
+def copied_parameters(document: Document, path: KeyPath) -> Iterator[tuple[KeyPath, str]]:
+    """Each `$parameter` that a change at `path` goes into, and so replaces by a copy, with its place."""
+    parameters: Any = document.get("parameters")
+    node: Any = document
+    with suppress(KeyError, IndexError, TypeError):
+        for depth, part in enumerate(path):
+            if name := parameter_name(node):
+                node = parameters[name]
+                yield path[:depth], name
+            node = node[part]
 
 
 def with_value(document: Document, path: KeyPath, value: Any) -> Document:

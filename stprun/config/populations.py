@@ -117,8 +117,9 @@ class Gif(Block):
 
     @property
     def settling_time(self) -> float:
-        """The age at which the potential has forgotten its reset."""
-        return self.t_ref + 5 * self.tau_m
+        """The age at which the potential has forgotten its reset. A sharp threshold notices a smaller remainder."""
+        remainder = abs(self.v_th - self.v_reset) / (0.1 * self.delta_u)
+        return self.t_ref + self.tau_m * max(5.0, math.log(max(remainder, 1.0)))
 
     def needed_history(self, dt: float) -> float:
         """The age, in whole steps, after which neither the reset nor adaptation matters any more."""

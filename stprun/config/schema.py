@@ -37,6 +37,8 @@ class Stp(Block):
 
 
 def _population(value: Any, context: Context) -> str:
+    if isinstance(value, list):
+        raise ValueError("a connection has one source and one target; write a connection for each")
     if context.models and fields.text(value) not in context.models:
         raise ValueError(f"no population is named {found(value)}; {suggest(value, context.models)}")
     return fields.text(value)

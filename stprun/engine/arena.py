@@ -30,6 +30,10 @@ def row_stride(count: int) -> int:
     return padded(count) | LANES
 
 
+class Stopped(Exception):
+    """The work was told to stop."""
+
+
 @dataclass
 class Arena:
     dtype: type
@@ -68,6 +72,7 @@ class Setting:
     state: Arena = field(default_factory=lambda: Arena(np.float64))  # new for each trial
     fired: Arena = field(default_factory=lambda: Arena(np.int32))  # at micro, the neurons that fire in this step
     shared: Arena = field(default_factory=lambda: Arena(np.int32))  # the same for all trials, and never written
+    stop: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(1, np.uint8))  # set to give up wiring
     work: float = 0.0  # roughly, the nanoseconds that a step takes
 
     @property

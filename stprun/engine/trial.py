@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun.engine import loop, sampling, tables
-from stprun.engine.arena import Floats, Table, row_stride
+from stprun.engine.arena import Floats, Stopped, Table, row_stride
 from stprun.engine.build import Plan
 from stprun.equations.jit import load_or_compile
 from stprun.errors import SimulationError
@@ -17,10 +17,6 @@ from stprun.units import format_time
 CHUNK_STEPS = 2**16  # per call of the loop; no result depends on it
 BLOCK_VALUES = 2**17  # per block of output
 SPIKE_BUFFER = 2**15
-
-
-class Stopped(Exception):
-    """The trial was told to stop."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun.engine import sampling
-from stprun.engine.arena import Fields, Floats, Integers, Row, Setting, Table, row_stride
+from stprun.engine.arena import Fields, Floats, Integers, Row, Setting, Stopped, Table, row_stride
 from stprun.equations.jit import entry_point, kernel, vector_routine
 from stprun.equations.neurons import filter_step
 from stprun.equations.processor import tail
@@ -33,7 +33,11 @@ def configure(setting: Setting, name: str, delay: int) -> Fields:
         cursors = np.zeros(sources + 1, np.int64)
         for filling in (False, True):  # the same draws twice: to count each source's targets, then to write them
             stream = sampling.new_stream(seed, 0, name, "wiring")
-            _draw_inputs(stream, np.arange(sources, dtype=np.int32), targets, in_degree, cursors[1:], into, filling)
+            _draw_inputs(
+                stream, np.arange(sources, dtype=np.int32), targets, in_degree, cursors[1:], into, filling, setting.stop
+            )
+            if setting.stop[0]:
+                raise Stopped
             if not filling:
                 cursors[1:] = np.cumsum(cursors[:-1])
         starts.append(cursors)
@@ -58,8 +62,11 @@ def _draw_inputs(
     cursors: NDArray[np.int64],
     into: Integers,
     filling: bool,
+    stop: NDArray[np.uint8],
 ) -> None:
     for target in range(targets):
+        if stop[0]:
+            return
         sampling.pick_distinct(stream, sources, len(sources), in_degree)
         for position in range(in_degree):
             source = sources[position]

@@ -132,6 +132,7 @@ def save(figure: Figure, path: Path) -> None:
     try:
         with files.replacing(path) as temporary, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
+            warnings.simplefilter("ignore", DeprecationWarning)  # between libraries, and none of the user's business
             figure.savefig(temporary, format=kind, metadata=_METADATA[kind])
     except OSError as error:
         raise SimulationError(f"{path}: cannot write it ({files.reason(error)}); free space or use -o") from None

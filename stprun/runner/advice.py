@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, problem, source_of
 from stprun.config.paths import Document, leaves, parameter_name
-from stprun.config.populations import Gif, Recorded, signal_of
-from stprun.config.schema import FINITE_LEVELS, MACRO_LEVELS, THEORY_LEVELS
+from stprun.config.populations import Gif, Poisson, Recorded, signal_of
+from stprun.config.schema import MACRO_LEVELS, THEORY_LEVELS
 from stprun.config.signals import Pulse, Staircase
 from stprun.engine import recorded
 from stprun.runner.work import Job, Outcome
 from stprun.units import format_time
 
-MOST_LOAD = 0.5  # spikes per neuron and step that the mean-field step can take
+MOST_LOAD = 0.5  # spikes per neuron and step that plastic synapses can take
 
 
 def before(config: Config, inputs: Inputs) -> Iterator[str]:
@@ -34,6 +34,9 @@ def before(config: Config, inputs: Inputs) -> Iterator[str]:
     for name, model in config.populations.items():
         if (signal := signal_of(model)) and any(_begins(term) >= config.duration for term in signal[1].terms):
             text = "a pulse or the first step comes after the end of the run; check its time, or raise the duration"
+            yield problem(config, ("populations", name, signal[0]), text)
+        if signal and config.warmup and any(isinstance(term, Pulse) and not term.start for term in signal[1].terms):
+            text = "a pulse at 0 s is on for the whole warm-up, which holds the value at time 0; start it a step later"
             yield problem(config, ("populations", name, signal[0]), text)
         if (
             isinstance(model, Gif)
@@ -110,15 +113,17 @@ def _used_parameters(document: Document) -> set[str | None]:
 
 
 def about_step(job: Job, outcome: Outcome) -> str | None:
-    """A warning if a mean field was stepped too coarsely for the rate that it met."""
+    """A warning if plastic synapses were stepped too coarsely for the rate that they met."""
     config = job.config
-    for link in config.connections.values() if job.level in FINITE_LEVELS + MACRO_LEVELS else ():
-        by_age = job.level == "mf2_age" and isinstance(config.populations[link.source], Gif)
-        if link.stp and not by_age and (load := outcome.peak_loads[link.source]) > MOST_LOAD:
+    for link in config.connections.values() if job.level not in THEORY_LEVELS else ():
+        source = config.populations[link.source]
+        by_age = job.level == "mf2_age" and isinstance(source, Gif)
+        scheduled = job.level == "micro" and isinstance(source, Poisson) and source.constant_activity
+        if link.stp and not (by_age or scheduled) and (load := outcome.peak_loads[link.source]) > MOST_LOAD:
             return problem(
                 config,
                 ("dt",),
                 f"at {job.level}, {link.source} reached {load / config.dt:.4g} Hz, so rate * dt is {load:.2g}, and the "
-                f"mean-field step needs it well below {MOST_LOAD}; lower dt",
+                f"step of the synapses needs it well below {MOST_LOAD}; lower dt",
             )
     return None

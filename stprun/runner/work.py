@@ -120,6 +120,7 @@ def _solve(job: Job, sink: Sink) -> Outcome:
 def _simulate(job: Job, trials: range, sink: Sink, control: Control) -> Outcome:
     config, plan = job.config, job.plan
     load_kernels()
+    plan.setting.stop = control.stop
     plan.ready()
     started, summary, peaks = time.thread_time(), Summary(config), dict.fromkeys(config.populations, 0.0)
     for number in trials:

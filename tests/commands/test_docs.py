@@ -11,7 +11,7 @@ import pytest
 
 import stprun
 from stprun import examples
-from stprun.config.fields import Block
+from stprun.config.fields import Block, _keys_of
 from stprun.storage import variables
 
 ROOT = Path(__file__).parents[2]
@@ -52,10 +52,9 @@ def test_the_snippets_run(tmp_path, monkeypatch, capsys):
 
 
 def test_every_key_and_dataset_is_documented():
-    def keys(block):
-        return {*block.model_fields, *(key for each in block.__subclasses__() for key in keys(each))}
-
-    assert {key for key in keys(Block) - {"value"} if not re.search(rf"[`{{ ]{key}[`:,}}]", text("config.md"))} == set()
+    assert {
+        key for key in _keys_of(Block) - {"value"} if not re.search(rf"[`{{ ]{key}[`:,}}]", text("config.md"))
+    } == set()
     names = [*variables.STATISTICS, *variables.OTHERS.keys() - {"neuron"}]
     assert [name for name in names if f"{name}`" not in text("results.md")] == []
 

@@ -112,6 +112,10 @@ def test_simulate_says_that_it_leaves_the_axes_out(run):
         (["parameters={a: 1, b: $a}", "parameters.a=2"], "--set parameters.a=2: nothing uses $a"),
         (["connections.S.stp.tau_d=0.1ms"], "tau_d: shorter than a step"),
         (["populations.P.rate={kind: pulse, start: 200 s, duration: 1 s, amplitude: 1 Hz}"], "after the end"),
+        (
+            ["warmup=1s", "populations.P.rate={kind: pulse, start: 0 s, duration: 1 s, amplitude: 1 Hz}"],
+            "whole warm-up",
+        ),
         (["sweep={n: {populations.P.size: {from: 1, to: 2, count: 3}}}"], "some values are repeated"),
         (["connections.S.coupling=1mV"], "it has no target"),
     ],
@@ -170,6 +174,15 @@ def test_a_full_disk_gets_a_message(run, tmp_path, size):
     assert done.returncode == 1
     assert done.stderr.startswith("error: r.h5: cannot write the result")
     assert os.listdir() == ["net.yaml"]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_standard_output_gets_a_message(run):
+    run("simulate", "net.yaml", "-o", "r.h5")
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*COMMAND, "show", "r.h5", "--csv"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert done.stderr.startswith("error: standard output: No space left")
 
 
 def test_a_read_only_install_compiles_and_says_so(run, tmp_path):

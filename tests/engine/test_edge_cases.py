@@ -116,6 +116,18 @@ def test_refractory_limit():
         assert_agrees(result[f"{level}/P/A_mean"], 1 / (0.004 + 1 / 15), result[f"{level}/P/A_sem"], allowance=1e-5)
 
 
+def test_the_automatic_history_allows_for_a_sharp_threshold():
+    neurons = GIF | {"mu": "15 mV", "delta_u": "0.1 mV", "c": "100 Hz"}
+    changes = {"populations.P": neurons, "levels": ["macro1"], "warmup": "5 s", "duration": "5 s"}
+
+    def rate(history):
+        return stprun.simulate(feedforward(changes | {"populations.P.history": history}))["macro1/P/A_mean"]
+
+    assert rate(None) == pytest.approx(rate("400 ms"), rel=0.005)
+    with pytest.warns(stprun.StprunWarning, match="too short"):
+        assert rate("54 ms") > 1.04 * rate("400 ms")
+
+
 def test_constant_activity_fires_distinct_neurons():
     source = {"model": "poisson", "size": 10, "rate": "1 kHz", "constant_activity": True}
     result = stprun.simulate(feedforward({"populations.P": source, "levels": ["micro"], "record.neurons": 10}))

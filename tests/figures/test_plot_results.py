@@ -191,7 +191,7 @@ ODD = {
 }
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("name", ODD)
 def test_odd_results_are_drawn_without_complaint(tmp_path, name):
     shown = words(overview.draw(run(ODD[name])), tmp_path / "odd.svg")

@@ -5,7 +5,8 @@ import shutil
 import numpy as np
 import pytest
 import xarray
-from support import RATE, assert_same, feedforward
+import yaml
+from support import RATE, STP, assert_same, feedforward
 from typer.testing import CliRunner
 
 import stprun
@@ -42,6 +43,25 @@ def test_each_point_equals_simulate(tmp_path):
     tree = xarray.open_datatree(tmp_path / "r.h5", engine="h5netcdf")
     assert tree["mf2/S/y"].dims == ("size", "tau", "U", "trial", "time")
     assert (tree["tau"].units, tree["micro/status"].values.all()) == ("s", True)
+
+
+def test_axes_inside_and_outside_a_shared_block_both_act():
+    base = feedforward({"parameters": {"stp": STP}, "connections.S.stp": "$stp", "levels": ["macro1"]})
+    U, tau = {"U": {"connections.S.stp.U": [0.2, 0.5]}}, {"tau": {"parameters.stp.tau_f": ["0 s", "1 s"]}}
+    one, other = (stprun.sweep(base.replace({"sweep": grid}))["macro1/S/y_mean"] for grid in (U | tau, tau | U))
+    np.testing.assert_array_equal(one, other.T)
+    assert len(np.unique(one)) == 4
+    with pytest.raises(stprun.ConfigError, match=r"connections\.S\.stp would miss this"):
+        stprun.sweep(base.replace({"connections.S.stp.U": 0.5, "sweep": tau}))
+
+
+def test_an_axis_may_change_the_model():
+    keys = {"model": ["poisson", "poisson_rate"], "rate": ["10 Hz", None]}
+    keys |= {key: [None, RATE[key]] for key in ("mu", "tau_m", "transfer")}
+    config = feedforward({"sweep": {"model": {f"populations.P.{key}": each for key, each in keys.items()}}})
+    result = stprun.sweep(config)
+    assert_same(stprun.sweep(yaml.safe_load(result.attrs["config"])), result)
+    assert result["mf2/P/A_mean"][0] == result["mf2/P/A_mean"][1]  # both fire at 10 Hz, on the same random numbers
 
 
 def test_shorter_traces_are_padded():
