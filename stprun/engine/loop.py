@@ -42,10 +42,9 @@ def _close_bin(clock: Row, pops: Table, links: Table, state: Floats, out: Floats
         link = links[index]
         out[link.channel, column] = link.sum_release / (pops[link.source].N * width)
         if link.kind != kinds.STATIC:
-            u, x, R = stp.means(link.sum_a * per_step, link.sum_b * per_step, link.sum_ab * per_step, link.U0)
-            out[link.channel + 1, column] = synapses_mean.within(u, 0.0, 1.0)
-            out[link.channel + 2, column] = synapses_mean.within(x, 0.0, 1.0)
-            out[link.channel + 3, column] = R
+            means = stp.means(link.sum_a * per_step, link.sum_b * per_step, link.sum_ab * per_step, link.U0)
+            for i in range(3):
+                out[link.channel + 1 + i, column] = synapses_mean.within(means[i], 0.0, 1.0)
         link.sum_release = link.sum_a = link.sum_b = link.sum_ab = 0.0
         for i in range(2 * link.kept):
             deviation, state[link.kept_sums_at + i] = state[link.kept_sums_at + i] * per_step, 0.0

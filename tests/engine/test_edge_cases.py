@@ -163,6 +163,6 @@ def test_u_and_x_stay_within_bounds(stp, size, strength, kind):
         result = stprun.simulate(feedforward(changes))
     for name, values in result.items():
         assert np.isfinite(values).all(), name
-        if name.endswith(("/u", "/x", "neuron_u", "neuron_x")):
+        if name.endswith(("/u", "/x", "/R", "neuron_u", "neuron_x")):
             assert values.min() >= -1e-12, name
             assert values.max() <= 1 + 1e-12, name
