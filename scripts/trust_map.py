@@ -43,7 +43,7 @@ RELEASE = (Measure("mean of y", "synapses/y"), Measure("s.d. of y, 10 ms bins", 
 SLOW_RELEASE = Measure("s.d. of y, 100 ms bins", "synapses/y", 10)
 ACTIVITY = (Measure("rate of E", "E/A"), Measure("s.d. of A, 10 ms bins", "E/A", 1))
 MAPS = {
-    "firing": Map("CV of the intervals", "rate (Hz)", (*RELEASE, SLOW_RELEASE), (0.15, 0.3, 0.5, 0.7, 0.85)),
+    "firing": Map("CV", "rate (Hz)", (*RELEASE, SLOW_RELEASE), (0.15, 0.3, 0.5, 0.7, 0.85)),
     "synapses": Map("tau_f (s)", "tau_d (s)", RELEASE),
     "size": Map("coupling (mV)", "N", ACTIVITY),
     "adaptation": Map("p", "adaptation jump (mV)", ACTIVITY),
