@@ -87,8 +87,7 @@ def fire(pop: Row, rate: float, dt: float, fired: Integers) -> None:
         if pop.counts == CONSTANT:
             sampling.pick_distinct(pop.pick_stream, neurons, size, int(pop.count))
         else:
-            for spike in range(int(pop.count)):
-                neurons[spike] = sampling.below(pop.pick_stream, size)
+            sampling.pick(pop.pick_stream, neurons, size, int(pop.count))
 
 
 @routine

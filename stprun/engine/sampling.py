@@ -6,6 +6,7 @@ on what else runs. The samplers need finite arguments: callers check first.
 
 import hashlib
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ Stream = NDArray[np.uint64]
 STREAM = (np.uint64, (4,))
 
 _U1, _U3, _U11, _U24, _U40 = (np.uint64(bits) for bits in (1, 3, 11, 24, 40))
+_LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(256)])
 _SMALL_MEAN = 10.0  # below it inversion is quickest, and the rejection methods are not valid
 
 
@@ -25,20 +27,33 @@ def new_stream(seed: int, trial: int, name: str, purpose: str) -> Stream:
 
 
 @kernel
-def uniform(stream: Stream) -> float:
-    """A number in [0, 1) with 53 random bits."""
-    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
+def _next(words: tuple[Any, ...]) -> tuple[float, tuple[Any, ...]]:
+    """A number in [0, 1) with 53 random bits, and the generator's words after it."""
+    a, b, c, counter = words
     bits = a + b + counter
-    stream[0] = b ^ (b >> _U11)
-    stream[1] = c + (c << _U3)
-    stream[2] = ((c << _U24) | (c >> _U40)) + bits
-    stream[3] = counter + _U1
-    return float(np.int64(bits >> _U11)) * 2.0**-53
+    after = b ^ (b >> _U11), c + (c << _U3), ((c << _U24) | (c >> _U40)) + bits, counter + _U1
+    return float(np.int64(bits >> _U11)) * 2.0**-53, after
+
+
+@kernel
+def uniform(stream: Stream) -> float:
+    number, (stream[0], stream[1], stream[2], stream[3]) = _next((stream[0], stream[1], stream[2], stream[3]))
+    return number
 
 
 @kernel
 def below(stream: Stream, count: int) -> int:
     return int(uniform(stream) * count)
+
+
+@kernel
+def pick(stream: Stream, into: NDArray[np.int32], size: int, count: int) -> None:
+    """`count` draws of `below(stream, size)`, with the generator in registers meanwhile."""
+    words: tuple[Any, ...] = stream[0], stream[1], stream[2], stream[3]
+    for position in range(count):
+        number, words = _next(words)
+        into[position] = int(number * size)
+    stream[0], stream[1], stream[2], stream[3] = words
 
 
 @kernel
@@ -68,11 +83,8 @@ def normal_pair(stream: Stream) -> tuple[float, float]:
 @routine
 def _log_poisson(k: float, mean: float) -> float:
     """log(mean^k e^-mean / k!). Stirling's series keeps it accurate where its three terms are huge."""
-    if k < 12.0:
-        factorial = 1.0
-        for factor in range(2, int(k) + 1):
-            factorial *= factor
-        return k * math.log(mean) - mean - math.log(factorial)
+    if k < len(_LOG_FACTORIALS):
+        return k * math.log(mean) - mean - _LOG_FACTORIALS[int(k)]
     small = 1.0 / (k * k)
     series = (1.0 / 12.0 - small * (1.0 / 360.0 - small / 1260.0)) / k
     return (k - mean) - k * math.log1p((k - mean) / mean) - 0.5 * math.log(2.0 * math.pi * k) - series
