@@ -34,7 +34,7 @@ def _cost_by_size() -> Costs:
                     config = example(name, changes | {"duration": f"{steps[key] * DT} s"})
                     numpy_version = partial(baselines.numpy_rate, config, level)
                     cases[key] = partial(stprun.simulate, config, jobs=1) if program == "stprun" else numpy_version
-    return {key: seconds / steps[key] * 1e9 for key, seconds in in_turns(cases, 3).items()}
+    return {key: seconds / steps[key] * 1e9 for key, seconds in in_turns(cases).items()}
 
 
 def _check_baselines() -> None:

@@ -60,7 +60,7 @@ def _synapses(folder: Path) -> Rows:
 
 
 def _sweep(folder: Path) -> Rows:
-    """Points of 20 steps, whose simulation takes microseconds: all that is measured is overhead."""
+    """Points of 20 steps, which take microseconds. Their checks, statistics and storage all count as overhead."""
     for levels in (["mf2"], ["micro", "mf1", "mf2"]):
         runs = []
         for count in (10, 100):

@@ -11,11 +11,12 @@ from stprun.engine.arena import Fields, Floats, Integers, Row, Setting
 from stprun.engine.wiring import deliver
 from stprun.equations import stp
 from stprun.equations.jit import kernel, routine
-from stprun.equations.processor import tail
+from stprun.equations.processor import prefetch, tail
 
 # A fade over k steps is the product of two table entries, for k % DIGIT and for k // DIGIT.
 DIGIT_BITS = 8
 DIGIT = 2**DIGIT_BITS
+AHEAD = 32  # spikes; in a large population each finds its synapse outside the cache
 
 FIELDS = {
     "tau_f": float,  # in steps
@@ -89,7 +90,12 @@ def step_plastic(link: Row, source: Row, step: int, state: Floats, fired: Intege
 
     released = jump_a = jump_b = jump_ab = 0.0
     left_f, left_d = link.lasts_f, link.lasts_d
-    for spike in range(int(source.count)):
+    count = int(source.count)
+    for spike in range(count):
+        if spike + AHEAD < count:
+            later = tail(state, link.synapses_at + 3 * fired[source.fired_at + spike + AHEAD])
+            prefetch(later)
+            prefetch(tail(later, 2))
         neuron, time = fired[source.fired_at + spike], end
         if not on_grid:
             time = state[source.times_at + spike]

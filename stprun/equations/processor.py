@@ -28,6 +28,10 @@ def any_negative(values: Any) -> bool:
     return bool((values[:LANES] < 0.0).any())
 
 
+def prefetch(values: Any) -> None:
+    """Have the first of `values` brought into the cache."""
+
+
 def power_of_two(shifted: float) -> float:
     """2^k from k + `SHIFT`, for a whole k within ±1000. Compiled, it moves the lowest bits into the exponent."""
     return math.ldexp(1.0, int(shifted - SHIFT)) if shifted == shifted else shifted
@@ -67,6 +71,17 @@ def _compare_lanes(_context: Any, values: Any) -> Any:
 
 
 @intrinsic
+def _fetch(_context: Any, values: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _WORD, _WORD, _WORD])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(arguments[0], cgutils.voidptr_t), _WORD(1), _WORD(3), _WORD(1)])
+        return _WORD(0)
+
+    return numba.int32(values), generate
+
+
+@intrinsic
 def _exponent_bits(_context: Any, _shifted: Any) -> Any:
     def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.bitcast(builder.shl(builder.bitcast(arguments[0], _WHOLE), _WHOLE(52)), _REAL)
@@ -103,6 +118,11 @@ def _compiled_tail(array: Any, offset: Any) -> Callable[..., Any]:
 @overload(power_of_two, jit_options=_INLINE, strict=False)
 def _compiled_power_of_two(shifted: Any) -> Callable[..., Any]:
     return lambda shifted: _exponent_bits(shifted)
+
+
+@overload(prefetch, jit_options=_INLINE, strict=False)
+def _compiled_prefetch(values: Any) -> Callable[..., Any]:
+    return lambda values: _fetch(values)
 
 
 @overload(any_negative, jit_options=_INLINE, strict=False)

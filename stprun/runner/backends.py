@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun._version import __version__
+from stprun.engine.trial import load_kernels
 from stprun.errors import ConfigError, SimulationError, shorten
 from stprun.runner.work import Control, Job, Outcome, Sink, run_part
 from stprun.storage.spool import Point
 
 Batch = list[tuple[Job, range]]
 CONNECT_SECONDS = 10
+BRIEF_SECONDS = 5e-4
 
 
 @dataclass
@@ -34,10 +36,17 @@ def threads(count: int) -> Iterator[Backend]:
     def run(batch: Batch, sink: Sink) -> list[Outcome]:
         return [run_part(job, trials, sink, control) for job, trials in batch]
 
+    def submit(batch: Batch, sink: Sink) -> Future[Any]:
+        # Such brief trials are mostly Python, and threads would only fight for the GIL. Compiling stays on a thread,
+        # where it doesn't hold up Ctrl-C.
+        if load_kernels.cache_info().currsize and all(job.trial_seconds < BRIEF_SECONDS for job, _ in batch):
+            done: Future[Any] = Future()
+            done.set_result(run(batch, sink))
+            return done
+        return pool.submit(run, batch, sink)
+
     try:
-        yield Backend(
-            lambda *task: pool.submit(run, *task), lambda future, *_: future.result(), lambda: count, 0.01, control
-        )
+        yield Backend(submit, lambda future, *_: future.result(), lambda: count, 0.01, control)
     finally:
         control.stop[0] = 1
         pool.shutdown(wait=False, cancel_futures=True)
