@@ -87,7 +87,7 @@ def arrange(groups: Iterable[Sequence[Panel]]) -> Figure:
             rows[-1].append(panel)
             used += panel.span
     figure = style.new_figure(9.0, 1.75 * len(rows) + 0.8)
-    grid = figure.add_gridspec(len(rows), _COLUMNS)
+    grid = figure.add_gridspec(len(rows), max(sum(panel.span for panel in row) for row in rows))
     for number, row in enumerate(rows):
         column = 0
         for panel in row:
