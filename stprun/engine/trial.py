@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from stprun.engine import loop, sampling, tables
 from stprun.engine.arena import Floats, Stopped, Table, row_stride
 from stprun.engine.build import Plan
-from stprun.equations.jit import load_or_compile
 from stprun.errors import SimulationError
 from stprun.units import format_time
 
@@ -43,7 +42,7 @@ def load_kernels() -> None:
     """Wait for the compiled loop, so that no run time includes it."""
     clock, pops, links = np.zeros(1, tables.CLOCK), np.zeros(0, tables.POPULATION), np.zeros(0, tables.CONNECTION)
     arenas, nothing = (np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32)), np.zeros((0, 0))
-    load_or_compile(loop.advance, clock, pops, links, arenas, nothing, nothing, nothing, np.zeros(1, np.uint8))
+    loop.advance(clock, pops, links, arenas, nothing, nothing, nothing, np.zeros(1, np.uint8))
 
 
 def _copy(table: Table) -> Table:

@@ -50,32 +50,37 @@ def entry_point(function: F) -> F:
         compiled = numba.njit(**_OPTIONS, nogil=True, cache=folder is not None)(function)
     finally:
         numba.config.CACHE_DIR = previous
-    _load_directly(compiled)
+    if disk := getattr(compiled, "_cache", None):
+        _load_directly(disk)
+        disk.load_overload, disk.save_overload = _forgiving(disk.load_overload), _forgiving(disk.save_overload)
     return compiled
 
 
-def _load_directly(compiled: Any) -> None:
+def _load_directly(disk: Any) -> None:
     """Before it reads its cache, numba imports all that it can compile, scipy included: a third of a short run.
 
     Cached kernels need only its runtime. Where numba's private method has gone, the slow way remains.
     """
-    load = getattr(getattr(compiled, "_cache", None), "_load_overload", None)
+    load = getattr(disk, "_load_overload", None)
 
     def load_overload(signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
         return load and load(signature, context)
 
     if load:
-        compiled._cache.load_overload = load_overload
+        disk.load_overload = load_overload
 
 
-def load_or_compile(function: Any, *arguments: Any) -> None:
-    """Make a first call to an entry point. A cache that is damaged or on a full disk is done without."""
-    try:
-        function(*arguments)
-    except (OSError, EOFError, pickle.UnpicklingError):
-        function._cache.disable()
-        function(*arguments)
+def _forgiving(access: Callable[..., Any]) -> Callable[..., Any]:
+    """A cache that is damaged or on a full disk is done without. To numba, None means that it must compile."""
+
+    def attempt(*arguments: Any) -> Any:
+        try:
+            return access(*arguments)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    return attempt
 
 
 @contextmanager
