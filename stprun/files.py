@@ -13,6 +13,8 @@ from typing import BinaryIO
 from stprun.errors import ConfigError, warn
 from stprun.units import format_bytes
 
+PICTURE_FORMATS = ("png", "pdf", "svg")
+
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
@@ -65,6 +67,11 @@ def reason(error: Exception) -> str:
     """The operating system's words for an error, on one line."""
     number = getattr(error, "errno", None)
     return (os.strerror(number) if number else str(error).partition("\n")[0]).lower()
+
+
+def refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise ConfigError(f"{path}: it exists already; name another file with -o, or replace it with --force")
 
 
 def prepare_output(path: Path) -> None:

@@ -53,13 +53,13 @@ def _analyze_into(output: Path, config: "Config", force: bool) -> "Analysis":
     from stprun.storage import branches
     from stprun.theory import analysis
 
-    if output.suffix.lower() in (".png", ".pdf", ".svg"):
+    if output.suffix.lower().removeprefix(".") in files.PICTURE_FORMATS:
         raise ConfigError(f"{output}: analyze writes a result, not a picture; end it in .h5, then use `stprun plot`")
     inputs = Inputs().add(config)
     path = output_path(output, config, inputs)
     with files.claiming(path):
-        if path.exists() and not force:
-            raise ConfigError(f"{path}: it exists already; name another file with -o, or replace it with --force")
+        if not force:
+            files.refuse_existing(path)
         found = analysis.analyze(config, follow=True)
         branches.write(path, found, inputs.checksums)
     print(f"wrote {output}", file=sys.stderr)

@@ -37,7 +37,7 @@ def init(
     for path, original in copies.items():
         files.prepare_output(path)
         if path.exists() and not force and (path == output or path.read_bytes() != original.read_bytes()):
-            raise ConfigError(f"{path}: it exists already; name another file with -o, or replace it with --force")
+            files.refuse_existing(path)
     for path, original in copies.items():
         try:
             with files.replacing(path) as temporary:

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from stprun.errors import ConfigError, shorten, suggest
+from stprun.files import PICTURE_FORMATS
 
 _FIGURES = tuple(f"fig{number}" for number in range(1, 9))
-_FORMATS = ("png", "pdf", "svg")
 _QUALITIES = ("quick", "paper")
 
 
@@ -37,7 +37,7 @@ def plot(
     jobs: Annotated[int | None, typer.Option(min=1, help="For figures: cores to use (default: all).")] = None,
 ) -> None:
     """Draw a result, or run and draw the figures of Schmutz, Gerstner and Schwalger (2020)."""
-    format, quality = _choice("--format", format, _FORMATS), _choice("--quality", quality, _QUALITIES)
+    format, quality = _choice("--format", format, PICTURE_FORMATS), _choice("--quality", quality, _QUALITIES)
     names = [each.lower() for each in targets]
     if all(name in (*_FIGURES, "all") for name in names):
         if only:
@@ -70,7 +70,7 @@ def _choice(option: str, value: str | None, choices: tuple[str, ...]) -> str | N
 
 def _figures(names: tuple[str, ...], folder: Path, format: str, quality: str, jobs: int | None) -> None:
     suffix = folder.suffix.lower().removeprefix(".")
-    if suffix in _FORMATS and not folder.is_dir():
+    if suffix in PICTURE_FORMATS and not folder.is_dir():
         raise ConfigError(f"{folder}: for figures, -o names a folder; write -o {folder.parent} --format {suffix}")
     from stprun.figures import paper
 

@@ -17,7 +17,7 @@ MAX_POINTS = 1_000_000
 MAX_AXES = 12
 
 _RANGE_KEYS = ("from", "to", "count", "scale")
-_WHOLE_KEYS = ("size", "trials", "seed", "neurons")
+WHOLE_KEYS = ("size", "trials", "seed", "neurons")
 
 
 @dataclass(frozen=True)
@@ -109,8 +109,8 @@ def _resolved(document: Document, value: Any) -> Any:
 
 def _is_count(document: Document, path: KeyPath) -> bool:
     if path[0] != "parameters":
-        return path[-1] in _WHOLE_KEYS
-    return any(value == f"${path[-1]}" and place[-1] in _WHOLE_KEYS for place, value in leaves(document))
+        return path[-1] in WHOLE_KEYS
+    return any(value == f"${path[-1]}" and place[-1] in WHOLE_KEYS for place, value in leaves(document))
 
 
 def _range(entry: Document, rounded: bool) -> list[Any]:

@@ -110,6 +110,11 @@ class Signal:
                 total += _held_average(*tables[term], steps, dt)
         return total
 
+    def at_start(self, dt: float, tables: Tables) -> float:
+        """The value at time 0."""
+        constant = self.constant
+        return float(self.sample(np.array([-1]), dt, tables)[0]) if constant is None else constant
+
     def scan(self, count: int, dt: float, tables: Tables) -> Iterator[tuple[Indices, Values]]:
         """Steps and values that between them show every value that the signal takes up to step `count`."""
         if any(isinstance(term, Sine | SignalFile) for term in self.terms):

@@ -1,4 +1,4 @@
-"""Recorded spikes, from any of `FORMATS` to one sorted list."""
+"""Recorded spikes, from a file in any format to one sorted list."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,7 +11,6 @@ from stprun.data.labels import Indices, natural, tidy
 from stprun.data.numbers import Values
 from stprun.errors import ConfigError, shorten, suggest, warn
 
-FORMATS = ("table", "times", "trains", "nwb", "phy")
 MAX_SPIKES = 10**8
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"

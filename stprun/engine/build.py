@@ -23,6 +23,7 @@ from stprun.engine import (
 )
 from stprun.engine.arena import Fields, Integers, Setting, Table
 from stprun.equations.neurons import filter_gains
+from stprun.equations.stp import fade
 
 
 class Plan:
@@ -107,7 +108,7 @@ class Plan:
             delay = min(self.config.steps(link.delay), self.steps)  # a longer one delivers nothing either
             fields |= {"target": self.population_names.index(link.target), "delay": delay}
             fields |= {"from_current": coupling * from_current, "from_y": coupling * from_y}
-            fields["current_decay"] = math.exp(-dt / link.tau_s) if link.tau_s else 0.0
+            fields["current_decay"] = fade(dt, link.tau_s)
             sparse = setting.is_sparse(name)
             fields |= wiring.configure(setting, name, delay) if sparse else {"queue_at": setting.state.reserve(delay)}
         if link.stp is None:

@@ -47,8 +47,7 @@ def configure(setting: Setting, name: str, model: Poisson | PoissonRate) -> Fiel
         fields["fired_at"] = setting.fired.reserve(fields["fired_room"], _number if constant else 0)
     if isinstance(model, PoissonRate):
         shape = model.transfer
-        rest = model.mu.constant
-        rest = float(model.mu.sample(np.array([-1]), config.dt, setting.inputs.tables)[0]) if rest is None else rest
+        rest = model.mu.at_start(config.dt, setting.inputs.tables)
         fields |= {"transfer": TRANSFER_KINDS[shape.kind], "scale": shape.scale, "beta": shape.beta, "h0": shape.h0}
         fields["h"] = rest
         if setting.has_private_input(name):

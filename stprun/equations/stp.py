@@ -14,6 +14,8 @@ from stprun.equations.jit import kernel
 
 Moments = tuple[float, float, float, float, float]
 
+MOST_LOAD = 0.5  # spikes per neuron and step that plastic synapses can take
+
 
 @kernel
 def spike_jump(u: float, x: float, U: float) -> tuple[float, float, float]:

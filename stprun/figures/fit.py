@@ -41,7 +41,7 @@ def draw(fit: Fit, unit: str = "") -> Figure:
         axes.tick_params(labelleft=index % columns == 0)
         _protocol(axes, fit, trains)
     figure.supylabel(style.label("amplitude", shorten(unit, 20)))
-    figure.suptitle(",  ".join(_parameter(fit, name) for name in fit.values if fit.free_u0 or name != "U0"))
+    figure.suptitle(",  ".join(_parameter(fit, name) for name in fit.fitted))
     data = "data (mean ± standard error)" if fit.design.counts.max() > 1 else "data"
     style.legend(figure, [], [Line2D([], [], label=data, **_DATA), Line2D([], [], label="fit", **_FIT)])
     return figure

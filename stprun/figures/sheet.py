@@ -13,6 +13,7 @@ from stprun.errors import ConfigError, shorten, suggest, warn
 from stprun.figures import curves, style
 from stprun.figures.curves import Index, Values
 from stprun.storage.result import Result
+from stprun.storage.rows import over_trials
 
 MAX_OWNERS = 8
 _COLUMNS = 3
@@ -114,8 +115,5 @@ def spectra(result: Result, owner: str, variable: str, points: dict[Index, str])
 
 def window_means(result: Result, path: str) -> tuple[Values, Values]:
     """The mean over trials of each window, and its standard error (NaN with one trial)."""
-    values = np.ma.masked_invalid(result[path])
-    trials = np.maximum(values.count(axis=-2), 1)
-    mean = values.mean(axis=-2).filled(np.nan)
-    squares = ((values - mean[..., None, :]) ** 2).sum(axis=-2).filled(np.nan)
-    return mean, np.where(trials > 1, np.sqrt(squares / trials / np.maximum(trials - 1, 1)), np.nan)
+    mean, error, _ = over_trials(result[path].swapaxes(-1, -2))
+    return mean, error

@@ -19,7 +19,6 @@ from matplotlib.lines import Line2D
 from stprun import files
 from stprun.errors import ConfigError, SimulationError, warn
 
-FORMATS = ("png", "pdf", "svg")
 PAGE_WIDTH = 7.2  # inches: a journal's two columns
 
 # The paper's colours for its three levels. Every level has its own dashes too, for print and for colour-blind readers.
@@ -119,7 +118,7 @@ def panel(axes: Axes, letter: str, title: str = "") -> None:
 def check_output(path: Path) -> str:
     """The format that `path` asks for. Raises ConfigError if it is unknown or nothing can be written there."""
     kind = path.suffix.lower().removeprefix(".")
-    if kind not in FORMATS:
+    if kind not in files.PICTURE_FORMATS:
         raise ConfigError(f"{path}: not the name of a picture; end it in .png, .pdf or .svg")
     files.prepare_output(path)
     return kind

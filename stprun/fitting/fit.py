@@ -31,6 +31,10 @@ class Fit:
     missed: list[int]  # the pulses whose mean the model misses by more than chance, the worst first
 
     @property
+    def fitted(self) -> list[str]:
+        return [name for name in self.values if self.free_u0 or name != "U0"]
+
+    @property
     def rmse(self) -> float:
         return math.sqrt(np.mean((self.design.amplitudes - self.predicted[self.design.pulses]) ** 2))
 

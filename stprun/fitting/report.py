@@ -36,7 +36,7 @@ def as_text(fit: Fit, unit: str = "") -> str:
         floor = math.sqrt(design.scatter.sum() / len(design.amplitudes))
         summary += f" (the scatter between sweeps alone: {floor:.4g}{unit})"
     table = [("parameter", "estimate", f"{CONFIDENCE * 100:g} % interval", "")]
-    for name in _fitted(fit):
+    for name in fit.fitted:
         remark = "not determined" if name in fit.undetermined else ""
         suffix = unit if name == "A" else ""
         table.append((name, amount(name, fit.values[name]) + suffix, _span(name, *fit.intervals[name], suffix), remark))
@@ -48,8 +48,8 @@ def as_text(fit: Fit, unit: str = "") -> str:
 
 def stp_block(fit: Fit) -> str:
     """The line for a connection in a config."""
-    entries = ", ".join(f"{name}: {amount(name, fit.values[name], 5)}" for name in _fitted(fit) if name != "A")
-    doubtful = [name for name in _fitted(fit) if name in fit.undetermined and name != "A"]
+    entries = ", ".join(f"{name}: {amount(name, fit.values[name], 5)}" for name in fit.fitted if name != "A")
+    doubtful = [name for name in fit.fitted if name in fit.undetermined and name != "A"]
     return f"stp: {{{entries}}}" + (f"  # not determined: {', '.join(doubtful)}" if doubtful else "")
 
 
@@ -58,7 +58,7 @@ def notes(fit: Fit) -> list[str]:
     if fit.intervals["A"] == (-math.inf, math.inf):
         found = ["These amplitudes are too few or too noisy to tell any response from none. Add sweeps."]
     else:
-        found = [_undetermined(fit, name) for name in _fitted(fit) if name in fit.undetermined]
+        found = [_undetermined(fit, name) for name in fit.fitted if name in fit.undetermined]
     if fit.missed:
         design, worst = fit.design, fit.missed[0]
         number = next(worst - train[0] + 1 for train in design.trains if train[-1] >= worst)
@@ -75,10 +75,6 @@ def amount(name: str, value: float, digits: int = 4) -> str:
     """A parameter's value as a config takes it."""
     rounded = float(f"{value * 1e3 if name in _TIMES else value:.{digits}g}")
     return f"{rounded:.10g}" + (" ms" if name in _TIMES else "")
-
-
-def _fitted(fit: Fit) -> list[str]:
-    return [name for name in fit.values if fit.free_u0 or name != "U0"]
 
 
 def _counted(count: int, noun: str) -> str:

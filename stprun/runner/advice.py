@@ -4,15 +4,14 @@ from collections.abc import Iterator
 
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, problem, source_of
-from stprun.config.paths import Document, leaves, parameter_name
+from stprun.config.paths import Document, KeyPath, leaves, parameter_name
 from stprun.config.populations import Gif, Poisson, Recorded, signal_of
 from stprun.config.schema import MACRO_LEVELS, THEORY_LEVELS
 from stprun.config.signals import Pulse, Staircase
 from stprun.engine import recorded
+from stprun.equations.stp import MOST_LOAD
 from stprun.runner.work import Job, Outcome
 from stprun.units import format_time
-
-MOST_LOAD = 0.5  # spikes per neuron and step that plastic synapses can take
 
 
 def before(config: Config, inputs: Inputs) -> Iterator[str]:
@@ -84,19 +83,19 @@ def about_changes(config: Config, swept: bool) -> Iterator[str]:
     """About axes and --set that don't do what they seem to."""
     source, axes = source_of(config), axes_of(config) if swept else ()
     used = _used_parameters(source.document)
+
+    def unused(path: KeyPath) -> Iterator[str]:
+        if path[0] == "parameters" and len(path) > 1 and path[1] not in used:
+            yield f"nothing uses ${path[1]}; write it where the value belongs"
+
     for path, place in source.changed.items():
         if place.startswith("--set"):
-            if path[0] == "parameters" and len(path) > 1 and path[1] not in used:
-                yield f"{place}: nothing uses ${path[1]}; write it where the value belongs"
+            yield from (f"{place}: {text}" for text in unused(path))
             for axis in axes:
                 if any(path[: len(other)] == other for other in axis.values):
                     yield f"{place}: the axis {axis.name} overrides it; remove that with --set sweep.{axis.name}=null"
     for axis in axes:
-        texts = [
-            f"nothing uses ${path[1]}; write it where the value belongs"
-            for path in axis.values
-            if path[0] == "parameters" and len(path) > 1 and path[1] not in used
-        ]
+        texts = [text for path in axis.values for text in unused(path)]
         if any(name == axis.name and config.record.keeps_trace(owner, name) for owner, name in config.variables()):
             texts.append(f"in xarray the trace {axis.name} will hide this axis's values; rename the axis")
         if len(set(map(repr, zip(*axis.values.values(), strict=True)))) < len(axis):

@@ -15,6 +15,7 @@ from stprun.config.populations import Gif
 from stprun.config.schema import MAX_MICRO_SIZE, THEORY_LEVELS
 from stprun.engine.trial import block_bins
 from stprun.errors import ConfigError, shorten
+from stprun.files import PICTURE_FORMATS
 from stprun.runner import advice, machine
 from stprun.runner.work import Job
 from stprun.storage.layout import Layout
@@ -135,7 +136,7 @@ def output_path(output: Any, config: Config, inputs: Inputs) -> Path:
     for source in (source_of(config).name, *inputs.checksums):
         if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
             raise ConfigError(f"{path}: this is an input of the run; name another file with -o")
-    if path.suffix.lower() in (".csv", ".json", ".yaml", ".png", ".pdf", ".svg"):
+    if path.suffix.lower().removeprefix(".") in ("csv", "json", "yaml", *PICTURE_FORMATS):
         raise ConfigError(
             f"{path}: a result is an HDF5 file; end its name in .h5, and use `stprun show` or `plot` on it"
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 from stprun import files
 from stprun.config.load import Config, axes_of, load_config, problem
-from stprun.errors import ConfigError, SimulationError
+from stprun.errors import SimulationError
 from stprun.runner import advice, backends, checks
 from stprun.runner.common import Notes, with_seed
 from stprun.runner.progress import Progress
@@ -57,8 +57,8 @@ def simulate(
 
     path = checks.output_path(output, config, survey.inputs)
     with files.claiming(path):
-        if path.exists() and not force:
-            raise ConfigError(f"{path}: it exists already; name another file with -o, or replace it with --force")
+        if not force:
+            files.refuse_existing(path)
         store = FileStore(config, survey.layout, survey.inputs.checksums, [])
         checks.check_room(store, path)
         with hdf5.writing(path), files.replacing(path) as temporary:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stprun import units
 from stprun.analysis.summary import SPECTRAL
 from stprun.config.document import scalar, to_text
-from stprun.config.grid import Axis, axis_name
+from stprun.config.grid import WHOLE_KEYS, Axis, axis_name
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config
 from stprun.config.paths import KeyPath, format_path
@@ -143,7 +143,7 @@ def axis_coordinate(axis: str, path: KeyPath, written: list[Any]) -> tuple[Spec,
     if len(dimensions) == 1 and quantities[0]:
         unit, dtype, values = units.RESULT_UNIT[quantities[0][1]], "f8", [each[0] for each in quantities if each]
     elif all(type(value) is float or (type(value) is int and abs(value) < 2**63) for value in numbers):
-        is_count = path[-1] in ("size", "trials", "seed", "neurons") or all(type(value) is int for value in numbers)
+        is_count = path[-1] in WHOLE_KEYS or all(type(value) is int for value in numbers)
         dtype, values = "i8" if is_count and max(map(abs, numbers)) < 2**63 else "f8", numbers
     else:
         values = [value if isinstance(value, str) else to_text(value, one_line=True) for value in written]  # type: ignore[misc]

@@ -72,15 +72,17 @@ def _statistics(result: Result, levels: list[str], name: str) -> dict[str | None
             np.sqrt(result[f"{path}_var"]),
         )
         for position, window in enumerate(result["window"] if f"{path}_window" in result else ()):
-            values = result.read(f"{path}_window", (..., position))
-            count = np.isfinite(values).sum(axis=-1)
-            with np.errstate(invalid="ignore", divide="ignore"):
-                mean = np.nansum(values, axis=-1) / count
-                sd = np.sqrt(
-                    np.nansum((values - mean[..., None]) ** 2, axis=-1) / np.where(count > 1, count - 1, np.nan)
-                )
-                found.setdefault(window, {})[level] = mean, sd / np.sqrt(count), sd
+            found.setdefault(window, {})[level] = over_trials(result.read(f"{path}_window", (..., position)))
     return found
+
+
+def over_trials(values: Any) -> tuple[Any, Any, Any]:
+    """The mean, its standard error and the standard deviation along the last axis, where NaN is no trial."""
+    count = np.isfinite(values).sum(axis=-1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.nansum(values, axis=-1) / count
+        sd = np.sqrt(np.nansum((values - mean[..., None]) ** 2, axis=-1) / np.where(count > 1, count - 1, np.nan))
+        return mean, sd / np.sqrt(count), sd
 
 
 def _deviation(own: list[float], micro: list[float]) -> tuple[float, float]:

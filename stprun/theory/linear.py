@@ -8,6 +8,7 @@ import numpy as np
 from stprun.config.fields import Problem
 from stprun.config.load import Config
 from stprun.config.populations import Poisson, PoissonRate, signal_of
+from stprun.equations.stp import MOST_LOAD
 from stprun.theory.network import Network, network_of
 from stprun.theory.search import MAX_FIXED_POINTS, Rates, TooManyFixedPoints, fixed_points
 from stprun.theory.series import binned_spectra, fourier_sums
@@ -171,5 +172,8 @@ def _doubts(stepper: Stepper, rates: Rates, covariance: Array) -> Iterator[str]:
                 f"linear assumes small fluctuations, but the rate of {population.name} fluctuates by more than "
                 f"{_SMALL:.0%} of its mean; compare with mf2, or raise the sizes"
             )
-    if any(link.stp and rates[link.source] * stepper.network.dt > 0.5 for link in stepper.network.links):
-        yield "linear follows mf2's time step, which is too long at more than 0.5 spikes per neuron and step; lower dt"
+    if any(link.stp and rates[link.source] * stepper.network.dt > MOST_LOAD for link in stepper.network.links):
+        yield (
+            f"linear follows mf2's time step, which is too long at more than {MOST_LOAD} spikes per neuron and step; "
+            "lower dt"
+        )

@@ -84,7 +84,7 @@ def network_of(config: Config, tables: Tables | None = None) -> Network:
     for name, each in config.populations.items():
         signal = signal_of(each)
         assert signal is not None
-        drive = float(signal[1].sample(np.array([-1]), config.dt, tables or {})[0])
+        drive = signal[1].at_start(config.dt, tables or {})
         if isinstance(each, Poisson):
             populations.append(Source(name, float(each.size), max(drive, 0.0), not each.constant_activity))
         elif isinstance(each, PoissonRate):

@@ -119,7 +119,7 @@ def _by_age(
     for jump, tau in adaptation:
         theta += jump * np.exp(-ages * dt / tau)
         tail += jump * tau * math.exp(-last * dt / tau)
-    earlier = dt * np.array([neurons.quasi_renewal(each, delta_u) for each in theta.tolist()])
+    earlier = dt * neurons.quasi_renewal(theta, delta_u)
     raised = tail + np.append(earlier[::-1].cumsum()[::-1] - earlier - earlier[-1], 0.0)
     return np.append(theta, 0.0), raised, np.append(np.exp(-(ages - first + 1) * dt / tau_m), 0.0)
 
