@@ -3,8 +3,10 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
+import pytest
 
 import stprun
 from stprun import examples
@@ -56,3 +58,11 @@ def command(*arguments, cwd, env=None, **options):
     """Run stprun as a process of its own."""
     arguments, env = [*COMMAND, *map(str, arguments)], os.environ | (env or {})
     return subprocess.run(arguments, cwd=cwd, env=env, capture_output=True, text=True, timeout=300, **options)
+
+
+def public_data(name):
+    """A real recording. The test is skipped where these are absent."""
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public data are not in ../shared/data")
+    return folder / name

@@ -16,6 +16,7 @@ from pathlib import Path
 from statistics import median
 
 import stprun
+from scripts.bench.timing import verdict
 from scripts.peers import launch
 from scripts.peers.estimates import Estimate, mean_of, result_mean
 from scripts.peers.networks import network
@@ -130,7 +131,7 @@ def table(timings: Timings) -> str:
         sides = timings[name, ours], timings[name, peer]
         ratios = [theirs.cost / mine.cost for mine, theirs in zip(*sides, strict=True)]
         ratio = f"**{median(ratios):.3g}** ({min(ratios):.3g} to {max(ratios):.3g})"
-        goal = "" if target is None else f"{target}, {'met' if median(ratios) >= target else 'missed'}"
+        goal = "" if target is None else verdict(median(ratios), target, at_least=True)
         cells = [
             TITLES.get(name, f"`{name}`"),
             str(ours),

@@ -10,6 +10,7 @@ from functools import partial
 from statistics import median
 
 import stprun
+from scripts.bench.timing import verdict
 from stprun import examples
 from stprun.config.load import Config
 from stprun.theory.analysis import analyze
@@ -49,8 +50,8 @@ def main() -> None:
     print("| task | time | target |\n|---|---:|---|")
     for title, work, target in cases:
         seconds = _seconds(work)
-        verdict = "" if target is None else f"{target} s, {'met' if seconds <= target else 'missed'}"
-        print(f"| {title} | {seconds:.2f} s | {verdict} |", flush=True)
+        goal = "" if target is None else verdict(seconds, target, " s")
+        print(f"| {title} | {seconds:.2f} s | {goal} |", flush=True)
 
 
 if __name__ == "__main__":

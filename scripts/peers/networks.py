@@ -1,10 +1,8 @@
 """The networks on which stprun is compared with its peers."""
 
-from pathlib import Path
-
+from stprun import examples
 from stprun.config.load import Config, load_config
 
-CONFIGS = Path(__file__).resolve().parents[2] / "configs"
 _EXAMPLES = {
     "fig6": "population_spikes",
     "fig8": "gif_network",
@@ -24,4 +22,4 @@ def network(name: str, **settings: object) -> Config:
     """A network by name, for one trial that keeps statistics only. `settings` replace top-level keys."""
     if name == "one_static":
         return network("ei_adapting", **settings).replace(_ONE_STATIC)
-    return load_config(CONFIGS / f"{_EXAMPLES[name]}.yaml").replace({"trials": 1, "record.traces": False} | settings)
+    return load_config(examples.path(_EXAMPLES[name])).replace({"trials": 1, "record.traces": False} | settings)

@@ -4,17 +4,16 @@ import hashlib
 import json
 import math
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
+from support import public_data
 
 import stprun
 from stprun import examples
 from stprun.config.inputs import Inputs
 from stprun.errors import ConfigError, StprunWarning
 
-SHARED = Path(__file__).parents[3] / "shared" / "data"
 LEVELS = ["micro", "mf1", "mf2", "mf2_age"]
 BALANCED = {"U": 0.2, "tau_d": "200 ms", "tau_f": "200 ms"}
 
@@ -131,9 +130,7 @@ def total_release(found, U=0.2, tau=0.2):
     ],
 )
 def test_public_files(name, options, seconds, units, count):
-    if not SHARED.is_dir():
-        pytest.skip("the public data are not in ../shared/data")
-    found = config(SHARED / name, population=options, duration=f"{seconds} s", record={"bin": "100 ms"})
+    found = config(public_data(name), population=options, duration=f"{seconds} s", record={"bin": "100 ms"})
     result = stprun.simulate(found)
     for level in LEVELS:
         counts = per_bin(result, f"{level}/cells/A", units)

@@ -1,17 +1,16 @@
 import hashlib
 from datetime import UTC, datetime
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from support import public_data
 
 from stprun.data.spikes import read_spikes
 from stprun.errors import ConfigError, StprunWarning
 
 pytestmark = pytest.mark.filterwarnings("error::stprun.errors.StprunWarning")
 
-SHARED = Path(__file__).parents[3] / "shared" / "data"
 NEST = "# NEST version: 3.8.0\n# RecordingBackendASCII version: 2\n"
 
 
@@ -41,14 +40,12 @@ def text(tmp_path):
     ],
 )
 def test_public_files(name, time_unit, units, count, first, last):
-    if not SHARED.is_dir():
-        pytest.skip("the public data are not in ../shared/data")
-    found = read_spikes(SHARED / name, time_unit=time_unit)
+    found = read_spikes(public_data(name), time_unit=time_unit)
     assert (len(found.labels), len(found.times), found.times[0], found.times[-1]) == (units, count, first, last)
-    assert found.checksum == "sha256:" + hashlib.sha256((SHARED / name).read_bytes()).hexdigest()
+    assert found.checksum == "sha256:" + hashlib.sha256(public_data(name).read_bytes()).hexdigest()
     if time_unit:
         with pytest.raises(ConfigError, match="set `time_unit`"):
-            read_spikes(SHARED / name)
+            read_spikes(public_data(name))
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def poisson_input(case, level, seconds):
 @EFFORT
 @pytest.mark.parametrize("case", POISSON, ids=str)
 def test_means_under_poisson_input(case, effort):
-    (u, x, R), _ = POISSON[case]
+    (u, x, _, _, R, _), _ = POISSON[case]
     # Spikes lie on the grid, which shifts a mean by the square of rate * dt; a short step makes that negligible.
     result = stprun.simulate(poisson_input(case, "micro", 10 * effort).replace({"trials": 32, "dt": "0.25 ms"}))
     for name, expected in {"u": u, "x": x, "R": R, "y": case[0] * R}.items():
@@ -34,9 +34,10 @@ def test_means_under_poisson_input(case, effort):
 
 def test_the_first_order_formula_fails_that_check():
     case = next(iter(POISSON))
+    (_, _, _, _, R, _), _ = POISSON[case]
     result = stprun.simulate(poisson_input(case, "mf1", 10).replace({"trials": 32}))
     with pytest.raises(AssertionError):
-        assert_agrees(result["mf1/S/y_mean"], case[0] * POISSON[case][0][2], result["mf1/S/y_sem"], allowance=0.006)
+        assert_agrees(result["mf1/S/y_mean"], case[0] * R, result["mf1/S/y_sem"], allowance=0.006)
 
 
 @pytest.mark.parametrize("seconds", [1000, pytest.param(40_000, marks=LONG)])

@@ -1,13 +1,13 @@
 import json
 import math
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from scipy.optimize import least_squares
 from scipy.stats import t as student
+from support import public_data
 from synthetic_amplitudes import DEPRESSING, FACILITATING, MIXED, PROTOCOLS, even, recording, response, shared
 
 from stprun.data.amplitudes import Amplitudes, Sweep, read_amplitudes
@@ -18,7 +18,6 @@ from stprun.fitting.fit import fit_amplitudes
 from stprun.fitting.model import Model
 from stprun.fitting.noise import Noise
 
-SHARED = Path(__file__).parents[3] / "shared" / "data"
 BASKET, MOSSY = "bluepyopt_pvbc_amplitudes.csv", "chamberland2018_mossy_fibre_amplitudes.csv"
 
 
@@ -33,9 +32,7 @@ BASKET, MOSSY = "bluepyopt_pvbc_amplitudes.csv", "chamberland2018_mossy_fibre_am
     ],
 )
 def test_the_optima_of_public_recordings(name, free_u0, rmse, expected, undetermined):
-    if not SHARED.is_dir():
-        pytest.skip("the public data are not in ../shared/data")
-    fit = fit_amplitudes(read_amplitudes(SHARED / name), free_u0)
+    fit = fit_amplitudes(read_amplitudes(public_data(name)), free_u0)
     assert fit.rmse == pytest.approx(rmse, abs=5e-7)
     assert {key: fit.values[key] for key in expected} == pytest.approx(expected, rel=1e-4)
     assert fit.undetermined == undetermined

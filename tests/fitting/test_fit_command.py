@@ -1,14 +1,12 @@
 """`stprun fit` as a user runs it."""
 
 import json
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
+from support import command
 from synthetic_amplitudes import MIXED, even, recording
 
 import stprun
@@ -23,8 +21,7 @@ SAMPLE = ROOT / "configs" / "data" / "amplitudes.csv"
 
 
 def fit(*arguments, **environment):
-    command = [sys.executable, "-c", "from stprun.cli import main; main()", "fit", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment, check=False)
+    return command("fit", *arguments, cwd=None, env=environment)
 
 
 def test_the_manual_shows_what_the_sample_gives():

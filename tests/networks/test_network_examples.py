@@ -6,14 +6,15 @@ from network_helpers import assert_agrees, long, rate
 
 import stprun
 from scripts.peers.estimates import Estimate
-from scripts.peers.networks import CONFIGS, network
+from scripts.peers.networks import network
 from scripts.trust_map import MAPS
+from stprun import examples
 from stprun.config.load import axes_of
 
 
 def memory(level, changes=None):
     """The means over trials of the two populations' rates, and of u of the cued one, by window."""
-    config = stprun.load_config(CONFIGS / "working_memory.yaml").replace(
+    config = stprun.load_config(examples.path("working_memory")).replace(
         {"levels": [level], "trials": 3} | (changes or {})
     )
     result = stprun.simulate(config)
@@ -57,7 +58,7 @@ def test_mf2_age_has_the_rate_of_the_adapting_network_when_that_is_dense(seconds
 
 @pytest.mark.parametrize(("cv_index", "rate_index"), [(0, 3), (1, 0), (2, 2), (3, 5), (4, 1), (1, 4)])
 def test_the_firing_map_is_labelled_with_the_true_rate_and_cv(cv_index, rate_index):
-    config = stprun.load_config(CONFIGS / "trust_firing.yaml")
+    config = stprun.load_config(examples.path("trust_firing"))
     point = {
         ".".join(path): values[index]
         for axis, index in zip(axes_of(config), (cv_index, rate_index), strict=True)

@@ -2,56 +2,16 @@
 
 import numpy as np
 import pytest
+from independent import FREQUENCIES, POISSON, POWERS
 from theory_cases import feedforward, fig6, synapse
 
 from stprun.errors import ConfigError
 from stprun.theory import levels, poisson
 
-FREQUENCIES = (0.1, 1, 3, 10, 100)
-# From a separate prototype that solves the same Markov process.
-# (rate, U, U0, tau_d, tau_f), the means of (u, x, u^2, x^2, ux, (ux)^2), and N times y's spectrum at FREQUENCIES.
-REFERENCE = [
-    (
-        (10, 0.2, 0.2, 0.15, 0.15),
-        (0.384615385, 0.651102663, 0.156874621, 0.459932176, 0.232598225, 0.0549983953),
-        (0.4224736, 0.4756756, 0.5223543, 0.5452778, 0.5499319),
-    ),
-    (
-        (20, 0.2, 0.2, 0.3, 0.3),
-        (0.636363636, 0.220936523, 0.412587413, 0.0656382579, 0.129843913, 0.0202081227),
-        (0.03818408, 0.1125106, 0.2695622, 0.3825428, 0.4039245),
-    ),
-    (
-        (10, 0.5, 0.5, 0.1, 0.05),
-        (0.6, 0.637278059, 0.368421053, 0.456273939, 0.362721941, 0.139616149),
-        (0.6993838, 0.8251262, 1.184298, 1.366408, 1.395778),
-    ),
-    (
-        (100, 0.5, 0.5, 0.1, 0.05),
-        (0.857142857, 0.110246197, 0.739130435, 0.0193472147, 0.0889753803, 0.0114419492),
-        (0.01949675, 0.02687365, 0.08249685, 0.4429975, 1.119888),
-    ),
-    (
-        (10, 0.1, 0.1, 0.1, 0.7),
-        (0.470588235, 0.688202036, 0.227344992, 0.513418523, 0.311797964, 0.101911164),
-        (0.9851562, 0.6252448, 0.8104559, 0.9883261, 1.018783),
-    ),
-    (
-        (100, 0.1, 0.1, 0.1, 0.7),
-        (0.8875, 0.102346404, 0.788235294, 0.0173203656, 0.0897653596, 0.0130574662),
-        (0.01648686, 0.02202553, 0.06411016, 0.396586, 1.274737),
-    ),
-    (
-        (15, 0.3, 0.05, 0.2, 0.5),
-        (0.707692308, 0.337322767, 0.510729614, 0.149250415, 0.220892411, 0.0577112261),
-        (0.1817079, 0.2963062, 0.5879073, 0.8212374, 0.8651826),
-    ),
-]
-POWERS = ((1, 0), (0, 1), (2, 0), (0, 2), (1, 1), (2, 2))
 
-
-@pytest.mark.parametrize(("parameters", "moments", "spectrum"), REFERENCE)
-def test_reference_values_to_seven_digits(parameters, moments, spectrum):
+@pytest.mark.parametrize("parameters", POISSON, ids=str)
+def test_reference_values_to_seven_digits(parameters):
+    moments, spectrum = POISSON[parameters]
     found = poisson.stationary(*parameters)
     assert [found.moment(*powers) for powers in POWERS] == pytest.approx(moments, rel=1e-8)
     assert [float(f"{found.spectrum(f):.7g}") for f in FREQUENCIES] == list(spectrum)
