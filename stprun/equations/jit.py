@@ -7,21 +7,32 @@ An `@entry_point` is where Python enters compiled code: it releases the GIL and 
 import hashlib
 import os
 import pickle
+import re
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import llvmlite
 import numba
-from numba.core import event
+import numpy as np
+from llvmlite import binding as llvm
+from numba.core import event, serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
+
+from stprun import files
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
+# A change to any source compiles the kernels anew, except in these packages. A test holds that no kernel imports them.
+ABOVE_KERNELS = ("cli", "figures", "runner", "storage")
 # Kernels never allocate, so reference counting (_nrt) is off: it would cost more than a mesoscopic step.
 # No fastmath flag that assumes finite numbers is used, since that would hide NaN.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
@@ -43,44 +54,42 @@ def vector_routine(function: F) -> F:
 
 
 def entry_point(function: F) -> F:
-    folder = cache_folder()
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")  # numba reads this while it decorates, and not later
-    try:
-        compiled = numba.njit(**_OPTIONS, nogil=True, cache=folder is not None)(function)
-    finally:
-        numba.config.CACHE_DIR = previous
-    if disk := getattr(compiled, "_cache", None):
-        _load_directly(disk)
-        disk.load_overload, disk.save_overload = _forgiving(disk.load_overload), _forgiving(disk.save_overload)
+    compiled = numba.njit(**_OPTIONS, nogil=True)(function)
+    if folder := cache_folder():
+        compiled._cache = _Cache(folder, f"{function.__module__}.{function.__qualname__}")
     return compiled
 
 
-def _load_directly(disk: Any) -> None:
-    """Before it reads its cache, numba imports all that it can compile, scipy included: a third of a short run.
+class _Cache(NullCache):
+    """One file for each signature, with a checksum, and replaced as a whole. One that is damaged is compiled again.
 
-    Cached kernels need only its runtime. Where numba's private method has gone, the slow way remains.
+    numba's own cache has an index, in which two writers can mix up their entries. And before it reads, it imports all
+    that it can compile, scipy included: a third of a short run. Cached kernels need only its runtime.
     """
-    load = getattr(disk, "_load_overload", None)
 
-    def load_overload(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        return load and load(signature, context)
+    def __init__(self, folder: Path, name: str) -> None:
+        self._folder, self._name = folder, name
 
-    if load:
-        disk.load_overload = load_overload
+    def _path(self, signature: Any) -> Path:
+        return self._folder / f"{self._name}-{hashlib.sha256(repr(signature).encode()).hexdigest()[:16]}"
 
-
-def _forgiving(access: Callable[..., Any]) -> Callable[..., Any]:
-    """A cache that is damaged or on a full disk is done without. To numba, None means that it must compile."""
-
-    def attempt(*arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """To numba, None means that it must compile."""
         try:
-            return access(*arguments)
-        except (OSError, EOFError, pickle.UnpicklingError):
+            content = self._path(signature).read_bytes()
+        except OSError:
             return None
+        if content[:32] != hashlib.sha256(content[32:]).digest():
+            return None
+        rtsys.initialize(context)
+        return CompileResult._rebuild(context, *pickle.loads(content[32:]))
 
-    return attempt
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # addresses in this process
+            return
+        content = serialize.dumps(compiled._reduce())
+        with suppress(OSError), files.replacing(self._path(signature)) as temporary:
+            temporary.write_bytes(hashlib.sha256(content).digest() + content)
 
 
 @contextmanager
@@ -102,19 +111,30 @@ def on_compile(announce: Callable[[], None]) -> Iterator[None]:
         yield
 
 
+def _fingerprint() -> str:
+    """A hash of all that compiled code depends on. numba freezes every constant and callee into it."""
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM can't tell on some systems
+        features = ""
+    processor = llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    switches = sorted(each for each in os.environ.items() if re.match("STPRUN_|NUMBA_(?!CACHE_DIR)", each[0]))
+    digest = hashlib.sha256(repr((processor, versions, switches)).encode())
+    for source in sorted(_PACKAGE.rglob("[!.]*.py")):
+        if source.relative_to(_PACKAGE).parts[0] not in ABOVE_KERNELS:
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
 @cache
 def cache_folder() -> Path | None:
-    """A writable folder for compiled code, or None.
-
-    Its name is a hash of all kernel sources, because numba overlooks a change in a callee's file.
-    """
-    digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted([*_PACKAGE.glob("equations/*.py"), *_PACKAGE.glob("engine/*.py")]):
-        digest.update(source.read_bytes())
+    """A writable folder for the compiled code of these sources on this processor, or None."""
+    name = _fingerprint()
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in (os.environ.get("NUMBA_CACHE_DIR"), user_cache, _PACKAGE / "__pycache__"):
         if root and not str(root).startswith("~"):
-            folder = Path(root, "stprun", digest.hexdigest()[:16])
+            folder = Path(root, "stprun", name)
             try:
                 folder.mkdir(parents=True, exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()

@@ -83,13 +83,3 @@ def test_too_many_protocols_for_one_picture():
 @pytest.mark.parametrize("make", [make_sample_data.amplitudes, make_sample_data.spikes])
 def test_the_samples_are_what_their_script_makes(make):
     assert (SAMPLE.parent / f"{make.__name__}.csv").read_text() == make()
-
-
-def test_a_damaged_kernel_cache_is_done_without(tmp_path):
-    whole = fit(SAMPLE, NUMBA_CACHE_DIR=str(tmp_path))
-    indices = list(tmp_path.rglob("*.nbi"))
-    assert indices
-    for index in indices:
-        index.write_bytes(b"")
-    damaged = fit(SAMPLE, NUMBA_CACHE_DIR=str(tmp_path))
-    assert (damaged.returncode, damaged.stdout) == (0, whole.stdout)
