@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from stprun.cli.options import ConfigFile, Settings, load
+from stprun.errors import SimulationError
 
 MOST_ROWS_SHOWN = 60  # after a sweep
 
@@ -62,8 +63,19 @@ def sweep(
     from stprun.cli.table import print_result
     from stprun.runner.sweep import sweep
 
-    with sweep(loaded, output, jobs, force, progress=True, scheduler=scheduler) as result:
+    failure = None
+    try:
+        result = sweep(loaded, output, jobs, force, progress=True, scheduler=scheduler)
+    except SimulationError as error:
+        if error.result is None:
+            raise
+        result, failure = error.result, error
+    with result:
         points = math.prod(result.spec(axis).shape[0] for axis in result.axes)
-        print(f"{output} is complete; `stprun show` prints its points, with --csv as CSV", file=sys.stderr)
+        state = "has failed points" if failure else "is complete"
+        print(f"{output} {state}; `stprun show` prints its points, with --csv as CSV", file=sys.stderr)
         if points * len(loaded.levels) * len(loaded.variables()) <= MOST_ROWS_SHOWN:
             print_result(result)
+    if failure:
+        sys.stdout.flush()
+        raise failure

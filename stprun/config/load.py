@@ -292,31 +292,3 @@ def stored_document(config: Config) -> Document:
     if is_recorded or any(each.files for each in signals) or "file" in swept or "recorded" in swept:
         document["input_folder"] = str(fields.file_path(config.input_folder or ".", source.folder))
     return document
-
-
-def differences(old: Config, new: Config) -> list[str]:
-    """The keys at which two configs could give different numbers, each with both values."""
-
-    def meaning(config: Config) -> dict[KeyPath, Any]:
-        document = stored_document(config) | {"description": "", "input_folder": "", "sweep": ""}
-        values = dict(leaves(document))
-        for position, axis in enumerate(axes_of(config)):
-            values["sweep", axis.name] = f"axis {position + 1}"
-            for path, each in axis.values.items():
-                values.update(leaves(each, ("sweep", axis.name, format_path(path))))
-        return values
-
-    def plain(value: Any) -> Any:
-        with suppress(ValueError):
-            return fields.flag(value)
-        return (units.quantity(value) or documents.scalar(value)) if isinstance(value, str) else value
-
-    def shown(values: dict[KeyPath, Any], path: KeyPath) -> str:
-        return shorten(values.get(path, "not set"))
-
-    before, after = meaning(old), meaning(new)
-    return [
-        f"{format_path(path)} was {shown(before, path)} and is now {shown(after, path)}"
-        for path in before | after
-        if plain(before.get(path)) != plain(after.get(path))
-    ]

@@ -12,7 +12,8 @@ import numpy as np
 
 from stprun import files
 from stprun._version import __version__
-from stprun.config.load import Config, axes_of, differences, load_config, point, problem
+from stprun.config.compare import differences
+from stprun.config.load import Config, axes_of, load_config, point, problem
 from stprun.errors import ConfigError, SimulationError, warn
 from stprun.runner import advice, backends, checks
 from stprun.runner.common import Notes, with_seed

@@ -99,6 +99,15 @@ def test_a_diverging_run_exits_with_1(run):
     assert "population P diverged at t = " in done.stderr
 
 
+def test_a_sweep_with_a_failed_point_prints_its_table(run):
+    link = {"source": "P", "target": "P", "coupling": "1 V"}
+    Path("net.yaml").write_text(feedforward({"populations.P": RATE, "connections.S": link}).to_yaml())
+    done = run("sweep", "net.yaml", "--grid", "connections.S.coupling=0mV,1V")
+    assert (done.exit_code, done.stdout) == (1, run("show", "results/net.h5").stdout)
+    assert "failed" in done.stdout
+    assert done.stderr.splitlines()[-1].startswith("error: 1 of 2 points failed")
+
+
 def test_simulate_says_that_it_leaves_the_axes_out(run):
     done = run("simulate", "net.yaml", "--set", "sweep={n: {seed: [1, 2]}}")
     assert "warning: " in done.stderr

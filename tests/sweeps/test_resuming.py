@@ -109,3 +109,32 @@ def test_other_files_are_not_resumed(tmp_path):
         with pytest.raises(stprun.ConfigError, match="it exists"):
             stprun.sweep(short(), tmp_path / name)
         assert (tmp_path / name).read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "spelt",
+    [
+        {"connections.S.stp.U0": 0.2},
+        {"connections.S.delay": "0.5 ms", "record.bin": "500 us", "record.psd_window": "1 s"},
+        {"populations.G.history": "54.5 ms"},
+        {"parameters": {"u": 0.2}, "connections.S.stp.U": "$u"},
+        {"populations.P.rate": ["10 Hz"]},
+    ],
+    ids=lambda each: list(each)[-1],
+)
+def test_spelling_out_a_default_changes_nothing(spelt, tmp_path, ran):
+    plain = feedforward({"populations.G": GIF | {"t_ref": "4.5 ms"}, "sweep": {"n": {"seed": [1, 2]}}})
+    for name, one, other in (("a.h5", plain, plain.replace(spelt)), ("b.h5", plain.replace(spelt), plain)):
+        first = stprun.sweep(one, tmp_path / name)
+        ran.clear()
+        assert_same(stprun.sweep(other, tmp_path / name), first)
+        assert not ran
+    assert_same(stprun.open_result(tmp_path / "a.h5"), stprun.open_result(tmp_path / "b.h5"))
+
+
+def test_a_default_that_follows_an_axis_is_changed_by_spelling_it_out(tmp_path):
+    plain = feedforward({"sweep": {"U": {"connections.S.stp.U": [0.2, 0.4]}}})
+    stprun.sweep(plain, tmp_path / "r.h5")
+    with pytest.raises(stprun.ConfigError, match=r"stp\.U0 was not set and is now 0\.2") as caught:
+        stprun.sweep(plain.replace({"connections.S.stp.U0": 0.2, "connections.S.delay": "0.5 ms"}), tmp_path / "r.h5")
+    assert len(caught.value.problems) == 1
