@@ -1,7 +1,6 @@
 """Reading users' text and replacing their files safely, the same way in every command."""
 
 import codecs
-import fcntl
 import glob
 import os
 import secrets
@@ -12,6 +11,11 @@ from typing import BinaryIO
 
 from stprun.errors import ConfigError, warn
 from stprun.units import format_bytes
+
+try:
+    import fcntl
+except ImportError:
+    raise ConfigError("stprun needs Linux or macOS; on Windows, install it in WSL (`wsl --install`)") from None
 
 PICTURE_FORMATS = ("png", "pdf", "svg")
 
@@ -93,6 +97,15 @@ def _temporary_name(path: Path) -> Path:
     return path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
 
 
+def sync(descriptor: int) -> None:
+    """Have what was written outlive a power cut. On macOS, fsync alone leaves it in the drive's cache."""
+    if hasattr(fcntl, "F_FULLFSYNC"):
+        with suppress(OSError):  # not every file system has it
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary name that becomes `path` once the block succeeds, so `path` is never half written."""
@@ -100,7 +113,7 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield temporary
         with temporary.open("rb") as stream:
-            os.fsync(stream.fileno())
+            sync(stream.fileno())
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)

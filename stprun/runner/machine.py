@@ -7,20 +7,30 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+ROOT = Path("/")
 
-def _limits(name: str) -> Iterator[list[int]]:
-    """The numbers in one control file of this process's cgroup, and of each group above it that sets them."""
+
+def _limits(controller: str, *names: str) -> Iterator[list[int]]:
+    """The numbers in some control files of this process's cgroup, and of each group above it that sets them.
+
+    Version 1 has a tree for each controller. Version 2 has one tree, whose controller is "".
+    """
     with suppress(OSError):
-        lines = Path("/proc/self/cgroup").read_text().splitlines()
-        own = Path(next((line[4:] for line in lines if line.startswith("0::/")), "."))
-        for group in (own, *own.parents):
-            with suppress(OSError, ValueError):
-                yield [int(word) for word in Path("/sys/fs/cgroup", group, name).read_text().split()]
+        for line in (ROOT / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, place = line.split(":", 2)
+            own = Path(place.lstrip("/"))
+            for group in (own, *own.parents) if controller in controllers.split(",") else ():
+                folder = ROOT / "sys/fs/cgroup" / controller / group
+                with suppress(OSError, ValueError):
+                    numbers = [int(word) for name in names for word in (folder / name).read_text().split()]
+                    if min(numbers) > 0:  # no limit is "max" or -1
+                        yield numbers
 
 
 @cache
 def _core_quota() -> float:
-    return min((math.ceil(quota / period) for quota, period in _limits("cpu.max")), default=math.inf)
+    quotas = (*_limits("", "cpu.max"), *_limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us"))
+    return min((math.ceil(quota / period) for quota, period in quotas), default=math.inf)
 
 
 def cores() -> int:
@@ -31,4 +41,5 @@ def cores() -> int:
 @cache
 def memory() -> int:
     """In bytes."""
-    return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *(each[0] for each in _limits("memory.max"))])
+    limits = (*_limits("", "memory.max"), *_limits("memory", "memory.limit_in_bytes"))
+    return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *(each[0] for each in limits)])

@@ -1,6 +1,5 @@
 """Kept spikes, whose number isn't known beforehand, wait here until they can be given datasets."""
 
-import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stprun import files
 from stprun.storage.hdf5 import PIECE
 
 SPIKE = np.dtype([("spike_time", "<f8"), ("spike_neuron", "<i4"), ("spike_trial", "<i4")])
@@ -69,7 +69,7 @@ class FileSpool:
         self._place(point).mkdir(parents=True, exist_ok=True)
         for path in self._place(point).iterdir():
             with path.open("rb") as stream:
-                os.fsync(stream.fileno())
+                files.sync(stream.fileno())
 
     def has(self, point: Point) -> bool:
         return self._place(point).is_dir()

@@ -210,7 +210,7 @@ class FileStore(Store):
                 for level, point in self._marked:
                     if level == "micro" and self.layout.spiking and self.status[level][point] == DONE:
                         self.spool.seal(point)
-                os.fsync(self._descriptor)
+                files.sync(self._descriptor)
                 for level, point in self._marked:
                     self.write(f"{level}/status", point, self.status[level][point])
             self._marked, self._committed = [], time.monotonic()

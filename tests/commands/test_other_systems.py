@@ -1,0 +1,79 @@
+"""Systems that the tests don't run on, as far as they can be imitated."""
+
+import fcntl
+import os
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+from support import feedforward
+
+import stprun
+from stprun.runner import machine
+
+GB = 10**9
+JOB = "slurm/uid_7/job_42"
+VERSION_1 = {
+    "memory/memory.limit_in_bytes": 2**63 - 4096,
+    f"memory/{JOB}/memory.limit_in_bytes": GB,
+    f"memory/{JOB}/step_0/memory.limit_in_bytes": 2**63 - 4096,
+    "cpu/cpu.cfs_quota_us": -1,
+    "cpu/cpu.cfs_period_us": 100000,
+    f"cpu/{JOB}/cpu.cfs_quota_us": 250000,
+    f"cpu/{JOB}/cpu.cfs_period_us": 100000,
+}
+CONTAINER = {name.replace(f"{JOB}/", ""): value for name, value in VERSION_1.items() if "step" not in name}
+VERSION_2 = {f"{JOB}/memory.max": GB, f"{JOB}/cpu.max": "250000 100000"}
+VERSION_2 |= {f"{JOB}/step_0/memory.max": "max", f"{JOB}/step_0/cpu.max": "max 100000"}
+
+
+@pytest.mark.parametrize(
+    ("groups", "controls"),
+    [
+        (f"9:memory:/{JOB}/step_0\n4:cpu,cpuacct:/{JOB}/step_0\n1:name=systemd:/other\n0::/other\n", VERSION_1),
+        ("9:memory:/docker/0f3a\n4:cpuacct,cpu:/docker/0f3a\n", CONTAINER),
+        (f"0::/{JOB}/step_0\n", VERSION_2),
+    ],
+    ids=["v1", "v1 in a container", "v2"],
+)
+def test_the_limits_of_a_cgroup_are_seen(groups, controls, tmp_path, monkeypatch):
+    for name, value in {"proc/self/cgroup": groups, **{f"sys/fs/cgroup/{k}": v for k, v in controls.items()}}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(str(value))
+    monkeypatch.setattr(machine, "ROOT", tmp_path)
+    assert (machine.memory.__wrapped__(), machine._core_quota.__wrapped__()) == (GB, 3)
+
+
+def test_windows_is_told_to_use_wsl():
+    script = "import sys; sys.modules['fcntl'] = None; from stprun.__main__ import main; main()"
+    done = subprocess.run([sys.executable, "-c", script, "init"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "WSL" in done.stderr
+
+
+@pytest.mark.parametrize("supported", [True, False])
+def test_macos_flushes_the_drive_where_it_can(supported, tmp_path, monkeypatch):
+    calls = []
+
+    def control(_, command):
+        if not supported:
+            raise OSError("not supported")
+        calls.append(command)
+
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", control)
+    monkeypatch.setattr(os, "fsync", lambda _: calls.append("fsync"))
+    stprun.sweep(feedforward({"sweep": {"n": {"seed": [1]}}, "record.neurons": 1}), tmp_path / "r.h5")
+    assert set(calls) == {51 if supported else "fsync"}
+
+
+@pytest.mark.parametrize(("processor", "allowed"), [("x86_64", False), ("arm64", True)])
+def test_an_intel_mac_gets_a_numba_that_has_wheels(processor, allowed):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    system = {"sys_platform": "darwin", "platform_machine": processor}
+    needs = [each for each in map(Requirement, project["dependencies"]) if each.name == "numba"]
+    bounds = [each.specifier for each in needs if not each.marker or each.marker.evaluate(system)]
+    assert [all(version in each for each in bounds) for version in ("0.62.1", "0.63.0")] == [True, allowed]
