@@ -1,27 +1,27 @@
 """The data files that configs name, read once and carried along, so that a worker needn't see them."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from stprun.config.load import Config, problem
 from stprun.config.paths import KeyPath
 from stprun.config.populations import Poisson, Population, Recorded, signal_of
 from stprun.config.signals import SignalFile, Values, table_of
+from stprun.data.patterns import stamp
+from stprun.data.signals import read_signal
+from stprun.data.spikes import Spikes, read_spikes
 from stprun.errors import ConfigError
-
-if TYPE_CHECKING:
-    from stprun.data.spikes import Spikes
 
 
 @dataclass
 class Inputs:
     tables: dict[SignalFile, tuple[Values, Values, Values]] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)
-    _spikes: dict[tuple[Any, ...], "Spikes"] = field(default_factory=dict)
+    summaries: dict[str, None] = field(default_factory=dict)  # what was read, a line for each file
+    _spikes: dict[tuple[Any, ...], Spikes] = field(default_factory=dict)
 
     def add(self, config: Config) -> "Inputs":
         """Read what `config` needs and check it against the config. Raises ConfigError."""
@@ -40,16 +40,11 @@ class Inputs:
     def _add(self, config: Config, population: Population) -> list[tuple[KeyPath, str]]:
         if isinstance(population, Recorded):
             if _key(population) not in self._spikes:
-                from stprun.data.spikes import read_spikes
-
-                options = {"time_unit": population.time_unit, "format": population.format, "select": population.select}
-                self._spikes[_key(population)] = self._read(read_spikes, population.file, options)
+                self._spikes[_key(population)] = self._read(read_spikes, population.file, population.reading)
             count = len(self.spikes(population).labels)
             if self.size(population) < count:
                 return [(("size",), f"the file has {count} units; use {count} or more, or pick some with `select`")]
         elif (signal := signal_of(population)) and signal[1].files:
-            from stprun.data.signals import read_signal
-
             for term in signal[1].files:
                 options = {"dimension": signal[1].dimension, "time_unit": term.time_unit, "unit": term.unit}
                 samples = self._read(read_signal, term.path, options)
@@ -60,8 +55,9 @@ class Inputs:
         return []
 
     def _read(self, reader: Callable[..., Any], path: Path, options: dict[str, Any]) -> Any:
-        content = _read_unless_unchanged(reader, path, tuple(options.items()), _stamp(path))
-        self.checksums[str(path)] = content.checksum
+        content = _read_unless_unchanged(reader, path, tuple(options.items()), stamp(path))
+        self.checksums |= content.checksums
+        self.summaries[content.summary] = None
         return content
 
     def only(self, config: Config) -> "Inputs":
@@ -74,7 +70,7 @@ class Inputs:
                 part.tables |= {term: self.tables[term] for term in signal[1].files}
         return part
 
-    def spikes(self, population: Recorded) -> "Spikes":
+    def spikes(self, population: Recorded) -> Spikes:
         return self._spikes[_key(population)]
 
     def size(self, population: Population) -> int:
@@ -84,16 +80,7 @@ class Inputs:
 
 
 def _key(population: Recorded) -> tuple[Any, ...]:
-    return population.file, population.time_unit, population.format, population.select
-
-
-def _stamp(path: Path) -> tuple[Any, ...]:
-    with suppress(OSError):
-        members = sorted(path.iterdir()) if path.is_dir() else [path]
-        return tuple(
-            (each.st_ino, each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in map(Path.stat, members)
-        )
-    return (object(),)
+    return population.file, *population.reading.items()
 
 
 @lru_cache(maxsize=8)

@@ -10,6 +10,7 @@ from stprun.config import fields
 from stprun.config.fields import Block, Context, Problem, checked
 from stprun.config.paths import Document
 from stprun.config.signals import Signal, Tables, signal
+from stprun.data.spikes import FORMATS, TIME_UNITS
 from stprun.units import format_time
 
 MAX_SIZE = 10**12
@@ -137,19 +138,27 @@ class Gif(Block):
 
 def _labels(value: Any, _: Context) -> tuple[str, ...]:
     if value == []:
-        raise ValueError("the list is empty; name at least one unit, or leave `select` out")
+        raise ValueError("the list is empty; name at least one, or leave the key out")
     return tuple(fields.text(label) for label in (value if isinstance(value, list) else [value]))
 
 
 class Recorded(Block):
     model: str
     file: fields.File
-    format: Annotated[str, fields.choice("table", "times", "trains", "nwb", "phy")] | None = None
-    time_unit: fields.TimeUnit | None = None
+    format: Annotated[str, fields.choice(*FORMATS)] | None = None
+    time_unit: Annotated[str, fields.choice(*TIME_UNITS)] | None = None
+    sample_rate: fields.PositiveRate | None = None
+    unit_columns: Annotated[tuple[str, ...], checked(_labels)] | None = None
+    empty_lines: Annotated[str, fields.choice("units", "skip")] | None = None
     select: Annotated[tuple[str, ...], checked(_labels)] | None = None
     start: Annotated[float, fields.quantity("time")]
     size: Size | None = None  # by default the units in the file: ask `Inputs.size`
     defaults: ClassVar = {"start": "0 s"}
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The keys that say how to read the file, as `read_spikes` takes them."""
+        return {key: value for key, value in self if key not in ("model", "file", "start", "size") and value}
 
 
 Population = Poisson | PoissonRate | Gif | Recorded

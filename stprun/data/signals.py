@@ -21,7 +21,8 @@ _VALUE = {
 class Samples:
     times: Values  # s, strictly increasing
     values: Values  # Hz or mV
-    checksum: str
+    checksums: dict[str, str]  # by file
+    summary: str
 
 
 def read_signal(path: Path, dimension: Dimension, *, time_unit: str | None = None, unit: str | None = None) -> Samples:
@@ -47,7 +48,8 @@ def read_signal(path: Path, dimension: Dimension, *, time_unit: str | None = Non
             f"{path}:{lines[0]}: the signal starts at {format_time(times[0])}, so its first value also holds before; "
             "add a row for time 0"
         )
-    return Samples(times, columns.numbers["value"], table.checksum)
+    summary = f"read {path}: {len(times):,} values, from {times[0]:.8g} s to {times[-1]:.8g} s"
+    return Samples(times, columns.numbers["value"], {str(path): table.checksum}, summary)
 
 
 def _columns(table: Table, dimension: Dimension) -> tuple[int, int]:

@@ -1,8 +1,8 @@
 """Recorded spikes, from a file in any format to one sorted list."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,8 @@ from stprun.data.numbers import Values
 from stprun.errors import ConfigError, shorten, suggest, warn
 
 MAX_SPIKES = 10**8
+FORMATS = ("table", "times", "trains", "nwb", "phy")
+TIME_UNITS = ("s", "ms", "us", "µs", "μs")
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
@@ -24,6 +26,13 @@ class Spikes:
     units: Indices  # into `labels`
     labels: tuple[str, ...]
     checksum: str
+    checksums: dict[str, str] = field(default_factory=dict)  # by file
+    summary: str = ""
+
+    def doubts(self, start: float, duration: float) -> Iterator[str]:
+        """Warnings for a run that plays these spikes."""
+        if len(self.times) and 0 <= (end := self.times[-1] - start) < duration / 2:
+            yield f"the spikes end at {end:.4g} s of a {duration:g} s run; shorten `duration`, or check `time_unit`"
 
 
 def read_spikes(
@@ -44,7 +53,9 @@ def read_spikes(
         from stprun.data.spike_text import read_text
 
         spikes = read_text(path, time_unit, format)
-    return _in_order(_selected(spikes, select, path), path)
+    spikes = _in_order(_selected(spikes, select, path), path)
+    summary = f"read {path}: {len(spikes.labels):,} units, {len(spikes.times):,} spikes"
+    return replace(spikes, checksums={str(path): spikes.checksum}, summary=summary)
 
 
 def check_count(count: int, path: Path) -> None:

@@ -47,6 +47,8 @@ def before(config: Config, inputs: Inputs) -> Iterator[str]:
             yield problem(config, ("populations", name, "history"), text)
         if isinstance(model, Recorded):
             yield from _lost_spikes(config, name, model, inputs)
+            for text in inputs.spikes(model).doubts(model.start, config.duration):
+                yield problem(config, ("populations", name), text)
     if config.response and "linear" not in levels:
         yield problem(config, ("response",), "only the level linear computes a response; add it to levels")
     if config.record.neurons and "micro" not in levels:

@@ -45,6 +45,8 @@ def simulate(
             notes.add(problem(config, ("sweep",), "simulate runs the base point only; `stprun sweep` runs the axes"))
         notes.add(*advice.about_changes(config, swept=False), *survey.notes)
         display, total = Progress(progress), sum(job.trials * job.trial_seconds for job in work)
+        for line in survey.inputs.summaries:
+            display.say_once(line)
         with display.stage("simulating", total), backends.threads(survey.threads(jobs, taken)) as backend:
             Schedule(backend, store, display, report).run(work)
 

@@ -125,6 +125,8 @@ class _Sweep:
                 self.progress.update(count)
         if problems:
             raise ConfigError(problems.values())
+        for line in self.survey.inputs.summaries:
+            self.progress.say_once(line)
         self.notes.add(*advice.about_changes(self.config, swept=True), *self.survey.layout.notes(), *self.survey.notes)
         return self.config, self.survey.layout, self.survey.inputs.checksums, self.notes.texts
 
