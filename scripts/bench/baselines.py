@@ -11,9 +11,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from stprun.compiled.exponential import fast_exp, one_minus_exp
 from stprun.config.load import Config
 from stprun.equations import neurons, stp
-from stprun.equations.exponential import fast_exp, one_minus_exp
 
 Floats = NDArray[np.float64]
 Step = Callable[[float], tuple[int, NDArray[np.int64] | None]]  # from the drive to the count, and who fired

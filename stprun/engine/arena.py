@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stprun.compiled.processor import LANES
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config
-from stprun.equations.processor import LANES
 
 Row = Any  # one record of a table; kernels read its fields as attributes
 Table = NDArray[Any]

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
+from stprun.compiled.jit import kernel, routine
+from stprun.compiled.processor import LANES
 from stprun.config.populations import Gif
 from stprun.engine.arena import Fields, Floats, Row, Setting, row_stride
 from stprun.engine.gif_neurons import row
-from stprun.equations.jit import kernel, routine
-from stprun.equations.processor import LANES
 
 # Rows that each pass writes afresh: the threshold above v_th, the weight w, and P w.
 THRESHOLD, WEIGHT, FIRING = range(3)

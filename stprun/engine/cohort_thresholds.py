@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
+from stprun.compiled.jit import routine, vector_routine
+from stprun.compiled.processor import tail
 from stprun.config.populations import Gif
 from stprun.engine.arena import Fields, Floats, Row, Setting
 from stprun.engine.cohort_table import BIRTHS, BORN, EARLIER, FIRING, THRESHOLD, WEIGHT, WIDTH, at, span
 from stprun.engine.gif_neurons import row
-from stprun.equations.jit import routine, vector_routine
 from stprun.equations.neurons import phi, quasi_renewal
-from stprun.equations.processor import tail
 
 FIELDS = {
     "inherits": np.bool_,

@@ -5,14 +5,14 @@ A step ages the cohorts, finds their thresholds, advances them all on vector ins
 
 import numpy as np
 
+from stprun.compiled.exponential import SMALL, one_minus_exp, one_minus_exp_of_small
+from stprun.compiled.jit import routine, vector_routine
 from stprun.config.populations import Gif
 from stprun.config.schema import MACRO_LEVELS
 from stprun.engine import cohort_table, cohort_thresholds, sampling
 from stprun.engine.arena import Fields, Floats, Row, Setting
 from stprun.engine.cohort_table import FIRING, HAZARD, MOMENTS, POTENTIAL, SURVIVORS, THRESHOLD, VARIANCE, WEIGHT, span
 from stprun.engine.gif_neurons import common_fields, row
-from stprun.equations.exponential import SMALL, one_minus_exp, one_minus_exp_of_small
-from stprun.equations.jit import routine, vector_routine
 from stprun.equations.neurons import hazard, integrated_hazard
 
 FIELDS = {

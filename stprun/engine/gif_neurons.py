@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
+from stprun.compiled.jit import kernel, routine, vector_routine
+from stprun.compiled.processor import LANES, any_negative, tail
 from stprun.config.populations import Gif
 from stprun.engine import sampling
 from stprun.engine.arena import Fields, Floats, Integers, Row, Setting, Table, padded, row_stride
 from stprun.engine.wiring import add_private_input
-from stprun.equations.jit import kernel, routine, vector_routine
 from stprun.equations.neurons import hazard, integrated_hazard
-from stprun.equations.processor import LANES, any_negative, tail
 
 BLOCK = 256
 # The rows of the neurons' table. One more for each adaptation time constant follows.

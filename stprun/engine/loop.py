@@ -6,14 +6,14 @@ its source's spikes into release, which arrives at least one step later. So the 
 
 from numpy.typing import NDArray
 
+from stprun.compiled.jit import entry_point, kernel, routine
+from stprun.compiled.processor import flush_denormals, restore_denormals, tail
 from stprun.config.populations import MAX_SPIKES_PER_STEP
 from stprun.engine import gif_cohorts, gif_neurons, poisson, recorded, synapses_aged, synapses_each, synapses_mean
 from stprun.engine import tables as kinds
 from stprun.engine.arena import Floats, Integers, Row, Table
 from stprun.equations import stp
-from stprun.equations.jit import entry_point, kernel, routine
 from stprun.equations.neurons import filter_step
-from stprun.equations.processor import flush_denormals, restore_denormals, tail
 
 NO_FAULT = -1
 

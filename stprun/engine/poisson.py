@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
+from stprun.compiled.jit import kernel, routine
+from stprun.compiled.processor import tail
 from stprun.config.populations import MAX_SPIKES_PER_STEP, Poisson, PoissonRate
 from stprun.config.schema import MACRO_LEVELS
 from stprun.engine import sampling
 from stprun.engine.arena import Fields, Floats, Integers, Row, Setting, Table
 from stprun.engine.wiring import add_private_input
-from stprun.equations.jit import kernel, routine
 from stprun.equations.neurons import TRANSFER_KINDS, transfer
-from stprun.equations.processor import tail
 
 DISCRETE, GAUSSIAN, CONSTANT, EXPECTED = range(4)
 

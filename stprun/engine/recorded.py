@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from stprun.compiled.jit import kernel
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config
 from stprun.config.populations import Recorded
 from stprun.engine.arena import Fields, Floats, Integers, Row, Setting
-from stprun.equations.jit import kernel
 
 FIELDS = {"units_at": np.int64, "played": np.int64}
 

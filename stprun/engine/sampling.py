@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.equations.jit import kernel, routine
+from stprun.compiled.jit import kernel, routine
 
 Stream = NDArray[np.uint64]
 STREAM = (np.uint64, (4,))

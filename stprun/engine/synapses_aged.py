@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
+from stprun.compiled.jit import routine, vector_routine
 from stprun.engine.arena import Floats, Row
 from stprun.engine.cohort_table import FIRING, WEIGHT, at, span
 from stprun.engine.gif_neurons import row
 from stprun.engine.synapses_mean import draw_deviations, within
 from stprun.equations import stp
-from stprun.equations.jit import routine, vector_routine
 
 FIELDS = {"first_row": np.int64}  # of this connection's moments in the source's table
 

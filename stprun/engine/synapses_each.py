@@ -6,12 +6,12 @@ over neurons come from sums of u - U0, 1 - x and their product, which decay each
 
 import numpy as np
 
+from stprun.compiled.jit import kernel, routine
+from stprun.compiled.processor import prefetch, tail
 from stprun.config.schema import Stp
 from stprun.engine.arena import Fields, Floats, Integers, Row, Setting
 from stprun.engine.wiring import deliver
 from stprun.equations import stp
-from stprun.equations.jit import kernel, routine
-from stprun.equations.processor import prefetch, tail
 
 # A fade over k steps is the product of two table entries, for k % DIGIT and for k // DIGIT.
 DIGIT_BITS = 8

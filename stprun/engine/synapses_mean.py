@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
+from stprun.compiled.jit import kernel
 from stprun.config.schema import Stp
 from stprun.engine import sampling
 from stprun.engine.arena import Fields, Row
 from stprun.equations import stp
-from stprun.equations.jit import kernel
 from stprun.equations.neurons import phi
 
 FIELDS = {

@@ -6,11 +6,11 @@ The targets are stored by source neuron, four bytes a synapse. They depend on th
 import numpy as np
 from numpy.typing import NDArray
 
+from stprun.compiled.jit import entry_point, kernel, vector_routine
+from stprun.compiled.processor import tail
 from stprun.engine import sampling
 from stprun.engine.arena import Fields, Floats, Integers, Row, Setting, Stopped, Table, row_stride
-from stprun.equations.jit import entry_point, kernel, vector_routine
 from stprun.equations.neurons import filter_step
-from stprun.equations.processor import tail
 
 FIELDS = {
     "sparse": np.bool_,

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from stprun.equations.exponential import fast_exp
-from stprun.equations.jit import kernel
+from stprun.compiled.exponential import fast_exp
+from stprun.compiled.jit import kernel
 
 SIGMOID, SOFTPLUS, EXPONENTIAL = range(3)
 TRANSFER_KINDS = {"sigmoid": SIGMOID, "softplus": SOFTPLUS, "exponential": EXPONENTIAL}

@@ -10,7 +10,7 @@ Functions without a branch also take numpy arrays and complex numbers.
 
 import math
 
-from stprun.equations.jit import kernel
+from stprun.compiled.jit import kernel
 
 Moments = tuple[float, float, float, float, float]
 

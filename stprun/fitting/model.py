@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import leastsq
 
+from stprun.compiled.jit import entry_point, routine
 from stprun.data.numbers import Values
-from stprun.equations.jit import entry_point, routine
 from stprun.equations.stp import fade, relax, spike_jump
 from stprun.fitting.design import Design, Indices
 

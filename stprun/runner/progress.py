@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from stprun.equations.jit import cache_folder, on_compile
+from stprun.compiled.jit import cache_folder, on_compile
 
 
 class Progress:

@@ -8,13 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.analysis.summary import Summary, TrialStatistics
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config
 from stprun.config.schema import MACRO_LEVELS, THEORY_LEVELS
 from stprun.engine.build import Plan
 from stprun.engine.trial import Block, Spikes, Trial, load_kernels
 from stprun.errors import SimulationError, StprunError
+from stprun.statistics.summary import Summary, TrialStatistics
 from stprun.storage.spool import SPIKE, Point
 
 PART_STEPS = 200_000  # trials are grouped into parts of about this many steps

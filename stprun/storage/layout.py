@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun import units
-from stprun.analysis.summary import SPECTRAL
 from stprun.config.document import scalar, to_text
 from stprun.config.grid import WHOLE_KEYS, Axis, axis_name
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config
 from stprun.config.paths import KeyPath, format_path
 from stprun.config.schema import THEORY_LEVELS
+from stprun.statistics.summary import SPECTRAL
 from stprun.storage.variables import Spec, describe
 
 # A coordinate's values, or a function from positions to values for one that may be too long to hold.

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from stprun.compiled.exponential import LIMIT
 from stprun.equations import neurons
-from stprun.equations.exponential import LIMIT
 from stprun.theory.solution import Array
 
 # Fixed points are sought up to this rate in Hz, where a transfer function has no bound of its own.

@@ -8,12 +8,12 @@ import grimp
 import pytest
 
 import stprun
-from stprun.equations import jit
+from stprun.compiled import jit
 
 # A kernel in a package that didn't exist, with a constant from another, called with the type that is named.
 PROBE = """
 import sys
-from stprun.equations.jit import entry_point, on_compile
+from stprun.compiled.jit import entry_point, on_compile
 from stprun.faraway import FACTOR
 
 @entry_point

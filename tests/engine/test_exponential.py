@@ -3,7 +3,7 @@ import math
 import numba
 import numpy as np
 
-from stprun.equations.exponential import ERROR_BOUND, LIMIT, SMALL, fast_exp, one_minus_exp, one_minus_exp_of_small
+from stprun.compiled.exponential import ERROR_BOUND, LIMIT, SMALL, fast_exp, one_minus_exp, one_minus_exp_of_small
 
 
 @numba.njit

@@ -5,8 +5,8 @@ import re
 import numba
 import pytest
 
+from stprun.compiled.processor import tail
 from stprun.engine import cohort_thresholds, gif_cohorts, gif_neurons, synapses_aged, tables
-from stprun.equations.processor import tail
 
 EXPONENTIAL = r"shl <\d+ x i64>"  # where fast_exp makes its power of two
 SUM = r"phi (\w+ )*<\d+ x double>"  # a sum that is carried through a loop as a vector

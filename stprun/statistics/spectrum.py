@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun.analysis.moments import Array, Moments, squared
+from stprun.statistics.moments import Array, Moments, squared
 
 
 @lru_cache(maxsize=2)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from stprun.analysis.moments import Array, Moments
+from stprun.statistics.moments import Array, Moments
 
 ENOUGH_TRIALS = 16
 DEGREES_OF_FREEDOM = 32

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from stprun.analysis import batches
-from stprun.analysis.moments import Array, Moments
-from stprun.analysis.spectrum import Periodograms, Welch
 from stprun.config.schema import Experiment
+from stprun.statistics import batches
+from stprun.statistics.moments import Array, Moments
+from stprun.statistics.spectrum import Periodograms, Welch
 
 SPECTRAL = ("A", "y")
 

@@ -3,8 +3,8 @@
 All have a relative error below `ERROR_BOUND` wherever the argument is within ±`LIMIT`, and saturate beyond it.
 """
 
-from stprun.equations.jit import kernel
-from stprun.equations.processor import SHIFT, power_of_two
+from stprun.compiled.jit import kernel
+from stprun.compiled.processor import SHIFT, power_of_two
 
 ERROR_BOUND = 1e-9
 LIMIT = 200.0
