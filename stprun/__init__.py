@@ -11,6 +11,7 @@ from stprun.errors import ConfigError, SimulationError, StprunWarning
 
 if TYPE_CHECKING:
     from stprun.config.load import Config, load_config
+    from stprun.fitting.synapse import fit
     from stprun.runner.simulate import simulate
     from stprun.runner.sweep import sweep
     from stprun.storage.result import Result, open_result
@@ -22,6 +23,7 @@ __all__ = [
     "SimulationError",
     "StprunWarning",
     "__version__",
+    "fit",
     "load_config",
     "open_result",
     "simulate",
@@ -32,6 +34,7 @@ __all__ = [
 _HOMES = {
     "Config": "config.load",
     "load_config": "config.load",
+    "fit": "fitting.synapse",
     "simulate": "runner.simulate",
     "sweep": "runner.sweep",
     "Result": "storage.result",

@@ -10,7 +10,8 @@ from stprun.config import fields
 from stprun.config.fields import Block, Context, Problem, checked
 from stprun.config.paths import Document
 from stprun.config.signals import Signal, Tables, signal
-from stprun.data.spikes import FORMATS, TIME_UNITS
+from stprun.data import formats
+from stprun.data.formats.clock import TIME_UNITS
 from stprun.units import format_time
 
 MAX_SIZE = 10**12
@@ -145,7 +146,7 @@ def _labels(value: Any, _: Context) -> tuple[str, ...]:
 class Recorded(Block):
     model: str
     file: fields.File
-    format: Annotated[str, fields.choice(*FORMATS)] | None = None
+    format: Annotated[str, fields.choice(*formats.NAMES)] | None = None
     time_unit: Annotated[str, fields.choice(*TIME_UNITS)] | None = None
     sample_rate: fields.PositiveRate | None = None
     unit_columns: Annotated[tuple[str, ...], checked(_labels)] | None = None

@@ -1,27 +1,33 @@
-"""Synaptic responses to trains of pulses, from a table with one row for each pulse."""
+"""Synaptic responses to trains of pulses, from a file or from columns, and the groups that they fall into."""
 
-from dataclasses import dataclass
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stprun.data.header import TIME, Role
-from stprun.data.labels import Indices
-from stprun.data.numbers import Values
-from stprun.data.table import Columns, Numeric, Table
+from stprun.data.header import NUMBERED, Role
+from stprun.data.labels import natural
+from stprun.data.numbers import Values, is_number
+from stprun.data.table import Table, read_tables, table_of_columns
+from stprun.data.trains import ROLES, Trains, has_trains, read_trains
+from stprun.data.words import counted, listed, what_was_read
 from stprun.errors import ConfigError, shorten, warn
-from stprun.units import format_time
-
-Rows = NDArray[np.intp]
 
 MAX_BYTES = 10**7
 
-_NUMBERED = r"( ?(id|no|nr|num|number|index|name))?"
-_PROTOCOL = Role("protocol", r"protocols?" + _NUMBERED, "protocol")
-_AMPLITUDE = Role("amplitude", r"(([ei]?ps[cp]|peak|norm|normali[sz]ed) ?)?amp(litudes?)?|[ei]?ps[cp]", "amplitude")
-_SWEEP = Role("sweep", r"(sweep|trial|repeat|repetition)s?" + _NUMBERED, "sweep")
-_PULSE = Role("pulse", r"pulses?" + _NUMBERED, "pulse")
+_SHEET, _EMPTY = "sheet", "(empty)"
+_SPLITTING = Role(
+    "group",
+    r"(cell|neuron|pair|synapse|connection|condition|drug|treatment|genotype|group|animal|subject|mouse|rat|slice|age"
+    rf"|sex|temperature|temp|ca|calcium|dose|concentration|{_SHEET})s?( ?type)?{NUMBERED}",
+    "",
+)
+_REMARK = Role(
+    "remark", r"(note|comment|remark)s?|freq|frequency|isi|interval|(unnamed|std|sd|sem|latency) ?[0-9]*", ""
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +37,8 @@ class Sweep:
     protocol: str
     times: Values  # s, strictly increasing
     amplitudes: Values  # NaN where the pulse was given but not measured
+    group: str = ""  # its labels in the columns that the fit is by
+    labels: dict[str, str | None] = field(default_factory=dict)  # in the unused columns; None where one changes in it
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,97 +46,108 @@ class Amplitudes:
     source: str  # for messages
     sweeps: tuple[Sweep, ...]  # in the natural order of protocols, then of sweeps
     unit: str = ""  # as the header spells it
+    summary: str = ""  # what was read, in one line
+
+    def groups(self) -> dict[str, "Amplitudes"]:
+        found: dict[str, list[Sweep]] = {}
+        for sweep in self.sweeps:
+            found.setdefault(sweep.group, []).append(sweep)
+        return {
+            name: Amplitudes(f'{self.source}, group "{shorten(name)}"', tuple(found[name]), self.unit)
+            for name in sorted(found, key=natural)
+        }
 
 
-def read_amplitudes(path: Path) -> Amplitudes:
-    """Raises ConfigError."""
-    table = Table(Path(path), (TIME, _AMPLITUDE, _PROTOCOL, _SWEEP, _PULSE), MAX_BYTES)
-    time, amplitude = table.require(TIME), table.require(_AMPLITUDE, ", with one row for each pulse")
-    unit = table.units[amplitude] or ""
-    numbers = {
-        "time": Numeric(time, table.unit(time, "time", None, None)),
-        "amplitude": Numeric(amplitude, unit, convert=False, gaps=True),
-    }
-    labels = {"protocol": table.require(_PROTOCOL, ", with the same label in all rows of one train")}
-    if (pulse := table.find(_PULSE)) is not None:
-        numbers["pulse"] = Numeric(pulse)
-    if (sweep := table.find(_SWEEP)) is not None:
-        labels["sweep"] = sweep
-    columns = table.read(numbers, labels)
-    times, amplitudes = columns.numbers["time"], columns.numbers["amplitude"]
-    protocols, names = columns.labels["protocol"]
-    sweeps = columns.labels["sweep"][0] if sweep is not None else _unnumbered_sweeps(path, columns)
-
-    order = np.lexsort((times, sweeps, protocols))
-    starts = np.flatnonzero(np.diff(protocols[order]) | np.diff(sweeps[order])) + 1
-    groups = np.split(order, starts)
-    for rows in groups:
-        _check_times(path, columns, rows)
-    if pulse is not None:
-        _check_pulses(path, columns, groups)
+def read_amplitudes(source: Any, by: Sequence[str] = ()) -> Amplitudes:
+    """From a file's name, or from a mapping of names to columns. Raises ConfigError."""
+    if isinstance(source, str | os.PathLike):
+        tables = read_tables(Path(os.path.expanduser(source)), ROLES, MAX_BYTES)
     else:
-        _report_short_sweeps(path, columns, groups)
-    found = tuple(Sweep(names[protocols[rows[0]]], times[rows], amplitudes[rows]) for rows in groups)
-    return Amplitudes(str(path), found, unit)
+        tables = [table_of_columns(source)]
+    path = tables[0].path
+    tables = list(filter(has_trains, tables)) or tables[:1]
+    sweeps: list[Sweep] = []
+    units, parting, ignored = set(), set(), []
+    for table in tables:
+        if len(tables) > 1:
+            table.path = Path(f"{path}[{shorten(table.sheet)}]")
+        trains = read_trains(table, table.sheet if len(tables) > 1 else "train")
+        chosen = [_column(table, name) for name in by]
+        sweeps += _sweeps(table, trains, chosen, len(tables) > 1)
+        units.add(trains.unit)
+        parting |= {table.header.cells[index].strip() for index in trains.parting}
+        ignored += table.others([*trains.used, *trains.parting, *(each for each in chosen if each is not None)])
+    if len(units) > 1:
+        named = " and ".join(f'"{shorten(unit)}"' for unit in sorted(units))
+        raise ConfigError(f"{path}: the sheets give their amplitudes in {named}; use one unit in all")
+    if not sweeps:
+        raise ConfigError(f"{path}: there are no amplitudes in it; save or export the file again")
+    for note in [*(note for table in tables for note in table.notes), *_pooled(path, sweeps, parting, by)]:
+        warn(note)
+    count = sum(int(np.isfinite(sweep.amplitudes).sum()) for sweep in sweeps)
+    content = f"{counted(count, 'amplitude')} in {counted(len(sweeps), 'train')}"
+    ignored = [*dict.fromkeys(ignored), *tables[0].other_sheets(tables)]
+    return Amplitudes(str(path), tuple(sweeps), units.pop(), what_was_read(path, content, ignored))
 
 
-def _unnumbered_sweeps(path: Path, columns: Columns) -> Indices:
-    """Where all times of a protocol come equally often, the k-th row of each is in sweep k."""
-    protocols, names = columns.labels["protocol"]
-    order = np.lexsort((columns.numbers["time"], protocols))
-    first = np.flatnonzero(
-        np.r_[True, (np.diff(protocols[order]) != 0) | (np.diff(columns.numbers["time"][order]) > 0)]
-    )
-    counts, owners = np.diff(first, append=len(order)), protocols[order[first]]
-    sweeps = np.zeros(len(order), np.int32)
-    if counts.max() == 1 or ((np.diff(counts) != 0) & (np.diff(owners) == 0)).any():
-        return sweeps  # a time that comes twice is refused later
-    warn(
-        f'{path}: the times of protocol "{shorten(names[owners[counts.argmax()]])}" repeat, and are read as '
-        f"{counts.max()} sweeps in the order of the rows; add a sweep column to say so"
-    )
-    sweeps[order] = np.arange(len(order)) - np.repeat(first, counts)
-    return sweeps
+def _column(table: Table, name: str) -> int | None:
+    """None stands for the sheet's name."""
+    if table.sheet and name.casefold() == _SHEET and _SHEET not in map(str.casefold, table.others(())):
+        return None
+    return table.named(name, "--by")
 
 
-def _check_times(path: Path, columns: Columns, rows: Rows) -> None:
-    times, lines = columns.numbers["time"][rows], columns.lines[rows]
-    if (twice := np.flatnonzero(np.diff(times) < 1e-6)).size:
-        row = twice[0]
-        way_out = "give each repetition its own sweep" if "sweep" in columns.labels else "add a sweep column"
-        raise ConfigError(
-            f"{path}:{lines[row + 1]}: a second pulse at {format_time(times[row])} in the same sweep as line "
-            f"{lines[row]}; delete the row if it is a copy, or {way_out}"
-        )
+def _sweeps(table: Table, trains: Trains, by: Sequence[int | None], several_sheets: bool) -> Iterator[Sweep]:
+    names = [cell.strip() for cell in table.header.cells]
+    unused = [index for index in trains.columns if index not in (*trains.used, *by)]
+
+    def label(column: int, rows: Any) -> str | None:
+        if column not in trains.columns:
+            return None
+        codes, labels = trains.columns[column]
+        return labels[codes[rows[0]]] or _EMPTY if len(set(codes[rows].tolist())) == 1 else None
+
+    for rows in trains.sweeps:
+        group = []
+        for column in by:
+            if column is not None and label(column, rows) is None:
+                raise ConfigError(
+                    f'{table.place}: "{shorten(names[column])}" changes within a train, so --by would cut it apart; '
+                    "write the same label in all rows of a train, or add a sweep column"
+                )
+            group.append(table.sheet if column is None else str(label(column, rows)))
+        labels = {names[index]: label(index, rows) for index in unused}
+        if several_sheets and None not in by:
+            labels[_SHEET] = table.sheet
+        protocol = trains.protocols[1][trains.protocols[0][rows[0]]]
+        yield Sweep(protocol, trains.times[rows], trains.amplitudes[rows], "/".join(group), labels)
 
 
-def _check_pulses(path: Path, columns: Columns, groups: list[Rows]) -> None:
-    """A pulse without a row would leave out its effect on all later ones."""
-    pulses = columns.numbers["pulse"]
-    base = 0 if (pulses == 0).any() else 1
-    for rows in groups:
-        if (wrong := np.flatnonzero(pulses[rows] != np.arange(base, base + len(rows)))).size:
-            row, expected = rows[wrong[0]], base + wrong[0]
-            protocols, names = columns.labels["protocol"]
-            way_out = (
-                f"add a row for pulse {expected}, with an empty amplitude if it wasn't measured"
-                if pulses[row] > expected and expected not in pulses[rows]
-                else "number each sweep's pulses in the order of their times"
+def _pooled(path: Path, sweeps: list[Sweep], parting: set[str], by: Sequence[str]) -> Iterator[str]:
+    """A warning for each column that splits the data further than `by` does."""
+    for name in dict.fromkeys(name for sweep in sweeps for name in sweep.labels):
+        found = {(sweep.group, sweep.protocol, sweep.labels.get(name, _EMPTY)) for sweep in sweeps}
+        values = {value for _, _, value in found}
+        varies = len({(group, value) for group, _, value in found}) > len({group for group, _, _ in found})
+        if _SPLITTING.fits(name):
+            splits = varies or None in values
+        elif not varies or None in values or _REMARK.fits(name):
+            splits = False
+        else:
+            within_protocols = len(found) > len({each[:2] for each in found})
+            if all(is_number(str(value)) for value in values - {_EMPTY}):  # unless it is measured anew in each sweep
+                splits = name in parting or (within_protocols and 2 * len(values) <= len(sweeps))
+            else:
+                splits = within_protocols or len(values) < len(found)
+        if splits:
+            labels = listed(sorted(filter(None, values), key=natural), 5)
+            what = "the sheets" if name == _SHEET else f'all values of the column "{shorten(name)}"'
+            options = " ".join(f"--by {_quoted(each)}" for each in (*by, name))
+            yield (
+                f"{path}: {what}{f' ({labels})' if labels else ''} are pooled as one synapse; if they are different "
+                f"cells or conditions, fit each with {options}"
             )
-            raise ConfigError(
-                f"{path}:{columns.lines[row]}: this is pulse {pulses[row]:g}, but by its time it is pulse {expected} "
-                f'of its sweep in protocol "{shorten(names[protocols[row]])}"; {way_out}'
-            )
 
 
-def _report_short_sweeps(path: Path, columns: Columns, groups: list[Rows]) -> None:
-    protocols, names = columns.labels["protocol"]
-    longest = np.zeros(len(names), int)
-    np.maximum.at(longest, [protocols[rows[0]] for rows in groups], list(map(len, groups)))
-    for rows in groups:
-        if len(rows) < (most := longest[protocols[rows[0]]]):
-            warn(
-                f"{path}:{columns.lines[rows[0]]}: this sweep has {len(rows)} pulses where another of its protocol has "
-                f"{most}; a pulse that was given needs its row, with an empty amplitude if it wasn't measured"
-            )
-            return
+def _quoted(name: str) -> str:
+    return shorten(name) if name.isidentifier() else f'"{shorten(name)}"'

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from stprun.data import rows
@@ -37,15 +37,25 @@ class Role:
     example: str
 
     def fits(self, cell: str) -> bool:
-        return re.fullmatch(self.pattern, name_and_unit(cell)[0]) is not None
+        name, unit = name_and_unit(cell)
+        return any(re.fullmatch(self.pattern, each) for each in ([name, f"{name} {unit}"] if unit else [name]))
 
 
+def either(*roles: Role) -> Role:
+    return replace(roles[0], pattern="|".join(role.pattern for role in roles))
+
+
+NUMBERED = r"( ?(ids?|no|nr|num|number|index|idx|name|label))?"
 TIME = Role("time", r"((spike|pulse|stim|stimulus|event) ?)?(t|time|times|time ?stamps?)", "t_ms or t_s")
+SAMPLE = Role("time", r"(spike ?)?(sample|frame|tick)s?( ?(index|indices|idx|no|nr|number|times?))?", "sample_index")
+SORTED_UNIT = Role("unit", rf"(unit|neuron|sender|cell|cluster|node)s?{NUMBERED}", "unit")
+CHANNEL = Role("unit", rf"(channel|electrode)s?{NUMBERED}", "channel")
+UNIT = either(SORTED_UNIT, CHANNEL, Role("unit", r"g?ids?|label|i", "id"))
 
 
 @dataclass(frozen=True)
 class Header:
-    line: int  # 0 where the file has none
+    line: int  # 0 where the file has none, and -1 for columns that come from no file
     cells: list[str]
     separator: str
 
@@ -87,7 +97,7 @@ def find_header(text: str, roles: Sequence[Role]) -> Header | None:
             cells = rows.split(_joined_units(line) if separator == rows.SPACES else line, separator)
             if any(map(is_number, cells)) or not any(map(roles[0].fits, cells)):
                 continue
-            if separator == rows.SPACES and len(cells) != len(rows.split(following, separator)):
+            if separator == rows.SPACES and following and len(cells) != len(rows.split(following, separator)):
                 continue  # a title, such as "Spike times of unit 3"
             if comment and len(cells) > 1 and not any(map(is_number, rows.split(following, separator))):
                 continue

@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.errors import ConfigError, shorten, warn
+from stprun.errors import ConfigError, shorten
 
 Indices = NDArray[np.int32]
 Labelled = tuple[Indices, tuple[str, ...]]  # each row's index into the labels, and those
@@ -34,17 +34,41 @@ def natural(label: str) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], label
 
 
-class LabelReader:
-    """Reads one column, a block at a time."""
+def combined(columns: Sequence[Labelled]) -> tuple[Indices, list[tuple[str, ...]]]:
+    """Each row's index into the combinations of labels that occur, and those, in order."""
+    codes = columns[0][0]
+    together: list[tuple[str, ...]] = [(label,) for label in columns[0][1]]
+    for more, labels in columns[1:]:
+        keys = codes.astype(np.int64) * len(labels) + more
+        distinct = np.unique(keys)
+        codes = np.searchsorted(distinct, keys).astype(np.int32)
+        together = [(*together[key // len(labels)], labels[key % len(labels)]) for key in distinct.tolist()]
+    return codes, together
 
-    def __init__(self, path: Path, name: str) -> None:
-        self.path, self.name = path, name
+
+def lookalikes(path: Path, name: str, labels: Sequence[str]) -> Iterator[str]:
+    """A slip in one row's label would move that row to a unit or a protocol of its own."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        if (first := seen.setdefault(label.casefold().replace(" ", ""), label)) != label:
+            yield (
+                f'{path}: "{shorten(first)}" and "{shorten(label)}" are read as two {name}s; '
+                "spell them alike if they are one"
+            )
+            return
+
+
+class LabelReader:
+    """Reads one column, a block at a time. A `lenient` one refuses no cell, since the column may turn out unused."""
+
+    def __init__(self, path: Path, name: str, lenient: bool = False) -> None:
+        self.path, self.name, self.lenient = path, name, lenient
         self._codes: dict[str, int] = {}
         self._blocks: list[Indices] = []
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         for cell in set(cells).difference(self._codes):
-            if not cell.strip():
+            if not cell.strip() and not self.lenient:
                 line = next(line for line, each in zip(lines, cells, strict=True) if not each.strip())
                 raise ConfigError(f"{self.path}:{line}: the {self.name} is empty; write it in every row")
             self._codes[cell] = len(self._codes)
@@ -57,23 +81,11 @@ class LabelReader:
     def finish(self) -> Labelled:
         names = [tidy(cell) for cell in self._codes]
         for cell, name in zip(self._codes, names, strict=True):
-            if name in self._codes and _MAYBE_THOUSANDS.fullmatch(cell.strip()):
+            if name in self._codes and _MAYBE_THOUSANDS.fullmatch(cell.strip()) and not self.lenient:
                 raise ConfigError(
                     f'{self.path}: the {self.name} "{shorten(cell)}" may be {name} or {name}000; '
                     "save the file without thousands separators"
                 )
         labels = sorted(set(names), key=natural)
-        self._report_lookalikes(labels)
         position = {label: index for index, label in enumerate(labels)}
         return np.array([position[name] for name in names], np.int32)[np.concatenate(self._blocks)], tuple(labels)
-
-    def _report_lookalikes(self, labels: list[str]) -> None:
-        """A slip in one row's label would move that row to a unit or a protocol of its own."""
-        seen: dict[str, str] = {}
-        for label in labels:
-            if (first := seen.setdefault(label.casefold().replace(" ", ""), label)) != label:
-                warn(
-                    f'{self.path}: "{shorten(first)}" and "{shorten(label)}" are read as two {self.name}s; '
-                    "spell them alike if they are one"
-                )
-                return

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,21 @@ def plain(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(plain(cell)) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def are_whole(values: Any) -> bool:
+    return values.dtype.kind != "f" or bool(np.isfinite(values).all() and (values == np.rint(values)).all())
+
+
+def peek(rows: Sequence[Sequence[str]], column: int) -> Values:
+    """A column's numbers, roughly, to tell what a table is. NaN where a cell holds none."""
+    cells = (row[column] if column < len(row) else "" for row in rows)
+    found = np.array([float(plain(cell).replace(",", ".")) if is_number(cell) else math.nan for cell in cells])
+    return found.clip(-LARGEST, LARGEST)
 
 
 def _scaled(text: str, power: int) -> str:
@@ -85,7 +101,7 @@ class NumberReader:
         text = cell.strip()
         if not _NUMBER.fullmatch(text):
             text = plain(text.removesuffix(unit))
-            if gaps and text.lower() in _MISSING:
+            if gaps and is_missing(text):
                 return math.nan
             if not _NUMBER.fullmatch(text):
                 cause = f'"{shorten(cell)}" is not a number' if cell.strip() else "is empty"

@@ -7,7 +7,8 @@ import numpy as np
 
 from stprun.data.header import TIME, Role, name_and_unit
 from stprun.data.numbers import Values, is_number
-from stprun.data.table import Numeric, Table
+from stprun.data.table import Numeric, Table, read_table
+from stprun.data.words import counted, what_was_read
 from stprun.errors import ConfigError, warn
 from stprun.units import UNITS, Dimension, format_time
 
@@ -27,7 +28,7 @@ class Samples:
 
 def read_signal(path: Path, dimension: Dimension, *, time_unit: str | None = None, unit: str | None = None) -> Samples:
     """Raises ConfigError."""
-    table = Table(Path(path), (TIME, _VALUE[dimension]))
+    table = read_table(Path(path), (TIME, _VALUE[dimension]))
     time, value = _columns(table, dimension)
     columns = table.read(
         {
@@ -48,7 +49,10 @@ def read_signal(path: Path, dimension: Dimension, *, time_unit: str | None = Non
             f"{path}:{lines[0]}: the signal starts at {format_time(times[0])}, so its first value also holds before; "
             "add a row for time 0"
         )
-    summary = f"read {path}: {len(times):,} values, from {times[0]:.8g} s to {times[-1]:.8g} s"
+    for note in table.notes:
+        warn(note)
+    content = f"{counted(len(times), 'value')}, from {times[0]:.8g} s to {times[-1]:.8g} s"
+    summary = what_was_read(path, content, table.others((time, value)))
     return Samples(times, columns.numbers["value"], {str(path): table.checksum}, summary)
 
 

@@ -3,12 +3,14 @@
 import json
 import math
 import textwrap
+from typing import Any
 
+from stprun.data.words import counted
 from stprun.errors import shorten
 from stprun.fitting.fit import WIDEST, Fit
 from stprun.fitting.noise import CONFIDENCE
 
-_TIMES = ("tau_d", "tau_f")
+TIMES = ("tau_d", "tau_f")
 _ADVICE = {
     "U": "Trains that deplete the synapse, at several rates, bear on it.",
     "U0": "Trains that deplete the synapse bear on it.",
@@ -18,19 +20,24 @@ _ADVICE = {
 }
 
 
-def as_json(fit: Fit) -> str:
+def as_json(fit: Fit | dict[str, Fit]) -> str:
+    content = _entries(fit) if isinstance(fit, Fit) else {name: _entries(each) for name, each in fit.items()}
+    return json.dumps(content, indent=2, allow_nan=False)
+
+
+def _entries(fit: Fit) -> dict[str, Any]:
     """An end of an interval that the data don't set is null."""
     intervals = {name: [end if math.isfinite(end) else None for end in ends] for name, ends in fit.intervals.items()}
     rest = {"rmse": fit.rmse, "intervals": intervals, "undetermined": fit.undetermined, "notes": notes(fit)}
-    return json.dumps(fit.values | rest, indent=2, allow_nan=False)
+    return fit.values | rest
 
 
 def as_text(fit: Fit, unit: str = "") -> str:
     design, unit = fit.design, f" {shorten(unit, 20)}" if unit else ""
     protocols = len(set(design.protocols))
     summary = (
-        f"{len(design.amplitudes):,} amplitudes in {_counted(design.sweeps.max() + 1, 'sweep')} of "
-        f"{_counted(protocols, 'protocol')}; RMSE {fit.rmse:.7g}{unit}"
+        f"{len(design.amplitudes):,} amplitudes in {counted(design.sweeps.max() + 1, 'sweep')} of "
+        f"{counted(protocols, 'protocol')}; RMSE {fit.rmse:.7g}{unit}"
     )
     if design.counts.max() > 1:
         floor = math.sqrt(design.scatter.sum() / len(design.amplitudes))
@@ -63,7 +70,7 @@ def notes(fit: Fit) -> list[str]:
         design, worst = fit.design, fit.missed[0]
         number = next(worst - train[0] + 1 for train in design.trains if train[-1] >= worst)
         found.append(
-            f"The model misses the mean of {_counted(len(fit.missed), 'pulse')} by more than chance, most clearly "
+            f"The model misses the mean of {counted(len(fit.missed), 'pulse')} by more than chance, most clearly "
             f'pulse {number} of protocol "{shorten(design.protocols[worst])}" ({fit.predicted[worst]:.3g} for '
             f"{design.means[worst]:.3g} +/- {design.errors[worst]:.2g}). The intervals are those of the nearest such "
             f"model, and leave out this error.{'' if fit.free_u0 else ' Try --free-u0.'}"
@@ -73,12 +80,8 @@ def notes(fit: Fit) -> list[str]:
 
 def amount(name: str, value: float, digits: int = 4) -> str:
     """A parameter's value as a config takes it."""
-    rounded = float(f"{value * 1e3 if name in _TIMES else value:.{digits}g}")
-    return f"{rounded:.10g}" + (" ms" if name in _TIMES else "")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    rounded = float(f"{value * 1e3 if name in TIMES else value:.{digits}g}")
+    return f"{rounded:.10g}" + (" ms" if name in TIMES else "")
 
 
 def _span(name: str, low: float, high: float, suffix: str = "") -> str:
@@ -92,7 +95,7 @@ def _span(name: str, low: float, high: float, suffix: str = "") -> str:
 
 def _undetermined(fit: Fit, name: str) -> str:
     low, high = fit.intervals[name]
-    if name in _TIMES and low == 0:
+    if name in TIMES and low == 0:
         cause = f"they fit as well without {'facilitation' if name == 'tau_f' else 'depression'} ({name}: 0 ms)"
     elif name == "U" and fit.free_u0 and fit.intervals["tau_f"][0] == 0:
         return "The data don't determine U: it sets the step of facilitation, of which they show none."

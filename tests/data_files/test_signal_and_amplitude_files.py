@@ -78,7 +78,7 @@ def test_a_dropped_row_is_reported_without_a_pulse_column(table):
     [
         (["protocol,time,amplitude", "a,0,1"], "doesn't give the unit of the time; name it like time_ms"),
         (["protocol,t_ms,size", "a,0,1"], "no amplitude column"),
-        (["t_ms,amplitude", "0,1"], "no protocol column"),
+        (["frequency,amplitude", "20,1"], "no time column .* frequency and pulse"),
         (["protocol,t_ms,amplitude", "a,0,1", "a,5,1", "a,5,2"], ":4: a second pulse at 5 ms .* line 3"),
         (["protocol,pulse,t_ms,amplitude", "a,1,0,1", "a,3,20,1"], ":3: .* add a row for pulse 2"),
         (["protocol,pulse,t_ms,amplitude", "a,1,0,1", "a,2,50,1", "a,3,20,1"], ":4: .* in the order of their times"),

@@ -4,21 +4,14 @@ from datetime import UTC, datetime
 import h5py
 import numpy as np
 import pytest
+from spike_files import read, trains
 from support import public_data
 
-from stprun.data.spikes import read_spikes
 from stprun.errors import ConfigError, StprunWarning
 
 pytestmark = pytest.mark.filterwarnings("error::stprun.errors.StprunWarning")
 
 NEST = "# NEST version: 3.8.0\n# RecordingBackendASCII version: 2\n"
-
-
-def trains(path, **options):
-    found = read_spikes(path, **options)
-    assert found.units.dtype == np.int32
-    assert (np.diff(found.times) >= 0).all()
-    return {label: found.times[found.units == index].tolist() for index, label in enumerate(found.labels)}
 
 
 @pytest.fixture
@@ -40,12 +33,15 @@ def text(tmp_path):
     ],
 )
 def test_public_files(name, time_unit, units, count, first, last):
-    found = read_spikes(public_data(name), time_unit=time_unit)
+    found = read(public_data(name), time_unit=time_unit)
     assert (len(found.labels), len(found.times), found.times[0], found.times[-1]) == (units, count, first, last)
-    assert found.checksum == "sha256:" + hashlib.sha256(public_data(name).read_bytes()).hexdigest()
+    assert (
+        found.checksums[str(public_data(name))]
+        == "sha256:" + hashlib.sha256(public_data(name).read_bytes()).hexdigest()
+    )
     if time_unit:
         with pytest.raises(ConfigError, match="set `time_unit`"):
-            read_spikes(public_data(name))
+            read(public_data(name))
 
 
 @pytest.mark.parametrize(
@@ -75,7 +71,7 @@ def test_tables(content, text):
         ("t_s\n2,5\n1\n", None, {"0": [1, 2.5]}),
         ("2,5\n1,25\n", "times", {"0": [1.25, 2.5]}),
         ("t_s,width\n2.5,7\n1,8\n", "times", {"0": [1, 2.5]}),
-        ("0.5 1 2\n\n0.25\n0.1 3\n", None, {"0": [0.5, 1, 2], "1": [0.25], "2": [0.1, 3]}),
+        ("0.5 1 2\n\n0.25\n\n0.1 3\n", None, {"0": [0.5, 1, 2], "1": [0.25], "2": [0.1, 3]}),
         ("0,5 1 2,5\n0,25\n", None, {"0": [0.5, 1, 2.5], "1": [0.25]}),
         ("1,2\nnan,nan\n3,nan\n", "trains", {"0": [1, 2], "1": [], "2": [3]}),
     ],
@@ -100,13 +96,13 @@ def test_lists_of_times(content, format, expected, text):
 )
 def test_what_is_ambiguous_is_refused(content, message, text):
     with pytest.raises(ConfigError, match=message):
-        read_spikes(text(content), time_unit="ms")
+        read(text(content), time_unit="ms")
 
 
 def test_the_order_of_the_rows_does_not_matter(text):
     random = np.random.default_rng(0)
     lines = [f"ch{unit},{time}\n" for unit in range(12) for time in random.choice(30, 10, replace=False)]
-    one, other = (read_spikes(text("unit,t_s\n" + "".join(each))) for each in (lines, random.permutation(lines)))
+    one, other = (read(text("unit,t_s\n" + "".join(each))) for each in (lines, random.permutation(lines)))
     assert one.labels == other.labels == tuple(f"ch{unit}" for unit in range(12))
     assert list(zip(one.times, one.units, strict=True)) == sorted(zip(other.times, other.units, strict=True))
     assert one.units.tolist() == other.units.tolist()
@@ -116,7 +112,7 @@ def test_select(text):
     path = text("unit,t_s\nb,1\na,2\nc,3\nb,4\n")
     assert trains(path, select=["c", "b"]) == {"b": [1, 4], "c": [3]}
     with pytest.raises(ConfigError, match='the unit "B", which is not in the file; did you mean "b"'):
-        read_spikes(path, select=["B"])
+        read(path, select=["B"])
 
 
 def test_copies_and_trials_are_kept_and_reported(text):
@@ -131,7 +127,7 @@ def test_nests_other_threads_are_reported(tmp_path):
         (tmp_path / name).write_text(NEST + "sender\ttime_ms\n1\t0.500\n")
     assert trains(tmp_path / "rec-91-0.dat") == {"1": [0.0005]}
     with pytest.warns(StprunWarning, match="one of 2 files that NEST wrote"):
-        read_spikes(tmp_path / "rec-9-0.dat")
+        read(tmp_path / "rec-9-0.dat")
 
 
 def nwb(path, units):
@@ -149,9 +145,9 @@ def test_nwb_as_pynwb_writes_it(tmp_path):
     path = nwb(tmp_path / "a.nwb", units)
     assert trains(path) == units
     assert trains(path, select=["12"]) == {"12": [0.25, 1.5]}
-    assert read_spikes(path).checksum == "sha256:" + hashlib.sha256(path.read_bytes()).hexdigest()
+    assert read(path).checksums[str(path)] == "sha256:" + hashlib.sha256(path.read_bytes()).hexdigest()
     with pytest.raises(ConfigError, match="NWB times are in s"):
-        read_spikes(path, time_unit="ms")
+        read(path, time_unit="ms")
 
 
 @pytest.mark.parametrize(
@@ -167,16 +163,16 @@ def test_inconsistent_nwb(name, value, message, tmp_path):
     with h5py.File(path, "r+") as file:
         file["units"][name][-1] = value
     with pytest.raises(ConfigError, match=message):
-        read_spikes(path)
+        read(path)
 
 
 def test_nwb_without_units_or_cut_short(tmp_path):
     path = nwb(tmp_path / "a.nwb", {})
     with pytest.raises(ConfigError, match="no sorted spikes"):
-        read_spikes(path)
+        read(path)
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(ConfigError, match="cannot read it as NWB"):
-        read_spikes(path)
+        read(path)
 
 
 @pytest.fixture
@@ -194,17 +190,17 @@ def test_phy(phy):
     assert trains(phy) == {"3": [1.5], "14": [0.001, 2**33]}
     (phy / "cluster_group.tsv").write_text("cluster_id\tgroup\n3\tnoise\n14\tgood\n")
     with pytest.warns(StprunWarning, match=r"marked as noise \(3\)"):
-        read_spikes(phy)
+        read(phy)
     (phy / "spike_clusters.npy").unlink()
     assert trains(phy, select=["1"]) == {"1": [1.5, 2**33]}
 
 
 def test_phy_params_are_never_run_and_count_in_the_checksum(phy):
-    before = read_spikes(phy).checksum
+    before = read(phy).checksums[str(phy)]
     (phy / "params.py").write_text(f"open({str(phy / 'ran')!r}, 'w')\nsample_rate = 1.5e4\n")
     assert trains(phy)["3"] == [3.0]
     assert not (phy / "ran").exists()
-    assert read_spikes(phy).checksum != before
+    assert read(phy).checksums[str(phy)] != before
 
 
 @pytest.mark.parametrize(
@@ -223,19 +219,25 @@ def test_broken_phy(name, content, message, phy):
     else:
         np.save(phy / name, content)
     with pytest.raises(ConfigError, match=message):
-        read_spikes(phy)
+        read(phy)
 
 
 def test_wrong_paths(phy):
     with pytest.raises(ConfigError, match="name the folder"):
-        read_spikes(phy / "spike_times.npy")
+        read(phy / "spike_times.npy")
     with pytest.raises(ConfigError, match="no such file"):
-        read_spikes(phy / "absent.csv")
+        read(phy / "absent.csv")
     with pytest.raises(ConfigError, match="leave `time_unit` out"):
-        read_spikes(phy, time_unit="s")
+        read(phy, time_unit="s")
 
 
 def test_a_folders_checksum_is_that_of_its_sha256sum_listing(phy):
     names = ("params.py", "spike_times.npy", "spike_clusters.npy")
     listing = "".join(f"{hashlib.sha256((phy / name).read_bytes()).hexdigest()}  {name}\n" for name in names)
-    assert read_spikes(phy).checksum == "sha256:" + hashlib.sha256(listing.encode()).hexdigest()
+    assert read(phy).checksums[str(phy)] == "sha256:" + hashlib.sha256(listing.encode()).hexdigest()
+
+
+def test_a_folders_labels_count_among_its_checksums_once_they_select(phy):
+    (phy / "cluster_group.tsv").write_text("cluster_id\tgroup\n14\tgood\n")
+    assert list(read(phy, select=["14"]).checksums) == [str(phy)]
+    assert list(read(phy, select=["good"]).checksums) == [str(phy), str(phy / "cluster_group.tsv")]

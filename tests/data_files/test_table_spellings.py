@@ -1,18 +1,20 @@
 """A table in another spelling gives the same numbers; an ambiguous or broken one gives its line and the cause."""
 
+import gzip
 import re
 import warnings
+import zipfile
 
 import numpy as np
 import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from spike_files import read as read_spikes
 
 from stprun.data import rows, source
 from stprun.data.amplitudes import read_amplitudes
 from stprun.data.signals import read_signal
-from stprun.data.spikes import read_spikes
 from stprun.errors import ConfigError, StprunWarning
 
 pytestmark = pytest.mark.filterwarnings("error::stprun.errors.StprunWarning")
@@ -62,6 +64,7 @@ SPELLINGS = {
     "UTF-16": lambda text: text.encode("utf-16"),
     "UTF-16 without BOM": lambda text: text.encode("utf-16-le"),
     "Windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "gzip": lambda text: gzip.compress(text.encode()),
     "old Mac": lambda text: text.replace("\n", "\r"),
     "decomposed letters": lambda text: text.replace("ä", "a\u0308"),
     "no last line end": str.rstrip,
@@ -122,10 +125,21 @@ def test_a_workbook_gives_the_same_numbers(read, tmp_path):
     )
 
 
+def test_a_strict_open_xml_workbook(tmp_path):
+    usual = zipfile.ZipFile(workbook(tmp_path / "a.xlsx", data=[["unit", "t_s"], ["a", 0.5]]))
+    with usual, zipfile.ZipFile(tmp_path / "strict.xlsx", "w") as strict:
+        for name in usual.namelist():
+            xml = usual.read(name).decode().replace("<workbook ", '<workbook conformance="strict" ')
+            for part in ("spreadsheetml", "officeDocument", "drawingml"):
+                xml = xml.replace(f"schemas.openxmlformats.org/{part}/2006/", f"purl.oclc.org/ooxml/{part}/")
+            strict.writestr(name, xml)
+    assert spikes(tmp_path / "strict.xlsx") == ([0.5], ["a"])
+
+
 def test_a_workbook_is_not_guessed_at(tmp_path):
     table = [["protocol", "t_ms", "amplitude"], ["a", 0, 1.0]]
     with pytest.raises(ConfigError, match='sheets "one" and "two" both hold data'):
-        amplitudes(workbook(tmp_path / "a.xlsx", one=table, two=table))
+        spikes(workbook(tmp_path / "a.xlsx", one=table, two=table))
     with pytest.raises(ConfigError, match=r'xlsx:3: the amplitude "=C2\*2" is not a number'):
         amplitudes(workbook(tmp_path / "a.xlsx", one=[*table, ["a", 10, "=C2*2"]]))
 

@@ -26,7 +26,7 @@ def fit(*arguments, **environment):
 
 def test_the_manual_shows_what_the_sample_gives():
     done = fit(SAMPLE)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr) == (0, f"read {SAMPLE}: 270 amplitudes in 30 trains\n")
     assert "stp: {" in done.stdout
     assert done.stdout in (ROOT / "docs" / "fit.md").read_text(encoding="utf-8")
 

@@ -1,6 +1,7 @@
 """A folder that Kilosort wrote or Phy curated: each spike's sample and cluster, and the sample rate in params.py."""
 
 import io
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -10,31 +11,50 @@ import numpy as np
 
 from stprun import files
 from stprun.data.header import Role
-from stprun.data.source import checksum_of
-from stprun.data.spikes import MAX_SPIKES, Spikes
-from stprun.data.table import Table
-from stprun.errors import ConfigError, shorten, warn
+from stprun.data.labels import tidy
+from stprun.data.numbers import are_whole
+from stprun.data.recording import MAX_SPIKES, Options, Recording, numbered
+from stprun.data.source import checksum_of, checksum_of_listing
+from stprun.data.table import read_table
+from stprun.errors import ConfigError, shorten
+
+NAMES: tuple[str, ...] = ("phy",)
 
 _SMALL_FILE = 10**6
-_GROUP_ROLES = (Role("cluster", "cluster id", "cluster_id"), Role("group", "group", "group"))
+_PARTS = ("spike_times.npy", "spike_clusters.npy", "params.py")
+_QUALITY_FILES = ("cluster_group.tsv", "cluster_groups.csv", "cluster_KSLabel.tsv")  # curation comes first
+_QUALITY_ROLES = (Role("cluster", "(cluster )?id", "cluster_id"), Role("group", "group|ks ?label", "group"))
 
 
-def read_phy(folder: Path, time_unit: str | None, report_noise: bool) -> Spikes:
+def recognises(path: Path, head: bytes) -> bool:
+    return os.path.isdir(path) or path.name in _PARTS
+
+
+def read(folder: Path, options: Options) -> Recording:
+    if folder.name in _PARTS:
+        raise ConfigError(f"{folder}: this is one part of a Kilosort or Phy folder; name the folder")
     if not (folder / "spike_times.npy").is_file():
-        raise ConfigError(f"{folder}: not a folder with spike_times.npy; name a Kilosort or Phy folder, or a file")
-    if time_unit:
+        raise ConfigError(
+            f"{folder}: not a folder with spike_times.npy; name a Kilosort or Phy folder, a file, or a pattern such "
+            f"as {folder.name}/*.dat"
+        )
+    if options.time_unit not in (None, "samples"):
         raise ConfigError(f"{folder}: its times are samples, at the rate in params.py; leave `time_unit` out")
-    checksums: list[str] = []
+    checksums = {}
 
     def content(name: str, limit: int) -> bytes:
         data = files.read_bytes(folder / name, limit)
-        checksums.append(f"{checksum_of(data).removeprefix('sha256:')}  {name}\n")  # as sha256sum lists them
+        checksums[name] = checksum_of(data)
         return data
 
     def integers(name: str) -> Any:
         return _integers(content(name, 8 * MAX_SPIKES + 128), folder / name)
 
-    rate = _sample_rate(content("params.py", _SMALL_FILE), folder / "params.py")
+    rate, params = options.sample_rate, folder / "params.py"
+    if not rate or params.exists():
+        rate = _sample_rate(content(params.name, _SMALL_FILE), params)
+    if options.sample_rate not in (None, rate):
+        raise ConfigError(f"{params}: it gives {rate:.12g} Hz, but `sample_rate` differs; correct one of them")
     times = integers("spike_times.npy") / rate
     # Before its first curation a folder may have only templates, which Phy then takes as the clusters.
     uncurated = not (folder / "spike_clusters.npy").exists() and (folder / "spike_templates.npy").exists()
@@ -44,12 +64,11 @@ def read_phy(folder: Path, time_unit: str | None, report_noise: bool) -> Spikes:
         raise ConfigError(
             f"{folder}: {len(times):,} times but {len(clusters):,} entries in {name}; take both from the same sorting"
         )
-    ids = np.unique(clusters)
-    labels = tuple(str(int(each)) for each in ids)
-    if report_noise:
-        _report_noise(folder / "cluster_group.tsv", labels)
-    units = np.searchsorted(ids, clusters).astype(np.int32)
-    return Spikes(times, units, labels, checksum_of("".join(checksums).encode()))
+    found = Recording(times, *numbered(clusters), checksum_of_listing(checksums), ("cluster",))
+    if labelled := next((folder / name for name in _QUALITY_FILES if (folder / name).is_file()), None):
+        with suppress(ConfigError):  # the file is optional
+            _add_quality(found, labelled, options)
+    return found
 
 
 def _sample_rate(content: bytes, path: Path) -> float:
@@ -70,23 +89,15 @@ def _integers(content: bytes, path: Path) -> Any:
         raise ConfigError(f"{path}: not a .npy array of numbers, or a damaged one; export it again") from None
     if not values.size:
         raise ConfigError(f"{path}: there are no spikes in it; check the sorting")
-    whole = values.dtype.kind in "iu" or (
-        values.dtype.kind == "f" and np.isfinite(values).all() and (values == np.rint(values)).all()
-    )
-    if not whole or values.size != max(values.shape, default=1):
+    if values.dtype.kind not in "iuf" or not are_whole(values) or values.size != max(values.shape, default=1):
         raise ConfigError(f"{path}: not one whole number for each spike; keep it as Kilosort wrote it")
     return values.ravel().astype(np.int64, copy=False)
 
 
-def _report_noise(path: Path, labels: tuple[str, ...]) -> None:
-    with suppress(ConfigError):  # the file is optional, and changes no result
-        table = Table(path, _GROUP_ROLES, _SMALL_FILE)
-        cluster, group = map(table.require, _GROUP_ROLES)
-        marked = {
-            cells[cluster] for _, cells in table.rows() if len(cells) > max(cluster, group) and cells[group] == "noise"
-        }
-        if noise := [label for label in labels if label in marked]:
-            warn(
-                f"{path}: {len(noise)} clusters are marked as noise ({shorten(', '.join(noise))}) and are read too; "
-                "name the ones to use with `select`"
-            )
+def _add_quality(found: Recording, path: Path, options: Options) -> None:
+    table = read_table(path, _QUALITY_ROLES, _SMALL_FILE)
+    cluster, group = map(table.require, _QUALITY_ROLES)
+    words = {tidy(cells[cluster]): tidy(cells[group]) for _, cells in table.rows() if len(cells) > max(cluster, group)}
+    found.units = [unit._replace(tags=(words.get(unit.identity[0], "unsorted"),)) for unit in found.units]
+    if not all(tidy(word).isdecimal() for word in options.select):  # only then does the result depend on it
+        found.companions[str(path)] = table.checksum
