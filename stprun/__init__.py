@@ -45,7 +45,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'stprun' has no attribute {name!r}")
-    return getattr(import_module(f"stprun.{_HOMES[name]}"), name)
+    with import_module("stprun.interrupts").held():
+        return getattr(import_module(f"stprun.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

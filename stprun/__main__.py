@@ -1,14 +1,13 @@
 """The program `stprun`."""
 
-import os
-import signal
 import sys
 
+from stprun import interrupts
 from stprun.errors import ConfigError
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, lambda *_: os._exit(130))  # until a command starts, there is nothing to clean up
+    interrupts.take_over()
     try:
         from stprun import cli
     except ConfigError as error:  # this system can't run it

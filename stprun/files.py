@@ -5,10 +5,11 @@ import glob
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from stprun import interrupts
 from stprun.errors import ConfigError, warn
 from stprun.units import format_bytes
 
@@ -87,8 +88,9 @@ def prepare_output(path: Path) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         probe = _temporary_name(path)
-        probe.touch()
-        probe.unlink()
+        with interrupts.held():
+            probe.touch()
+            probe.unlink()
     except (OSError, ValueError) as error:
         raise ConfigError(f"{path}: cannot write there ({reason(error)}); choose another place with -o") from None
 
@@ -110,13 +112,11 @@ def sync(descriptor: int) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary name that becomes `path` once the block succeeds, so `path` is never half written."""
     temporary = _temporary_name(path)
-    try:
+    with interrupts.finishing(lambda: temporary.unlink(missing_ok=True)):
         yield temporary
         with temporary.open("rb") as stream:
             sync(stream.fileno())
         temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -124,6 +124,14 @@ def claiming(path: Path) -> Iterator[None]:
     """Be the only writer of `path`, and clear what a killed one left. The claim ends with the process."""
     prepare_output(path)
     lock = path.with_name(f".{path.name}.lock")
+    with ExitStack() as stack:
+        with interrupts.held():
+            stack.callback(os.close, _lock(lock, path))
+            stack.enter_context(interrupts.finishing(lambda: lock.unlink(missing_ok=True)))
+        yield
+
+
+def _lock(lock: Path, path: Path) -> int:
     while True:
         try:
             descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
@@ -138,15 +146,10 @@ def claiming(path: Path) -> Iterator[None]:
             ) from None
         except OSError:
             warn(f"{path}: this file system has no locks; make sure that no other stprun writes the same file")
-            break
+            return descriptor
         with suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(descriptor), lock.stat()):  # or its last holder has just removed it
                 for leftover in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}.tmp"):
                     leftover.unlink()
-                break
-        os.close(descriptor)
-    try:
-        yield
-    finally:
-        lock.unlink(missing_ok=True)
+                return descriptor
         os.close(descriptor)

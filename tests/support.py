@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -48,6 +49,15 @@ def assert_agrees(value, expected, error, allowance=0.0):
     """Within SIGMAS standard errors, beyond a stated relative allowance."""
     excess = np.abs(np.asarray(value) - expected) - allowance * np.abs(expected)
     assert np.all(excess <= SIGMAS * np.asarray(error)), f"{value} against {expected}, with an error of {error}"
+
+
+def flip_bit(path, name, position=0, bit=0):
+    """In the lowest byte of one of a dataset's values."""
+    with h5py.File(path) as file:
+        offset = file[name].id.get_offset() + position % file[name].size * file[name].dtype.itemsize
+    content = bytearray(path.read_bytes())
+    content[offset] ^= 1 << bit
+    path.write_bytes(content)
 
 
 def mean_and_error(samples):

@@ -3,7 +3,6 @@
 import functools
 import gc
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Callable
@@ -11,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from stprun import interrupts
 from stprun._version import __version__
 from stprun.cli import analyze, fit, init, plot, run, show
 from stprun.errors import StprunError, StprunWarning
@@ -60,8 +60,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 print(f"error: {place}: {error.strerror or error}; check the disk and its permissions", file=sys.stderr)
                 raise typer.Exit(1) from None
             except KeyboardInterrupt:
-                print("interrupted", file=sys.stderr)
-                raise typer.Exit(130) from None
+                raise typer.Exit(interrupts.EXIT_CODE) from None
 
     return guarded
 
@@ -74,8 +73,6 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the cores are for trials
     os.environ["MPLBACKEND"] = "agg"  # Jupyter hands its own on to commands, which may not have it
     gc.set_threshold(100_000)  # imports make many objects and no garbage
-    for ending in (signal.SIGINT, signal.SIGTERM):  # a batch system's warning ends a run as Ctrl-C does
-        signal.signal(ending, signal.default_int_handler)
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed, as under some daemons
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
@@ -83,8 +80,7 @@ def main() -> None:
     try:
         app()
     except SystemExit as ending:
-        if ending.code == 130:  # files are in order, and a thread that is still compiling can't be stopped
-            sys.stderr.flush()
-            os._exit(130)
+        if ending.code == interrupts.EXIT_CODE:
+            interrupts.end_program()
         gc.freeze()  # spares the exit a last search through them
         raise

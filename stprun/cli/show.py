@@ -15,22 +15,28 @@ def show(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print tidy CSV, in s, Hz and mV.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the same rows as JSON.")] = False,
     as_config: Annotated[bool, typer.Option("--config", help="Print the config that reruns this result.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Read the whole file, and say if it is damaged.")] = False,
 ) -> None:
     """Print the statistics in a result file."""
-    if as_csv + as_json + as_config > 1:
-        raise ConfigError("--csv, --json and --config each choose the output; give one of them")
+    if as_csv + as_json + as_config + check > 1:
+        raise ConfigError("--csv, --json, --config and --check each choose the output; give one of them")
     from stprun.cli.table import print_result, rows_of
-    from stprun.storage.result import open_result
+    from stprun.storage.result import file_of, open_result
 
     with open_result(file) as result:
         if as_config:
             print(result.attrs["config"], end="")
             return
-        for note in result.notes:
+        if check:
+            file_of(result).check()
+        for note in () if check else result.notes:
             warn(note)
         if not result.complete:
             warn(f"{file}: some points are pending or have failed; the same `stprun sweep` command tries them again")
-        if as_csv:
+        if check:
+            unchecked = "can be read, but it has no checksums to show whether their values are intact"
+            print(f"{file}: all {len(result):,} datasets {'are intact' if file_of(result).contents else unchecked}")
+        elif as_csv:
             _print_csv(rows_of(result))
         elif as_json:
             _print_json({key: result.attrs[key] for key in ("kind", "seed")} | {"axes": result.axes}, rows_of(result))

@@ -21,9 +21,10 @@ def rows_of(result: Result) -> Iterable[dict[str, Any]]:
 
 
 def print_result(result: Result) -> None:
+    rows = rows_of(result)
     if result.config.description:
         print(shorten(result.config.description, 200), end="\n\n")
-    lines = _plain_lines(result) if result.kind == "analysis" else _comparison_lines(result)
+    lines = _plain_lines(rows) if result.kind == "analysis" else _comparison_lines(result, rows)
     while page := list(islice(lines, PAGE)):
         columns = [name for name in page[0] if any(line[name] for line in page)]
         widths = {name: max(len(name), *(len(line[name]) for line in page)) for name in columns}
@@ -35,17 +36,17 @@ def _plain(value: Any) -> str:
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else shorten(value)
 
 
-def _plain_lines(result: Result) -> Iterator[dict[str, str]]:
-    return ({name: _plain(value) for name, value in row.items()} for row in rows_of(result))
+def _plain_lines(rows: Iterable[dict[str, Any]]) -> Iterator[dict[str, str]]:
+    return ({name: _plain(value) for name, value in row.items()} for row in rows)
 
 
-def _comparison_lines(result: Result) -> Iterator[dict[str, str]]:
+def _comparison_lines(result: Result, rows: Iterable[dict[str, Any]]) -> Iterator[dict[str, str]]:
     axes = {
         column: result.spec(name).units for column, name in tidy.axis_columns(result).items() if name in result.axes
     }
     timed: set[str] = set()
     last: list[str] = []
-    for row in tidy.rows(result):
+    for row in rows:
         line = {column + f" ({unit})" * (unit != "1"): _plain(row[column]) for column, unit in axes.items()}
         name = f"{row['name']}.{row['variable']}" + f" ({row['unit']})" * (row["unit"] != "1")
         line["variable "] = name + (f" in {row['window']}" if row["window"] else "")

@@ -7,7 +7,7 @@ from dataclasses import is_dataclass, replace
 from itertools import product
 from typing import Any
 
-from stprun import units
+from stprun import interrupts, units
 from stprun.config import fields
 from stprun.config.document import scalar
 from stprun.config.load import Config, axes_of, build, point, source_of, stored_document
@@ -53,6 +53,7 @@ def _effective(changed: list[KeyPath], old: Config, new: Config) -> list[KeyPath
         replace(source, document=source.document | {"input_folder": new.input_folder}, folder=source_of(new).folder), []
     )
     for index in product(*(range(len(axis)) for axis in axes_of(new))):
+        interrupts.check()
         before, after = (dict(_resolved(point(each, index), ())) for each in (old, new))
         same = {path for path in before.keys() & after.keys() if _is_same(before[path], after[path])}
         if same != before.keys() | after.keys():

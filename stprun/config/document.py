@@ -9,6 +9,7 @@ import numbers
 import os
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import yaml
@@ -44,24 +45,31 @@ class Parser:
         self.source, self.numbered = source, numbered
         self.lines: dict[KeyPath, int] = {}
         self.problems: list[str] = []
-        self._anchors: dict[str, tuple[Any, int, int]] = {}  # value, number of values in it, depth
-        self._count = self._deepest = 0
 
     def parse(self, text: str) -> Any:
+        if yaml.__with_libyaml__ and "\t" not in text:  # ten times as fast, but it has other messages and takes tabs
+            with suppress(yaml.YAMLError, UnicodeError):
+                return self._read(text, yaml.CSafeLoader)
         try:
-            self._events: Iterator[Any] = yaml.parse(text.replace("\xa0", " "), Loader=yaml.SafeLoader)
-            values = []
-            for event in self._events:
-                if isinstance(event, yaml.DocumentStartEvent):
-                    values.append(self._node(next(self._events), ()))
-                    if len(values) > 1 and values[-1] is not None:
-                        raise self._error(_line(event), "a second document starts here; keep one config in a file")
-            return values[0] if values else None
+            return self._read(text, yaml.SafeLoader)
         except yaml.MarkedYAMLError as error:
             raise self._syntax_error(error) from None
         except yaml.reader.ReaderError as error:
             line = text.count("\n", 0, error.position) + 1
             raise self._error(line, "a control character that YAML doesn't allow; delete it") from None
+
+    def _read(self, text: str, loader: Any) -> Any:
+        self.lines, self.problems = {}, []
+        self._anchors: dict[str, tuple[Any, int, int]] = {}  # value, number of values in it, depth
+        self._count = self._deepest = 0
+        self._events: Iterator[Any] = yaml.parse(text.replace("\xa0", " "), Loader=loader)
+        values = []
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                values.append(self._node(next(self._events), ()))
+                if len(values) > 1 and values[-1] is not None:
+                    raise self._error(_line(event), "a second document starts here; keep one config in a file")
+        return values[0] if values else None
 
     def _place(self, line: int) -> str:
         return f"{self.source}:{line}" if self.numbered else self.source

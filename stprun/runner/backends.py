@@ -61,8 +61,8 @@ class _Parcel:
     def write(self, name: str, index: tuple[int, ...], values: Any, start: int = 0) -> None:
         self.calls.append(("write", (name, index, np.array(values), start)))
 
-    def add_spikes(self, point: Point, population: str, part: int, spikes: NDArray[Any]) -> None:
-        self.calls.append(("add_spikes", (point, population, part, spikes)))
+    def append(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None:
+        self.calls.append(("append", (group, point, part, records)))
 
 
 def _run_remotely(batch: Batch, version: str) -> tuple[list[Outcome], _Parcel]:

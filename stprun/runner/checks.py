@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from stprun import interrupts
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, problem, source_of
 from stprun.config.paths import KeyPath
@@ -41,7 +42,8 @@ class Survey:
         """Check one point, and give its jobs. Raises ConfigError."""
         if config.seed is None:
             raise ConfigError(problem(config, ("seed",), "a point needs a seed; list whole numbers on this axis"))
-        self.inputs.add(config)
+        with interrupts.held(False):
+            self.inputs.add(config)
         jobs = [Job(config, level, self.inputs, windows=self.layout.windows) for level in config.levels]
         problems = []
         for job in jobs:

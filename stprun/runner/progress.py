@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from stprun import interrupts
 from stprun.compiled.jit import cache_folder, on_compile
 
 
@@ -29,7 +30,9 @@ class Progress:
             if self._enabled:
                 stack.enter_context(on_compile(self._explain_wait))
                 if sys.stderr.isatty() or "ipykernel" in sys.modules:
-                    self._bar = stack.enter_context(_bar(label, total))
+                    self._bar = _bar(label, total)
+                    stack.enter_context(interrupts.finishing(self._bar.stop))
+                    self._bar.start()
                     stack.callback(setattr, self, "_bar", None)
             yield
 

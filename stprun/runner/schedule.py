@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from stprun import interrupts
 from stprun.errors import SimulationError
 from stprun.runner.backends import Backend, Batch
 from stprun.runner.progress import Progress
@@ -58,6 +59,7 @@ class Schedule:
         backend, batches, workers, asked = self._backend, self._batches(jobs), 0, -1.0
         try:
             while True:
+                interrupts.check()
                 if time.monotonic() > asked + 1:
                     workers, asked = backend.workers(), time.monotonic()
                     if not workers:

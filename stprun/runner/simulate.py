@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from stprun import files
+from stprun import files, interrupts
 from stprun.config.load import Config, axes_of, load_config, problem
 from stprun.errors import SimulationError
 from stprun.runner import advice, backends, checks
@@ -13,11 +13,13 @@ from stprun.runner.progress import Progress
 from stprun.runner.schedule import Schedule
 from stprun.runner.work import Job, Outcome
 from stprun.storage import hdf5
+from stprun.storage.file_store import FileStore
 from stprun.storage.layout import Layout
 from stprun.storage.result import Result, open_result
-from stprun.storage.store import FileStore, MemoryStore, Store
+from stprun.storage.store import MemoryStore, Store
 
 
+@interrupts.held()
 def simulate(
     config: Config | str | os.PathLike[str] | Mapping[str, Any],
     output: str | os.PathLike[str] | None = None,

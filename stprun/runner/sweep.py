@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun import files
+from stprun import files, interrupts
 from stprun._version import __version__
 from stprun.config.compare import differences
 from stprun.config.load import Config, axes_of, load_config, point, problem
@@ -21,16 +21,18 @@ from stprun.runner.progress import Progress
 from stprun.runner.schedule import Schedule
 from stprun.runner.work import Job, Outcome
 from stprun.storage import hdf5
+from stprun.storage.file_store import FileStore
 from stprun.storage.layout import Layout
-from stprun.storage.result import Result, open_result
+from stprun.storage.result import Result, file_of, open_result
 from stprun.storage.spool import Point
-from stprun.storage.store import FileStore, MemoryStore, Store
+from stprun.storage.store import MemoryStore, Store
 from stprun.storage.variables import DONE, FAILED
 
 MAX_PROBLEMS = 30
 _START_AGAIN = "name another file with -o, or start again with --force"
 
 
+@interrupts.held()
 def sweep(
     config: Config | str | os.PathLike[str] | Mapping[str, Any],
     output: str | os.PathLike[str] | None = None,
@@ -92,14 +94,17 @@ class _Sweep:
             checks.output_path(output, self.config, self.survey.inputs)
             if earlier:
                 self._check_inputs(path, earlier)
-                if earlier.complete and all(f"micro/{name}/spike_time" in earlier for name in store.layout.spiking):
+                damage = file_of(earlier).damage()
+                lists = [name for group in store.layout.lists for name in store.layout.columns(group)]
+                if earlier.complete and not damage and all(name in earlier for name in lists):
                     self.progress.say_once(f"{path}: all {math.prod(self.shape):,} points are done already")
                     return open_result(path)
             else:
                 checks.check_room(store, path)
             backend = stack.enter_context(self._backend(0))
             if earlier:
-                store.resume(path, earlier)
+                if lost := store.resume(file_of(earlier), damage):
+                    warn(f"{path}: {lost:,} of its finished points are damaged or can't be checked, so they run again")
                 done = np.all([status == DONE for status in store.status.values()], axis=0)
                 self.progress.say_once(f"{path}: resuming, with {done.sum():,} of {done.size:,} points done")
             else:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from stprun import interrupts
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config
 from stprun.config.schema import MACRO_LEVELS, THEORY_LEVELS
@@ -15,7 +16,8 @@ from stprun.engine.build import Plan
 from stprun.engine.trial import Block, Spikes, Trial, load_kernels
 from stprun.errors import SimulationError, StprunError
 from stprun.statistics.summary import Summary, TrialStatistics
-from stprun.storage.spool import SPIKE, Point
+from stprun.storage.spool import Point
+from stprun.storage.variables import SPIKE
 
 PART_STEPS = 200_000  # trials are grouped into parts of about this many steps
 THEORY_SECONDS = 0.01
@@ -26,7 +28,7 @@ class Sink(Protocol):
 
     def write(self, name: str, index: tuple[int, ...], values: Any, start: int = 0) -> None: ...
 
-    def add_spikes(self, point: Point, population: str, part: int, spikes: NDArray[Any]) -> None: ...
+    def append(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None: ...
 
 
 @dataclass(eq=False)
@@ -124,6 +126,7 @@ def _simulate(job: Job, trials: range, sink: Sink, control: Control) -> Outcome:
     plan.ready()
     started, summary, peaks = time.thread_time(), Summary(config), dict.fromkeys(config.populations, 0.0)
     for number in trials:
+        interrupts.check()  # very brief trials run on the main thread
         trial = Trial(plan, number, control.stop)
         statistics = TrialStatistics(config, summary, config.record.trial_average and job.has_time)
         copies = range(number, number + 1) if job.noisy else range(config.trials)
@@ -141,7 +144,7 @@ def _simulate(job: Job, trials: range, sink: Sink, control: Control) -> Outcome:
                         item.neurons,
                         number,
                     )
-                    sink.add_spikes(job.point, item.population, trials.start, spikes)
+                    sink.append(f"micro/{item.population}", job.point, trials.start, spikes)
         finally:
             control.running.discard(trial)
         statistics.finish()

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stprun.storage import hdf5
+from stprun import files
+from stprun.storage import contents, hdf5
 from stprun.storage.result import Result
 from stprun.storage.variables import VARIABLES, Spec
 
@@ -61,7 +62,10 @@ def write(path: Path, analysis: "Analysis", inputs: Mapping[str, str]) -> None:
                 ("point", "mode"), (count, modes), "1/s", f"{part} part of the eigenvalue, without delays"
             )
     attrs = hdf5.root_attributes(analysis.config, "analysis", (), inputs) | {"notes": json.dumps(analysis.warnings)}
-    hdf5.write_file(path, specs, values, attrs)
+    with hdf5.writing(path), files.replacing(path) as temporary, hdf5.editing(temporary, "w") as file:
+        file.attrs.update(attrs)
+        hdf5.create(file, specs, values)
+        contents.write(file, specs, values, {})
 
 
 def rows(result: Result) -> list[dict[str, Any]]:

@@ -15,7 +15,7 @@ from stprun.config.load import Config
 from stprun.config.paths import KeyPath, format_path
 from stprun.config.schema import THEORY_LEVELS
 from stprun.statistics.summary import SPECTRAL
-from stprun.storage.variables import Spec, describe
+from stprun.storage.variables import SPIKE, Spec, describe
 
 # A coordinate's values, or a function from positions to values for one that may be too long to hold.
 Coordinate = NDArray[Any] | Callable[[NDArray[np.int64]], NDArray[Any]]
@@ -25,7 +25,7 @@ Coordinate = NDArray[Any] | Callable[[NDArray[np.int64]], NDArray[Any]]
 class Layout:
     axes: tuple[Axis, ...] = ()
     windows: dict[str, int] = field(default_factory=dict)  # each name's position
-    spiking: dict[str, None] = field(default_factory=dict)  # the populations whose spikes are kept
+    lists: dict[str, np.dtype[Any]] = field(default_factory=dict)  # by group: datasets of unknown length, see `spool`
     _names: dict[str, None] = field(default_factory=dict)
     _sizes: dict[str, int] = field(default_factory=dict)
     _widths: set[float] = field(default_factory=set)
@@ -51,7 +51,7 @@ class Layout:
         sizes = {"trial": config.trials, "time": config.bins(config.duration), "window": len(self.windows)}
         sizes["frequency"] = config.bins(record.psd_window) // 2 + 1
         if record.neurons and "micro" in config.levels:
-            self.spiking |= dict.fromkeys(config.populations)
+            self.lists |= {f"micro/{name}": SPIKE for name in config.populations}
             for name, link in config.connections.items():
                 if link.stp:
                     sizes[f"micro/{name}/neuron"] = min(record.neurons, inputs.size(config.populations[link.source]))
@@ -72,17 +72,21 @@ class Layout:
         if len(self._psd_windows) > 1:
             yield "the points differ in record.psd_window, so no spectra are kept; set record.psd_window to keep them"
 
-    def spec(self, path: str, spikes: int = 0) -> Spec:
-        """The spec of a dataset under a level."""
+    def spec(self, path: str, length: int = 0) -> Spec:
+        """The spec of a dataset under a level. A dimension that no point gave a size is that of a list: `length`."""
         group, _, name = path.rpartition("/")
         dims, unit, long_name, dtype = describe(name)
         unit = " or ".join(self._gain_units) if name.endswith("_gain") else unit
-        sizes = self._sizes | {"spike": spikes, "neuron": self._sizes.get(f"{group}/neuron", 0)}
+        sizes = self._sizes | {"neuron": self._sizes.get(f"{group}/neuron", 0)}
         leading = tuple(axis.name for axis in self.axes)
-        return Spec(leading + dims, self.shape + tuple(sizes[dim] for dim in dims), unit, long_name, dtype)
+        return Spec(leading + dims, self.shape + tuple(sizes.get(dim, length) for dim in dims), unit, long_name, dtype)
+
+    def columns(self, group: str) -> dict[str, str]:
+        """The datasets of a list, each with its field."""
+        return {f"{group}/{key}": key for key in self.lists[group].names or ()}
 
     def datasets(self, levels: tuple[str, ...]) -> tuple[dict[str, Spec], dict[str, Coordinate]]:
-        """The specs of all datasets but the spikes, and the values of the coordinates."""
+        """The specs of all datasets but the lists, and the values of the coordinates."""
         dropped = {"time"} if not self.has_time else set()
         dropped |= {"frequency"} if len(self._psd_windows) > 1 else set()
         specs = {name: self.spec(name) for name in self._names if dropped.isdisjoint(_dims(name))}

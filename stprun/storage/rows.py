@@ -25,7 +25,10 @@ def _is_along(result: Result, name: str, axis: str) -> bool:
 
 
 def rows(result: Result) -> Iterator[dict[str, Any]]:
-    """`deviation` is mean / micro's mean - 1. A window's `sem` and `sd` are over trials. None stands for no value."""
+    """`deviation` is mean / micro's mean - 1. A window's `sem` and `sd` are over trials. None stands for no value.
+
+    All is read before this returns, so a damaged file is refused before a row is printed.
+    """
     levels = [level for level in result.config.levels if level in LEVELS]
     stored = {tuple(name.removesuffix("_mean").split("/")[1:]) for name in result if name.endswith("_mean")}
     variables = dict.fromkeys([*result.config.variables(), *sorted(each for each in stored if each[1] in VARIABLES)])
@@ -39,6 +42,12 @@ def rows(result: Result) -> Iterator[dict[str, Any]]:
         for column, name in axis_columns(result).items()
     }
     status = {level: result[f"{level}/status"] for level in levels if result.axes}
+    return _rows(result, series, columns, status)
+
+
+def _rows(
+    result: Result, series: list[Any], columns: dict[str, Any], status: dict[str, Any]
+) -> Iterator[dict[str, Any]]:
     for point in np.ndindex(*(result.spec(axis).shape[0] for axis in result.axes)):
         place = {column: values[point[axis]] for column, (axis, values) in columns.items()}
         for owner, variable, window, by_level in series:

@@ -1,6 +1,10 @@
 """The registry of result variables. Names, units and descriptions come from here alone."""
 
+import math
 from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
 
 PENDING, DONE, FAILED = range(3)
 
@@ -52,8 +56,29 @@ OTHERS: dict[str, tuple[tuple[str, ...], str, str, str]] = {
     "spike_neuron": (("spike",), "1", "neuron that fired", "i4"),
     "spike_trial": (("spike",), "1", "trial of the spike", "i4"),
 }
+SPIKE = np.dtype([("spike_time", "<f8"), ("spike_neuron", "<i4"), ("spike_trial", "<i4")])
 
 
+def level_of(path: str) -> str:
+    return path.partition("/")[0]
+
+
+def point_shape(path: str, spec: Spec, axes: tuple[str, ...]) -> tuple[int, ...]:
+    """The sweep's shape for a dataset that has values for each point, and () for any other."""
+    return spec.shape[: len(axes)] if "/" in path and spec.dims[: len(axes)] == axes else ()
+
+
+def is_trace(spec: Spec) -> bool:
+    """Whether a dataset may be too long to read whole for the sake of a part of it."""
+    return {"trial", "time"} <= {*spec.dims} or (spec.dims == ("time",) and spec.units == "s") or "spike" in spec.dims
+
+
+def blank(spec: Spec) -> float:
+    """What stands where there is no value."""
+    return math.nan if spec.dtype == "f8" else PENDING if spec.dtype == "i1" else -1
+
+
+@cache
 def describe(name: str) -> tuple[tuple[str, ...], str, str, str]:
     """The dimensions, units, description and type of a dataset such as "A_mean"."""
     if name in OTHERS:

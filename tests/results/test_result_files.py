@@ -8,10 +8,11 @@ import h5py
 import numpy as np
 import pytest
 import xarray
-from support import GIF, RATE, assert_same, feedforward
+from support import GIF, RATE, STP, assert_same, feedforward
 
 import stprun
 from stprun.runner import machine
+from stprun.storage import hdf5
 from stprun.storage.hdf5 import FORMAT_VERSION
 
 SPARSE = {"source": "P", "target": "P", "weight": "1 mV", "p": 0.1}
@@ -35,7 +36,7 @@ def test_file_memory_and_the_stored_config_agree(path):
     assert [each.name for each in path.parent.iterdir()] == ["result.h5"]
     with h5py.File(path) as file:
         (path.parent / "again.yaml").write_text(file.attrs["config"])
-        assert (file.attrs["format_version"], file.attrs["seed"]) == ("1.0", str(stored.config.seed))
+        assert (file.attrs["format_version"], file.attrs["seed"]) == ("1.1", str(stored.config.seed))
     rerun = stprun.simulate(path.parent / "again.yaml")
     assert_same(stored, rerun)
     assert all(stored.spec(name) == rerun.spec(name) for name in stored)
@@ -136,9 +137,35 @@ def test_the_current_format_has_a_stored_file():
     assert (STORED / f"{FORMAT_VERSION}.h5").exists()
 
 
-def test_format_1_0_opens_whole():
-    """The stored file is never rewritten. Its source has constant activity, so A is known."""
-    result = stprun.open_result(STORED / "1.0.h5")
+@pytest.mark.parametrize("version", ["1.0", "1.1"])
+def test_a_stored_run_and_analysis_open_whole(version):
+    run, sweep = (stprun.open_result(STORED / f"{version}{ending}.h5") for ending in ("-run", ""))
+    assert (run.kind, len(run), list(run.run_times)) == ("run", 47, ["micro"])
+    for name in (name for name in run if "/" in name and not name.endswith("/neuron")):
+        assert run[name].shape == run.spec(name).shape
+        np.testing.assert_allclose(np.ravel(run[name]), np.ravel(sweep[name][0])[: run[name].size], atol=1e-12)
+    analysis = stprun.open_result(STORED / f"{version}-analysis.h5")
+    assert (analysis.kind, analysis["level"].tolist()) == ("analysis", ["macro1", "macro2"])
+    assert analysis["state/E/A"] == pytest.approx([10, 10])
+    assert all(analysis[name].shape == analysis.spec(name).shape for name in analysis)
+
+
+def test_many_connections_make_a_small_file_with_named_axes(path):
+    links = {f"c{i}": {"source": "P", "stp": STP} for i in range(40)}
+    config = feedforward({"connections": links, "levels": ["micro"], "record": {"bin": "0.5 s", "neurons": 1}})
+    result = stprun.simulate(config, path)
+    assert_same(result, stprun.simulate(config))
+    assert path.stat().st_size < 650 * len(result)  # 10 MB for the 15,000 datasets of 30 populations, all to all
+    with h5py.File(path) as file:
+        assert hdf5.walk(file) == {name: result.spec(name) for name in result}
+        assert h5py.h5ds.is_attached(file["micro/c39/u"].id, file["time"].id, 1)
+        assert file["micro/c39/neuron_u"].dims[1][0].name == "/micro/c39/neuron"
+
+
+@pytest.mark.parametrize("version", ["1.0", "1.1"])
+def test_a_stored_sweep_opens_whole(version):
+    """The stored files are never rewritten. Their source has constant activity, so A is known."""
+    result = stprun.open_result(STORED / f"{version}.h5")
     assert (result.kind, result.axes, result.complete, len(result)) == ("sweep", ("rate",), True, 49)
     assert result.config.connections["S"].stp.tau_d == 0.2
     assert result["rate"].tolist() == [100, 200]

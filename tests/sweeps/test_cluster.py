@@ -9,7 +9,7 @@ from support import GIF, assert_same, feedforward
 
 import stprun
 from stprun.runner import backends
-from stprun.storage.store import FileStore
+from stprun.storage.file_store import FileStore
 
 distributed = pytest.importorskip("distributed")
 

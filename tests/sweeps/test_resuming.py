@@ -1,17 +1,21 @@
 import errno
 import os
+import shutil
 import signal
 import subprocess
 import time
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
-from support import COMMAND, GIF, assert_same, feedforward
+from support import COMMAND, GIF, assert_same, feedforward, flip_bit
 from typer.testing import CliRunner
 
 import stprun
 from stprun.cli import app
 from stprun.runner import backends
+from stprun.storage.file_store import FileStore
 
 POINTS = 40
 
@@ -77,7 +81,7 @@ def test_a_full_disk_keeps_the_finished_points(tmp_path, monkeypatch, ran):
             raise OSError(errno.ENOSPC, "")
         return pwrite(*arguments)
 
-    monkeypatch.setattr("stprun.storage.store.COMMIT_SECONDS", 0)
+    monkeypatch.setattr("stprun.storage.file_store.COMMIT_SECONDS", 0)
     with monkeypatch.context() as patch, pytest.raises(stprun.SimulationError, match="no space left"):
         patch.setattr(os, "pwrite", filling)
         stprun.sweep(config({"duration": "5 s"}), tmp_path / "r.h5", jobs=1)
@@ -138,3 +142,77 @@ def test_a_default_that_follows_an_axis_is_changed_by_spelling_it_out(tmp_path):
     with pytest.raises(stprun.ConfigError, match=r"stp\.U0 was not set and is now 0\.2") as caught:
         stprun.sweep(plain.replace({"connections.S.stp.U0": 0.2, "connections.S.delay": "0.5 ms"}), tmp_path / "r.h5")
     assert len(caught.value.problems) == 1
+
+
+def spiking():
+    """The shorter points are padded."""
+    record = {"bin": "0.1 s", "psd_window": "1 s", "neurons": 50}
+    sweep = {"n": {"duration": ["1 s", "2 s", "3 s"]}}
+    return feedforward({"levels": ["micro", "mf1"], "trials": 2, "record": record, "sweep": sweep})
+
+
+def stopped_at_the_end(path, monkeypatch):
+    """All points are done, and their spikes still wait in the spool."""
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(FileStore, "_complete", lambda *_: 1 / 0)
+        stprun.sweep(spiking(), path)
+    return path.with_name(f".{path.name}.spikes")
+
+
+def assert_mended(path, ran, expected):
+    ran.clear()
+    with pytest.warns(stprun.StprunWarning, match="1 of its finished points are damaged"):
+        resumed = stprun.sweep(spiking(), path)
+    assert set(ran) == {expected}
+    assert_same(resumed, stprun.sweep(spiking()))
+    assert CliRunner().invoke(app, ["show", str(path), "--check"]).exit_code == 0
+    assert os.listdir(path.parent) == [path.name]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda file: os.truncate(file, file.stat().st_size // 32 * 16),
+        lambda file: os.truncate(file, file.stat().st_size - 3),
+        lambda file: file.write_bytes(bytes(file.stat().st_size)),
+        lambda file: file.unlink(),
+        lambda file: shutil.copy(file, file.with_name(file.name[:-1] + "7")),
+        lambda file: shutil.rmtree(file.parent),
+    ],
+    ids=["cut in half", "cut within a spike", "zeroed", "deleted", "doubled", "folder deleted"],
+)
+def test_a_point_whose_spool_is_damaged_runs_again(damage, tmp_path, monkeypatch, ran):
+    damage(min(stopped_at_the_end(tmp_path / "r.h5", monkeypatch).glob("micro-1/*")))
+    assert_mended(tmp_path / "r.h5", ran, ("micro", 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "position", "expected"),
+    [
+        ("mf1/S/y_mean", 1, ("mf1", 1)),
+        ("micro/S/y", 29, ("micro", 0)),  # in the padding
+        ("micro/P/spike_time", -1, ("micro", 2)),
+    ],
+)
+def test_a_damaged_point_of_a_finished_sweep_runs_again_alone(name, position, expected, tmp_path, ran):
+    stprun.sweep(spiking(), tmp_path / "r.h5").close()
+    flip_bit(tmp_path / "r.h5", name, position)
+    assert_mended(tmp_path / "r.h5", ran, expected)
+
+
+def test_a_spool_that_is_deleted_during_a_run_is_missed(tmp_path, monkeypatch):
+    mark = FileStore.mark
+    monkeypatch.setattr(FileStore, "mark", lambda store, *rest: (store.spool.remove(), mark(store, *rest)))
+    with pytest.raises(stprun.SimulationError, match="changed during the run"):
+        stprun.simulate(feedforward({"record.neurons": 10}), tmp_path / "r.h5")
+    assert not os.listdir(tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
+def test_an_unfinished_sweep_of_format_1_0_resumes(tmp_path):
+    path = shutil.copyfile(Path(__file__).parents[1] / "results/formats/1.0.h5", tmp_path / "r.h5")
+    with h5py.File(path, "r+") as file:
+        file["micro/status"][1], file["micro/P/A"][1] = 0, np.nan
+    resumed = stprun.sweep(stprun.open_result(path).config, path)
+    assert (resumed.complete, resumed.attrs["format_version"]) == (True, "1.0")
+    assert_same(resumed, stprun.sweep(resumed.config))
