@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stprun.data.header import NUMBERED, Role
-from stprun.data.labels import natural
+from stprun.data.labels import lookalikes, natural
 from stprun.data.numbers import Values, is_number
 from stprun.data.table import Table, read_tables, table_of_columns
 from stprun.data.trains import ROLES, Trains, has_trains, read_trains
@@ -82,7 +82,8 @@ def read_amplitudes(source: Any, by: Sequence[str] = ()) -> Amplitudes:
         raise ConfigError(f"{path}: the sheets give their amplitudes in {named}; use one unit in all")
     if not sweeps:
         raise ConfigError(f"{path}: there are no amplitudes in it; save or export the file again")
-    for note in [*(note for table in tables for note in table.notes), *_pooled(path, sweeps, parting, by)]:
+    slips = lookalikes(path, "group", sorted({sweep.group for sweep in sweeps}))
+    for note in [*(note for table in tables for note in table.notes), *slips, *_pooled(path, sweeps, parting, by)]:
         warn(note)
     count = sum(int(np.isfinite(sweep.amplitudes).sum()) for sweep in sweeps)
     content = f"{counted(count, 'amplitude')} in {counted(len(sweeps), 'train')}"

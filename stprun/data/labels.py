@@ -50,7 +50,8 @@ def lookalikes(path: Path, name: str, labels: Sequence[str]) -> Iterator[str]:
     """A slip in one row's label would move that row to a unit or a protocol of its own."""
     seen: dict[str, str] = {}
     for label in labels:
-        if (first := seen.setdefault(label.casefold().replace(" ", ""), label)) != label:
+        key = unicodedata.normalize("NFKC", label).casefold().replace(" ", "").rstrip(".")
+        if (first := seen.setdefault(key, label)) != label:
             yield (
                 f'{path}: "{shorten(first)}" and "{shorten(label)}" are read as two {name}s; '
                 "spell them alike if they are one"

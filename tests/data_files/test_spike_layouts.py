@@ -17,15 +17,6 @@ pytestmark = pytest.mark.filterwarnings("error::stprun.errors.StprunWarning")
 TWO = {"0": [0.25, 0.5], "1": [0.125]}
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="spikes.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
-
-
 @pytest.mark.parametrize(
     "header",
     ["Shank,Cluster ID", "WELL,ELECTRODE", "channel,unit", "Ch,Unit", "pop_name,gid", "tetrodeNo,cell", "area,neuron"],

@@ -87,15 +87,6 @@ SPELLINGS = {
 }
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="data.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
-
-
 @pytest.mark.parametrize("spelling", SPELLINGS)
 @pytest.mark.parametrize("read", KINDS)
 def test_another_spelling_gives_the_same_numbers(read, spelling, write):
@@ -186,6 +177,7 @@ def test_a_units_prefix_is_never_dropped(name, write):
     [
         ("a,0.1\nunit,t_s\na,0.5\n", ":1: this looks like data but is above the header"),
         ("unit,t_s\nCh 1,0.5\nch1,0.6\n", '"Ch 1" and "ch1" are read as two units'),
+        ("population,unit,t_s\ninh,1,0.5\nINH.,1,0.6\n", '"INH." and "inh" are read as two groups'),
     ],
 )
 def test_a_likely_slip_is_reported(content, message, write):

@@ -83,6 +83,11 @@ def test_measurements_and_remarks_split_nothing():
     assert [sweep.amplitudes.tolist() for sweep in found.sweeps] == [[1, 2], [3, 4], [5, 6], [7, 8]]
 
 
+def test_a_slip_in_a_groups_label_is_reported():
+    with pytest.warns(stprun.StprunWarning, match='"TTX" and "ttx" are read as two groups'):
+        read_amplitudes({"drug": ["TTX", "ttx"], "frequency": [5, 5], "P1": [1, 2], "P2": [3, 4]}, ["drug"])
+
+
 def test_by_several_columns_and_a_group_that_is_too_small():
     columns = columns_of("fit_two_cells.csv")
     columns["drug"] = ["none"] * 48

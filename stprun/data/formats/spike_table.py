@@ -12,7 +12,7 @@ from stprun.data.formats import nest
 from stprun.data.formats.clock import Clock
 from stprun.data.formats.traces import refuse_trace
 from stprun.data.header import CHANNEL, NUMBERED, SAMPLE, SORTED_UNIT, TIME, UNIT, Header, Role
-from stprun.data.labels import combined, tidy
+from stprun.data.labels import combined, lookalikes, tidy
 from stprun.data.numbers import are_whole, is_number, peek
 from stprun.data.recording import Options, Recording, Unit, check_count
 from stprun.data.table import Columns, Table
@@ -109,6 +109,7 @@ def _identify(
     groups = [index for index in groups if asked or _is_group(table, columns, index, names[unit])]
     groups = groups if asked else sorted(groups, key=lambda index: _SITE.fits(names[index]))
     parts = [*(columns.others[index] for index in groups), columns.labels["unit"]]
+    table.notes += [note for _, labels in parts[:-1] for note in lookalikes(table.path, "group", labels)]
     found.owners, identities = combined(parts)
     found.told_by = tuple(names[index] or "unit" for index in (*groups, unit))
     tags = [[well[1]] if (well := _IN_WELL.fullmatch(each[-1])) else [] for each in identities]
