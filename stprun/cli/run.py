@@ -63,6 +63,10 @@ def sweep(
     from stprun.cli.table import print_result
     from stprun.runner.sweep import sweep
 
+    if scheduler:
+        import logging
+
+        logging.disable()  # Dask logs tracebacks for what the error below explains
     failure = None
     try:
         result = sweep(loaded, output, jobs, force, progress=True, scheduler=scheduler)

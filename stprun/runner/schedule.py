@@ -62,8 +62,6 @@ class Schedule:
                 interrupts.check()
                 if time.monotonic() > asked + 1:
                     workers, asked = backend.workers(), time.monotonic()
-                    if not workers:
-                        self._progress.say_once("waiting for workers to join the scheduler")
                 while len(self._flying) < 2 * workers + 2 and (batch := next(batches, None)):
                     self._flying[backend.submit(batch, self._store)] = batch
                 if not self._flying:

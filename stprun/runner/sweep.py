@@ -15,7 +15,7 @@ from stprun._version import __version__
 from stprun.config.compare import differences
 from stprun.config.load import Config, axes_of, load_config, point, problem
 from stprun.errors import ConfigError, SimulationError, warn
-from stprun.runner import advice, backends, checks
+from stprun.runner import advice, backends, checks, cluster
 from stprun.runner.common import Notes, with_seed
 from stprun.runner.progress import Progress
 from stprun.runner.schedule import Schedule
@@ -146,7 +146,7 @@ class _Sweep:
     def _backend(self, taken: int) -> Any:
         if self.scheduler is None:
             return backends.threads(self.survey.threads(self.jobs, taken))
-        return backends.cluster(self.scheduler)
+        return cluster.connect(self.scheduler)
 
     def _run(self, store: Store, backend: backends.Backend) -> None:
         missing = np.stack([store.status[level] != DONE for level in self.config.levels], axis=-1)

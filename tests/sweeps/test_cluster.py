@@ -3,12 +3,16 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
+import time
 
+import numpy as np
 import pytest
-from support import GIF, assert_same, feedforward
+from support import COMMAND, GIF, assert_same, feedforward
 
 import stprun
-from stprun.runner import backends
+from stprun.runner import cluster as dask_backend
 from stprun.storage.file_store import FileStore
 
 distributed = pytest.importorskip("distributed")
@@ -26,8 +30,7 @@ def test_a_worker_dies_half_way_and_none_sees_the_files(tmp_path, monkeypatch):
     }
     config = feedforward(changes | {"duration": "10 s", "trials": 2})
     local = stprun.sweep(config)
-    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+    with local_cluster(2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         victim, marked = next(iter(client.run(os.getpid).values())), []
         create, mark = FileStore.create, FileStore.mark
 
@@ -49,10 +52,91 @@ def test_a_worker_dies_half_way_and_none_sees_the_files(tmp_path, monkeypatch):
 
 
 def test_an_absent_scheduler_is_refused_before_anything_is_written(tmp_path, monkeypatch):
-    monkeypatch.setattr(backends, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(dask_backend, "CONNECT_SECONDS", 0.5)
     with socket.socket() as own:
         own.bind(("127.0.0.1", 0))  # held, and not listening
         with pytest.raises(stprun.ConfigError, match="no Dask scheduler answers"):
             address = f"tcp://127.0.0.1:{own.getsockname()[1]}"
             stprun.sweep(feedforward({"sweep": {"n": {"seed": [1]}}}), tmp_path / "r.h5", scheduler=address)
     assert not list(tmp_path.iterdir())
+
+
+def local_cluster(workers):
+    return distributed.LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+
+
+def until(condition):
+    for _ in range(3000):
+        if condition():
+            return
+        time.sleep(0.02)
+    pytest.fail("it never happened")
+
+
+def test_a_sweep_says_that_it_waits_for_workers_and_sends_a_recording_once(tmp_path, monkeypatch):
+    times = np.arange(20_000) * 5e-5
+    np.savetxt(tmp_path / "spikes.csv", np.c_[np.arange(20_000) % 50, times], "%g", ",", header="unit,t_s", comments="")
+    source = {"model": "recorded", "file": str(tmp_path / "spikes.csv")}
+    config = feedforward({"populations.P": source, "sweep": {"n": {"seed": list(range(8))}}})
+    monkeypatch.setattr("stprun.runner.schedule.MOST_PER_BATCH", 1)
+    sizes, submit = [], distributed.Client.submit
+
+    def measured(client, function, *arguments, **options):
+        sizes.append(sum(len(each) if isinstance(each, bytes) else getattr(each, "nbytes", 0) for each in arguments))
+        if len(sizes) == 3:
+            cluster.scale(1)
+        return submit(client, function, *arguments, **options)
+
+    monkeypatch.setattr(distributed.Client, "submit", measured)
+    with local_cluster(0) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        with pytest.warns(stprun.StprunWarning, match="no workers; waiting"):
+            remote = stprun.sweep(config, scheduler=client)
+        until(lambda: not cluster.scheduler.tasks)
+    assert_same(remote, stprun.sweep(config))
+    assert len(sizes) > 24
+    assert sum(size >= times.nbytes / 2 for size in sizes) == 2  # the times and the units
+
+
+def start_sweep(folder, address):
+    """One that would take hours."""
+    changes = {"duration": "1e8 s", "record": {"bin": "1 s", "traces": False}, "sweep": {"n": {"seed": [1, 2]}}}
+    (folder / "net.yaml").write_text(feedforward(changes).to_yaml())
+    arguments = [*COMMAND, "sweep", "net.yaml", "-o", "r.h5", "--scheduler", address]
+    return subprocess.Popen(arguments, cwd=folder, stderr=subprocess.PIPE, text=True)
+
+
+def test_workers_stop_with_the_sweep(tmp_path):
+    with local_cluster(1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+
+        def busy():
+            return any(client.run(lambda dask_worker: dask_worker.state.executing_count).values())
+
+        for ending, expected in ((signal.SIGINT, (130, "interrupted")), (signal.SIGKILL, (-9, "done"))):
+            with start_sweep(tmp_path, cluster.scheduler_address) as sweep:
+                try:
+                    until(busy)
+                finally:
+                    sweep.send_signal(ending)
+                assert (sweep.wait(), sweep.stderr.read().split()[-1]) == expected
+            until(lambda: not busy())
+
+
+def test_a_scheduler_that_dies_gets_a_message(tmp_path):
+    script = (
+        "from distributed import LocalCluster; "
+        "cluster = LocalCluster(n_workers=0, host='127.0.0.1', dashboard_address=None); "
+        "print(cluster.scheduler_address, flush=True); input()"
+    )
+    with (
+        subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as scheduler,
+        start_sweep(tmp_path, scheduler.stdout.readline().decode().strip()) as sweep,
+    ):
+        try:
+            assert "no workers" in sweep.stderr.readline()
+            scheduler.kill()
+            assert sweep.wait(60) == 1
+        finally:
+            sweep.kill()
+        said = sweep.stderr.read()
+    assert (said[:25], said.count("\n")) == ("error: the cluster failed", 1), said
+    assert not stprun.open_result(tmp_path / "r.h5").complete
