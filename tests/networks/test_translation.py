@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from network_helpers import assert_agrees, experiment, rate
+from network_helpers import assert_agrees, experiment, gif, long, rate
 
 import stprun
 from scripts.peers import launch
@@ -32,6 +32,28 @@ TSODYKS2 = [
         [0.5, 0.3483673351, 0.3023824049, 0.1682028083, 0.4759426282, 0.4999881039],
     ),
 ]
+# The same for `tsodyks_synapse`, whose tau_psc is 3 ms by default.
+TSODYKS = [
+    (
+        {"U": 0.2, "tau_rec": 300.0, "tau_fac": 150.0},
+        {"U": 0.2, "tau_d": "303 ms", "tau_f": "150 ms"},
+        [0.2, 0.2608386965, 0.2404730046, 0.1976619702, 0.1789441805, 0.1967614636],
+    ),
+    (
+        {"U": 0.5, "tau_rec": 100.0},
+        {"U": 0.5, "tau_d": "103 ms", "tau_f": "0 ms"},
+        [0.5, 0.3436776655, 0.2977367211, 0.1624832412, 0.4755815623, 0.4999877618],
+    ),
+]
+DEFAULT_POPULATION = """
+import nest
+nest.resolution = 0.5
+population = nest.Create("gif_pop_psc_exp", params={"N": 500, "I_e": 300.0})
+meter = nest.Create("multimeter", params={"record_from": ["n_events"], "interval": 0.5, "start": 2000.0})
+nest.Connect(meter, population)
+nest.Simulate(52000.0)
+print(meter.events["n_events"].mean() / 500 / 0.0005)
+"""
 
 
 def our_releases(stp, folder):
@@ -75,14 +97,33 @@ def test_tsodyks2_synapse(_, stp, weights, tmp_path):
     assert our_releases(stp, tmp_path) == pytest.approx(weights, rel=1e-6)
 
 
-@pytest.mark.validation
-def test_tsodyks2_synapse_in_a_live_nest():
-    def weights_with(params):
-        return launch.run("nest", {"model": "tsodyks2_synapse", "params": params, "spike_times": SPIKES})["weights"]
+@pytest.mark.parametrize(("params", "stp", "weights"), TSODYKS)
+def test_tsodyks_synapse(params, stp, weights, tmp_path):
+    assert our_releases(stp, tmp_path) == pytest.approx(weights, rel=3.0 / params["tau_rec"])
 
-    for params, _, weights in TSODYKS2:
-        assert weights_with(params) == pytest.approx(weights, rel=1e-8)
-    assert weights_with({"U": 0.2})[0] == 0.5
+
+@pytest.mark.validation
+def test_the_synapses_in_a_live_nest():
+    def weights_with(model, params):
+        return launch.run("nest", {"model": model, "params": params, "spike_times": SPIKES})["weights"]
+
+    for model, cases in (("tsodyks2_synapse", TSODYKS2), ("tsodyks_synapse", TSODYKS)):
+        for params, _, weights in cases:
+            assert weights_with(model, params) == pytest.approx(weights, rel=1e-8)
+    assert weights_with("tsodyks2_synapse", {"U": 0.2})[0] == 0.5
+
+
+def printed_by_nest(script):
+    done = subprocess.run([launch.interpreter("nest"), "-c", script], capture_output=True, text=True, check=True)
+    return float(done.stdout.split()[-1])
+
+
+@pytest.mark.parametrize("live", [False, long(True)])
+def test_a_population_that_nest_adapts_by_default(live):
+    adaptation = yaml.safe_load(re.search(r"`(\[\{jump.*?)` where a script gives no", PAGE)[1])
+    neurons = gif(500, mu="24 mV", t_ref="4.5 ms", adaptation=adaptation)
+    ours = rate(stprun.simulate(experiment({"E": neurons}, {}, ["mf2"], 50)), "mf2")
+    assert_agrees(ours, Estimate(printed_by_nest(DEFAULT_POPULATION) if live else 19.63, ours.sem), 0.005, 0.003)
 
 
 def assert_config_gives(model, nest_rate):
@@ -100,7 +141,4 @@ def test_example_has_the_rate_that_the_page_gives_for_nest(model):
 @pytest.mark.validation
 @pytest.mark.parametrize("model", EXAMPLES)
 def test_example_has_the_rate_of_a_live_nest(model):
-    command = [launch.interpreter("nest"), "-c", EXAMPLES[model][0]]
-    assert_config_gives(
-        model, float(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()[-1])
-    )
+    assert_config_gives(model, printed_by_nest(EXAMPLES[model][0]))
