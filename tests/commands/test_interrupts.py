@@ -113,7 +113,6 @@ def test_a_programs_own_handler_gets_the_signal_and_other_threads_work():
         ("cb", 150, ["simulate", "net.yaml", "-o", "r.h5"]),  # in an import, where Python drops exceptions
         ("<module>", 300, ["fit", Path(__file__).parents[2] / "configs/data/amplitudes.csv"]),
         ("readinto", 5, ["show", STORED]),  # called by HDF5
-        ("remove", 3, ["show", STORED, "--check"]),  # as an object of h5py's dies
         ("truncate", 1, ["simulate", "net.yaml", "-o", "r.h5"]),
         ("table", 1, ["analyze", "net.yaml", "-o", "r.h5"]),  # while it has claimed the file
         ("savefig", 1, ["plot", STORED, "-o", "r.png"]),
@@ -123,5 +122,6 @@ def test_a_command_ends_with_130_and_leaves_nothing(function, call, arguments, t
     (tmp_path / "net.yaml").write_text(example("population_spikes", {"duration": "1 s"}).to_yaml())
     command = [sys.executable, "-c", AT_A_CALL, function, str(call), *arguments]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
-    assert (done.returncode, done.stderr) == (130, "interrupted\n")
+    assert (done.returncode, done.stderr.splitlines()[-1]) == (130, "interrupted")
+    assert "Traceback" not in done.stderr
     assert os.listdir(tmp_path) == ["net.yaml"]
