@@ -4,6 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ class RawFile:
     ) -> None:
         """`offsets` says where each dataset begins, and `sums` where its checksums do, if it has any."""
         self._specs, self.offsets, self._sums, self._lead = specs, offsets, sums, lead
-        self._forms = {spec: _form(spec) for spec in {specs[name] for name in offsets}}
+        self._forms = {name: _form(specs[name]) for name in offsets}
         self.lock = threading.Lock()
         self._descriptor = os.open(path, os.O_RDWR)
 
@@ -36,11 +37,11 @@ class RawFile:
 
     def _put(self, content: bytes, offset: int) -> None:
         with self.lock:
-            if self.is_open:
+            if self._descriptor >= 0:
                 write_at(self._descriptor, content, offset)
 
     def write(self, name: str, index: tuple[int, ...], values: Any, start: int = 0) -> None:
-        strides, dtype = self._forms[self._specs[name]]
+        strides, dtype = self._forms[name]
         offset = self.offsets[name] + start * dtype.itemsize + sum(map(int.__mul__, index, strides))
         self._put(np.asarray(values, dtype).tobytes(), offset)
 
@@ -56,7 +57,7 @@ class RawFile:
         """Store the checksums of what these points hold now."""
         if name in self._sums:
             spec = self._specs[name]
-            size = self._forms[spec][1].itemsize * math.prod(spec.shape[self._lead :])
+            size = self._forms[name][1].itemsize * math.prod(spec.shape[self._lead :])
             sums = contents.checksums(self._pieces(self.offsets[name], size, points), size, len(points))
             self._put(np.array(sums, "<u4").tobytes(), self._sums[name] + 4 * points.start)
 
@@ -80,6 +81,7 @@ class RawFile:
             os.close(descriptor)
 
 
+@lru_cache(maxsize=256)
 def _form(spec: Spec) -> tuple[list[int], np.dtype[Any]]:
     dtype = np.dtype(f"<{spec.dtype}")
     return [dtype.itemsize * math.prod(spec.shape[axis + 1 :]) for axis in range(len(spec.shape))], dtype

@@ -123,6 +123,7 @@ class ResultFile:
         bad = self.contents[name][points] != sums
         return bad & (self.status[f"{level_of(name)}/status"].ravel()[points] == DONE) if shape else bad
 
+    @interrupts.held()
     def damage(self) -> dict[str, NDArray[np.bool_]]:
         """Read everything. For each dataset that is damaged, at which of its points it is."""
         found = {}

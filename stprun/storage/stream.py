@@ -85,7 +85,5 @@ def _is_sound_heap(descriptor: int, start: int) -> bool:
 
 
 def write_at(descriptor: int, data: Any, offset: int) -> None:
-    left = memoryview(data).cast("B")
-    while left:
-        written = os.pwrite(descriptor, left, offset)
-        left, offset = left[written:], offset + written
+    while (written := os.pwrite(descriptor, data, offset)) < len(data):
+        data, offset = memoryview(data)[written:], offset + written

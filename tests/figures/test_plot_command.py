@@ -3,12 +3,14 @@
 import os
 import subprocess
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from support import flip_bit
 from typer.testing import CliRunner
 
 import stprun
@@ -17,6 +19,7 @@ from stprun.cli import app
 from stprun.config.load import axes_of, point
 from stprun.figures import style
 from stprun.figures.paper import experiments
+from stprun.runner import backends
 
 PNG = b"\x89PNG"
 
@@ -112,15 +115,20 @@ def test_results_are_reused_until_their_config_changes(folder, monkeypatch):
     assert "delete it" in outcome.output
 
 
-def test_an_interrupted_figure_runs_only_what_is_missing(tmp_path):
+def test_an_interrupted_figure_runs_only_what_is_missing_or_damaged(tmp_path, monkeypatch):
     config = experiments.PLANS["fig6"]["traces"].config("quick").replace({"duration": "1 s"})
     with experiments.obtain(config, tmp_path / "a.h5", None, print) as whole:
-        expected = whole["mf2/E/A_mean"][1]
+        expected = whole["mf2/E/A_mean"]
+    ran, run_part = [], backends.run_part
+    monkeypatch.setattr(backends, "run_part", lambda job, *rest: ran.append(job.point) or run_part(job, *rest))
     with h5py.File(tmp_path / "a.h5", "r+") as file:
-        file["mf2/status"][1], file["mf2/E/A_mean"][:] = 0, [-1, np.nan]
-    np.testing.assert_array_equal(
-        experiments.obtain(config, tmp_path / "a.h5", None, print)["mf2/E/A_mean"], [-1, expected]
-    )
+        file["mf2/status"][1], file["mf2/E/A_mean"][1] = 0, np.nan
+    for _ in range(2):
+        with pytest.warns(stprun.StprunWarning, match="damaged") if ran else nullcontext():
+            mended = experiments.obtain(config, tmp_path / "a.h5", None, print)
+        np.testing.assert_array_equal(mended["mf2/E/A_mean"], expected)
+        flip_bit(tmp_path / "a.h5", "mf2/E/A_mean")
+    assert ran == [(1,), (0,)]
 
 
 @pytest.mark.parametrize("quality", ["quick", "paper"])

@@ -11,7 +11,7 @@ from stprun.config.load import Config, load_config
 from stprun.errors import ConfigError
 from stprun.runner.simulate import simulate
 from stprun.runner.sweep import sweep
-from stprun.storage.result import Result, open_result
+from stprun.storage.result import Result, file_of, open_result
 
 Changes = dict[str, Any]
 
@@ -99,19 +99,20 @@ PLANS: dict[str, dict[str, Plan]] = {
 
 
 def obtain(config: Config, path: Path, jobs: int | None, report: Callable[[str], None]) -> Result:
-    """The result of `config` at `path`: reused if it is there, resumed if unfinished, and replaced if stale."""
+    """The result of `config` at `path`: reused if it is there, mended if unfinished or damaged, and replaced if stale."""
     stale = False
     if path.exists():
         try:
             with open_result(path) as kept:
                 stale = kept.attrs["stprun_version"] != __version__ or kept.config != config
+                damaged = bool(file_of(kept).damage())
         except ConfigError:
             raise ConfigError(
                 f"{path}: it can't be read as a result; delete it, or name another folder with -o"
             ) from None
-        if kept.complete and not stale:
+        if kept.complete and not (stale or damaged):
             report(f"reusing {path}")
             return open_result(path)
     report(f"running {path}" + (" again, as its config or stprun has changed" if stale else ""))
     run = sweep if config.sweep else simulate
-    return run(config, output=path, jobs=jobs, force=stale, progress=True)
+    return run(config, output=path, jobs=jobs, force=stale or run is simulate, progress=True)
