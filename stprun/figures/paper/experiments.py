@@ -99,7 +99,7 @@ PLANS: dict[str, dict[str, Plan]] = {
 
 
 def obtain(config: Config, path: Path, jobs: int | None, report: Callable[[str], None]) -> Result:
-    """The result of `config` at `path`: reused if it is there, mended if unfinished or damaged, and replaced if stale."""
+    """The result of `config` at `path`: reused if it is whole, mended if it is not, and replaced if stale."""
     stale = False
     if path.exists():
         try:
