@@ -64,8 +64,7 @@ def write(path: Path, analysis: "Analysis", inputs: Mapping[str, str]) -> None:
     attrs = hdf5.root_attributes(analysis.config, "analysis", (), inputs) | {"notes": json.dumps(analysis.warnings)}
     with hdf5.writing(path), files.replacing(path) as temporary, hdf5.editing(temporary, "w") as file:
         file.attrs.update(attrs)
-        hdf5.create(file, specs, values)
-        contents.write(file, specs, values, {})
+        contents.write(file, specs, hdf5.create(file, specs, values))
 
 
 def rows(result: Result) -> list[dict[str, Any]]:

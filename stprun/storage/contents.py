@@ -82,6 +82,7 @@ class Contents:
             raise ValueError("a root attribute has changed")
         kinds = [Spec(tuple(dims), tuple(shape), *rest[:3]) for dims, shape, *rest in listed["specs"]]
         self.specs = {name: kinds[kind] for name, kind in listed["datasets"].items()}
+        self.places: dict[str, int] = listed.get("places", {})  # where datasets began when they were written
         self.rows, self.table = _rows(self.specs, tuple(json.loads(file.attrs["axes"]))), file[TABLE]
         self._is_large = len(self.table) > hdf5.PIECE
 
@@ -99,18 +100,22 @@ class Contents:
         return {name: start + 4 * row.start for name, row in self.rows.items()}
 
 
-def write(file: h5py.File, specs: Mapping[str, Spec], written: Iterable[str], kept: Mapping[str, Any]) -> Contents:
-    """List `specs`. The datasets in `written` get their checksums now, and `kept` has those of others."""
-    specs = dict(sorted(specs.items(), key=lambda item: item[0].split("/")))
+def write(
+    file: h5py.File, added: Mapping[str, Spec], places: Mapping[str, int], earlier: Contents | None = None
+) -> Contents:
+    """List new datasets beside the `earlier` ones. Those with `places` are still unwritten, and have no checksums."""
+    specs = dict(sorted({**(earlier.specs if earlier else {}), **added}.items(), key=lambda item: item[0].split("/")))
     rows, kinds = _rows(specs, tuple(json.loads(file.attrs["axes"]))), dict[Spec, int]()
     table = np.zeros(max(row.stop for row in rows.values()), "<u4")
-    for name, sums in {**kept, **{name: checksums_in(file[name]) for name in written}}.items():
-        table[rows[name]] = sums
+    for name, row in rows.items():
+        if name not in places:
+            table[row] = earlier[name] if earlier and name not in added else checksums_in(file[name])
     listed = {
         "attributes": {
             name: _attribute_sum(file, name) for name in ("kind", "seed", "config", "axes", "inputs", "notes")
         },
         "datasets": {name: kinds.setdefault(spec, len(kinds)) for name, spec in specs.items()},
+        "places": {**(earlier.places if earlier else {}), **places},
         "specs": [astuple(spec) for spec in kinds],
     }
     packed = np.frombuffer(zlib.compress(json.dumps(listed).encode()), np.uint8)

@@ -45,7 +45,7 @@ class FileStore(Store):
             with hdf5.editing(path, "w") as file:
                 file.attrs.update(self.attrs)
                 offsets = hdf5.create(file, self.specs, self.coordinates)
-                sums = contents.write(file, self.specs, self.coordinates, {}).offsets()
+                sums = contents.write(file, self.specs, offsets).offsets()
             self._raw = RawFile(path, self.specs, offsets, sums, len(self.layout.axes))
             for name in offsets if self.layout.axes else ():
                 interrupts.check()
@@ -209,11 +209,8 @@ class FileStore(Store):
             for level, seconds in run_times.items():
                 file[level].attrs["run_time"] = seconds
             hdf5.remove(file, [*lists, *(f"{name.rpartition('/')[0]}/{spec.dims[-1]}" for name, spec in lists.items())])
-            offsets, sums = hdf5.create(file, lists, {}), {}
-            if earlier:
-                table = earlier.table[()]
-                kept = {name: table[row] for name, row in earlier.rows.items() if name not in lists}
-                sums = contents.write(file, earlier.specs | lists, (), kept).offsets()
+            offsets = hdf5.create(file, lists, {})
+            sums = contents.write(file, lists, offsets, earlier).offsets() if earlier else {}
         self._raw = RawFile(self._path, lists, offsets, sums, len(self.layout.axes))
         try:
             for name in lists if self.layout.axes else ():

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import weakref
 import zlib
 from collections.abc import Iterator
@@ -28,7 +29,8 @@ class ResultFile:
 
     def __init__(self, path: Path) -> None:
         self.path, self._open = path, ExitStack()
-        self._stream = Stream(self._open.enter_context(files.open_binary(path)))
+        raw = self._open.enter_context(files.open_binary(path))
+        self._stream, self._descriptor = Stream(raw), raw.fileno()
         self.close = weakref.finalize(self, interrupts.held()(self._open.close))
         try:
             self._file = self._open.enter_context(h5py.File(self._stream, "r"))
@@ -99,9 +101,7 @@ class ResultFile:
             if name in self.status:
                 values, bad = self.status[name][index].copy(), ~np.isin(self.status[name], (PENDING, DONE, FAILED))
             elif is_whole and spec.dtype != "str":
-                values = np.empty(spec.shape, spec.dtype)
-                self._dataset(name).read(h5py.h5s.ALL, h5py.h5s.ALL, values)
-                values, bad = values[()], self._mismatch(name, values)
+                values, bad = self._read_whole(name)
             else:
                 dataset = h5py.Dataset(self._dataset(name))
                 values = (dataset.asstr(errors="replace") if spec.dtype == "str" else dataset)[index]
@@ -110,6 +110,17 @@ class ResultFile:
         if count := np.count_nonzero(bad):
             raise ConfigError(self._complaint(name, count))
         return values
+
+    def _read_whole(self, name: str) -> tuple[Any, NDArray[np.bool_]]:
+        """Most of the time for a small dataset goes to HDF5, so first try the bytes at which it was written."""
+        values = np.empty(self.specs[name].shape, self.specs[name].dtype)
+        if self.contents and name in self.contents.places and values.size <= hdf5.PIECE:
+            content = os.pread(self._descriptor, values.nbytes, self.contents.places[name]).ljust(values.nbytes)
+            values.flat[:] = np.frombuffer(content, values.dtype.newbyteorder("<"))
+            if not (bad := self._mismatch(name, values)).any():
+                return values[()], bad
+        self._dataset(name).read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+        return values[()], self._mismatch(name, values)
 
     def _mismatch(self, name: str, dataset: Any, points: Any = None) -> NDArray[np.bool_]:
         """For each of `points`, or of all, whether it is done and no longer has its checksum."""

@@ -129,6 +129,15 @@ def test_files_without_checksums_say_so(tmp_path):
         assert_same(stprun.open_result(tmp_path / "r.h5"), stprun.open_result(STORED / "1.1-run.h5"))
 
 
+def test_a_compressed_copy_reads_the_same(copy):
+    with h5py.File(path := copy("1.1.h5"), "r+") as file:
+        values = file["micro/S/y_mean"][()]
+        file["micro/S/y_mean"][()] = 0
+        del file["micro/S/y_mean"]
+        file.create_dataset("micro/S/y_mean", data=values, compression="gzip")
+    np.testing.assert_array_equal(stprun.open_result(path)["micro/S/y_mean"], values)
+
+
 def test_a_users_own_additions_are_no_damage(copy):
     with h5py.File(path := copy("1.1.h5"), "r+") as file:
         file.attrs["note"], file["micro/mine"] = "for the paper", [1, 2]
