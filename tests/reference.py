@@ -1,11 +1,12 @@
 """The model in plain Python, as docs/model.md states it, with no regard for speed. It imports nothing from stprun.
 
-Populations and connections are objects with the config's attributes. `draws(name, purpose)` gives an object's random
-numbers, so that a test can hand both implementations the same ones.
+Populations and connections are objects with the config's attributes. `chance` gives their random numbers, and what
+is drawn once, so that a test can hand both implementations the same ones.
 """
 
 import math
-from collections import deque
+from collections import defaultdict
+from types import SimpleNamespace
 
 
 def phi(z):
@@ -21,17 +22,17 @@ def clip(value, low, high):
 
 
 class Input:
-    """A connection's delay line and filter, for one target."""
+    """What is on its way to one neuron through one filter, in mV."""
 
-    def __init__(self, link, tau_m, coupling, dt):
-        self.queue, self.current, self.coupling = deque([0.0] * round(link.delay / dt)), 0.0, coupling
-        Em, self.Es = math.exp(-dt / tau_m), math.exp(-over(dt, link.tau_s))
-        self.F = dt * Em * phi(dt / link.tau_s - dt / tau_m) if link.tau_s else 0.0
+    def __init__(self, tau_s, tau_m, dt):
+        self.arriving, self.current, self.dt = defaultdict(float), 0.0, dt
+        Em, self.Es = math.exp(-dt / tau_m), math.exp(-over(dt, tau_s))
+        self.F = dt * Em * phi(dt / tau_s - dt / tau_m) if tau_s else 0.0
         self.G = tau_m * (1 - Em) - self.F
 
-    def drive(self):
-        y = self.queue.popleft()
-        rise = self.coupling * (self.current * self.F + y * self.G)
+    def drive(self, step):
+        y = self.arriving.pop(step, 0.0) / self.dt
+        rise = self.current * self.F + y * self.G
         self.current = y + (self.current - y) * self.Es
         return rise
 
@@ -46,22 +47,21 @@ def transfer(shape, h):
 class PoissonNeurons:
     def __init__(self, model, level, gaussian, dt, draws, rest, private):
         self.model, self.level, self.gaussian, self.dt, self.private = model, level, gaussian, dt, private
-        self.count, self.pick = draws("count_stream"), draws("pick_stream")
-        self.h = [rest] * model.size
+        self.count, self.pick, self.V = draws("count"), draws("count" if private else "pick"), [rest] * model.size
 
     def step(self, step, signal, rises):
         model, N, rates = self.model, self.model.size, [signal]
         if model.model == "poisson_rate":
             Em = math.exp(-self.dt / model.tau_m)
-            self.h = [h * Em + signal * (1 - Em) + rise for h, rise in zip(self.h, rises, strict=True)]
-            rates = [transfer(model.transfer, h) for h in self.h]
+            self.V = [h * Em + signal * (1 - Em) + rise for h, rise in zip(self.V, rises, strict=True)]
+            rates = [transfer(model.transfer, h) for h in self.V]
         self.expected = N * max(rates) * self.dt
         if self.level.startswith("macro"):
             self.n = self.root_of = self.expected
         elif self.gaussian and self.level != "micro":
             self.n, self.root_of = self.expected + math.sqrt(self.expected) * self.count.normal_pair()[0], self.expected
         else:
-            self.n = self.root_of = self.count.poisson(self.expected)
+            self.n = self.root_of = (self.count.poisson if self.private else self.count.count)(self.expected)
         self.fired = []
         for _ in range(int(self.n) if self.level == "micro" else 0):
             neuron = int(self.pick.uniform() * N)
@@ -75,11 +75,14 @@ def theta(model, age):
     return sum(term.jump * math.exp(-age / term.tau) for term in model.adaptation)
 
 
-class GifNeurons:
-    def __init__(self, model, dt, draws):
-        self.model, self.dt, self.draws = model, dt, draws("count_stream")
-        self.V, self.hazard = [model.v_reset] * model.size, [0.0] * model.size
-        self.budget = [self.draws.exponential() for _ in range(model.size)]
+class ThresholdNeurons:
+    """lif, and gif, whose neurons draw their budgets in blocks of 256."""
+
+    def __init__(self, model, dt, draws, each):
+        self.model, self.dt, self.v_th, self.v_reset = model, dt, each("v_th"), each("v_reset")
+        self.V, self.hazard = list(self.v_reset if model.v_init is None else each("v_init")), [0.0] * model.size
+        self.draws = [draws("count", block) for block in range(model.size // 256 + 1)]
+        self.budget = [self.draws[i // 256].exponential() for i in range(model.size)]
         self.spikes = [[] for _ in range(model.size)]
 
     def step(self, step, mu, rises):
@@ -89,46 +92,75 @@ class GifNeurons:
             if past and step - past[-1] < round(model.t_ref / dt):
                 continue
             self.V[i] = self.V[i] * Em + mu * (1 - Em) + rises[i]
-            threshold = model.v_th + sum(theta(model, (step - earlier) * dt) for earlier in past)
-            hazard = model.c * math.exp((self.V[i] - threshold) / model.delta_u)
-            self.budget[i] -= dt * (self.hazard[i] + hazard) / 2
-            self.hazard[i] = hazard
-            if self.budget[i] < 0:
-                self.V[i], self.hazard[i], self.budget[i] = model.v_reset, 0.0, self.draws.exponential()
+            gap = self.V[i] - self.v_th[i] - sum(theta(model, (step - earlier) * dt) for earlier in past)
+            if model.model == "gif":
+                hazard = model.c * math.exp(gap / model.delta_u)
+                self.budget[i] -= dt * (self.hazard[i] + hazard) / 2
+                self.hazard[i] = hazard
+            if self.budget[i] < 0 if model.model == "gif" else gap >= 0:
+                self.V[i], self.hazard[i], self.budget[i] = self.v_reset[i], 0.0, self.draws[i // 256].exponential()
                 past.append(step)
                 self.fired.append(i)
         self.n = len(self.fired)
 
 
+def own_noise(model, dt, draws):
+    """For each step, what `sigma` adds to each V. Two normal numbers of a stream go to neurons that are 8 apart."""
+    streams = [draws("sigma", i // 256 * 8 + i % 8) for i in range(model.size)]
+    sd = model.sigma * math.sqrt((1 - math.exp(-2 * dt / model.tau_m)) / 2)
+    while True:
+        pairs = [streams[i].normal_pair() if i % 16 < 8 else None for i in range(model.size)]
+        yield [sd * (pairs[i][0] if i % 16 < 8 else pairs[i - 8][1]) for i in range(model.size)]
+
+
+def poisson_count(number, mean):
+    """By inversion of a uniform number."""
+    count, mass = 0, math.exp(-mean)
+    while number >= mass:
+        number, count = number - mass, count + 1
+        mass *= mean / count
+    return count
+
+
 class Cohort:
     def __init__(self, n, V):
         self.n, self.m, self.v, self.V, self.hazard = n, n, 0.0, V, 0.0
-        self.moments = {}  # at mf2_age: five for each connection, and under "" the terms of adaptation
+        self.moments = {}  # at mf2_age: five by connection; under "" the terms of adaptation, under "*" their products
+        self.tilt, self.links = 0.0, []
 
 
 class GifCohorts:
     def __init__(self, model, level, dt, draws):
-        self.model, self.level, self.dt, self.draws = model, level, dt, draws("count_stream")
+        self.model, self.level, self.dt, self.draws = model, level, dt, draws("count")
         self.cohorts = [Cohort(0.0, model.v_reset) for _ in range(round(model.history / dt))]  # ages 1 to K
         self.pool, self.g = Cohort(model.size, model.v_reset), [0.0] * len(model.adaptation)
         self.mean_theta, self.shift = [0.0] * len(model.adaptation), 0.0
         for each in (*self.cohorts, self.pool):
-            each.moments[""] = [0.0] * len(model.adaptation)
+            each.moments |= {"": [0.0] * len(model.adaptation), "*": [0.0] * len(model.adaptation) ** 2}
 
     def step(self, step, mu, rises):
         model, dt, N, K, pool = self.model, self.dt, self.model.size, len(self.cohorts), self.pool
         Em = math.exp(-dt / model.tau_m)
 
         decays = [math.exp(-dt / term.tau) for term in model.adaptation]
+        pairs = [(i, j) for i in range(len(decays)) for j in range(len(decays))]
         for each in (*self.cohorts, pool):
             each.moments[""] = [value * decay for value, decay in zip(each.moments[""], decays, strict=True)]
+            each.moments["*"] = [
+                value * decays[i] * decays[j] for value, (i, j) in zip(each.moments["*"], pairs, strict=True)
+            ]
+            means, each.tilt = each.moments[""], 0.0
+            covariances = [value - means[i] * means[j] for value, (i, j) in zip(each.moments["*"], pairs, strict=True)]
+            each.links = [sum(covariances[i * len(decays) : (i + 1) * len(decays)]) for i in range(len(decays))]
 
         def advance(cohort, threshold):
             if self.level == "mf2_age":
-                threshold = model.v_th + self.shift + sum(cohort.moments[""])
+                threshold = model.v_th + self.shift + sum(cohort.moments[""]) - sum(cohort.links) / (2 * model.delta_u)
             cohort.V = cohort.V * Em + mu * (1 - Em) + rises[0]
             hazard = model.c * math.exp((cohort.V - threshold) / model.delta_u)
-            cohort.P, cohort.hazard = -math.expm1(-dt * (cohort.hazard + hazard) / 2), hazard
+            exposure = dt * (cohort.hazard + hazard) / 2
+            cohort.P, cohort.hazard = -math.expm1(-exposure), hazard
+            cohort.tilt = exposure / (model.delta_u**2 + exposure * sum(cohort.links))
 
         def averaged(k):
             return model.delta_u * (1 - math.exp(-theta(model, k * dt) / model.delta_u)) / N
@@ -159,14 +191,30 @@ class GifCohorts:
             each.w = max(each.m + cor * each.v, 0)
             each.v, each.m = (1 - each.P) ** 2 * each.v + each.P * each.m, (1 - each.P) * each.m
         self.newborn, self.shift = Cohort(self.n, model.v_reset), 0.0
-        self.newborn.moments[""] = []
-        for j, term in enumerate(model.adaptation):
-            of_all = sum(c.w * c.moments[""][j] for c in everyone) / sum(c.w for c in everyone)
-            of_firing = sum(c.P * c.w * c.moments[""][j] for c in everyone) / sum(c.P * c.w for c in everyone)
-            shift = self.mean_theta[j] * decays[j] - of_all
-            self.newborn.moments[""].append(of_firing + shift + term.jump)
-            self.mean_theta[j] = self.mean_theta[j] * decays[j] + term.jump * self.n / N
-            self.shift += shift
+        self.inherit(everyone, decays, pairs)
+
+    def inherit(self, everyone, decays, pairs):
+        """Those that fire have lower thresholds than their cohort, and the survivors higher and closer ones."""
+        model, N, terms = self.model, self.model.size, range(len(decays))
+        spikes, firing, products = sum(c.P * c.w for c in everyone), [0.0] * len(terms), [0.0] * len(pairs)
+        of_all = [sum(c.w * c.moments[""][j] for c in everyone) / sum(c.w for c in everyone) for j in terms]
+        for c in everyone:
+            mean, raw = c.moments[""], c.moments["*"]
+            later = [mean[j] + c.tilt * model.delta_u * c.links[j] for j in terms]
+            covariances = [
+                raw[k] - mean[i] * mean[j] - c.tilt * c.links[i] * c.links[j] for k, (i, j) in enumerate(pairs)
+            ]
+            c.moments |= {"": later, "*": [covariances[k] + later[i] * later[j] for k, (i, j) in enumerate(pairs)]}
+            for sums, before, after in ((firing, mean, later), (products, raw, c.moments["*"])):
+                for k in range(len(sums)):
+                    sums[k] += c.w * (before[k] - (1 - c.P) * after[k]) / spikes
+        shifts = [self.mean_theta[j] * decays[j] - of_all[j] for j in terms]
+        born = [firing[j] + shifts[j] + model.adaptation[j].jump for j in terms]
+        self.newborn.moments[""], self.shift = born, sum(shifts)
+        self.newborn.moments["*"] = [
+            products[k] - firing[i] * firing[j] + born[i] * born[j] for k, (i, j) in enumerate(pairs)
+        ]
+        self.mean_theta = [self.mean_theta[j] * decays[j] + model.adaptation[j].jump * self.n / N for j in terms]
 
     def age(self):
         pool, oldest = self.pool, self.cohorts.pop()
@@ -179,7 +227,11 @@ class GifCohorts:
 
 class EachSynapse:
     def __init__(self, stp, size, dt):
-        self.stp, self.dt, self.u, self.x = stp, dt, [stp.U0] * size, [1.0] * size
+        self.stp, self.dt, self.started = stp, dt, False
+        self.u, self.x = (
+            [stp.U0 if stp.u_init is None else stp.u_init] * size,
+            [1.0 if stp.x_init is None else stp.x_init] * size,
+        )
 
     def means(self):
         products = [u * x for u, x in zip(self.u, self.x, strict=True)]
@@ -191,7 +243,8 @@ class EachSynapse:
         self.x = [1 + (x - 1) * math.exp(-over(time, stp.tau_d)) for x in self.x]
 
     def step(self, source):
-        self.relax(self.dt)
+        self.relax(self.dt * self.started)
+        self.started = True
         self.before, self.releases = self.means(), []
         for i in source.fired:
             self.releases.append(self.u[i] * self.x[i])
@@ -220,7 +273,7 @@ def correlated(vu, vx, c, draws):
 
 class MeanField:
     def __init__(self, stp, size, level, dt, draws):
-        self.stp, self.N, self.level, self.z, self.draws = stp, size, level, exponents(stp, dt), draws("stream")
+        self.stp, self.N, self.level, self.z, self.draws = stp, size, level, exponents(stp, dt), draws("release")
         self.moments = [0.0] * 5
 
     def paper_variables(self):
@@ -234,7 +287,7 @@ class MeanField:
         U, U0, n, root = self.stp.U, self.stp.U0, source.n, math.sqrt(source.root_of)
         u, x, R, P, Q = self.paper_variables()
         self.before = u, x, R
-        eu, ex = correlated(*spreads(*self.moments), self.draws) if self.level.startswith("mf2") and root else (0, 0)
+        eu, ex = correlated(*spreads(*self.moments), self.draws) if self.level.startswith("mf2") else (0, 0)
         mu_P = U * (P * (U - 2) - 2 * u * (U - 1) + U)
         eps_P = 2 * U * (1 + u * (U - 2) - U) * eu
         mu_Q = P * Q - 2 * Q * u + 2 * (R + (u - 2) * x) * (R - u * x)
@@ -252,7 +305,7 @@ class MeanField:
 
 class AgedSynapses:
     def __init__(self, name, stp, source, dt, draws):
-        self.name, self.stp, self.z, self.draws, self.a, self.b = name, stp, exponents(stp, dt), draws("stream"), 0, 0
+        self.name, self.stp, self.z, self.draws, self.a, self.b = name, stp, exponents(stp, dt), draws("release"), 0, 0
         for each in (*source.cohorts, source.pool):
             each.moments[name] = [0.0] * 5
 
@@ -274,7 +327,9 @@ class AgedSynapses:
             return U0 + self.a, 1 - self.b, (U0 + self.a) * (1 - self.b) + a_all * b_all - ab_all
 
         self.before, Y, source.newborn.moments[name] = means(), 0.0, [0.0] * 5
-        if n:
+        if not n:
+            self.draws.normal_pair()
+        else:
             firing = mix(lambda cohort: cohort.P * cohort.w)
             vu, vx, c = spreads(*firing)
             u = clip(U0 + firing[0] + source.gain * (self.a - a_all), 0, 1)
@@ -291,69 +346,105 @@ class AgedSynapses:
         return Y * N
 
 
-def inputs_of_each_target(draws, sources, targets, in_degree):
-    order, chosen = list(range(sources)), []
-    for _ in range(targets):
-        for position in range(in_degree):
-            other = position + int(draws.uniform() * (sources - position))
-            order[position], order[other] = order[other], order[position]
-        chosen.append(set(order[:in_degree]))
-    return chosen
+class OwnSynapses:
+    """Synapses whose parameters differ. A neuron counts with the mean of its own."""
+
+    def __init__(self, synapses, size, dt):
+        self.each = [EachSynapse(synapse.stp, 1, dt) for synapse in synapses]
+        self.sources, self.size = [synapse.source for synapse in synapses], size
+
+    def step(self, source):
+        for neuron, own in zip(self.sources, self.each, strict=True):
+            own.step(SimpleNamespace(fired=[0] * source.fired.count(neuron)))
+        weights = [1 / self.sources.count(neuron) for neuron in self.sources]
+        self.before, self.after = (
+            [
+                sum(w * getattr(own, when)[k] for w, own in zip(weights, self.each, strict=True)) / self.size
+                for k in range(3)
+            ]
+            for when in ("before", "after")
+        )
+        return sum(w * sum(own.releases) for w, own in zip(weights, self.each, strict=True))
 
 
-def run(config, level, signals, draws):
-    """The value of every variable in every step. `signals[name](step)` is a population's rate or mu."""
-    dt, pops, synapses, inputs, wiring = config.dt, {}, {}, {}, {}
-    for name, link in config.connections.items():
-        if link.target:
-            N, target = config.populations[link.source].size, config.populations[link.target]
-            inputs[name] = [Input(link, target.tau_m, link.coupling, dt) for _ in range(target.size)]
-            if link.p < 1 and level == "micro":
-                wiring[name] = inputs_of_each_target(draws(name, "wiring"), N, target.size, round(link.p * N))
+def run(config, level, signals, chance):
+    """The value of every variable in every step. `signals[name](step)` is a population's rate or mu.
+
+    `chance.stream(name, purpose, index)` draws, `chance.each(name, key)` has a value for each neuron, and
+    `chance.synapses(name)` lists a connection's synapses, or is None where all targets get the same.
+    """
+    dt, pops, synapses, inputs = config.dt, {}, {}, defaultdict(dict)
+    wiring = {name: chance.synapses(name) if level == "micro" else None for name in config.connections}
+
+    def filtered(name, tau_s):
+        model = config.populations[name]
+        return inputs[name].setdefault(tau_s, [Input(tau_s, model.tau_m, dt) for _ in range(model.size)])
+
+    def streams_of(name):
+        return lambda purpose, index=0: chance.stream(name, purpose, index)
+
     for name, model in config.populations.items():
-
-        def own(purpose, name=name):
-            return draws(name, purpose)
-
-        if model.model == "gif":
-            pops[name] = GifNeurons(model, dt, own) if level == "micro" else GifCohorts(model, level, dt, own)
+        if model.model in ("gif", "lif") and level == "micro":
+            pops[name] = ThresholdNeurons(model, dt, streams_of(name), lambda key, name=name: chance.each(name, key))
+        elif model.model == "gif":
+            pops[name] = GifCohorts(model, level, dt, streams_of(name))
         else:
-            private = any(config.connections[each].target == name for each in wiring)
-            pops[name] = PoissonNeurons(model, level, config.counts == "gaussian", dt, own, signals[name](0), private)
+            private = any(link.target == name and wiring[each] for each, link in config.connections.items())
+            private = private or getattr(model, "sigma", None)
+            pops[name] = PoissonNeurons(
+                model, level, config.counts == "gaussian", dt, streams_of(name), signals[name](0), private
+            )
+    noises = {
+        name: own_noise(model, dt, streams_of(name))
+        for name, model in config.populations.items()
+        if getattr(model, "sigma", None)
+    }
     for name, link in config.connections.items():
         source = pops[link.source]
-
-        def own(purpose, name=name):
-            return draws(name, purpose)
-
-        if link.stp and level == "micro":
+        if link.stp and wiring[name] and wiring[name][0].stp:
+            synapses[name] = OwnSynapses(wiring[name], source.model.size, dt)
+        elif link.stp and level == "micro":
             synapses[name] = EachSynapse(link.stp, source.model.size, dt)
         elif link.stp and level == "mf2_age" and isinstance(source, GifCohorts):
-            synapses[name] = AgedSynapses(name, link.stp, source, dt, own)
+            synapses[name] = AgedSynapses(name, link.stp, source, dt, streams_of(name))
         elif link.stp:
-            synapses[name] = MeanField(link.stp, source.model.size, level, dt, own)
+            synapses[name] = MeanField(link.stp, source.model.size, level, dt, streams_of(name))
 
-    traces = {}
+    traces = defaultdict(list)
     for step in range(round(config.duration / dt)):
         for name, pop in pops.items():
-            arriving = [each for link, each in inputs.items() if config.connections[link].target == name]
-            pop.step(
-                step, signals[name](step), [sum(each[i].drive() for each in arriving) for i in range(pop.model.size)]
-            )
-            traces.setdefault(f"{name}/A", []).append(pop.n / (pop.model.size * dt))
+            model = pop.model
+            for index, background in enumerate(getattr(model, "background", ())):
+                for i, each in enumerate(filtered(name, background.tau_s)):
+                    number = chance.stream(name, f"background {index}", i // 256 * 8 + i % 8).uniform()
+                    each.arriving[step] += background.weight * poisson_count(number, background.rate.constant * dt)
+            rises = [sum(each[i].drive(step) for each in inputs[name].values()) for i in range(model.size)]
+            if name in noises:
+                rises = [rise + noise for rise, noise in zip(rises, next(noises[name]), strict=True)]
+            if model.model == "lif":
+                gain = 1 - math.exp(-dt / model.tau_m)
+                rises = [rise + gain * offset for rise, offset in zip(rises, chance.each(name, "mu"), strict=True)]
+            pop.step(step, signals[name](step), rises)
+            traces[f"{name}/A"].append(pop.n / (model.size * dt))
+            if level == "micro" and model.model != "poisson":
+                traces[f"{name}/neuron_V"].append(pop.V[0])
         for name, link in config.connections.items():
             source, synapse = pops[link.source], synapses.get(name)
-            y = (synapse.step(source) if synapse else source.n) / (source.model.size * dt)
-            traces.setdefault(f"{name}/y", []).append(y)
+            released = synapse.step(source) if synapse else source.n
+            traces[f"{name}/y"].append(released / (source.model.size * dt))
             for variable, before, after in zip("uxR", synapse.before, synapse.after, strict=True) if synapse else ():
-                traces.setdefault(f"{name}/{variable}", []).append((before + after) / 2)
-            for i, each in enumerate(inputs.get(name, ())):
-                if name in wiring:
+                traces[f"{name}/{variable}"].append((before + after) / 2)
+            targets = filtered(link.target, link.tau_s) if link.target else ()
+            for each in () if wiring[name] else targets:
+                each.arriving[step + round(link.delay / dt)] += link.coupling * released / source.model.size
+            for position, own in enumerate(wiring[name] or ()):
+                if isinstance(synapse, OwnSynapses):
+                    release = sum(synapse.each[position].releases)
+                else:
                     spikes = zip(source.fired, synapse.releases if synapse else [1] * source.n, strict=True)
-                    y = sum(release for neuron, release in spikes if neuron in wiring[name][i]) / (
-                        len(wiring[name][i]) * dt
-                    )
-                each.queue.append(y)
+                    release = sum(amount for neuron, amount in spikes if neuron == own.source)
+                if own.target is not None:
+                    targets[own.target].arriving[step + own.delay] += own.weight * release
         for pop in pops.values():
             if isinstance(pop, GifCohorts):
                 pop.age()

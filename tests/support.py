@@ -18,6 +18,8 @@ COMMAND = [sys.executable, "-m", "stprun"]
 
 GIF = {"model": "gif", "size": 100, "tau_m": "10 ms", "mu": "18 mV", "t_ref": "4 ms", "v_reset": "0 mV"}
 GIF |= {"v_th": "15 mV", "c": "15 Hz", "delta_u": "4 mV"}
+LIF = {"model": "lif", "size": 100, "tau_m": "20 ms", "mu": "14 mV", "t_ref": "2 ms", "v_reset": "0 mV"}
+LIF |= {"v_th": "15 mV", "sigma": "3 mV"}
 RATE = {"model": "poisson_rate", "size": 100, "tau_m": "10 ms", "mu": "0 mV"}
 RATE |= {"transfer": {"kind": "exponential", "r0": "10 Hz", "beta": "0.5 /mV"}}
 STP = {"U": 0.2, "tau_d": "200 ms", "tau_f": "200 ms"}

@@ -7,11 +7,12 @@ with the engine's own equations, and keep only the spike count.
 import math
 from collections.abc import Callable
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.compiled.exponential import fast_exp, one_minus_exp
+from stprun.compiled.elementary import fast_exp, one_minus_exp
+from stprun.compiled.lanes import spans, spread, total
+from stprun.compiled.rows import Row, Table
 from stprun.config.load import Config
 from stprun.equations import neurons, stp
 
@@ -86,11 +87,11 @@ def numpy_rate(config: Config, level: str) -> float:
     decay, uptake, moments = np.exp(-exponents), np.array([neurons.phi(z) for z in exponents]), np.zeros(5)
     u, x, last = (np.full(N if level == "micro" else 0, value) for value in (U0, 1.0, 0.0))
     gains, rest = neurons.filter_gains(dt, model.tau_m, link.tau_s), -model.mu.constant * math.expm1(-dt / model.tau_m)
-    y = current = total = 0.0
+    y = current = spikes = 0.0
     for step in range(steps):
-        rise, current = neurons.filter_step(current, y, *gains, math.exp(-dt / link.tau_s))
+        rise, current = neurons.filter_step(current, y, *gains)
         n, fired = fire(rest + link.coupling * rise)
-        total += n
+        spikes += n
         if fired is not None:
             fades = np.exp(np.outer(exponents[:2], last[fired] - step))
             releases, u[fired], x[fired] = stp.spike_jump(*stp.relax(u[fired], x[fired], U0, *fades), U)
@@ -101,30 +102,33 @@ def numpy_rate(config: Config, level: str) -> float:
             noise = stp.noise_jump(U0 + m[0], 1 - m[1], U, U0, *eps)
             jump = (np.array(stp.mean_jump(m, U, U0)) * n + np.array(noise) * math.sqrt(n)) / N
             moments, y = decay * moments + uptake * jump, jump[1] / dt
-    return total / (N * steps * dt)
+    return spikes / (N * steps * dt)
 
 
-@numba.njit(fastmath={"contract", "reassoc"}, error_model="numpy")
-def bare_neurons(table: Floats, steps: int) -> None:
+class Bare(Row):
+    table: Table
+    count: int
+    steps: int
+
+
+def bare_neurons(row: Bare, _: Bare) -> None:
     """A potential, its hazard and a budget. No refractoriness, no spikes, no synapses."""
-    V, last, budget = table[0], table[1], table[2]
-    for _ in range(steps):
-        for i in range(len(V)):
-            V[i] = V[i] * 0.97 + 0.2
-            now = 15.0 * fast_exp((V[i] - 15.0) * 0.2)
-            budget[i] -= 0.00025 * (last[i] + now)
-            last[i] = now
+    V, last, budget = row.table[0], row.table[1], row.table[2]
+    for _step in range(row.steps):
+        for c in spans(row.count):
+            V[c] = V[c] * 0.97 + 0.2
+            now = 15.0 * fast_exp((V[c] - 15.0) * 0.2)
+            budget[c], last[c] = budget[c] - 0.00025 * (last[c] + now), now
 
 
-@numba.njit(fastmath={"contract", "reassoc"}, error_model="numpy")
-def bare_cohorts(table: Floats, steps: int) -> float:
+def bare_cohorts(row: Bare, _: Bare) -> None:
     """A potential, its hazard, the survivors and their variance. No thresholds, no ageing, no draw."""
-    V, last, m, v, expected = table[0], table[1], table[2], table[3], 0.0
-    for _ in range(steps):
-        for k in range(len(V)):
-            V[k] = V[k] * 0.97 + 0.2
-            now = 15.0 * fast_exp((V[k] - 15.0) * 0.2)
-            P = one_minus_exp(0.00025 * (last[k] + now))
-            expected += P * (m[k] + 0.1 * v[k])
-            v[k], m[k], last[k] = (1 - P) * (1 - P) * v[k] + P * m[k], (1 - P) * m[k] + 0.001, now
-    return expected
+    V, last, m, v, expected = row.table[0], row.table[1], row.table[2], row.table[3], spread(0.0)
+    for _step in range(row.steps):
+        for c in spans(row.count):
+            V[c] = V[c] * 0.97 + 0.2
+            now = 15.0 * fast_exp((V[c] - 15.0) * 0.2)
+            P = one_minus_exp(0.00025 * (last[c] + now))
+            expected += P * (m[c] + 0.1 * v[c])
+            v[c], m[c], last[c] = (1 - P) * (1 - P) * v[c] + P * m[c], (1 - P) * m[c] + 0.001, now
+    V[0] = total(expected)

@@ -7,6 +7,7 @@ import numpy as np
 import stprun
 from scripts.bench import baselines
 from scripts.bench.timing import example, in_turns, print_table, verdict
+from stprun.compiled.rows import call, filled
 
 SIZES = (100, 1000, 10**4, 10**5, 10**6, 10**7)
 LARGEST_MICRO = 10**6
@@ -58,7 +59,8 @@ def _against_bare_loops() -> None:
         "a cohort with adaptation": ("mf2", adapting, baselines.bare_cohorts, None),
         "a cohort at `mf2_age`": ("mf2_age", long_history, baselines.bare_cohorts, None),
     }
-    cases = {loop: partial(loop, np.ones((4, count)), steps) for _, _, loop, _ in runs.values()}
+    bare = baselines.Bare(table=filled(np.ones((4, count))), count=count, steps=steps)
+    cases = {loop: partial(call, loop, bare, bare) for _, _, loop, _ in runs.values()}
     for title, (level, changes, _, _) in runs.items():
         cases[title] = partial(stprun.simulate, example("gif_network", changes | {"levels": [level]}), jobs=1)
     ns = {key: seconds / (count * steps) * 1e9 for key, seconds in in_turns(cases).items()}

@@ -4,9 +4,12 @@ import math
 from typing import Any
 
 from stprun.config.load import Config
-from stprun.config.populations import Gif, PoissonRate, Population
-from stprun.config.schema import Connection, Stp
+from stprun.config.schema import Connection
 from stprun.equations.neurons import filter_gains
+from stprun.models.base import Model
+from stprun.models.gif import Gif
+from stprun.models.poisson_rate import PoissonRate
+from stprun.models.stp import Stp
 
 Job = dict[str, Any]
 MS = 1e3
@@ -51,7 +54,7 @@ def _nest_neuron(config: Config, name: str, lumped: bool) -> Job:
     }
     for link in config.connections.values():
         if link.target == name:
-            key = "tau_syn_ex" if link.total_coupling(1) > 0 else "tau_syn_in"
+            key = "tau_syn_ex" if _coupling(link, 1) > 0 else "tau_syn_in"
             if not link.tau_s or params.setdefault(key, link.tau_s * MS) != link.tau_s * MS:
                 raise ValueError(f"{name}: NEST has one tau_s above 0 for all inputs of one sign")
     if not lumped:
@@ -72,8 +75,8 @@ def _nest_connection(config: Config, link: Connection, lumped: bool) -> Job:
         raise ValueError("NEST has no readouts, and no plasticity between gif_pop_psc_exp populations")
     size = config.populations[link.source].size or 0
     # A lumped target gets every spike of its source, so the coupling is spread over all of them.
-    inputs = size if lumped else link.in_degree(size)
-    synapse = {"weight": link.total_coupling(size) / inputs * C_M / (link.tau_s * MS), "delay": link.delay * MS}
+    inputs = size if lumped else _in_degree(link, size)
+    synapse = {"weight": _coupling(link, size) / inputs * C_M / (link.tau_s * MS), "delay": link.delay * MS}
     # The _hpc variants are the same models with a smaller footprint.
     synapse |= {"synapse_model": "tsodyks2_synapse_hpc" if link.stp else "static_synapse_hpc"}
     sparse = {"rule": "fixed_indegree", "indegree": inputs, "allow_multapses": False}
@@ -93,15 +96,15 @@ def to_brian2(config: Config, draws: str) -> Job:
     ((name, neuron),), (link,) = config.populations.items(), config.connections.values()
     if not isinstance(neuron, Gif | PoissonRate) or not link.stp or link.p < 1 or config.steps(link.delay) > 1:
         raise ValueError("the Brian2 script needs a plastic all-to-all connection with a delay of one step")
-    from_current, from_release = filter_gains(config.dt, neuron.tau_m, link.tau_s)
+    from_current, from_release, _ = filter_gains(config.dt, neuron.tau_m, link.tau_s)
     constants = {
         "mu": _constant_drive(neuron),
-        "coupling": link.total_coupling(neuron.size),
+        "coupling": _coupling(link, neuron.size),
         "keep_m": math.exp(-config.dt / neuron.tau_m),
         "keep_s": math.exp(-config.dt / link.tau_s),
         "from_current": from_current,
         "from_release": from_release,
-        **link.stp.model_dump(),
+        **link.stp.model_dump(exclude_none=True),
     }
     if isinstance(neuron, Gif) and not neuron.adaptation:
         constants |= neuron.model_dump(include={"t_ref", "v_reset", "v_th", "c", "delta_u"})
@@ -113,11 +116,19 @@ def to_brian2(config: Config, draws: str) -> Job:
     return _times(config) | job | {"constants": constants}
 
 
+def _in_degree(link: Connection, size: int) -> int:
+    return max(round(link.p * size), 1)
+
+
+def _coupling(link: Connection, size: int) -> float:
+    return link.coupling if link.weight is None else link.weight * _in_degree(link, size)
+
+
 def _times(config: Config) -> dict[str, float]:
     return {"dt": config.dt, "warmup": config.warmup, "duration": config.duration, "bin": config.record.bin}
 
 
-def _constant_drive(population: Population) -> float:
+def _constant_drive(population: Model) -> float:
     if not isinstance(population, Gif | PoissonRate) or population.mu.constant is None:
         raise ValueError("the peers' scripts take a constant mu only")
     return population.mu.constant

@@ -49,13 +49,14 @@ def analyze(
 def _analyze_into(output: Path, config: "Config", force: bool) -> "Analysis":
     from stprun import files
     from stprun.config.inputs import Inputs
+    from stprun.config.resolve import resolve
     from stprun.runner.checks import output_path
     from stprun.storage import branches
     from stprun.theory import analysis
 
     if output.suffix.lower().removeprefix(".") in files.PICTURE_FORMATS:
         raise ConfigError(f"{output}: analyze writes a result, not a picture; end it in .h5, then use `stprun plot`")
-    inputs = Inputs().add(config)
+    resolve(config, inputs := Inputs())
     path = output_path(output, config, inputs)
     with files.claiming(path):
         if not force:

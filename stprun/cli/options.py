@@ -22,7 +22,7 @@ def load(path: Path, settings: list[str] | None, grids: list[str] | None = None)
     from stprun.config.document import parse_value
     from stprun.config.grid import axis_name
     from stprun.config.load import load_file
-    from stprun.config.paths import parse_path
+    from stprun.keys.paths import parse_path
 
     changes: list[tuple[str, str, Any]] = []
     problems: list[str] = []

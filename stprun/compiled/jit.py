@@ -1,144 +1,67 @@
-"""The only module that knows numba's options and where compiled code is kept.
+"""Marks for the functions that are compiled. Marking is free: numba is imported when one is first needed.
 
 A `@kernel` is a plain Python function when Python calls it, and is compiled when another kernel does.
-An `@entry_point` is where Python enters compiled code: it releases the GIL and is cached on disk.
+An `@entry_point` is where Python enters compiled code with arrays and numbers; `rows.call` enters with rows.
+Either way the GIL is released, and the code is cached on disk.
 """
 
-import hashlib
+import functools
 import os
-import pickle
-import re
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any, TypeVar
-
-import llvmlite
-import numba
-import numpy as np
-from llvmlite import binding as llvm
-from numba.core import event, serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.extending import register_jitable
-
-from stprun import files
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent.parent
-# A change to any source compiles the kernels anew, except in these packages. A test holds that no kernel imports them.
-ABOVE_KERNELS = ("cli", "figures", "runner", "storage")
-# Kernels never allocate, so reference counting (_nrt) is off: it would cost more than a mesoscopic step.
-# No fastmath flag that assumes finite numbers is used, since that would hide NaN.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
+INTERPRETED = os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
+CHECKS_BOUNDS = os.environ.get("STPRUN_CHECK_BOUNDS", "0") != "0"
+
+# What Python calls, what is compiled in its place, and whether that is inlined. `backend` takes them from here.
+marked: list[tuple[Callable[..., Any], Callable[..., Any], bool]] = []
+listeners: list[Callable[[], None]] = []
 
 
 def kernel(function: F) -> F:
     """A small kernel, inlined into its callers."""
-    return register_jitable(**_OPTIONS, forceinline=True)(function)
+    marked.append((function, function, True))
+    return function
 
 
 def routine(function: F) -> F:
     """A kernel with loops of its own, which the compiler need not inline."""
-    return register_jitable(**_OPTIONS)(function)
+    marked.append((function, function, False))
+    return function
 
 
-def vector_routine(function: F) -> F:
-    """A routine whose loops must run on vector instructions, for which its sums may be reordered."""
-    return register_jitable(**{**_OPTIONS, "fastmath": {"contract", "reassoc", "nsz"}})(function)
+def in_place_of(library_function: Callable[..., Any]) -> Callable[[F], F]:
+    """A kernel for which Python has a quicker equivalent, and calls that."""
+
+    def mark(function: F) -> F:
+        @functools.wraps(function)
+        def interpreted(*arguments: Any) -> Any:
+            return library_function(*arguments)
+
+        marked.append((interpreted, function, True))
+        return interpreted  # type: ignore[return-value]
+
+    return mark
 
 
 def entry_point(function: F) -> F:
-    compiled = numba.njit(**_OPTIONS, nogil=True)(function)
-    if folder := cache_folder():
-        compiled._cache = _Cache(folder, f"{function.__module__}.{function.__qualname__}")
-    return compiled
+    @functools.cache
+    def compiled() -> Any:
+        from stprun.compiled import backend
 
+        return backend.dispatcher(function)
 
-class _Cache(NullCache):
-    """One file for each signature, with a checksum, and replaced as a whole. One that is damaged is compiled again.
-
-    numba's own cache has an index, in which two writers can mix up their entries. And before it reads, it imports all
-    that it can compile, scipy included: a third of a short run. Cached kernels need only its runtime.
-    """
-
-    def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name = folder, name
-
-    def _path(self, signature: Any) -> Path:
-        return self._folder / f"{self._name}-{hashlib.sha256(repr(signature).encode()).hexdigest()[:16]}"
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """To numba, None means that it must compile."""
-        try:
-            content = self._path(signature).read_bytes()
-        except OSError:
-            return None
-        if content[:32] != hashlib.sha256(content[32:]).digest():
-            return None
-        rtsys.initialize(context)
-        return CompileResult._rebuild(context, *pickle.loads(content[32:]))
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # addresses in this process
-            return
-        content = serialize.dumps(compiled._reduce())
-        with suppress(OSError), files.replacing(self._path(signature)) as temporary:
-            temporary.write_bytes(hashlib.sha256(content).digest() + content)
+    return functools.wraps(function)(lambda *arguments: compiled()(*arguments))  # type: ignore[return-value]
 
 
 @contextmanager
 def on_compile(announce: Callable[[], None]) -> Iterator[None]:
     """Call `announce` once if anything has to be compiled, in any thread, during the block."""
-
-    class Listener(event.Listener):
-        announced = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.announced:
-                self.announced = True
-                announce()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield
-
-
-def _fingerprint() -> str:
-    """A hash of all that compiled code depends on. numba freezes every constant and callee into it."""
+    listeners.append(once := functools.cache(announce))
     try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM can't tell on some systems
-        features = ""
-    processor = llvm.get_process_triple(), llvm.get_host_cpu_name(), features
-    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-    switches = sorted(each for each in os.environ.items() if re.match("STPRUN_|NUMBA_(?!CACHE_DIR)", each[0]))
-    digest = hashlib.sha256(repr((processor, versions, switches)).encode())
-    for source in sorted(_PACKAGE.rglob("[!.]*.py")):
-        if source.relative_to(_PACKAGE).parts[0] not in ABOVE_KERNELS:
-            digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
-
-
-@cache
-def cache_folder() -> Path | None:
-    """A writable folder for the compiled code of these sources on this processor, or None."""
-    name = _fingerprint()
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), user_cache, _PACKAGE / "__pycache__"):
-        if root and not str(root).startswith("~"):
-            folder = Path(root, "stprun", name)
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            return folder
-    return None
+        yield
+    finally:
+        listeners.remove(once)

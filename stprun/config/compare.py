@@ -8,11 +8,11 @@ from itertools import product
 from typing import Any
 
 from stprun import interrupts, units
-from stprun.config import fields
-from stprun.config.document import scalar
 from stprun.config.load import Config, axes_of, build, point, source_of, stored_document
-from stprun.config.paths import KeyPath, format_path, leaves
 from stprun.errors import ConfigError, shorten
+from stprun.keys import fields
+from stprun.keys.fields import scalar
+from stprun.keys.paths import KeyPath, format_path, leaves
 
 _WITHOUT_EFFECT = ("description", "input_folder", "sweep")
 

@@ -7,35 +7,22 @@ boolean, takes a repeated key silently, and expands aliases without bound.
 import math
 import numbers
 import os
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
 import yaml
 
-from stprun.config.paths import Document, KeyPath, format_path
 from stprun.errors import ConfigError, shorten
+from stprun.keys.fields import scalar
+from stprun.keys.paths import Document, KeyPath, format_path
 
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 32
 MAX_VALUES = 200_000
 
-_INTEGER = re.compile(r"[+-]?[0-9][0-9_]{0,400}")
-_FLOAT = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
-_WORDS |= {".nan": math.nan, ".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf}
 _TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep; no config needs that, so check the brackets"
 _TOO_MANY = f"more than {MAX_VALUES:,} values once aliases are expanded; use ranges, or a file for a long signal"
-
-
-def scalar(text: str) -> Any:
-    """An unquoted YAML 1.2 scalar."""
-    if _INTEGER.fullmatch(text):
-        return int(text.replace("_", ""))
-    if len(text) < 400 and _FLOAT.fullmatch(text):
-        return float(text)
-    return _WORDS.get(text.lower(), text)
 
 
 class Parser:

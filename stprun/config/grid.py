@@ -6,18 +6,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from stprun import units
-from stprun.config import fields
 from stprun.config.document import to_text
-from stprun.config.fields import Problem, found
-from stprun.config.paths import Document, KeyPath, format_path, leaves, parameter_name, parse_path, with_value
-from stprun.config.schema import LEVELS, RESERVED
+from stprun.config.schema import RESERVED
 from stprun.errors import shorten, suggest
+from stprun.keys import fields
+from stprun.keys.fields import Problem, found
+from stprun.keys.paths import Document, KeyPath, format_path, leaves, parameter_name, parse_path, with_value
+from stprun.levels import LEVELS
 
 MAX_POINTS = 1_000_000
 MAX_AXES = 12
 
 _RANGE_KEYS = ("from", "to", "count", "scale")
-WHOLE_KEYS = ("size", "trials", "seed", "neurons")
+WHOLE_KEYS = ("size", "trials", "seed", "neurons", "members", "sites")
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ def _clashes(axes: list[Axis], document: Document) -> Iterator[Problem]:
     seen: dict[KeyPath, str] = {}
     groups = [document.get(section) for section in ("populations", "connections")]  # xarray can't have both
     names = {*RESERVED, *LEVELS, *(name for group in groups if isinstance(group, dict) for name in group)}
+    arrays = groups[0].items() if isinstance(groups[0], dict) else ()
+    names |= {f"{name}_member" for name, each in arrays if isinstance(each, dict) and "members" in each}
     for axis in axes:
         for name in [axis.name, *map(axis_name, list(axis.values)[1:])]:
             if name in names:

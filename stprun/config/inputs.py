@@ -1,4 +1,4 @@
-"""The data files that configs name, read once and carried along, so that a worker needn't see them."""
+"""The data files that configs name. Each is read once, and its content travels in the network."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -6,81 +6,81 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from stprun.config.load import Config, problem
-from stprun.config.paths import KeyPath
-from stprun.config.populations import Poisson, Population, Recorded, signal_of
-from stprun.config.signals import SignalFile, Values, table_of
+import numpy as np
+
+from stprun import units
+from stprun.config.load import Config
+from stprun.data.matrices import read_matrix
 from stprun.data.patterns import stamp
 from stprun.data.signals import read_signal
-from stprun.data.spikes import Spikes, read_spikes
 from stprun.errors import ConfigError
+from stprun.keys import pairs, trees
+from stprun.keys.fields import Problem
+from stprun.keys.paths import KeyPath
+from stprun.keys.signals import Samples, Signal, SignalFile
+from stprun.models.base import Model
+
+
+class _Unreadable(Exception):
+    def __init__(self, problems: list[Problem]) -> None:
+        self.problems = problems
 
 
 @dataclass
 class Inputs:
-    tables: dict[SignalFile, tuple[Values, Values, Values]] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)
     summaries: dict[str, None] = field(default_factory=dict)  # what was read, a line for each file
-    _spikes: dict[tuple[Any, ...], Spikes] = field(default_factory=dict)
+    _contents: dict[tuple[Any, ...], Any] = field(default_factory=dict)
 
-    def add(self, config: Config) -> "Inputs":
-        """Read what `config` needs and check it against the config. Raises ConfigError."""
-        messages: list[str] = []
-        for name, population in config.populations.items():
-            signal = signal_of(population)
-            place: KeyPath = ("populations", name, signal[0] if signal else "file")
+    def _read(self, place: KeyPath, reader: Callable[..., Any], path: Path, **options: Any) -> Any:
+        key = reader, path, tuple(options.items())
+        if key not in self._contents:
             try:
-                messages += [problem(config, (*place[:2], *path), text) for path, text in self._add(config, population)]
+                content = self._contents[key] = _read_unless_unchanged(*key, stamp(path))
             except ConfigError as error:
-                messages += [problem(config, place, text) for text in error.problems]
-        if messages:
-            raise ConfigError(messages)
-        return self
+                raise _Unreadable([(place, text) for text in error.problems]) from None
+            self.checksums |= content.checksums
+            self.summaries[content.summary] = None
+        return self._contents[key]
 
-    def _add(self, config: Config, population: Population) -> list[tuple[KeyPath, str]]:
-        if isinstance(population, Recorded):
-            if _key(population) not in self._spikes:
-                self._spikes[_key(population)] = self._read(read_spikes, population.file, population.reading)
-            count = len(self.spikes(population).labels)
-            if self.size(population) < count:
-                return [(("size",), f"the file has {count} units; use {count} or more, or pick some with `select`")]
-        elif (signal := signal_of(population)) and signal[1].files:
-            for term in signal[1].files:
-                options = {"dimension": signal[1].dimension, "time_unit": term.time_unit, "unit": term.unit}
-                samples = self._read(read_signal, term.path, options)
-                if term not in self.tables:
-                    self.tables[term] = table_of(samples.times, samples.values)
-            if isinstance(population, Poisson):
-                return list(population.check_rate(config.dt, config.duration, self.tables))
-        return []
+    def loaded(self, model: Model, config: Config) -> tuple[Model, list[Problem]]:
+        """A population with the content of its files, and what is wrong with those."""
+        places = {id(signal): place for place, signal in model.all_signals().items() if signal.of_kind(SignalFile)}
 
-    def _read(self, reader: Callable[..., Any], path: Path, options: dict[str, Any]) -> Any:
-        content = _read_unless_unchanged(reader, path, tuple(options.items()), stamp(path))
-        self.checksums |= content.checksums
-        self.summaries[content.summary] = None
-        return content
+        def fill(signal: Signal) -> Signal:
+            def read(term: SignalFile) -> SignalFile:
+                options = {"dimension": signal.dimension, "time_unit": term.time_unit, "unit": term.unit}
+                return trees.changed(
+                    term, samples=_samples(self._read(places[id(signal)], read_signal, term.path, **options))
+                )
 
-    def only(self, config: Config) -> "Inputs":
-        """The part that one point needs."""
-        part = Inputs()
-        for population in config.populations.values():
-            if isinstance(population, Recorded):
-                part._spikes[_key(population)] = self.spikes(population)
-            elif signal := signal_of(population):
-                part.tables |= {term: self.tables[term] for term in signal[1].files}
-        return part
+            return trees.replaced(signal, SignalFile, read)
 
-    def spikes(self, population: Recorded) -> Spikes:
-        return self._spikes[_key(population)]
+        try:
+            model, problems = model.with_files(self._read)
+            if places:
+                model = trees.replaced(model, Signal, fill)
+                problems += model.signal_problems(config.dt, config.duration)
+        except _Unreadable as error:
+            return model, error.problems
+        return model, problems
 
-    def size(self, population: Population) -> int:
-        if isinstance(population, Recorded):
-            return population.size or len(self.spikes(population).labels)
-        return population.size
+    def matrix(self, value: Any, rule: pairs.Rule, shape: pairs.Shape) -> tuple[pairs.Values, list[str]]:
+        """The value for each pair of members, and what is wrong with its file."""
+        if not isinstance(value, pairs.Matrix) or value.path is None:
+            return pairs.matrix_of(value, shape), []
+        try:
+            values = self._read((), read_matrix, value.path, dataset=value.dataset).values
+        except _Unreadable as error:
+            return np.zeros(shape), [text for _, text in error.problems]
+        values = values * 10.0 ** units.UNITS[value.unit][1] if value.unit else values
+        problems = [f"{value.path}: {text}" for text in rule.problems(values, shape)]
+        return np.zeros(shape) if problems else values, problems
 
 
-def _key(population: Recorded) -> tuple[Any, ...]:
-    return population.file, *population.reading.items()
+@lru_cache(maxsize=8)
+def _samples(content: Any) -> Samples:
+    return Samples.of(content.times, content.values)
 
 
 @lru_cache(maxsize=8)

@@ -11,10 +11,12 @@ from pydantic import PrivateAttr, ValidationError
 
 from stprun import files, units
 from stprun.config import document as documents
-from stprun.config import fields
-from stprun.config.fields import Block, Context, Problem
 from stprun.config.grid import Axis, read_axes
-from stprun.config.paths import (
+from stprun.config.schema import Experiment, labels_of
+from stprun.errors import ConfigError, shorten, suggest
+from stprun.keys import fields
+from stprun.keys.fields import Block, Context, Problem
+from stprun.keys.paths import (
     Document,
     KeyPath,
     copied_parameters,
@@ -24,9 +26,6 @@ from stprun.config.paths import (
     parse_path,
     with_value,
 )
-from stprun.config.populations import Recorded, signal_of
-from stprun.config.schema import Experiment
-from stprun.errors import ConfigError, shorten, suggest
 
 Change = tuple[str, str, Any]  # where it comes from, a path, and the new value
 
@@ -262,6 +261,7 @@ def _context(document: Document, folder: Path) -> Context:
         bin=width if dt and width and width > dt / 2 and fields.is_whole(width / dt) else None,
         duration=duration if dt and duration and 0.5 < duration / dt <= fields.MAX_STEPS else None,
         models={name: _block(populations, name).get("model") for name in populations},
+        labels={name: labels_of(each) for name, each in populations.items()},
         plastic={name: _block(connections, name).get("stp") is not None for name in connections},
     )
 
@@ -287,8 +287,8 @@ def stored_document(config: Config) -> Document:
 
     document = spell_out(source.document, config, ())
     swept = [value for axis in source.axes for _, value in leaves(list(axis.values.values()))]
-    signals = [each[1] for population in config.populations.values() if (each := signal_of(population))]
-    is_recorded = any(isinstance(population, Recorded) for population in config.populations.values())
-    if is_recorded or any(each.files for each in signals) or "file" in swept or "recorded" in swept:
+    if any(path[-1] in ("file", "path") for path, _ in leaves(source.document) if path) or {"file", "recorded"} & {
+        *map(str, swept)
+    }:
         document["input_folder"] = str(fields.file_path(config.input_folder or ".", source.folder))
     return document

@@ -1,39 +1,31 @@
 """The schema of a whole config: connections, what to record, and the top level."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from stprun.config import fields
-from stprun.config.fields import Block, Context, Problem, checked, found
-from stprun.config.paths import Document
-from stprun.config.populations import MODELS, AnyPopulation
 from stprun.errors import shorten, suggest
-from stprun.units import format_time
+from stprun.keys import fields, pairs, spreads
+from stprun.keys.fields import Block, Context, Problem, checked, found
+from stprun.keys.paths import Document
+from stprun.levels import LEVELS
+from stprun.models import MODELS
+from stprun.models.base import Model, Neuron, read_members
+from stprun.models.stp import Stp
+from stprun.statistics.record import Record
 
-FINITE_LEVELS = ("mf1", "mf2", "mf2_age")
-MACRO_LEVELS = ("macro1", "macro2")
-THEORY_LEVELS = ("linear", "exact")
-LEVELS = ("micro", *FINITE_LEVELS, *MACRO_LEVELS, *THEORY_LEVELS)
 # Names that a result file uses for itself.
 RESERVED = ("time", "frequency", "trial", "window", "neuron", "spike", "status")
 MAX_TRIALS = 10**7
 MAX_MICRO_SIZE = 10**8
-
-
-class Stp(Block):
-    U: fields.Fraction
-    U0: fields.Fraction = 0.0
-    tau_d: fields.Time
-    tau_f: fields.Time
-
-    def _derived(self, context: Context) -> Document:
-        return {"U0": self.U}
-
-    def _check(self, context: Context) -> Iterator[Problem]:
-        if self.U == self.U0 == 0:
-            yield ("U",), "with U and U0 both 0 nothing is ever released; raise one of them"
+PAIRS = {
+    "coupling": pairs.Rule("voltage"),
+    "weight": pairs.Rule("voltage"),
+    "p": pairs.Rule(None, 0.0, 1.0),
+    "in_degree": pairs.Rule(None, 0.0, 10.0**12),
+}
 
 
 def _population(value: Any, context: Context) -> str:
@@ -44,14 +36,31 @@ def _population(value: Any, context: Context) -> str:
     return fields.text(value)
 
 
+def _voltage(value: Any, _: Context) -> float:
+    return fields.signed(value, "voltage", "any")
+
+
+def _in_degree(value: Any, context: Context) -> float:
+    if (count := fields.amount(value, context)) <= 0:
+        raise ValueError(f"{shorten(value)} connects nothing; use a value above 0, or set the coupling to 0 mV")
+    return count
+
+
+def _factor(value: Any, _: Context) -> None:
+    raise ValueError(f"expected a spread, found {found(value)}; write one like {{kind: lognormal, mean: 1, sd: 0.5}}")
+
+
 class Connection(Block):
     source: Annotated[str, checked(_population)]
     target: Annotated[str, checked(_population)] | None = None
-    coupling: fields.Voltage | None = None
-    weight: fields.Voltage | None = None
-    p: fields.Fraction
-    tau_s: fields.Time
-    delay: fields.PositiveSteps = 0.0
+    coupling: Annotated[Any, PAIRS["coupling"].schema(_voltage)] = None
+    weight: Annotated[Any, PAIRS["weight"].schema(_voltage)] = None
+    weight_spread: Annotated[Any, spreads.or_spread(_factor, None, 0.0)] = None
+    p: Annotated[Any, PAIRS["p"].schema(fields.fraction)]
+    in_degree: Annotated[Any, PAIRS["in_degree"].schema(_in_degree)] = None
+    wiring: Annotated[str, fields.choice("fixed", "random", "repeats")] = "fixed"
+    tau_s: Annotated[float, checked(lambda value, _: fields.signed(value, "time", "non-negative"))]
+    delay: Annotated[Any, spreads.or_spread(fields.on_grid("step", 1), "time", 0.0)] = 0.0
     stp: Stp | None = None
     defaults: ClassVar = {"p": 1, "tau_s": "0 ms"}
 
@@ -61,9 +70,18 @@ class Connection(Block):
             yield ("weight",), "coupling is given too; keep one (coupling is the in-degree times the weight)"
         if "target" in keys and "coupling" not in keys and "weight" not in keys:
             yield (), 'missing key "coupling"; add it, or give "weight"'
-        model = context.models.get(str(keys.get("target")))
-        if model in ("poisson", "recorded"):
-            yield ("target",), f"a {model} population takes no input; aim at a poisson_rate or gif population"
+        if "in_degree" in keys and keys["p"] != 1:
+            yield ("in_degree",), "p is given too; keep one (the in-degree is p times the size of the source)"
+        for key in ("in_degree", "wiring", "weight_spread") if "target" not in keys else ():
+            if keys.get(key, "fixed") != "fixed":
+                yield (key,), f"a readout has one synapse for each source neuron; leave {key} out, or add a target"
+        model = MODELS.get(name := str(context.models.get(str(keys.get("target")))))
+        if model and not issubclass(model, Neuron):
+            driven = [name for name, each in MODELS.items() if issubclass(each, Neuron)]
+            yield (
+                ("target",),
+                f"a {name} population takes no input; aim at a {', '.join(driven[:-1])} or {driven[-1]} population",
+            )
 
     def _derived(self, context: Context) -> Document:
         return {"delay": context.dt}
@@ -71,61 +89,36 @@ class Connection(Block):
     def _check(self, context: Context) -> Iterator[Problem]:
         if self.p == 0:
             yield ("p",), "0 connects nothing; use a value above 0, or set the coupling to 0 mV"
-        elif self.p < 1 and self.target is None:
+        elif self.p != 1 and self.target is None:
             yield ("p",), "a readout sums all of its source's synapses; leave p out, or add a target"
 
-    def in_degree(self, source_size: int) -> int:
-        return max(round(self.p * source_size), 1)
 
-    def total_coupling(self, source_size: int) -> float:
-        """The in-degree times the weight, in mV, whichever way the config gives it."""
-        return self.weight * self.in_degree(source_size) if self.weight is not None else self.coupling or 0.0
-
-
-def _traces(value: Any, context: Context) -> bool | tuple[str, ...]:
-    if not isinstance(value, list) and "." not in str(value):
-        return fields.flag(value)
-    names = [fields.text(item) for item in (value if isinstance(value, list) else [value])]
-    known = [f"{name}.A" for name in context.models]
-    known += [f"{name}.{each}" for name, plastic in context.plastic.items() for each in ("yuxR" if plastic else "y")]
-    unknown = [(index, name) for index, name in enumerate(names) if name not in known]
-    if unknown:
-        fields.fail(((index,), f"there is no trace {found(name)}; {suggest(name, known)}") for index, name in unknown)
-    return tuple(names)
+def labels_of(written: Any) -> tuple[str, ...] | None:
+    """Of a population's members as they are written, or None if that is wrong."""
+    try:
+        members = written.get("members") if isinstance(written, dict) else None
+        members = ("",) if members is None else read_members(members)
+    except ValueError:
+        return None
+    return tuple(map(str, range(members))) if isinstance(members, int) else members
 
 
-class Record(Block):
-    bin: fields.PositiveSteps = 0.0
-    traces: Annotated[bool | tuple[str, ...], checked(_traces)]
-    trial_average: fields.Flag
-    windows: dict[fields.Name, tuple[fields.Bins, ...]]
-    psd_window: fields.PositiveBins = 0.0
-    neurons: Annotated[int, fields.whole(0, MAX_MICRO_SIZE)]
-    defaults: ClassVar = {"traces": True, "trial_average": False, "windows": {}, "neurons": 0}
+def _model(value: Any, context: Context) -> Model:
+    return fields.one_of("model", MODELS, value, replace(context, members=labels_of(value)))
 
-    def _derived(self, context: Context) -> Document:
-        width = context.bin or 1.0
-        return {"bin": width, "psd_window": min(max(int(2.0 / width + 1e-9), 2) * width, context.duration or 0.0)}
 
-    def _check(self, context: Context) -> Iterator[Problem]:
-        end = context.duration and context.duration * (1 + 1e-13)
-        for name, span in self.windows.items():
-            if len(span) != 2 or span[0] >= span[1]:
-                yield ("windows", name), "not a start and a later end; write it like [1 s, 2 s]"
-            elif end and span[1] > end:
-                yield ("windows", name), f"ends after the run; end it by {format_time(end)}, or raise the duration"
-        if end and self.psd_window > end:
-            yield ("psd_window",), f"longer than the run; use {format_time(end)} or less, or leave it out"
-
-    def keeps_trace(self, owner: str, variable: str) -> bool:
-        return self.traces if isinstance(self.traces, bool) else f"{owner}.{variable}" in self.traces
+def _connection(value: Any, context: Context) -> Connection:
+    source, target = (
+        context.labels.get(str(value.get(key))) if isinstance(value, dict) else None for key in ("source", "target")
+    )
+    return Connection.model_validate(value, context=replace(context, members=source, targets=target))
 
 
 class Response(Block):
     input: fields.Text
 
     def _check(self, context: Context) -> Iterator[Problem]:
-        keys = {"poisson": "rate", "poisson_rate": "mu"}
+        keys = {name: model.signal_key for name, model in MODELS.items() if "linear" in model.offers}
         known = [f"populations.{name}.{keys[str(kind)]}" for name, kind in context.models.items() if str(kind) in keys]
         if self.input not in known:
             way_out = suggest(self.input, known) if known else "add such a population"
@@ -140,7 +133,7 @@ def _levels(value: Any, _: Context) -> tuple[str, ...]:
     levels = value if isinstance(value, list) else [value]
     problems: list[Problem] = [] if levels else [((), f"the list is empty; choose from {', '.join(LEVELS)}")]
     for index, level in enumerate(levels):
-        if level not in LEVELS:
+        if str(level) not in LEVELS:
             way_out = "write a list as [micro, mf2]" if "," in str(level) else suggest(level, LEVELS)
             problems.append(((index,), f"unknown level {found(level)}; {way_out}"))
         elif level in levels[:index]:
@@ -163,8 +156,8 @@ class Experiment(Block):
     counts: Annotated[str, fields.choice("discrete", "gaussian")]
     input_folder: fields.Text | None = None
     parameters: dict[fields.Name, Any] = Field(default_factory=dict)
-    populations: dict[fields.Name, AnyPopulation]
-    connections: dict[fields.Name, Connection]
+    populations: dict[fields.Name, Annotated[Any, checked(_model)]]
+    connections: dict[fields.Name, Annotated[Connection, checked(_connection)]]
     record: Record
     response: Response | None = None
     sweep: dict[str, Any] = Field(default_factory=dict)  # as written; `grid.read_axes` checks and expands it
@@ -185,19 +178,24 @@ class Experiment(Block):
             for name in names:
                 if name in RESERVED:
                     yield (section, name), f'a result file uses the name "{name}" itself; choose another'
+                elif name.endswith("_member") and context.labels.get(name.removesuffix("_member"), ("",)) != ("",):
+                    yield (section, name), f'a result file uses the name "{name}" for those members; choose another'
                 elif section == "connections" and name in context.models:
                     yield (section, name), f'a population is named "{shorten(name)}" too; rename one of them'
         levels = keys["levels"] if isinstance(keys["levels"], list) else [keys["levels"]]
-        for name, model in context.models.items():
-            if model == "gif" and keys["counts"] == "gaussian":
-                yield ("counts",), f"gaussian counts don't exist for the gif population {name}; use discrete"
-            for level in levels:
-                if model == "recorded" and level in MACRO_LEVELS:
-                    yield ("levels",), f"the recorded population {name} has no infinite-size limit; remove {level}"
+        for name, kind in context.models.items():
+            if model := MODELS.get(str(kind)):
+                if not model.gaussian_counts and keys["counts"] == "gaussian":
+                    yield ("counts",), f"gaussian counts don't exist for the {kind} population {name}; use discrete"
+                for level in (LEVELS[each] for each in map(str, levels) if each in LEVELS and each not in model.offers):
+                    if level.simulated:  # `analyze` takes a config whatever the theory makes of it
+                        lacks = "infinite-size limit" if level.is_macro else f"form at {level.name}"
+                        yield ("levels",), f"the {kind} population {name} has no {lacks}; remove {level.name}"
 
     def _check(self, context: Context) -> Iterator[Problem]:
-        for name, population in self.populations.items():
-            if "micro" in self.levels and (population.size or 0) > MAX_MICRO_SIZE:
+        for name, population in self.populations.items() if "micro" in self.levels else ():
+            size = population.size or 0
+            if (sum(size) if isinstance(size, tuple) else size * len(context.labels[name] or "1")) > MAX_MICRO_SIZE:
                 yield (
                     ("populations", name, "size"),
                     f"above the limit of {MAX_MICRO_SIZE:,} neurons at micro; lower it, or remove micro from levels",
@@ -211,7 +209,6 @@ class Experiment(Block):
 
     def variables(self) -> list[tuple[str, str]]:
         """Everything that a level records, as (population or connection, variable)."""
-        pairs = [(name, "A") for name in self.populations]
-        return pairs + [
-            (name, each) for name, link in self.connections.items() for each in ("yuxR" if link.stp else "y")
-        ]
+        every = [(name, "A") for name in self.populations]
+        every += [(name, each) for name, link in self.connections.items() for each in ("yuxR" if link.stp else "y")]
+        return [each for each in every if self.record.keeps(*each)]

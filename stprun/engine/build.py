@@ -1,138 +1,310 @@
-"""A config and a level to the flat tables of the loop."""
+"""Networks of one structure, a level and some trials, to the stages of a step.
 
-import math
-import threading
+A lane's arrays must not depend on the other lanes. So whatever changes a stage that lanes share is decided by the
+structure of the network, and never by the values of its arrays.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from stprun.config.inputs import Inputs
-from stprun.config.load import Config
-from stprun.config.populations import Gif, PoissonRate, Recorded, signal_of
-from stprun.config.signals import Signal
-from stprun.engine import (
-    cohort_table,
-    gif_cohorts,
-    gif_neurons,
-    poisson,
-    recorded,
-    synapses_each,
-    synapses_mean,
-    tables,
-    wiring,
-)
-from stprun.engine.arena import Fields, Integers, Setting, Table
-from stprun.equations.neurons import filter_gains
-from stprun.equations.stp import fade
+from stprun.compiled.rows import Floats, filled, zeros
+from stprun.engine import classes, inputs, neurons, projections, signals, synapses, wiring
+from stprun.engine.classes import Offsets
+from stprun.engine.outputs import Wanted
+from stprun.engine.synapses import Sent
+from stprun.keys import trees
+from stprun.keys.spreads import Spread
+from stprun.levels import Level
+from stprun.models.base import Model, Neuron
+from stprun.models.ports import DOWN, UP, Cells, Queue
+from stprun.models.site import Fixed, Lane, Output, Phase, Program, Site, Timing
+from stprun.models.stp import each_synapse, state
+from stprun.network import Connection, Network, Variable
 
 
-class Plan:
-    """What all trials of one level share. Making one is cheap, whatever the size of the network.
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A network, and what its trials share."""
 
-    Populations and connections are sorted by name, so the order in a config changes no rounding.
-    The output has a row for each of `config.variables()`, then rows for the u and the x of each kept neuron.
-    """
+    network: Network
+    fixed: Fixed
 
-    def __init__(self, config: Config, level: str, inputs: Inputs) -> None:
-        self.config, self.level = config, level
-        self.setting = Setting(config, level, inputs)
-        self.warmup = config.steps(config.warmup)
-        self.steps = self.warmup + config.steps(config.duration)
-        self.population_names, self.connection_names = sorted(config.populations), sorted(config.connections)
-        self.signals: list[Signal] = []
-        self.channels = {pair: channel for channel, pair in enumerate(config.variables())}
-        self.rows = len(self.channels)
-        self.kept_rows: dict[tuple[str, str], range] = {}
-        self._populations = [self._population(name) for name in self.population_names]
-        self._connections = [self._connection(name) for name in self.connection_names]
-        self._lock = threading.Lock()
-        self._ready: tuple[Table, Table, Integers] | None = None
 
-    @property
-    def seconds(self) -> float:
-        """A rough guess at the run time of one trial, for sharing out work."""
-        return 3e-4 + self.steps * (self.setting.work + 25 * self.rows) * 1e-9
+def shape_of(network: Network, level: Level, wanted: Wanted) -> Hashable:
+    """Equal for networks that can run side by side."""
+    kept = tuple(np.minimum(group.size, wanted.neurons).sum() for group in network.groups) if wanted.neurons else ()
+    return trees.structure(network), _class_counts(network, level), kept
 
-    @property
-    def spike_room(self) -> int:
-        """The most spikes that one step can add to the record."""
-        return sum(
-            each["fired_room"] if each.get("exact") else poisson.most_spikes(each["kept_neurons"])
-            for each in self._populations
-            if each["kept_neurons"]
+
+def _class_counts(network: Network, level: Level) -> tuple[int, ...]:
+    return tuple(classes.count_of(network, index, level) for index in range(len(network.groups)))
+
+
+def has_own_potentials(network: Network, index: int, level: Level) -> bool:
+    model = network.groups[index].model
+    if not (level.spiking and isinstance(model, Neuron)):
+        return False
+    return not model.shares_potential or network.has_private_noise(index, level) or bool(model.mu.of_kind(Spread))
+
+
+@dataclass
+class Population:
+    """A group while it is built."""
+
+    site: Site
+    model: Model  # by column
+    classes: int
+    share: Floats  # of each column in its member
+    channels: list[inputs.Channel] = field(default_factory=list)
+    scatters: list[inputs.Scatter] = field(default_factory=list)
+    offsets: Offsets | None = None
+    queues: list[dict[int, Queue]] = field(default_factory=list)  # by lane, and then by filter
+
+    def by_column(self, tree: Any) -> Any:
+        """From arrays along its members."""
+        return tree if self.classes == 1 else trees.mapped(lambda values: np.repeat(values, self.classes, axis=0), tree)
+
+
+class Builder:
+    """The lanes are each point's trials in turn."""
+
+    def __init__(
+        self, points: list[Point], trials: range, level: Level, timing: Timing, wanted: Wanted, report: wiring.Report
+    ) -> None:
+        self.points, self.trials, self.level, self.timing, self.wanted = points, trials, level, timing, wanted
+        self.lanes = [Lane(point.fixed, trial) for point in points for trial in trials]
+        self.networks = [point.network for point in points for _ in trials]
+        self.network, self.program = trees.stacked(self.networks), Program()
+        self.feeds: list[signals.Feed] = []
+        self.outputs: dict[Variable, tuple[Output, Population]] = {}
+        self._lines: dict[Hashable, Floats] = {}
+
+        network, counts = self.network, _class_counts(points[0].network, level)
+        links = sorted(network.connections, key=lambda link: link.name)  # so that their order changes no rounding
+        self.drawn = {link.name: self._draw(link, report) for link in links if self._is_wired(link)}
+        self.populations = [self._population(index, count) for index, count in enumerate(counts)]
+        shared = {} if level.spiking else self._synapse_populations()
+        for own in self.populations:
+            own.model.build(own.site)
+            self._offer(own.site.name, own.site.outputs, own)
+        for link in links:
+            sent = self._sent(link, shared)
+            self._offer(link.name, sent.outputs, self.populations[link.source])
+            if link.projection:
+                self._project(link, sent)
+
+    def _offer(self, owner: str, outputs: dict[str, Output], population: Population) -> None:
+        self.outputs |= {(owner, variable): (output, population) for variable, output in outputs.items()}
+
+    def _by_lane(self, function: Callable[[Point], Any]) -> list[Any]:
+        return [value for value in map(function, self.points) for _ in self.trials]
+
+    def _own(self, point: Point, link: Connection) -> Connection:
+        return point.network.connections[self.network.connections.index(link)]
+
+    def _is_wired(self, link: Connection) -> bool:
+        return self.level.spiking and (
+            not link.projection.uniform if link.projection else bool(link.stp and link.stp.differs)
         )
 
-    def ready(self) -> tuple[Table, Table, Integers]:
-        """The population and connection tables at rest, and the shared arena, which the first trial wires."""
-        with self._lock:
-            if self._ready is None:
-                pops, links = _table(tables.POPULATION, self._populations), _table(tables.CONNECTION, self._connections)
-                self._ready = pops, links, self.setting.shared.allocate()
-        return self._ready
+    def _draw(self, link: Connection, report: wiring.Report) -> list[wiring.Drawn]:
+        def draw(point: Point) -> wiring.Drawn:
+            if not link.projection:
+                return wiring.one_each(int(point.network.groups[link.source].size.sum()))
+            return wiring.draw(point.network, self._own(point, link), point.fixed, self.timing.steps, report)
 
-    def _population(self, name: str) -> Fields:
-        setting, model = self.setting, self.config.populations[name]
-        size, private = setting.size(name), setting.has_private_input(name)
-        fields: Fields = {"N": size, "share": 1.0 / size, "private": private, "signal": -1}
-        fields["channel"] = self.channels[name, "A"]
-        fields["kept_neurons"] = min(self.config.record.neurons, size) if setting.micro else 0
-        if signal := signal_of(model):
-            if (constant := signal[1].constant) is None:
-                fields["signal"] = len(self.signals)
-                self.signals.append(signal[1])
+        return self._by_lane(lambda point: point.fixed.once(link.name, "wiring", lambda: draw(point)))
+
+    def _population(self, index: int, count: int) -> Population:
+        group, dt = self.network.groups[index], self.timing.dt
+        model, size, split = group.model, group.size, []
+        if count > 1:
+            split = self._by_lane(lambda point: classes.classes_of(point.network, index, count))
+            size = np.concatenate([each.size for each in split])
+            model = trees.changed(trees.mapped(lambda values: np.repeat(values, count, axis=0), model), size=size)
+        exponent = -dt / model.tau_m if isinstance(model, Neuron) else np.zeros(len(size))
+        blank = ("signal", "drive", "count", "count_variance", "spikes", "peak_load", "failed_load")
+        cells = Cells(
+            columns=len(size),
+            size=filled(size),
+            share=filled(1.0 / size),
+            leak=filled(np.exp(exponent)),
+            gain=filled(-np.expm1(exponent)),
+            regularity=zeros(len(size)) + 1.0,
+            failed=zeros(len(size)) - 1.0,
+            **{name: zeros(len(size)) for name in blank},
+        )
+        cells.failed[len(size) :] = 0.0  # the padding never fires
+        owners = {group.name, *(link.name for link in self.network.connections if link.source == index)}
+        traces = tuple(
+            name.removeprefix("neuron_")
+            for owner, name in self.wanted.variables
+            if owner in owners and name.startswith("neuron_")
+        )
+        site = Site(
+            group.name,
+            self.level,
+            self.timing,
+            self.lanes,
+            self.program,
+            cells,
+            self.network.gaussian_counts,
+            self.wanted.neurons,
+            traces,
+        )
+        site.outputs["A"] = Output(cells.spikes, cells.share / dt)
+        own = Population(site, model, count, size / np.repeat(group.size, count))
+        if group.model.signal and model.signal_key:
+            self.feeds.append(signals.Feed(site, group.model.signal, model.signal_key, count, cells.signal))
+            if (group.name, model.signal_key) in self.wanted.variables:
+                site.outputs[model.signal_key] = signals.recorded(site)
+        if isinstance(model, Neuron):
+            self._add_inputs(index, own, model)
+        if split:
+            values = {
+                name: filled(np.concatenate([getattr(each, name) for each in split]))
+                for name in ("rank", "explicit", "threshold_shift")
+            }
+            own.offsets = Offsets(cells=cells, **values, lasting=projections.inbox(site))
+            site.threshold_shift = values["threshold_shift"][: len(size)]
+            self.program.add(Phase.RECEIVE, classes.set_apart, own.offsets)
+        return own
+
+    def _add_inputs(self, index: int, own: Population, model: Neuron) -> None:
+        site, network, filters = own.site, self.network, own.by_column(self.network.filters[index])
+        own.channels = inputs.add_channels(site, model, filters.tau_s)
+        if has_own_potentials(network, index, self.level):
+            depths = [dict.fromkeys({*filters.of_background, filters.of_sigma} - {None}, 1) for _ in self.lanes]
+            for link, projection in network.into(index):
+                for depth, drawn in zip(depths, self.drawn.get(link.name, ()), strict=False):
+                    depth[projection.filter] = max(depth.get(projection.filter, 1), drawn.longest)
+            own.queues = neurons.add_neurons(site, model, own.channels, depths)
+            if filters.of_sigma is not None:
+                size = neurons.white_size(site, model, own.channels[filters.of_sigma])
+                neurons.add_private(site, [each[filters.of_sigma] for each in own.queues], "sigma", size)
+        elif network.has_private_noise(index, self.level):
+            own.scatters = inputs.add_noise(site, model, filters.tau_s)
+            felt = network.feels_wiring(index, self.level)
+            usual = self._by_lane(lambda point: sum(point.network.private_variances(index, wiring=felt)[0].values()))
+            site.usual_noise = own.by_column(np.concatenate(usual))
+        members = network.groups[index].model
+        assert isinstance(members, Neuron)
+        for position, (background, channel) in enumerate(zip(model.background, filters.of_background, strict=True)):
+            purpose, rate = f"background {position}", site.blank()
+            self.feeds.append(signals.Feed(site, members.background[position].rate, purpose, own.classes, rate))
+            if own.queues:
+                neurons.add_private(site, [each[channel] for each in own.queues], purpose, background.weight, rate)
             else:
-                fields["constant"] = constant
-        if isinstance(model, PoissonRate | Gif):
-            fields |= {
-                "leak": math.exp(-self.config.dt / model.tau_m),
-                "gain": -math.expm1(-self.config.dt / model.tau_m),
-            }
-        if isinstance(model, Recorded):
-            return fields | {"kind": tables.RECORDED} | recorded.configure(setting, name, model)
-        if isinstance(model, Gif) and setting.micro:
-            return fields | {"kind": tables.GIF_NEURONS} | gif_neurons.configure(setting, name, model)
-        if isinstance(model, Gif):
-            return fields | {"kind": tables.GIF_COHORTS} | gif_cohorts.configure(setting, name, model)
-        kind = tables.RATE_EACH if private else tables.RATE if isinstance(model, PoissonRate) else tables.SOURCE
-        return fields | {"kind": kind} | poisson.configure(setting, name, model)
+                mean, scatter = own.channels[channel].arriving, own.scatters[channel].arriving
+                self.program.add(
+                    Phase.SEND,
+                    inputs.receive_shots,
+                    inputs.Shots(rate=rate, weight=filled(background.weight), mean=mean, scatter=scatter),
+                )
 
-    def _connection(self, name: str) -> Fields:
-        setting, dt, link = self.setting, self.config.dt, self.config.connections[name]
-        size = setting.size(link.source)
-        fields: Fields = {"source": self.population_names.index(link.source), "target": -1}
-        fields["channel"] = self.channels[name, "y"]
-        if link.target is not None:
-            target = self.config.populations[link.target]
-            assert isinstance(target, PoissonRate | Gif)
-            coupling, (from_current, from_y) = link.total_coupling(size), filter_gains(dt, target.tau_m, link.tau_s)
-            delay = min(self.config.steps(link.delay), self.steps)  # a longer one delivers nothing either
-            fields |= {"target": self.population_names.index(link.target), "delay": delay}
-            fields |= {"from_current": coupling * from_current, "from_y": coupling * from_y}
-            fields["current_decay"] = fade(dt, link.tau_s)
-            sparse = setting.is_sparse(name)
-            fields |= wiring.configure(setting, name, delay) if sparse else {"queue_at": setting.state.reserve(delay)}
-        if link.stp is None:
-            return fields | {"kind": tables.STATIC}
-        fields |= synapses_mean.configure(link.stp, dt)
-        if setting.micro:
-            fields |= synapses_each.configure(setting, link.stp, size) | {
-                "kind": tables.EACH,
-                "kept_channel": self.rows,
-            }
-            for variable in ("neuron_u", "neuron_x") if fields["kept"] else ():
-                self.kept_rows[name, variable] = range(self.rows, self.rows + fields["kept"])
-                self.rows += fields["kept"]
-            return fields
-        if name in (aged := setting.aged_connections(link.source)):
-            return fields | {"kind": tables.AGED, "first_row": cohort_table.MOMENTS + 5 * aged.index(name)}
-        kind = tables.FIRST_ORDER if self.level in ("mf1", "macro1") else tables.SECOND_ORDER
-        return fields | {"kind": kind, "noisy": self.level in ("mf2", "mf2_age")}
+    def _synapse_populations(self) -> dict[str, Sent]:
+        sent: dict[str, Sent] = {}
+        for index, own in enumerate(self.populations):
+            if leaving := [each for each in self.network.synapses if each.source == index]:
+                models, together = (
+                    {each.name: own.by_column(each.stp) for each in leaving},
+                    [each.name for each in leaving if each.joint],
+                )
+                sent |= synapses.as_populations(
+                    own.site, models, together, self.level.resolved and own.model.knows_who_fires
+                )
+        return sent
 
+    def _sent(self, link: Connection, shared: dict[str, Sent]) -> Sent:
+        own = self.populations[link.source]
+        if link.stp is None or link.synapses is None:
+            return synapses.static(own.site)
+        site, common = own.site, self.network.synapses[link.synapses]
+        if self.level.spiking and link.stp.differs:
+            row = state.new_synapses(site, common.stp)
+            sent = synapses.plastic(site, row)
+            sent.outputs |= each_synapse.build(site, link.name, link.stp, row, self._wirings(link))
+            return sent
+        if common.name not in shared:
+            wired = any(each.synapses == link.synapses and each.name in self.drawn for each in self.network.connections)
+            shared[common.name] = synapses.one_by_one(site, common.stp, wired)
+        if link.stp.sites is None or not (self.level.noisy and self.level.order == 2):
+            return shared[common.name]
+        counts = np.concatenate(self._by_lane(lambda point: point.network.out_degree(self._own(point, link))))
+        return synapses.with_quanta(
+            site, link.name, own.by_column(common.stp), shared[common.name], own.by_column(counts * link.stp.sites)
+        )
 
-def _table(dtype: np.dtype[Any], rows: list[Fields]) -> Table:
-    table = np.zeros(len(rows), dtype)
-    for index, fields in enumerate(rows):
-        record = table[index]
-        for name, value in fields.items():
-            np.void.__setitem__(record, name, value)
-    return table
+    def _wirings(self, link: Connection) -> list[Any]:
+        projection, nowhere = link.projection, zeros(1, 1)
+        queues = self.populations[projection.target].queues if projection else ()
+        return [
+            drawn.onto(queues[lane][projection.filter].slots if projection else nowhere)
+            for lane, drawn in enumerate(self.drawn[link.name])
+        ]
+
+    def _project(self, link: Connection, sent: Sent) -> None:
+        projection, source = link.projection, self.populations[link.source]
+        assert projection
+        site, target = source.site, self.populations[projection.target]
+
+        def delayed(latest: Floats) -> Floats:
+            """Connections with one delay share their line."""
+            key = id(latest), projection.delay_steps, link.name if len(projection.delay_steps) > 1 else ""
+            if key not in self._lines:
+                self._lines[key] = projections.delayed(
+                    site, latest, source.by_column(projection.delay), projection.delay_steps
+                )
+            return self._lines[key]
+
+        def project(values: Callable[[], Floats], matrices: Any, into: Floats) -> None:
+            if np.any(matrices):
+                matrices = (
+                    np.repeat(np.repeat(matrices, target.classes, axis=1), source.classes, axis=2)
+                    if target.classes * source.classes > 1
+                    else matrices
+                )
+                projections.project(site, values(), matrices, into)
+
+        def mean(point: Point) -> Any:
+            own, sizes = self._own(point, link), point.network.groups[link.source].size
+            assert own.projection
+            coupling = own.projection.coupling / sizes
+            return coupling * (wiring.wired_pairs(point.network, own) == 0) if link.name in self.drawn else coupling
+
+        project(
+            lambda: delayed(sent.released), np.array(self._by_lane(mean)), target.channels[projection.filter].arriving
+        )
+        if link.name in self.drawn and not (link.stp and link.stp.differs):
+            for spikes, amounts, wired in zip(site.spikes, sent.amounts, self._wirings(link), strict=True):
+                self.program.add(
+                    Phase.DELIVER, wiring.deliver, wiring.Delivery(spikes=spikes, amounts=amounts, wiring=wired)
+                )
+        if self.level.spiking or projection.uniform or not self.network.feels_wiring(projection.target, self.level):
+            return
+
+        scatters = self._by_lane(lambda point: point.network.scatter(self._own(point, link)))
+        variance, quantal, third, lasting = (
+            np.array([getattr(each, name) for each in scatters]) for name in ("variance", "quantal", "third", "lasting")
+        )
+        sites = source.by_column(link.stp.sites) if link.stp else None
+        assert isinstance(target.model, Neuron)
+        times = target.model.tau_m + target.by_column(self.network.filters[projection.target].tau_s[projection.filter])
+        window = np.repeat(projections.WINDOW * times.reshape(len(self.lanes), -1).mean(axis=1), site.width)
+        powers = projections.powers(site, delayed(sent.released), delayed(sent.squared), sites, window)
+        arriving = target.scatters[projection.filter].arriving
+        for sign, chosen in ((UP, third >= 0), (DOWN, third < 0)):
+            project(lambda: powers.felt, variance * chosen, arriving[inputs.VARIANCE + sign])
+            project(lambda: powers.unsure, quantal * chosen * (sites is not None), arriving[inputs.VARIANCE + sign])
+            project(lambda: powers.cubed, np.abs(third) * chosen, arriving[inputs.THIRD + sign])
+        if target.offsets:
+            matrices = np.repeat(np.repeat(lasting, target.classes, axis=1), source.classes, axis=2)
+            matrices = (
+                matrices
+                * target.model.tau_m.reshape(len(matrices), -1, 1) ** 2
+                * source.share.reshape(len(matrices), 1, -1)
+            )
+            projections.project(site, powers.slow_squared, matrices, target.offsets.lasting)

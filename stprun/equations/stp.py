@@ -5,14 +5,22 @@ They say the same as the paper's u, x, P, Q and R, but between spikes each decay
 
     d(moments)/dt = -decay_rates * moments + A * mean_jump + noise_jump
 
-Functions without a branch also take numpy arrays and complex numbers.
+Two connections of one source see the same spikes, so their synapses are correlated. `Mixed` are their four raw mixed
+moments a a', a b', b a' and b b', which decay and jump like the second moments.
+
+The functions take numbers, arrays and vectors alike, and those without a limit or a root take complex numbers too.
 """
 
 import math
+from typing import Any
 
+from stprun.compiled.elementary import within
 from stprun.compiled.jit import kernel
+from stprun.compiled.lanes import at_least, sqrt, where
+from stprun.equations.neurons import over
 
-Moments = tuple[float, float, float, float, float]
+Moments = tuple[Any, Any, Any, Any, Any]
+Mixed = tuple[Any, Any, Any, Any]
 
 MOST_LOAD = 0.5  # spikes per neuron and step that plastic synapses can take
 
@@ -39,11 +47,15 @@ def relax(u: float, x: float, U0: float, fade_f: float, fade_d: float) -> tuple[
     return U0 + (u - U0) * fade_f, 1.0 - (1.0 - x) * fade_d
 
 
-def decay_rates(tau_f: float, tau_d: float) -> Moments:
-    """How fast each moment decays between spikes, in 1/s. An infinite rate pins the moment at zero."""
-    f = 1.0 / tau_f if tau_f else math.inf
-    d = 1.0 / tau_d if tau_d else math.inf
+def decay_rates(tau_f: Any, tau_d: Any) -> Moments:
+    """How fast each moment decays between spikes, in 1/s. A time constant of zero pins the moment at zero."""
+    f, d = over(1.0, tau_f), over(1.0, tau_d)
     return f, d, 2.0 * f, 2.0 * d, f + d
+
+
+def mixed_decay_rates(one: Moments, other: Moments) -> Mixed:
+    """From the `decay_rates` of the two."""
+    return one[0] + other[0], one[0] + other[1], one[1] + other[0], one[1] + other[1]
 
 
 @kernel
@@ -96,29 +108,82 @@ def noise_jump(u: float, x: float, U: float, U0: float, eps_u: float, eps_x: flo
 def valid_covariance(m: Moments) -> tuple[float, float, float]:
     """`covariance`, clipped to what a distribution can have."""
     var_u, var_x, cov = covariance(m)
-    var_u, var_x = max(var_u, 0.0), max(var_x, 0.0)
-    if cov * cov > var_u * var_x:
-        cov = math.copysign(math.sqrt(var_u * var_x), cov)
-    return var_u, var_x, cov
+    var_u, var_x = at_least(var_u, 0.0), at_least(var_x, 0.0)
+    most = sqrt(var_u * var_x)
+    return var_u, var_x, within(cov, -most, most)
 
 
 @kernel
 def deviations(var_u: float, var_x: float, cov: float, z1: float, z2: float) -> tuple[float, float]:
     """(eps_u, eps_x) with a valid covariance, from two standard normal draws. Either variance may be zero."""
-    slope = cov / var_u if var_u > 0.0 else 0.0
-    eps_u = math.sqrt(var_u) * z1
-    return eps_u, slope * eps_u + math.sqrt(max(var_x - slope * cov, 0.0)) * z2
+    slope = where(var_u > 0.0, cov / at_least(var_u, 1e-300), 0.0)
+    eps_u = sqrt(var_u) * z1
+    return eps_u, slope * eps_u + sqrt(at_least(var_x - slope * cov, 0.0)) * z2
+
+
+@kernel
+def mean_square_release(u: float, x: float, var_u: float, var_x: float, cov: float) -> float:
+    """The mean of (u x)^2 over Gaussian-distributed synapses."""
+    return (var_u + u * u) * (var_x + x * x) + 2.0 * cov * (cov + 2.0 * u * x)
+
+
+@kernel
+def cross_covariance(mixed: Mixed, a: float, b: float, a2: float, b2: float) -> Mixed:
+    """cov(u, u'), cov(u, x'), cov(x, u') and cov(x, x'), from the mixed moments and the means of the two."""
+    return mixed[0] - a * a2, a * b2 - mixed[1], b * a2 - mixed[2], mixed[3] - b * b2
+
+
+@kernel
+def mixed_from(cross: Mixed, a: float, b: float, a2: float, b2: float) -> Mixed:
+    """The inverse of `cross_covariance`."""
+    return cross[0] + a * a2, a * b2 - cross[1], b * a2 - cross[2], cross[3] + b * b2
+
+
+@kernel
+def cross_after_spike(cross: Mixed, u: float, x: float, U: float, u2: float, x2: float, U2: float) -> Mixed:
+    """The `cross_covariance` of Gaussian-distributed synapses just after a spike that they share."""
+    uu, ux, xu, xx = cross
+    kept, kept2 = 1.0 - u, 1.0 - u2
+    return (
+        (1.0 - U) * (1.0 - U2) * uu,
+        (1.0 - U) * (kept2 * ux - x2 * uu),
+        (1.0 - U2) * (kept * xu - x * uu),
+        kept * (kept2 * xx - x2 * xu) - x * (kept2 * ux - x2 * uu) + uu * xx + ux * xu,
+    )
 
 
 @kernel
 def moments_after_spike(u: float, x: float, var_u: float, var_x: float, cov: float, U: float, U0: float) -> Moments:
     """The moments of Gaussian-distributed synapses just after each of them has had a spike."""
     _, u_after, x_after = spike_jump(u, x, U)
-    kept = 1.0 - u
-    return moments_from(
-        u_after - U0,
-        1.0 - x_after + cov,
-        (1.0 - U) * (1.0 - U) * var_u,
-        kept * kept * var_x + x * x * var_u - 2.0 * kept * x * cov + var_u * var_x + cov * cov,
-        (1.0 - U) * (kept * cov - x * var_u),
-    )
+    uu, ux, _, xx = cross_after_spike((var_u, cov, cov, var_x), u, x, U, u, x, U)
+    return moments_from(u_after - U0, 1.0 - x_after + cov, uu, xx, ux)
+
+
+@kernel
+def mixed_jump(mixed: Mixed, m: Moments, U: float, U0: float, m2: Moments, U2: float, U02: float) -> Mixed:
+    """`mean_jump` for the mixed moments. For two equal connections it is that of aa, ab, ab and bb."""
+    (u, x, R), (u2, x2, R2) = means(m[0], m[1], m[4], U0), means(m2[0], m2[1], m2[4], U02)
+    cross = cross_after_spike(cross_covariance(mixed, m[0], m[1], m2[0], m2[1]), u, x, U, u2, x2, U2)
+    after = mixed_from(cross, m[0] + U * (1.0 - u), m[1] + R, m2[0] + U2 * (1.0 - u2), m2[1] + R2)
+    return after[0] - mixed[0], after[1] - mixed[1], after[2] - mixed[2], after[3] - mixed[3]
+
+
+@kernel
+def _shifts(a: float, b: float, U: float, U0: float, eps_u: float, eps_x: float) -> tuple[Any, Any]:
+    """Of a, and of b: its mean and a synapse's deviation from that, and the same two after a spike."""
+    release, u_after, _ = spike_jump(U0 + a, 1.0 - b, U)
+    lost = (U0 + a) * eps_x + (1.0 - b) * eps_u
+    return (a, eps_u, u_after - U0, (1.0 - U) * eps_u), (b, -eps_x, b + release, lost - eps_x)
+
+
+@kernel
+def _product_shift(p: Any, q: Any) -> float:
+    return p[2] * q[3] + p[3] * q[2] - p[0] * q[1] - p[1] * q[0]
+
+
+@kernel
+def mixed_noise_jump(m: Moments, U: float, U0: float, eps: Any, m2: Moments, U2: float, U02: float, eps2: Any) -> Mixed:
+    """`noise_jump` for the mixed moments. `eps` is (eps_u, eps_x)."""
+    (a, b), (a2, b2) = _shifts(m[0], m[1], U, U0, eps[0], eps[1]), _shifts(m2[0], m2[1], U2, U02, eps2[0], eps2[1])
+    return _product_shift(a, a2), _product_shift(a, b2), _product_shift(b, a2), _product_shift(b, b2)

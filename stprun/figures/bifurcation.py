@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from stprun.config.schema import MACRO_LEVELS
 from stprun.errors import warn
 from stprun.figures import sheet, style
 from stprun.figures.coordinates import Coordinate
+from stprun.levels import MACRO
 from stprun.storage.branches import AT_SWEEP_VALUE, ORDINARY_KINDS
 from stprun.storage.result import Result
 
@@ -90,7 +90,7 @@ def _diagram(result: Result) -> Figure:
         _rate_axis(axes, values, f"{sheet.name(owner)}: {sheet.symbol(variable)}")
         axes.set_xlabel(style.label(style.text(spec.long_name), spec.units))
     keys: list[Artist] = [
-        Line2D([], [], **style.line(level, linestyle="solid", linewidth=_WIDTHS[level])) for level in MACRO_LEVELS
+        Line2D([], [], **style.line(level, linestyle="solid", linewidth=_WIDTHS[level])) for level in MACRO
     ]
     drawn = {verdict for _, verdict, _ in pieces}
     keys += [Line2D([], [], color="0.3", label=name, **_stroke(name, 1.1)) for name in _DASHES if name in drawn]
@@ -130,7 +130,7 @@ def _fixed_points(result: Result) -> Figure:
     values = np.array([result[f"state/{owner}/{variable}"] for owner, variable in pairs])
     if "eigenvalue_real" not in result:
         figure, (axes,) = _panels(1)
-        for level, shift in zip(MACRO_LEVELS, (-0.05, 0.05), strict=True):
+        for level, shift in zip(MACRO, (-0.05, 0.05), strict=True):
             axes.plot(
                 np.arange(len(pairs)) + shift, values[:, levels == level], **style.points(level, linestyle="none")
             )
@@ -138,7 +138,7 @@ def _fixed_points(result: Result) -> Figure:
         axes.set(
             xlim=(-0.5, len(pairs) - 0.5), ylim=(0, 1.1 * values.max(initial=0) or 1), ylabel=sheet.symbol(pairs[0][1])
         )
-        style.legend(figure, (), [Line2D([], [], **style.points(level, linestyle="none")) for level in MACRO_LEVELS])
+        style.legend(figure, (), [Line2D([], [], **style.points(level, linestyle="none")) for level in MACRO])
         sheet.heading(figure, result, dict.fromkeys(verdicts) or ["no fixed point was found"])
         return figure
     figure, panels = _panels(min(len(levels), _MOST_PANELS))

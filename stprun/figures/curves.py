@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 from numpy.typing import NDArray
 
-from stprun.config.schema import MACRO_LEVELS
 from stprun.figures import style
+from stprun.levels import MACRO
 from stprun.storage.result import Result
 
 Values = NDArray[np.float64]
@@ -89,7 +89,7 @@ def spectra(axes: Axes, curves: dict[str, tuple[Values, Values]], symbol: str, *
         axes.loglog(frequency, np.where(power > 0, power, np.nan), **style.line(level, **changes))
     if shown:
         # Between its lines, a noiseless level has only rounding errors, dozens of decades down.
-        noisy = [power[power > 0].min() for level, (_, power) in shown.items() if level not in MACRO_LEVELS]
+        noisy = [power[power > 0].min() for level, (_, power) in shown.items() if level not in MACRO]
         top = max(np.nanmax(power) for _, power in shown.values())
         floor = max(min(noisy, default=0.0), 1e-10 * top)
         axes.set_ylim(min(floor / 1.5, top / 4), top * 1.5)
@@ -119,7 +119,7 @@ def histogram(axes: Axes, result: Result, population: str, levels: Sequence[str]
     for name, level in zip(names, levels, strict=True):
         for block in _blocks(result, name):
             low, high = min(low, float(block.min())), max(high, float(block.max()))
-            if level not in MACRO_LEVELS:
+            if level not in MACRO:
                 least = min(least, float(block.min(where=block > 0, initial=np.inf)))
     # Activity comes in whole spikes. Bars that held unequal numbers of its values would draw a comb.
     size = result.config.populations[population].size

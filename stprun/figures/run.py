@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from stprun.config.schema import THEORY_LEVELS
 from stprun.figures import curves, response, sheet, style
 from stprun.figures.sheet import Panel
+from stprun.levels import THEORY
 from stprun.storage.result import Result
 from stprun.units import format_time
 
@@ -59,7 +59,7 @@ def _trace_groups(result: Result, owner: str, variables: str) -> Iterator[list[P
         found = {
             title: partial(_traces, result=result, owner=owner, variable=variable, suffix=suffix)
             for suffix, title in titles.items()
-            if any(level not in THEORY_LEVELS for level in sheet.having(result, owner, variable + suffix))
+            if any(level not in THEORY for level in sheet.having(result, owner, variable + suffix))
         }
         return list(found.items())
 
@@ -120,11 +120,11 @@ def raster(axes: Axes, result: Result, population: str, count: int) -> None:
 
 def _traces(axes: Axes, result: Result, owner: str, variable: str, suffix: str, count: int) -> None:
     paths = sheet.having(result, owner, variable + suffix)
-    for position, path in enumerate(path for level, path in paths.items() if level not in THEORY_LEVELS):
+    for position, path in enumerate(path for level, path in paths.items() if level not in THEORY):
         see_through = count > curves.COLUMNS and position > 0
         curves.trace(axes, result, path, () if suffix else (0,), count, alpha=0.55 if see_through else 1.0)
     for level, path in sheet.having(result, owner, f"{variable}_mean").items():
-        if level in THEORY_LEVELS:
+        if level in THEORY:
             axes.axhline(float(result[path]), **style.line(level))
     axes.set(xlabel="time (s)", ylabel=sheet.symbol(variable))
 

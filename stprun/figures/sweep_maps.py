@@ -11,11 +11,11 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from stprun.config.schema import MACRO_LEVELS
 from stprun.errors import warn
 from stprun.figures import response, sheet, style, sweep_curves
 from stprun.figures.coordinates import Coordinate, spread
 from stprun.figures.curves import Values
+from stprun.levels import MACRO
 from stprun.storage.result import Result
 
 MAX_MAPS = 72
@@ -126,7 +126,7 @@ def _quantities(result: Result, owners: dict[str, str]) -> Iterator[_Quantity]:
         yield _Quantity(f"{name}: mean", mean, plain(sweep_curves.means(result, owner, main)))
         deviations = plain(sweep_curves.deviations(result, owner, main))
         # Without noise, the error is -100 % wherever the network rests, and would set the scale for all.
-        noisy = {level: values for level, values in deviations.items() if level not in MACRO_LEVELS}
+        noisy = {level: values for level, values in deviations.items() if level not in MACRO}
         yield _Quantity(f"{name}: SD", sheet.symbol(main, "SD of"), noisy or deviations, essential=False)
         for window, curves in sweep_curves.windows(result, owner, main).items():
             yield _Quantity(f"{name}: {sheet.name(window)}", mean, plain(curves), essential=False)

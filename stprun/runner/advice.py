@@ -1,84 +1,74 @@
 """Things that don't stop a run, but that its user should know before trusting it."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
-from stprun.config.inputs import Inputs
+import numpy as np
+
 from stprun.config.load import Config, axes_of, problem, source_of
-from stprun.config.paths import Document, KeyPath, leaves, parameter_name
-from stprun.config.populations import Gif, Poisson, Recorded, signal_of
-from stprun.config.schema import MACRO_LEVELS, THEORY_LEVELS
-from stprun.config.signals import Pulse, Staircase
-from stprun.engine import recorded
 from stprun.equations.stp import MOST_LOAD
+from stprun.keys.fields import Problem
+from stprun.keys.paths import Document, KeyPath, leaves, parameter_name
+from stprun.keys.signals import Noise, Pulse, Signal, Term
+from stprun.models.site import Timing
+from stprun.runner.plans import Plan
 from stprun.runner.work import Job, Outcome
-from stprun.units import format_time
+
+_OFTEN = 2.0  # standard deviations; a rate that is nearer to zero is clipped in more than 2 % of the time
 
 
-def before(config: Config, inputs: Inputs) -> Iterator[str]:
+def before(plans: list[Plan]) -> Iterator[Problem]:
     """About one point."""
-    levels = set(config.levels)
+    subject, levels = plans[0].subject, [plan.level for plan in plans]
+    network, timing, record = subject.network, subject.timing, subject.record
+    for link in network.connections:
+        path, source = ("connections", link.name), network.groups[link.source].model
+        if link.projection and link.projection.delay_steps.start >= timing.steps:
+            yield (*path, "delay"), "longer than the run, so nothing arrives; check its unit"
+        if link.synapses is not None and source.fires_on_grid and any(each.spiking or each.resolved for each in levels):
+            for key in ("tau_d", "tau_f"):
+                tau = getattr(network.synapses[link.synapses].stp, key)
+                if tau.min() < timing.dt and ((tau > 0) & (tau < timing.dt)).any():
+                    yield (
+                        (*path, "stp", key),
+                        "shorter than a step, which biases micro and mf2_age; lower dt, or write 0 ms to turn it off",
+                    )
+    for group in network.groups:
+        for place, signal in group.model.all_signals().items():
+            yield from ((("populations", group.name, *place), text) for text in _about_signal(signal, timing))
+        yield from ((("populations", group.name, *place), text) for place, text in group.model.doubts(levels, timing))
+    if subject.response and not any(level.gives_response for level in levels):
+        yield ("response",), "only the level linear computes a response; add it to levels"
+    if record.neurons and not any(level.spiking for level in levels):
+        yield ("record", "neurons"), "only the level micro has neurons; add it to levels"
+    if "V" in record.neuron_traces and not (
+        record.neurons and any("V" in group.model.traces for group in network.groups)
+    ):
+        yield ("record", "neuron_traces"), "no neuron with a potential is kept; set record.neurons, or leave V out"
+    if timing.trials == 1 and any(plan.is_random for plan in plans):
+        if record.trial_average:
+            yield ("record", "trial_average"), "one trial has no spread, so _trial_sem is 0; add trials"
+        if timing.bins == 1:
+            yield ("duration",), "one bin has no spread, so _sem and _var are 0; add bins or trials"
+
+
+def about_readouts(config: Config) -> Iterator[Problem]:
     for name, link in config.connections.items():
         if link.target is None and (link.coupling or link.weight):
-            yield problem(
-                config, ("connections", name), "it has no target, so it drives nothing; add one to use its coupling"
+            yield ("connections", name), "it has no target, so it drives nothing; add one to use its coupling"
+
+
+def _about_signal(signal: Signal, timing: Timing) -> Iterator[str]:
+    if any(term.begins() >= timing.duration * (1 - 1e-12) for term in signal.of_kind(Term)):
+        yield "a pulse or the first step comes after the end of the run; check its time, or raise the duration"
+    if timing.warmup and any(not term.begins() for term in signal.of_kind(Pulse)):
+        yield "a pulse at 0 s is on for the whole warm-up, which holds the value at time 0; start it a step later"
+    if signal.dimension == "rate" and (noises := signal.of_kind(Noise)):
+        sd = np.sqrt(sum(term.sd**2 * (1.0 if term.only is None else term.only) for term in noises))
+        if (signal.bounds()[0] < _OFTEN * sd).any():
+            yield (
+                "its noise often takes it below 0 Hz, where it is clipped, which raises its mean; lower sd, "
+                "or raise the mean"
             )
-        if link.target and config.steps(link.delay) >= config.steps(config.warmup + config.duration):
-            yield problem(
-                config, ("connections", name, "delay"), "longer than the run, so nothing arrives; check its unit"
-            )
-        if link.stp and levels & {"micro", "mf2_age"} and not isinstance(config.populations[link.source], Recorded):
-            for key in (key for key in ("tau_d", "tau_f") if 0 < getattr(link.stp, key) < config.dt):
-                text = "shorter than a step, which biases micro and mf2_age; lower dt, or write 0 ms to turn it off"
-                yield problem(config, ("connections", name, "stp", key), text)
-    for name, model in config.populations.items():
-        if (signal := signal_of(model)) and any(_begins(term) >= config.duration for term in signal[1].terms):
-            text = "a pulse or the first step comes after the end of the run; check its time, or raise the duration"
-            yield problem(config, ("populations", name, signal[0]), text)
-        if signal and config.warmup and any(isinstance(term, Pulse) and not term.start for term in signal[1].terms):
-            text = "a pulse at 0 s is on for the whole warm-up, which holds the value at time 0; start it a step later"
-            yield problem(config, ("populations", name, signal[0]), text)
-        if (
-            isinstance(model, Gif)
-            and levels - {"micro"}
-            and model.history < model.needed_history(config.dt) - config.dt / 2
-        ):
-            needed = format_time(model.needed_history(config.dt))
-            text = f"too short for this reset and adaptation, so the rate may be wrong; leave it out, or use {needed}"
-            yield problem(config, ("populations", name, "history"), text)
-        if isinstance(model, Recorded):
-            yield from _lost_spikes(config, name, model, inputs)
-            for text in inputs.spikes(model).doubts(model.start, config.duration):
-                yield problem(config, ("populations", name), text)
-    if config.response and "linear" not in levels:
-        yield problem(config, ("response",), "only the level linear computes a response; add it to levels")
-    if config.record.neurons and "micro" not in levels:
-        yield problem(config, ("record", "neurons"), "only the level micro has neurons; add it to levels")
-    if config.trials == 1 and levels - {*MACRO_LEVELS, *THEORY_LEVELS}:
-        if config.record.trial_average:
-            yield problem(
-                config, ("record", "trial_average"), "one trial has no spread, so _trial_sem is 0; add trials"
-            )
-        if config.bins(config.duration) == 1:
-            yield problem(config, ("duration",), "one bin has no spread, so _sem and _var are 0; add bins or trials")
-
-
-def _begins(term: object) -> float:
-    """When a term of a signal first switches."""
-    return term.start if isinstance(term, Pulse) else term.times[:2][-1] if isinstance(term, Staircase) else 0.0
-
-
-def _lost_spikes(config: Config, name: str, model: Recorded, inputs: Inputs) -> Iterator[str]:
-    total = len(inputs.spikes(model).times)
-    early, unrecorded, seen = map(int, recorded.edges(config, model, inputs))
-    counts = {"before the run": early, "in the warm-up": unrecorded - early, "after the run": total - seen}
-    if outside := ", ".join(f"{count:,} {where}" for where, count in counts.items() if count):
-        first, last = (format_time(float(time)) for time in inputs.spikes(model).times[[0, -1]])
-        yield problem(
-            config,
-            ("populations", name),
-            f"{total - seen + unrecorded:,} of {total:,} spikes are outside the recorded time ({outside}); "
-            f"they run from {first} to {last}, so change start or duration to include them",
-        )
 
 
 def about_changes(config: Config, swept: bool) -> Iterator[str]:
@@ -113,18 +103,17 @@ def _used_parameters(document: Document) -> set[str | None]:
     return used
 
 
-def about_step(job: Job, outcome: Outcome) -> str | None:
-    """A warning if plastic synapses were stepped too coarsely for the rate that they met."""
-    config = job.config
-    for link in config.connections.values() if job.level not in THEORY_LEVELS else ():
-        source = config.populations[link.source]
-        by_age = job.level == "mf2_age" and isinstance(source, Gif)
-        scheduled = job.level == "micro" and isinstance(source, Poisson) and source.constant_activity
-        if link.stp and not (by_age or scheduled) and (load := outcome.peak_loads[link.source]) > MOST_LOAD:
-            return problem(
-                config,
-                ("dt",),
-                f"at {job.level}, {link.source} reached {load / config.dt:.4g} Hz, so rate * dt is {load:.2g}, and the "
-                f"step of the synapses needs it well below {MOST_LOAD}; lower dt",
-            )
-    return None
+def after(job: Job, outcome: Outcome) -> Iterator[tuple[int, Hashable, str]]:
+    """Doubts about a finished job, each with its point's position and its kind."""
+    level, network = job.plan.level, job.networks[0]
+    for source in (network.groups[each.source] for each in network.synapses if level.simulated):
+        if not (level.resolved and source.model.knows_who_fires) and not (
+            level.spiking and source.model.fires_once_a_step
+        ):
+            loads = outcome.gauges[source.name, "load"].max(axis=1)
+            for position in np.flatnonzero(loads > MOST_LOAD):
+                text = (
+                    f"at {level.name}, {source.name} reached {loads[position] / network.dt:.4g} Hz, so rate * dt is "
+                    f"{loads[position]:.2g}, and the step of the synapses needs it well below {MOST_LOAD}; lower dt"
+                )
+                yield int(position), "dt", problem(job.configs[position], ("dt",), text)

@@ -6,11 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from stprun.engine.trial import load_kernels
-from stprun.runner.work import Control, Job, Outcome, Sink, run_part
+from stprun.runner.work import Control, Job, Outcome, run_part
+from stprun.statistics.base import Sink
 
 Batch = list[tuple[Job, range]]
-BRIEF_SECONDS = 5e-4
 
 
 @dataclass
@@ -20,26 +19,22 @@ class Backend:
     workers: Callable[[], int]
     batch_seconds: float  # work that is shorter is sent in company
     control: Control = field(default_factory=Control)
+    cores: int = 1
 
 
 @contextmanager
-def threads(count: int) -> Iterator[Backend]:
+def threads(count: int, cores: int) -> Iterator[Backend]:
+    """`count` parts run at once. When there are fewer than `cores`, a large trial takes the cores that are left."""
     pool, control = ThreadPoolExecutor(count, "stprun"), Control()
 
     def run(batch: Batch, sink: Sink) -> list[Outcome]:
         return [run_part(job, trials, sink, control) for job, trials in batch]
 
     def submit(batch: Batch, sink: Sink) -> Future[Any]:
-        # Such brief trials are mostly Python, and threads would only fight for the GIL. Compiling stays on a thread,
-        # where it doesn't hold up Ctrl-C.
-        if load_kernels.cache_info().currsize and all(job.trial_seconds < BRIEF_SECONDS for job, _ in batch):
-            done: Future[Any] = Future()
-            done.set_result(run(batch, sink))
-            return done
         return pool.submit(run, batch, sink)
 
     try:
-        yield Backend(submit, lambda future, *_: future.result(), lambda: count, 0.01, control)
+        yield Backend(submit, lambda future, *_: future.result(), lambda: count, 0.01, control, cores)
     finally:
         control.stop[0] = 1
         pool.shutdown(wait=False, cancel_futures=True)

@@ -4,6 +4,7 @@ import math
 import operator
 import os
 import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,11 @@ from typing import Any
 from stprun import interrupts
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, problem, source_of
-from stprun.config.paths import KeyPath
-from stprun.config.populations import Gif
-from stprun.config.schema import MAX_MICRO_SIZE, THEORY_LEVELS
-from stprun.engine.trial import block_bins
 from stprun.errors import ConfigError, shorten
 from stprun.files import PICTURE_FORMATS
+from stprun.keys.fields import Problem
 from stprun.runner import advice, machine
-from stprun.runner.work import Job
+from stprun.runner.plans import Plan, plans_of
 from stprun.storage.layout import Layout
 from stprun.storage.store import Store
 from stprun.units import format_bytes
@@ -36,75 +34,45 @@ class Survey:
     local: bool = True  # whether the work runs in this machine's memory
     inputs: Inputs = field(default_factory=Inputs)
     notes: dict[str, None] = field(default_factory=dict)
-    worker_bytes: int = 0  # the most that one worker needs
+    worker_bytes: float = 0  # the most that one worker needs
 
-    def add(self, config: Config) -> list[Job]:
-        """Check one point, and give its jobs. Raises ConfigError."""
+    def add(self, config: Config) -> list[Plan]:
+        """Check one point, and give its plans. Raises ConfigError."""
         if config.seed is None:
             raise ConfigError(problem(config, ("seed",), "a point needs a seed; list whole numbers on this axis"))
         with interrupts.held(False):
-            self.inputs.add(config)
-        jobs = [Job(config, level, self.inputs, windows=self.layout.windows) for level in config.levels]
-        problems = []
-        for job in jobs:
-            try:
-                self._check(job)
-            except ConfigError as error:
-                problems += error.problems
+            plans = plans_of(config, self.inputs)
+        problems = [problem(config, *each) for plan in plans for each in self._problems(config, plan)]
+        problems = problems or [problem(config, *each) for each in self.layout.add(plans)]
         if problems:
             raise ConfigError(problems)
-        self.layout.add(config, self.inputs)
         if len(self.notes) < MAX_NOTES:
-            self.notes |= dict.fromkeys(advice.before(config, self.inputs))
-        return jobs
-
-    def _check(self, job: Job) -> None:
-        config, needs = job.config, _memory_needs(job)
-        total, (path, way_out) = sum(needs.values()), max(needs, key=lambda cause: needs[cause])
-        self.worker_bytes = max(self.worker_bytes, total)
-        if self.local and total > (room := MEMORY_SHARE * machine.memory()):
-            text = f"this needs {format_bytes(total)} of memory, and the limit here is {format_bytes(room)}; {way_out}"
-            raise ConfigError(problem(config, path, text))
-        if job.level in THEORY_LEVELS:
-            from stprun.theory.levels import check
-
-            check(config, job.level)
-
-    def threads(self, jobs: int | None, taken: int) -> int:
-        """As many as were asked for, and as fit beside `taken` bytes."""
-        fitting = (MEMORY_SHARE * machine.memory() - taken) // max(self.worker_bytes, 1)
-        return int(max(min(jobs or machine.cores(), fitting), 1))
-
-
-def _memory_needs(job: Job) -> dict[tuple[KeyPath, str], int]:
-    """Bytes for one worker, by the key that causes them and the way to lower them."""
-    config, record, rows = job.config, job.config.record, len(job.config.variables())
-    needs: dict[tuple[KeyPath, str], int] = {
-        (("record", "psd_window"), "shorten it, or widen record.bin"): 64 * rows * config.bins(record.psd_window)
-    }
-    if record.trial_average:
-        needs[("record", "trial_average"), "shorten the run, or widen record.bin"] = (
-            96 * rows * config.bins(config.duration)
-        )
-    if job.level in THEORY_LEVELS:
-        return needs
-    plan, setting = job.plan, job.plan.setting
-    needs[("record", "neurons"), "keep fewer neurons"] = 8 * plan.rows * block_bins(plan)
-    needs[("connections",), "lower p or the sizes, or remove micro from levels"] = 4 * setting.shared.size
-    largest = max(config.populations, key=setting.size)
-    if setting.micro and setting.size(largest) > MAX_MICRO_SIZE:
-        needs[("populations", largest, "size"), "lower it, or remove micro from levels"] = 2**62
-    cause: tuple[KeyPath, str] = ("populations", largest, "size"), "lower it or the delays, or remove micro from levels"
-    if not setting.micro:
-        histories = {name: model.history for name, model in config.populations.items() if isinstance(model, Gif)}
-        cause = ("connections",), "shorten the delays, or raise dt"
-        if histories:
-            cause = (
-                ("populations", max(histories, key=lambda name: histories[name])),
-                "give a shorter history, or raise dt",
+            self.notes |= dict.fromkeys(
+                problem(config, *each) for each in (*advice.about_readouts(config), *advice.before(plans))
             )
-    needs[cause] = needs.get(cause, 0) + 8 * setting.state.size + setting.fired.size // 2
-    return needs
+        return plans
+
+    def _problems(self, config: Config, plan: Plan) -> Iterator[Problem]:
+        level, network, needs = plan.level, plan.subject.network, plan.needs
+        total, (path, way_out) = sum(needs.values()), max(needs, key=needs.__getitem__)
+        self.worker_bytes = max(self.worker_bytes, total * plan.lanes)
+        if self.local and total > (room := MEMORY_SHARE * machine.memory()):
+            yield (
+                path,
+                f"this needs {format_bytes(total)} of memory, and the limit here is {format_bytes(room)}; {way_out}",
+            )
+        elif not level.simulated:
+            from stprun.theory.levels import problems
+
+            yield from problems(config, level.name)
+        for index, group in enumerate(network.groups if level.simulated else ()):
+            for path, text in group.model.refusals(level, network.dt, network.has_private_noise(index, level)):
+                yield ("populations", group.name, *path), text
+
+    def threads(self, jobs: int | None, taken: int) -> tuple[int, int]:
+        """As many workers as were asked for, and as fit beside `taken` bytes; and the cores that they may use."""
+        fitting = (MEMORY_SHARE * machine.memory() - taken) // max(self.worker_bytes, 1)
+        return int(max(min(jobs or machine.cores(), fitting), 1)), min(jobs or machine.cores(), machine.cores())
 
 
 def check_room(store: Store, path: Path | None) -> None:

@@ -5,7 +5,7 @@ import pickle
 import threading
 import warnings
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -18,7 +18,8 @@ from stprun import interrupts
 from stprun._version import __version__
 from stprun.errors import ConfigError, SimulationError, shorten, warn
 from stprun.runner.backends import Backend, Batch
-from stprun.runner.work import Control, Outcome, Sink, run_part
+from stprun.runner.work import Control, Outcome, run_part
+from stprun.statistics.base import Sink
 from stprun.storage.spool import Point
 
 CONNECT_SECONDS = 10
@@ -111,7 +112,8 @@ class _Link:
                 outcomes, parcel = future.result()
             except KilledWorker:
                 return [
-                    Outcome(error=f"{job.level}: its workers kept dying; give them more memory") for job, _ in batch
+                    Outcome([f"{job.level}: its workers kept dying; give them more memory"] * len(job.points))
+                    for job, _ in batch
                 ]
         for method, arguments in parcel.calls:
             getattr(sink, method)(*arguments)
@@ -158,8 +160,8 @@ class _Parcel:
 
     calls: list[tuple[str, tuple[Any, ...]]] = field(default_factory=list)
 
-    def write(self, name: str, index: tuple[int, ...], values: Any, start: int = 0) -> None:
-        self.calls.append(("write", (name, index, np.array(values), start)))
+    def write(self, name: str, points: Sequence[Point], values: Any, corner: tuple[int, ...] = ()) -> None:
+        self.calls.append(("write", (name, points, np.array(values), corner)))
 
     def append(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None:
         self.calls.append(("append", (group, point, part, records)))

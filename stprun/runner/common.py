@@ -1,6 +1,7 @@
 """What `simulate` and `sweep` have in common."""
 
 import secrets
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
 from stprun.config.load import Config
@@ -8,6 +9,7 @@ from stprun.errors import warn
 from stprun.runner import advice
 from stprun.runner.checks import MAX_NOTES
 from stprun.runner.work import Job, Outcome
+from stprun.statistics.base import Point
 
 
 def with_seed(config: Config, fallback: int | None = None) -> Config:
@@ -22,7 +24,7 @@ class Notes:
     """Warnings, each given once and kept for the result."""
 
     texts: list[str] = field(default_factory=list)
-    _step_was_blamed: bool = False
+    _kinds: set[Hashable] = field(default_factory=set)
 
     def add(self, *texts: str) -> None:
         for text in texts:
@@ -30,8 +32,10 @@ class Notes:
                 self.texts.append(text)
                 warn(text)
 
-    def add_outcome(self, job: Job, outcome: Outcome, where: str = "") -> None:
-        self.add(*(text + where for text in outcome.notes if len(self.texts) < MAX_NOTES))
-        if not self._step_was_blamed and (text := advice.about_step(job, outcome)):
-            self._step_was_blamed = True
-            self.add(text + where)
+    def add_outcome(self, job: Job, outcome: Outcome, where: Callable[[Point], str] = lambda _: "") -> None:
+        """`where` names a point of a sweep. Each kind of doubt is given for the first point that raises it."""
+        self.add(*(text + where(job.points[0]) for text in outcome.notes if len(self.texts) < MAX_NOTES))
+        for position, kind, text in advice.after(job, outcome):
+            if kind not in self._kinds and not outcome.errors[position]:
+                self._kinds.add(kind)
+                self.add(text + where(job.points[position]))

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from stprun import interrupts
-from stprun.compiled.jit import cache_folder, on_compile
+from stprun.compiled.jit import on_compile
 
 
 class Progress:
@@ -37,6 +37,8 @@ class Progress:
             yield
 
     def _explain_wait(self) -> None:
+        from stprun.compiled.cache import cache_folder
+
         later = (
             "later runs start at once" if cache_folder() else "set NUMBA_CACHE_DIR to a writable folder to keep them"
         )

@@ -24,34 +24,35 @@ class _Gathering:
     """A job's outcomes, which arrive in any order and are added up in the order of trials."""
 
     unanswered: int  # parts
-    total: Outcome = field(default_factory=Outcome)
+    total: Outcome | None = None
     next_trial: int = 0
     early: dict[int, tuple[range, Outcome]] = field(default_factory=dict)
+    errors: dict[int, str] = field(default_factory=dict)  # by the point's position, as soon as they are known
 
     def add(self, trials: range, outcome: Outcome) -> None:
         self.unanswered -= 1
         self.early[trials.start] = trials, outcome
         while self.next_trial in self.early:
             trials, outcome = self.early.pop(self.next_trial)
-            self.next_trial, total = trials.stop, self.total
-            if trials.start == 0:
+            self.next_trial = trials.stop
+            if self.total is None:
                 self.total = outcome
-            elif total.summary and outcome.summary:
-                total.summary.add(outcome.summary)
-                total.seconds += outcome.seconds
-                total.peak_loads = {
-                    name: max(load, total.peak_loads[name]) for name, load in outcome.peak_loads.items()
-                }
+            else:
+                self.total.merge(outcome)
+
+
+@dataclass
+class Listener:
+    """Either may raise to end the run."""
+
+    failed: Callable[[Job, int, str], None]  # hears once of each point that fails, by its position in the job
+    done: Callable[[Job, Outcome], None]  # and of each job in which some point didn't
 
 
 class Schedule:
-    def __init__(
-        self, backend: Backend, store: Store, progress: Progress, report: Callable[[Job, Outcome], None]
-    ) -> None:
-        """`report` hears once of each job, when it is done or as soon as it fails, and may raise to end the run."""
-        self._backend, self._store, self._progress, self._report = backend, store, progress, report
+    def __init__(self, backend: Backend, store: Store, progress: Progress, listener: Listener) -> None:
+        self._backend, self._store, self._progress, self._listener = backend, store, progress, listener
         self._open: dict[Job, _Gathering] = {}
-        self._failed: set[Job] = set()
         self._flying: dict[Future[Any], Batch] = {}
         self._seconds_done = 0.0
 
@@ -66,15 +67,13 @@ class Schedule:
                     self._flying[backend.submit(batch, self._store)] = batch
                 if not self._flying:
                     return
+                backend.control.threads = max(backend.cores // min(len(self._flying), max(workers, 1)), 1)
                 for future in wait(self._flying, POLL_SECONDS, FIRST_COMPLETED).done:
                     batch = self._flying.pop(future)
                     for (job, trials), outcome in zip(batch, backend.collect(future, batch, self._store), strict=True):
                         self._take(job, trials, outcome)
                 self._store.commit()
-                running = (
-                    trial.step / trial.plan.steps * trial.plan.seconds for trial in backend.control.running.copy()
-                )
-                self._progress.update(self._seconds_done + sum(running))
+                self._progress.update(self._seconds_done + sum(backend.control.done.copy().values()))
         except BaseException:
             self._abandon()
             raise
@@ -83,15 +82,15 @@ class Schedule:
         batch: Batch = []
         seconds = 0.0
         for job in jobs:
-            parts = job.parts()
+            parts = job.plan.parts()
             gathering = self._open[job] = _Gathering(len(parts))
             for position, trials in enumerate(parts):
-                if job in self._failed:
+                if len(gathering.errors) == len(job.points):
                     gathering.unanswered -= len(parts) - position
                     self._settle(job)
                     break
                 batch.append((job, trials))
-                seconds += len(trials) * job.trial_seconds
+                seconds += job.seconds * len(trials) / job.plan.trials
                 if seconds >= self._backend.batch_seconds or len(batch) >= MOST_PER_BATCH:
                     yield batch
                     batch, seconds = [], 0.0
@@ -99,28 +98,33 @@ class Schedule:
             yield batch
 
     def _take(self, job: Job, trials: range, outcome: Outcome) -> None:
-        self._seconds_done += len(trials) * job.trial_seconds
+        self._seconds_done += job.seconds * len(trials) / job.plan.trials
+        self._note_errors(job, outcome)
         self._open[job].add(trials, outcome)
-        if outcome.error and job not in self._failed:
-            self._failed.add(job)
-            self._report(job, outcome)
         self._settle(job)
 
+    def _note_errors(self, job: Job, outcome: Outcome) -> None:
+        for position, error in enumerate(outcome.errors):
+            if error and position not in self._open[job].errors:
+                self._open[job].errors[position] = error
+                self._listener.failed(job, position, error)
+
     def _settle(self, job: Job) -> None:
-        if self._open[job].unanswered:
+        store, gathering, total = self._store, self._open[job], self._open[job].total
+        if gathering.unanswered:
             return
-        store, total = self._store, self._open[job].total
-        if job in self._failed:
-            self._failed.remove(job)
-            store.wipe(job.level, job.point)
-            store.mark(job.level, job.point, FAILED)
-            del self._open[job]
-            return
-        for name, values in (total.summary.values(job.noisy) if total.summary else total.values).items():
-            store.write(f"{job.level}/{name}", job.point, values)
+        assert total
+        total.finish(job)
+        self._note_errors(job, total)
+        for name, values in total.values.items():
+            store.write(f"{job.level}/{name}", job.points, values)
+        for position in gathering.errors:
+            store.wipe(job.level, job.points[position])
         del self._open[job]
-        store.mark(job.level, job.point, DONE)
-        self._report(job, total)
+        for position, point in enumerate(job.points):
+            store.mark(job.level, point, FAILED if position in gathering.errors else DONE)
+        if not all(total.errors):
+            self._listener.done(job, total)
 
     def _abandon(self) -> None:
         """Stop the work, keep the points that are done, and take back those that are not."""
@@ -129,4 +133,5 @@ class Schedule:
         with suppress(SimulationError):
             self._store.commit(now=True)
             for job in self._open if self._store.layout.axes else ():
-                self._store.wipe(job.level, job.point)
+                for point in job.points:
+                    self._store.wipe(job.level, point)

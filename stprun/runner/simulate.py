@@ -10,13 +10,15 @@ from stprun.errors import SimulationError
 from stprun.runner import advice, backends, checks
 from stprun.runner.common import Notes, with_seed
 from stprun.runner.progress import Progress
-from stprun.runner.schedule import Schedule
+from stprun.runner.schedule import Listener, Schedule
 from stprun.runner.work import Job, Outcome
 from stprun.storage import hdf5
 from stprun.storage.file_store import FileStore
 from stprun.storage.layout import Layout
 from stprun.storage.result import Result, open_result
 from stprun.storage.store import MemoryStore, Store
+
+MANY_SYNAPSES = 3e7  # take seconds
 
 
 @interrupts.held()
@@ -34,11 +36,15 @@ def simulate(
     """
     config, jobs = with_seed(load_config(config)), checks.check_jobs(jobs)
     survey, notes, run_times = checks.Survey(Layout()), Notes(), dict.fromkeys(config.levels, 0.0)
-    work = sorted(survey.add(config), key=lambda job: -job.trials * job.trial_seconds)
+    work = sorted(
+        (Job(plan, survey.layout.windows).add((), config, plan) for plan in survey.add(config)),
+        key=lambda job: -job.seconds,
+    )
 
-    def report(job: Job, outcome: Outcome) -> None:
-        if outcome.error:
-            raise SimulationError(outcome.error)
+    def failed(_: Job, __: int, error: str) -> None:
+        raise SimulationError(error)
+
+    def done(job: Job, outcome: Outcome) -> None:
         run_times[job.level] = outcome.seconds
         notes.add_outcome(job, outcome)
 
@@ -46,11 +52,13 @@ def simulate(
         if axes_of(config):
             notes.add(problem(config, ("sweep",), "simulate runs the base point only; `stprun sweep` runs the axes"))
         notes.add(*advice.about_changes(config, swept=False), *survey.notes)
-        display, total = Progress(progress), sum(job.trials * job.trial_seconds for job in work)
+        display, total = Progress(progress), sum(job.seconds for job in work)
         for line in survey.inputs.summaries:
             display.say_once(line)
-        with display.stage("simulating", total), backends.threads(survey.threads(jobs, taken)) as backend:
-            Schedule(backend, store, display, report).run(work)
+        if (synapses := max(job.plan.estimate.synapses for job in work)) > MANY_SYNAPSES:
+            display.say_once(f"wiring {synapses:,.0f} synapses first")
+        with display.stage("simulating", total), backends.threads(*survey.threads(jobs, taken)) as backend:
+            Schedule(backend, store, display, Listener(failed, done)).run(work)
 
     if output is None:
         memory = MemoryStore(config, survey.layout, survey.inputs.checksums, [])

@@ -1,5 +1,6 @@
 """Run a config at every point of its axes, into one result that can be resumed."""
 
+import itertools
 import json
 import math
 import os
@@ -12,13 +13,15 @@ import numpy as np
 
 from stprun import files, interrupts
 from stprun._version import __version__
+from stprun.compiled.lanes import LANES
 from stprun.config.compare import differences
 from stprun.config.load import Config, axes_of, load_config, point, problem
 from stprun.errors import ConfigError, SimulationError, warn
 from stprun.runner import advice, backends, checks, cluster
 from stprun.runner.common import Notes, with_seed
+from stprun.runner.plans import Plan, plans_of
 from stprun.runner.progress import Progress
-from stprun.runner.schedule import Schedule
+from stprun.runner.schedule import Listener, Schedule
 from stprun.runner.work import Job, Outcome
 from stprun.storage import hdf5
 from stprun.storage.file_store import FileStore
@@ -29,6 +32,8 @@ from stprun.storage.store import MemoryStore, Store
 from stprun.storage.variables import DONE, FAILED
 
 MAX_PROBLEMS = 30
+MOST_KEPT, KEPT_BYTES = 2048, 2**22  # small points that are not resolved a second time
+MOST_WAITING = 16  # jobs that still have room for more points
 _START_AGAIN = "name another file with -o, or start again with --force"
 
 
@@ -69,6 +74,7 @@ class _Sweep:
         self.survey, self.notes = checks.Survey(Layout(axes_of(config)), local=scheduler is None), Notes()
         self.shape = self.survey.layout.shape
         self.seconds = np.zeros((*self.shape, len(config.levels)), np.float32)
+        self._ready: dict[Point, tuple[Config, list[Plan]]] = {}
 
     def label(self, index: Point) -> str:
         return ", ".join(axis.label(position) for axis, position in zip(axes_of(self.config), index, strict=True))
@@ -119,8 +125,10 @@ class _Sweep:
         with self.progress.stage("checking points", math.prod(self.shape)):
             for count, index in enumerate(np.ndindex(self.shape)):
                 try:
-                    jobs = self.survey.add(point(self.config, index))
-                    self.seconds[index] = [job.trials * job.trial_seconds for job in jobs]
+                    plans = self.survey.add(config := point(self.config, index))
+                    self.seconds[index] = [plan.seconds for plan in plans]
+                    if len(self._ready) < MOST_KEPT and sum(plans[0].needs.values()) < KEPT_BYTES:
+                        self._ready[index] = config, plans
                 except ConfigError as error:
                     for text in error.problems:
                         problems.setdefault(text, f"{text} (at {self.label(index)})")
@@ -145,27 +153,40 @@ class _Sweep:
 
     def _backend(self, taken: int) -> Any:
         if self.scheduler is None:
-            return backends.threads(self.survey.threads(self.jobs, taken))
+            return backends.threads(*self.survey.threads(self.jobs, taken))
         return cluster.connect(self.scheduler)
 
     def _run(self, store: Store, backend: backends.Backend) -> None:
         missing = np.stack([store.status[level] != DONE for level in self.config.levels], axis=-1)
         with self.progress.stage("sweeping", float(self.seconds[missing].sum())):
-            Schedule(backend, store, self.progress, self._report).run(self._jobs(missing))
+            Schedule(backend, store, self.progress, Listener(self._failed, self._done)).run(self._jobs(missing))
 
     def _jobs(self, missing: Any) -> Iterator[Job]:
-        layout = self.survey.layout
+        """Points of one shape share a job, but not so many that a worker is left without one."""
+        waiting: list[Job] = []
+        most = max(int(missing.sum()) // (2 * self.survey.threads(self.jobs, 0)[0] * missing.shape[-1]), LANES)
         for index in np.ndindex(self.shape):
-            if levels := [level for level, wanted in zip(self.config.levels, missing[index], strict=True) if wanted]:
-                config = point(self.config, index)
-                inputs = self.survey.inputs.only(config)
-                yield from (Job(config, level, inputs, index, layout.has_time, layout.windows) for level in levels)
+            if not missing[index].any():
+                continue
+            if index not in self._ready:
+                self._ready[index] = (config := point(self.config, index)), plans_of(config, self.survey.inputs)
+            config, plans = self._ready.pop(index)
+            for plan in itertools.compress(plans, missing[index]):
+                job = next((each for each in waiting if each.plan.shape == plan.shape), None)
+                if job is None:
+                    waiting.append(job := Job(plan, self.survey.layout.windows))
+                job.add(index, config, plan)
+                if (len(job.points) + 1) * plan.part_size > min(plan.lanes, job.plan.lanes, most):
+                    yield waiting.pop(waiting.index(job))
+                elif len(waiting) > MOST_WAITING:
+                    yield waiting.pop(0)
+        yield from waiting
 
-    def _report(self, job: Job, outcome: Outcome) -> None:
-        if outcome.error:
-            warn(f"the point {self.label(job.point)} failed: {outcome.error}")
-        elif outcome.notes or advice.about_step(job, outcome):
-            self.notes.add_outcome(job, outcome, f" (at {self.label(job.point)})")
+    def _failed(self, job: Job, position: int, error: str) -> None:
+        warn(f"the point {self.label(job.points[position])} failed: {error}")
+
+    def _done(self, job: Job, outcome: Outcome) -> None:
+        self.notes.add_outcome(job, outcome, lambda index: f" (at {self.label(index)})")
 
 
 def _earlier_sweep(path: Path) -> Result:

@@ -1,82 +1,90 @@
-"""The unit of work, wherever it runs: some trials of one level at one point."""
+"""The unit of work, wherever it runs: some trials of one level, at some points side by side."""
 
 import time
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun import interrupts
-from stprun.config.inputs import Inputs
 from stprun.config.load import Config
-from stprun.config.schema import MACRO_LEVELS, THEORY_LEVELS
-from stprun.engine.build import Plan
-from stprun.engine.trial import Block, Spikes, Trial, load_kernels
-from stprun.errors import SimulationError, StprunError
-from stprun.statistics.summary import Summary, TrialStatistics
-from stprun.storage.spool import Point
-from stprun.storage.variables import SPIKE
-
-PART_STEPS = 200_000  # trials are grouped into parts of about this many steps
-THEORY_SECONDS = 0.01
+from stprun.engine import build
+from stprun.engine.batch import Batch, Block, Fired
+from stprun.errors import StprunError
+from stprun.models.site import Fixed
+from stprun.network import Network, Variable
+from stprun.runner.plans import Plan
+from stprun.statistics.base import Frame, Point, Sink, Statistic
 
 
-class Sink(Protocol):
-    """Takes traces and spikes as they arise. See `storage.store.Store`."""
-
-    def write(self, name: str, index: tuple[int, ...], values: Any, start: int = 0) -> None: ...
-
-    def append(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None: ...
+class Stopped(Exception):
+    """The work was told to stop."""
 
 
 @dataclass(eq=False)
 class Job:
-    """One level at one point."""
+    """One level at some points, whose plans have one shape."""
 
-    config: Config
-    level: str
-    inputs: Inputs
-    point: Point = ()
-    has_time: bool = True  # whether the result can hold anything along time
-    windows: dict[str, int] = field(default_factory=dict)  # each window's position in the result
+    plan: Plan
+    windows: dict[str, int]  # each window's position in the result
+    points: list[Point] = field(default_factory=list)
+    networks: list[Network] = field(default_factory=list)
+    seeds: list[int] = field(default_factory=list)
+    configs: list[Config] = field(default_factory=list)
+    seconds: float = 0.0  # roughly, for all its trials
+
+    def add(self, point: Point, config: Config, plan: Plan) -> "Job":
+        assert config.seed is not None
+        self.points.append(point)
+        self.networks.append(plan.subject.network)
+        self.seeds.append(config.seed)
+        self.configs.append(config)
+        self.seconds += plan.seconds
+        return self
+
+    @property
+    def level(self) -> str:
+        return self.plan.level.name
 
     @cached_property
-    def plan(self) -> Plan:
-        return Plan(self.config, self.level, self.inputs)
-
-    @property
-    def noisy(self) -> bool:
-        return self.level not in MACRO_LEVELS + THEORY_LEVELS
-
-    @property
-    def trials(self) -> int:
-        """How many have to run. Without noise, one stands for all."""
-        return self.config.trials if self.noisy else 1
-
-    @property
-    def trial_seconds(self) -> float:
-        return THEORY_SECONDS if self.level in THEORY_LEVELS else self.plan.seconds
-
-    def parts(self) -> list[range]:
-        """The split depends on the config alone, because it decides the order in which sums are rounded."""
-        steps = self.config.steps(self.config.warmup + self.config.duration)
-        size = max(min(PART_STEPS // steps, self.trials // 16), 1)
-        return [range(first, min(first + size, self.trials)) for first in range(0, self.trials, size)]
+    def engine_points(self) -> list[build.Point]:
+        return [build.Point(network, Fixed(seed)) for network, seed in zip(self.networks, self.seeds, strict=True)]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "plan"}
+        return {key: value for key, value in self.__dict__.items() if key != "engine_points"}
 
 
 @dataclass
 class Outcome:
-    summary: Summary | None = None  # of a simulation
-    values: dict[str, Any] = field(default_factory=dict)  # of a theory
+    """Of some trials of a job. Its arrays have the points first."""
+
+    errors: list[str | None]  # for each point
+    statistics: list[Statistic] = field(default_factory=list)  # of a simulation
+    values: dict[str, NDArray[Any]] = field(default_factory=dict)  # of a theory, and in the end of all
     notes: list[str] = field(default_factory=list)
-    peak_loads: dict[str, float] = field(default_factory=dict)
+    gauges: dict[Variable, NDArray[Any]] = field(default_factory=dict)  # see `Batch.gauges`; the largest of any trial
     seconds: float = 0.0
-    error: str | None = None
+
+    def merge(self, later: "Outcome") -> None:
+        self.errors = [own or other for own, other in zip(self.errors, later.errors, strict=True)]
+        if not all(self.errors):
+            for own, other in zip(self.statistics, later.statistics, strict=True):
+                own.merge(other)
+            self.gauges = {key: np.maximum(values, later.gauges[key]) for key, values in self.gauges.items()}
+            self.seconds += later.seconds
+
+    def finish(self, job: Job) -> None:
+        """All trials are in."""
+        for statistic in self.statistics if not all(self.errors) else ():
+            self.values |= statistic.values()
+        for name, values in self.values.items():
+            if name.endswith("_var") and not np.isfinite(values).all():
+                text = (
+                    f"{job.level}: {name[:-4].replace('/', '.')} left the range of numbers; check the couplings and dt"
+                )
+                fine = np.isfinite(values).reshape(len(values), -1).all(axis=1)
+                self.errors = [error or (None if each else text) for error, each in zip(self.errors, fine, strict=True)]
 
 
 @dataclass
@@ -84,101 +92,64 @@ class Control:
     """Lets another thread watch and stop the work."""
 
     stop: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(1, np.uint8))
-    running: set[Trial] = field(default_factory=set)
-
-
-class _Failed(Exception):
-    """A fault of this point, unlike one of the sink, which ends the whole run."""
+    done: dict[tuple[Job, int], float] = field(default_factory=dict)  # of each running part's seconds
+    threads: int = 1  # that each running part may use
 
 
 def run_part(job: Job, trials: range, sink: Sink, control: Control) -> Outcome:
+    plan = job.plan
+    frame = Frame(plan.subject, plan.level, job.points, trials, plan.is_random, sink, job.windows, job.networks)
     try:
-        return _solve(job, sink) if job.level in THEORY_LEVELS else _simulate(job, trials, sink, control)
-    except _Failed as error:
-        return Outcome(error=str(error))
+        with np.errstate(all="ignore"):  # a point that fails may hold anything
+            return _simulate(job, frame, control) if plan.level.simulated else _solve(job, frame)
     except MemoryError:
-        return Outcome(error=f"{job.level}: out of memory; lower --jobs, or the size of the network")
+        return Outcome([f"{job.level}: out of memory; lower --jobs, or the size of the network"] * len(job.points))
+    finally:
+        control.done.pop((job, trials.start), None)
 
 
-def _solve(job: Job, sink: Sink) -> Outcome:
+def _solve(job: Job, frame: Frame) -> Outcome:
     from stprun.theory.levels import solve
 
-    config, started = job.config, time.thread_time()
+    started = time.thread_time()
     try:
-        solution = solve(config, job.level)
+        solution = solve(job.configs[0], job.level)
     except StprunError as error:
-        raise _Failed(f"{job.level}: {error}") from None
-    values, bins = dict(solution.values), config.bins(config.duration)
-    names = [f"{owner}/{variable}" for owner, variable in config.variables()]
-    for name in names:
-        values[f"{name}_sem"] = 0.0
-        if config.record.trial_average and job.has_time:
-            values |= {f"{name}_trial_mean": np.full(bins, values[f"{name}_mean"]), f"{name}_trial_sem": np.zeros(bins)}
-    means = np.array([[values[f"{name}_mean"]] * len(config.record.windows) for name in names])
-    _write_windows(job, range(config.trials), means, sink)
-    return Outcome(values=values, notes=list(solution.notes), seconds=time.thread_time() - started)
+        return Outcome([f"{job.level}: {error}"])
+    values = {name: np.asarray(each)[None] for name, each in solution.values.items()}
+    for kind in job.plan.statistics:
+        values |= kind(frame).solved(values)
+    return Outcome([None], values=values, notes=list(solution.notes), seconds=time.thread_time() - started)
 
 
-def _simulate(job: Job, trials: range, sink: Sink, control: Control) -> Outcome:
-    config, plan = job.config, job.plan
-    load_kernels()
-    plan.setting.stop = control.stop
-    plan.ready()
-    started, summary, peaks = time.thread_time(), Summary(config), dict.fromkeys(config.populations, 0.0)
-    for number in trials:
-        interrupts.check()  # very brief trials run on the main thread
-        trial = Trial(plan, number, control.stop)
-        statistics = TrialStatistics(config, summary, config.record.trial_average and job.has_time)
-        copies = range(number, number + 1) if job.noisy else range(config.trials)
-        control.running.add(trial)
-        try:
-            output = trial.run()
-            while item := _next(output):
-                if isinstance(item, Block):
-                    statistics.add(item.first_bin, item.values[: len(plan.channels)])
-                    _write_traces(job, copies, item, sink)
-                else:
-                    spikes = np.empty(len(item.times), SPIKE)
-                    spikes["spike_time"], spikes["spike_neuron"], spikes["spike_trial"] = (
-                        item.times,
-                        item.neurons,
-                        number,
-                    )
-                    sink.append(f"micro/{item.population}", job.point, trials.start, spikes)
-        finally:
-            control.running.discard(trial)
-        statistics.finish()
-        _write_windows(job, copies, statistics.window_means, sink)
-        peaks = {name: max(load, peaks[name]) for name, load in trial.peak_loads().items()}
-    if not np.isfinite(summary.samples.spread).all():
-        owner, variable = summary.variables[int(np.isfinite(summary.samples.spread).argmin())]
-        raise _Failed(f"{job.level}: {owner}.{variable} left the range of numbers; check the couplings and dt")
-    return Outcome(summary, peak_loads=peaks, seconds=time.thread_time() - started)
+def _simulate(job: Job, frame: Frame, control: Control) -> Outcome:
+    plan, trials, key = job.plan, frame.trials, (job, frame.trials.start)
+    timing, wired = plan.subject.timing, 0.0
 
+    def report(synapses: float = 0.0, steps: int = 0) -> None:
+        nonlocal wired
+        wired += plan.estimate.wiring_seconds * synapses / max(plan.estimate.synapses, 1.0)
+        control.done[key] = wired + len(job.points) * len(trials) * plan.trial_seconds * steps / timing.steps
+        if control.stop[0]:
+            raise Stopped
 
-def _next(output: Any) -> Block | Spikes | None:
-    try:
-        return next(output, None)
-    except SimulationError as error:
-        raise _Failed(str(error)) from None
-
-
-def _write_traces(job: Job, trials: range, block: Block, sink: Sink) -> None:
-    if not job.has_time:
-        return
-    for (owner, variable), row in job.plan.channels.items():
-        for trial in trials if job.config.record.keeps_trace(owner, variable) else ():
-            sink.write(f"{job.level}/{owner}/{variable}", (*job.point, trial), block.values[row], block.first_bin)
-    for (owner, variable), rows in job.plan.kept_rows.items():
-        for neuron, row in enumerate(rows):
-            sink.write(f"micro/{owner}/{variable}", (*job.point, trials[0], neuron), block.values[row], block.first_bin)
-
-
-def _write_windows(job: Job, trials: range, means: NDArray[np.float64], sink: Sink) -> None:
-    if not job.config.record.windows:
-        return
-    placed = np.full((len(means), len(job.windows)), np.nan)
-    placed[:, [job.windows[name] for name in job.config.record.windows]] = means
-    for (owner, variable), row in zip(job.config.variables(), placed, strict=True):
-        for trial in trials:
-            sink.write(f"{job.level}/{owner}/{variable}_window", (*job.point, trial), row)
+    batch = Batch(job.engine_points, trials, plan.level, timing, plan.wanted, plan.block_bins, report)
+    started, frame.lines = time.thread_time(), batch.lines
+    statistics = [kind(frame) for kind in plan.statistics]
+    for item in batch.run(lambda: control.threads if plan.level.spiking and plan.estimate.gains_from_threads else 1):
+        report(steps=batch.step)
+        for statistic in statistics if item else ():
+            if isinstance(item, Block):
+                statistic.take(
+                    item.first_bin, item.values.reshape(len(job.points), len(trials), *item.values.shape[1:])
+                )
+            elif isinstance(item, Fired):
+                statistic.take_spikes(item.population, item.lane, item.neurons, item.steps)
+    if all(errors := batch.failures()):
+        return Outcome(errors)
+    for statistic in statistics:
+        statistic.close()
+    gauges = {
+        name: values.reshape(len(job.points), len(trials), -1).max(axis=1) for name, values in batch.gauges().items()
+    }
+    return Outcome(errors, statistics, gauges=gauges, seconds=time.thread_time() - started)

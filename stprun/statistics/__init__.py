@@ -1,1 +1,11 @@
-"""Statistics that accumulate as a run goes, so that memory doesn't grow with its duration."""
+"""What is kept of a run. Each statistic is one module, which says what it reads and which datasets it gives."""
+
+from stprun.statistics.base import Statistic
+from stprun.statistics.neurons import Neurons
+from stprun.statistics.spectrum import Spectra
+from stprun.statistics.summary import Summary
+from stprun.statistics.traces import Traces
+from stprun.statistics.trial_average import TrialAverage
+from stprun.statistics.windows import Windows
+
+STATISTICS: tuple[type[Statistic], ...] = (Traces, Summary, Spectra, TrialAverage, Windows, Neurons)

@@ -35,6 +35,13 @@ class Moments:
             self.spread = self.spread + other.spread + squared(shift) * (self.count * other.count / total)
             self.count = total
 
+    def pooled(self, axis: int) -> "Moments":
+        """Of all along an axis together, which have the same count."""
+        size = self.mean.shape[axis]
+        mean = np.add.reduce(self.mean, axis=axis, keepdims=True) / size
+        spread = np.add.reduce(self.spread + self.count * squared(self.mean - mean), axis=axis)
+        return Moments(self.count * size, mean.squeeze(axis), spread)
+
     def standard_error(self) -> Array:
         """Of the mean of independent values. 0 for a single value, which has no spread to measure."""
         return np.sqrt(self.spread / (self.count * max(self.count - 1, 1))) + np.zeros_like(self.mean)

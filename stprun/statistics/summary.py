@@ -1,77 +1,63 @@
-"""Everything that is kept about a level beside its traces."""
+"""The mean of each variable over time and trials, its standard error, and the variance."""
+
+from collections.abc import Iterator, Mapping
+from typing import Self
 
 import numpy as np
 
-from stprun.config.schema import Experiment
+from stprun.levels import Level
 from stprun.statistics import batches
+from stprun.statistics.base import Dataset, Frame, Statistic, Subject
 from stprun.statistics.moments import Array, Moments
-from stprun.statistics.spectrum import Periodograms, Welch
-
-SPECTRAL = ("A", "y")
 
 
-class Summary:
-    """The statistics of some trials, a row for each of `config.variables()`. Rounding depends on their order."""
+class Summary(Statistic):
+    @staticmethod
+    def datasets(subject: Subject, level: Level) -> Iterator[tuple[str, Dataset]]:
+        for variable in subject.variables:
+            name = "/".join(variable)
+            yield f"{name}_mean", subject.describe(variable, "{}, mean over time and trials")
+            yield f"{name}_sem", subject.describe(variable, "{}, standard error of the mean")
+            yield f"{name}_var", subject.describe(variable, "{}, variance over bins and trials", hertz="Hz^2")
 
-    def __init__(self, config: Experiment) -> None:
-        self.variables = config.variables()
-        self.spectral = [row for row, (_, variable) in enumerate(self.variables) if variable in SPECTRAL]
-        self.width, self.bins = config.record.bin, config.bins(config.duration)
-        self.batch_length = batches.batch_length(self.bins, config.trials)
-        self.samples, self.batches, self.over_trials = Moments(), Moments(), Moments()
-        self.periodograms = Periodograms(config.bins(config.record.psd_window))
+    def __init__(self, frame: Frame) -> None:
+        super().__init__(frame)
+        self.length = batches.batch_length(frame.subject.timing.bins, frame.subject.timing.trials)
+        self.samples, self.batches, self._sums = Moments(), Moments(), np.zeros(0)
 
-    def add(self, later: "Summary") -> None:
+    def take(self, first_bin: int, block: Array) -> None:
+        self.samples.add(Moments.of(block))
+        if not first_bin:  # the last batch takes what is left over
+            self._sums = np.zeros((*block.shape[:3], self.frame.subject.timing.bins // self.length + 1))
+        batch = first_bin // self.length
+        cuts = np.maximum(np.arange(batch * self.length - first_bin, block.shape[3], self.length), 0)
+        self._sums[..., batch : batch + len(cuts)] += np.add.reduceat(block, cuts, axis=3)
+
+    def close(self) -> None:
+        self.samples = self.samples.pooled(1)
+        self.batches, self._sums = (
+            Moments(1, batches.with_pairs(self._sums[..., :-1] / self.length)).pooled(1),
+            np.zeros(0),
+        )
+
+    def merge(self, later: Self) -> None:
         self.samples.add(later.samples)
         self.batches.add(later.batches)
-        self.over_trials.add(later.over_trials)
-        self.periodograms.add(later.periodograms)
 
-    def values(self, noisy: bool) -> dict[str, Array]:
-        """Datasets by name, such as "E/A_mean". Without noise there is no sampling error."""
-        mean, covered = self.samples.mean, self.bins // self.batch_length * self.batch_length / self.bins
-        columns = {"mean": mean, "var": self.samples.spread / self.samples.count}
-        columns["sem"] = batches.standard_error(self.batches, covered) if noisy else np.zeros_like(mean)
-        if self.over_trials.count:
-            columns |= {"trial_mean": self.over_trials.mean, "trial_sem": self.over_trials.standard_error()}
-        names = [f"{owner}/{variable}" for owner, variable in self.variables]
-        values = {
-            f"{name}_{key}": each for key, rows in columns.items() for name, each in zip(names, rows, strict=True)
+    def values(self) -> dict[str, Array]:
+        frame, mean, bins = self.frame, self.samples.mean, self.frame.subject.timing.bins
+        error = (
+            batches.standard_error(self.batches, bins // self.length * self.length / bins)
+            if frame.is_random
+            else 0 * mean
+        )
+        columns = {"mean": mean, "var": self.samples.spread / self.samples.count, "sem": error + 0.0}
+        return {
+            f"{'/'.join(variable)}_{key}": frame.of(variable, values, 1)
+            for variable in frame.subject.variables
+            for key, values in columns.items()
         }
-        spectra = self.periodograms.density(mean[self.spectral], self.width)
-        return values | {f"{names[row]}_psd": each for row, each in zip(self.spectral, spectra, strict=True)}
 
-
-class TrialStatistics:
-    """Takes one trial, block by block, into a summary."""
-
-    def __init__(self, config: Experiment, into: Summary, trial_average: bool) -> None:
-        rows = len(into.variables)
-        self._into, self._welch = into, Welch(into.periodograms)
-        self._batch_sums = np.zeros((rows, into.bins // into.batch_length + 1))  # the last takes what is left over
-        self._spans = [(config.bins(start), config.bins(end)) for start, end in config.record.windows.values()]
-        self._whole = np.empty((rows, into.bins)) if trial_average else None
-        self.window_means = np.zeros((rows, len(self._spans)))
-
-    def add(self, first: int, block: Array) -> None:
-        into, end = self._into, first + block.shape[1]
-        into.samples.add(Moments.of(block))
-        self._welch.add(block[into.spectral])
-        batch = first // into.batch_length
-        cuts = np.arange(batch * into.batch_length - first, end - first, into.batch_length)
-        cuts[0] = 0
-        self._batch_sums[:, batch : batch + len(cuts)] += np.add.reduceat(block, cuts, axis=1)
-        for column, (start, stop) in enumerate(self._spans):
-            if start < end and stop > first:
-                self.window_means[:, column] += block[:, max(start - first, 0) : stop - first].sum(axis=1) / (
-                    stop - start
-                )
-        if self._whole is not None:
-            self._whole[:, first:end] = block
-
-    def finish(self) -> None:
-        into = self._into
-        means = batches.with_pairs(self._batch_sums[:, :-1] / into.batch_length)
-        into.batches.add(Moments(1, means))
-        if self._whole is not None:
-            into.over_trials.add(Moments(1, self._whole))
+    def solved(self, solution: Mapping[str, Array]) -> dict[str, Array]:
+        names = ["/".join(variable) for variable in self.frame.subject.variables]
+        return {f"{name}_sem": np.zeros_like(solution[f"{name}_mean"]) for name in names}

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stprun import files
+from stprun.statistics.base import VARIABLES
 from stprun.storage import contents, hdf5
 from stprun.storage.result import Result
-from stprun.storage.variables import VARIABLES, Spec
+from stprun.storage.variables import Spec
 
 if TYPE_CHECKING:  # reading a result shouldn't load the theory, nor numba with it
     from stprun.theory.analysis import Analysis

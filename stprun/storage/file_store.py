@@ -4,7 +4,7 @@ import json
 import math
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -121,10 +121,21 @@ class FileStore(Store):
     def _number(self, point: Point) -> int:
         return int(np.ravel_multi_index(point, self.layout.shape)) if point else 0
 
-    def write(self, name: str, index: tuple[int, ...], values: Any, start: int = 0) -> None:
+    def write(self, name: str, points: Sequence[Point], values: NDArray[Any], corner: tuple[int, ...] = ()) -> None:
+        """What is contiguous in the file is written at once. The points are in its order."""
+        if name not in self._raw.offsets:
+            return
+        whole = self.specs[name].shape[len(self.layout.axes) :]
+        corner = corner or (0,) * len(whole)
+        partial = [axis for axis, size in enumerate(whole) if values.shape[axis + 1] < size]
         try:
-            if name in self._raw.offsets:
-                self._raw.write(name, index, values, start)
+            if not partial and self._number(points[-1]) - self._number(points[0]) == len(points) - 1:
+                self._raw.write(name, points[0], values)
+                return
+            outer = partial[-1] if partial else 0
+            for point, own in zip(points, values, strict=True):
+                for index in np.ndindex(own.shape[:outer]):
+                    self._raw.write(name, (*point, *map(int.__add__, corner, (*index, 0))), own[index])
         except OSError:
             with hdf5.writing(self._result):
                 raise

@@ -1,24 +1,47 @@
 """Which datasets a result has, and their shapes: the union of what its points record."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stprun import units
-from stprun.config.document import scalar, to_text
+from stprun.config.document import to_text
 from stprun.config.grid import WHOLE_KEYS, Axis, axis_name
-from stprun.config.inputs import Inputs
-from stprun.config.load import Config
-from stprun.config.paths import KeyPath, format_path
-from stprun.config.schema import THEORY_LEVELS
-from stprun.statistics.summary import SPECTRAL
-from stprun.storage.variables import SPIKE, Spec, describe
+from stprun.keys.fields import Problem, scalar
+from stprun.keys.paths import KeyPath, format_path
+from stprun.levels import Level
+from stprun.statistics import STATISTICS
+from stprun.statistics.base import Dataset, Subject
+from stprun.storage.variables import Spec
 
 # A coordinate's values, or a function from positions to values for one that may be too long to hold.
 Coordinate = NDArray[Any] | Callable[[NDArray[np.int64]], NDArray[Any]]
+
+STATUS = Dataset({}, "1", "state of the point: 0 pending, 1 done, 2 failed", "i1")
+# Units, description and type, by a dimension's name or by its ending. Only `neuron` is each group's own.
+DIMENSIONS = {
+    "time": ("s", "time at the start of the bin", "f8"),
+    "frequency": ("Hz", "frequency", "f8"),
+    "trial": ("1", "trial", "i8"),
+    "window": ("1", "named span of time", "str"),
+    "neuron": ("1", "neuron", "i8"),
+    "member": ("1", "member of the array", "i8"),
+}
+
+
+class Planned(Protocol):
+    @property
+    def subject(self) -> Subject: ...
+
+    @property
+    def level(self) -> Level: ...
+
+    @property
+    def shape(self) -> Hashable:
+        """Equal where the datasets are."""
 
 
 @dataclass
@@ -26,60 +49,76 @@ class Layout:
     axes: tuple[Axis, ...] = ()
     windows: dict[str, int] = field(default_factory=dict)  # each name's position
     lists: dict[str, np.dtype[Any]] = field(default_factory=dict)  # by group: datasets of unknown length, see `spool`
-    _names: dict[str, None] = field(default_factory=dict)
-    _sizes: dict[str, int] = field(default_factory=dict)
+    _datasets: dict[str, Dataset] = field(default_factory=dict)
+    _sizes: dict[str, int] = field(default_factory=dict)  # by the path of the coordinate
+    _members: dict[str, Sequence[Any]] = field(default_factory=dict)
     _widths: set[float] = field(default_factory=set)
     _psd_windows: set[float] = field(default_factory=set)
-    _gain_units: dict[str, None] = field(default_factory=dict)
-    _seen: set[Any] = field(default_factory=set)
+    _last: list[Hashable] = field(default_factory=list)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
 
-    @property
-    def has_time(self) -> bool:
-        return len(self._widths) == 1
-
-    def add(self, config: Config, inputs: Inputs) -> None:
-        """Make room for one point."""
-        record = config.record
-        self._widths.add(record.bin)
-        self._psd_windows.add(float(f"{record.psd_window:.12g}"))
-        for name in record.windows:
+    def add(self, plans: Sequence[Planned]) -> Iterator[Problem]:
+        """Make room for one point, and say why that can't be done."""
+        subject, shapes = plans[0].subject, [plan.shape for plan in plans]
+        if shapes == self._last:
+            return
+        self._widths.add(subject.record.bin)
+        self._psd_windows.add(float(f"{subject.record.psd_window:.12g}"))
+        for name in subject.record.windows:
             self.windows.setdefault(name, len(self.windows))
-        sizes = {"trial": config.trials, "time": config.bins(config.duration), "window": len(self.windows)}
-        sizes["frequency"] = config.bins(record.psd_window) // 2 + 1
-        if record.neurons and "micro" in config.levels:
-            self.lists |= {f"micro/{name}": SPIKE for name in config.populations}
-            for name, link in config.connections.items():
-                if link.stp:
-                    sizes[f"micro/{name}/neuron"] = min(record.neurons, inputs.size(config.populations[link.source]))
-        for name, size in sizes.items():
-            self._sizes[name] = max(self._sizes.get(name, 0), size)
-        if config.response:
-            self._gain_units["Hz/mV" if config.response.input.endswith(".mu") else "1"] = None
-        options = map(bool, (record.trial_average, record.windows, record.neurons, config.response))
-        kind = (*config.variables(), record.traces, *options)
-        if kind not in self._seen:
-            self._seen.add(kind)
-            self._names |= dict.fromkeys(_dataset_names(config))
+        for group in (group for group in subject.network.groups if group.labels):
+            shorter, longer = sorted([group.labels or (), self._members.get(f"{group.name}_member", ())], key=len)
+            self._members[f"{group.name}_member"] = longer
+            if list(shorter) != list(longer[: len(shorter)]):
+                yield (
+                    ("populations", group.name, "members"),
+                    "the points of a sweep must name their members alike; run separate sweeps",
+                )
+                return
+        for plan in plans:
+            for name, dataset in (each for kind in STATISTICS for each in kind.datasets(subject, plan.level)):
+                path = f"{plan.level.name}/{name}"
+                if list(self._datasets.get(path, dataset).sizes) != list(dataset.sizes):
+                    yield (
+                        (),
+                        f"{name} runs along other members than at earlier points; "
+                        "give each point the same arrays, or run separate sweeps",
+                    )
+                    return
+                self._add_dataset(path, dataset)
+        self._last = shapes
+
+    def _add_dataset(self, path: str, dataset: Dataset) -> None:
+        (group, _, name), known = path.rpartition("/"), self._datasets.get(path)
+        if known is None and None in dataset.sizes.values():
+            self.lists[group] = np.dtype(
+                [*(self.lists[group].descr if group in self.lists else ()), (name, f"<{dataset.dtype}")]
+            )
+        if known and dataset.units not in known.units.split(" or "):
+            self._datasets[path] = replace(known, units=f"{known.units} or {dataset.units}")
+        self._datasets.setdefault(path, dataset)
+        for dim, size in dataset.sizes.items():
+            if size is not None:
+                self._sizes[_home(group, dim)] = max(
+                    self._sizes.get(_home(group, dim), 0), size, len(self.windows) * (dim == "window")
+                )
 
     def notes(self) -> Iterator[str]:
         """What the points record and the result can't hold."""
-        if not self.has_time and any("time" in _dims(name) for name in self._names):
+        if len(self._widths) > 1 and "time" in self._sizes:
             yield "the points differ in record.bin, so only statistics are kept, no traces; set record.bin to keep them"
         if len(self._psd_windows) > 1:
             yield "the points differ in record.psd_window, so no spectra are kept; set record.psd_window to keep them"
 
     def spec(self, path: str, length: int = 0) -> Spec:
-        """The spec of a dataset under a level. A dimension that no point gave a size is that of a list: `length`."""
-        group, _, name = path.rpartition("/")
-        dims, unit, long_name, dtype = describe(name)
-        unit = " or ".join(self._gain_units) if name.endswith("_gain") else unit
-        sizes = self._sizes | {"neuron": self._sizes.get(f"{group}/neuron", 0)}
-        leading = tuple(axis.name for axis in self.axes)
-        return Spec(leading + dims, self.shape + tuple(sizes.get(dim, length) for dim in dims), unit, long_name, dtype)
+        """The spec of a dataset under a level. `length` is that of a list."""
+        dataset, group = self._datasets.get(path, STATUS), path.rpartition("/")[0]
+        shape = tuple(length if size is None else self._sizes[_home(group, dim)] for dim, size in dataset.sizes.items())
+        dims = (*(axis.name for axis in self.axes), *dataset.sizes)
+        return Spec(dims, self.shape + shape, dataset.units, dataset.long_name, dataset.dtype)
 
     def columns(self, group: str) -> dict[str, str]:
         """The datasets of a list, each with its field."""
@@ -87,25 +126,32 @@ class Layout:
 
     def datasets(self, levels: tuple[str, ...]) -> tuple[dict[str, Spec], dict[str, Coordinate]]:
         """The specs of all datasets but the lists, and the values of the coordinates."""
-        dropped = {"time"} if not self.has_time else set()
-        dropped |= {"frequency"} if len(self._psd_windows) > 1 else set()
-        specs = {name: self.spec(name) for name in self._names if dropped.isdisjoint(_dims(name))}
-        specs |= {f"{level}/status": self.spec(f"{level}/status") for level in levels if self.axes}
+        dropped = {dim for dim, values in (("time", self._widths), ("frequency", self._psd_windows)) if len(values) > 1}
+        kept = [
+            path
+            for path, each in self._datasets.items()
+            if dropped.isdisjoint(each.sizes) and None not in each.sizes.values()
+        ]
+        specs = {path: self.spec(path) for path in [*kept, *(f"{level}/status" for level in levels if self.axes)]}
 
         width, window = min(self._widths), min(self._psd_windows)
         known: dict[str, Coordinate] = {
             "time": lambda positions: positions * width,
             "frequency": lambda positions: positions / window,
-            "trial": lambda positions: positions,
-            "neuron": lambda positions: positions,
             "window": np.array(list(self.windows), object),
         }
+        known |= {
+            dim: np.array(labels, object) for dim, labels in self._members.items() if not isinstance(labels, range)
+        }
         coordinates: dict[str, Coordinate] = {}
-        for name in list(specs):
-            for dim in _dims(name):
-                path = f"{name.rpartition('/')[0]}/neuron" if dim == "neuron" else dim
-                dims, *rest = describe(dim)
-                specs[path], coordinates[path] = Spec(dims, (self._sizes[path],), *rest), known[dim]  # type: ignore[arg-type]
+        for path, dim in dict.fromkeys(
+            (_home(name.rpartition("/")[0], dim), dim) for name in kept for dim in self._datasets[name].sizes
+        ):
+            unit, long_name, dtype = DIMENSIONS[dim.rpartition("_")[2]]
+            coordinates[path] = known.get(dim, lambda positions: positions)
+            specs[path] = Spec(
+                (dim,), (self._sizes[path],), unit, long_name, dtype if callable(coordinates[path]) else "str"
+            )
         for axis in self.axes:
             for position, (key, values) in enumerate(axis.values.items()):
                 name = axis_name(key) if position else axis.name
@@ -113,29 +159,8 @@ class Layout:
         return specs, coordinates
 
 
-def _dims(path: str) -> tuple[str, ...]:
-    return describe(path.rpartition("/")[2])[0]
-
-
-def _dataset_names(config: Config) -> Iterator[str]:
-    record = config.record
-    for level in config.levels:
-        for owner, variable in config.variables():
-            suffixes = {
-                "": level not in THEORY_LEVELS and record.keeps_trace(owner, variable),
-                "_mean": True,
-                "_sem": True,
-                "_var": True,
-                "_psd": variable in SPECTRAL,
-                "_trial_mean": record.trial_average,
-                "_trial_sem": record.trial_average,
-                "_window": record.windows,
-                "_gain": level == "linear" and config.response and variable in SPECTRAL,
-                "_phase": level == "linear" and config.response and variable in SPECTRAL,
-            }
-            yield from (f"{level}/{owner}/{variable}{suffix}" for suffix, wanted in suffixes.items() if wanted)
-            if level == "micro" and record.neurons and variable in "ux":
-                yield f"micro/{owner}/neuron_{variable}"
+def _home(group: str, dim: str) -> str:
+    return f"{group}/{dim}" if dim == "neuron" else dim
 
 
 def axis_coordinate(axis: str, path: KeyPath, written: list[Any]) -> tuple[Spec, NDArray[Any]]:

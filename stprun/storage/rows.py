@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from stprun.config.schema import LEVELS
+from stprun.levels import LEVELS
+from stprun.statistics.base import VARIABLES
 from stprun.storage.result import Result
-from stprun.storage.variables import DONE, VARIABLES
+from stprun.storage.variables import DONE
 
 STATUS_NAMES = ("pending", "done", "failed")
 COLUMNS = ("level", "name", "variable", "window", "unit", "mean", "sem", "sd", "deviation", "deviation_sem")

@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,8 @@ class Store:
         """In bytes, without the lists."""
         return sum(8 * math.prod(spec.shape) for spec in self.specs.values())
 
-    def write(self, name: str, index: tuple[int, ...], values: Any, start: int = 0) -> None:
-        """Put one value, or a row from position `start`, at `index`. A dataset that isn't kept is skipped."""
+    def write(self, name: str, points: Sequence[Point], values: NDArray[Any], corner: tuple[int, ...] = ()) -> None:
+        """Put `values[i]` into the point `points[i]`, from `corner` on. A dataset that isn't kept is skipped."""
         raise NotImplementedError
 
     def append(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None:
@@ -84,11 +85,12 @@ class MemoryStore(Store):
             given = given(np.arange(spec.shape[0])) if callable(given) else given
             self._arrays[name] = np.full(spec.shape, blank(spec), spec.dtype) if given is None else given
 
-    def write(self, name: str, index: tuple[int, ...], values: Any, start: int = 0) -> None:
-        array = self._arrays.get(name)
-        if array is not None:
-            place: Any = index if array.ndim == len(index) else (*index, slice(start, start + len(values)))
-            array[place] = values
+    def write(self, name: str, points: Sequence[Point], values: NDArray[Any], corner: tuple[int, ...] = ()) -> None:
+        if name in self._arrays:
+            box = [slice(start, start + size) for start, size in zip_longest(corner, values.shape[1:], fillvalue=0)]
+            self._arrays[name][*(zip(*points, strict=True) if len(points) > 1 else points[0]), *box] = values[
+                0 if len(points) == 1 else ()
+            ]
 
     def wipe(self, level: str, point: Point) -> None:
         self.spool.clear(level, point)
@@ -98,8 +100,8 @@ class MemoryStore(Store):
     def finish(self, run_times: Mapping[str, float], notes: list[str]) -> Result:
         lists = self._list_specs()
         self._arrays |= {name: np.full(spec.shape, blank(spec), spec.dtype) for name, spec in lists.items()}
-        for piece in self._list_pieces():
-            self.write(*piece)
+        for name, point, values, start in self._list_pieces():
+            self.write(name, [point], values[None], (start,))
         self._arrays |= {f"{level}/status": status for level, status in self.status.items() if self.layout.axes}
         return Result(
             self._arrays, self.specs | lists, self.attrs | {"notes": json.dumps(notes)}, run_times, self.config

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from stprun import units
-from stprun.config import fields
-from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, point, problem
-from stprun.config.populations import Gif, Recorded, signal_of
-from stprun.config.schema import MACRO_LEVELS
 from stprun.errors import ConfigError
+from stprun.keys import fields
+from stprun.levels import MACRO
+from stprun.models.gif import Gif
+from stprun.models.recorded import Recorded
 from stprun.theory.diagram import MAX_BRANCH_VARIABLES, SWEEP_VALUE, BranchPoint, Diagram
-from stprun.theory.network import Network, blend, network_of
+from stprun.theory.network import Network, blend, network_of, uncovered
 from stprun.theory.points import FixedPoint, describe
 from stprun.theory.populations import MAX_RATE
 from stprun.theory.search import MAX_FIXED_POINTS, TooManyFixedPoints, fixed_points
@@ -53,7 +53,7 @@ class Analysis:
         """Every point with the number of its branch. Without a sweep, each fixed point is a branch."""
         levels = [each.branches for each in self.diagrams] or [
             [[BranchPoint(math.nan, SWEEP_VALUE, each)] for each in self.fixed_points if each.level == level]
-            for level in MACRO_LEVELS
+            for level in MACRO
         ]
         return ((number, each) for branches in levels for number, branch in enumerate(branches) for each in branch)
 
@@ -75,17 +75,17 @@ def analyze(config: Config, follow: bool = False) -> Analysis:
 
 
 def _network(config: Config) -> Network:
-    messages = []
+    messages = [problem(config, *each) for each in uncovered(config)]
     for name, population in config.populations.items():
         if isinstance(population, Recorded):
             text = "recorded spikes have no fixed point; for analyze, put a poisson source of their mean rate here"
             messages.append(problem(config, ("populations", name, "model"), text))
-        elif isinstance(population, Gif) and config.steps(population.history) > MAX_HISTORY_STEPS:
+        elif not messages and isinstance(population, Gif) and config.steps(population.history) > MAX_HISTORY_STEPS:
             cause = f"{units.format_time(population.history)} is above analyze's limit of {MAX_HISTORY_STEPS:,} steps"
             messages.append(problem(config, ("populations", name, "history"), f"{cause}; shorten it, or raise dt"))
     if messages:
         raise ConfigError(messages)
-    return network_of(config, Inputs().add(config).tables)
+    return network_of(config)
 
 
 def _path(config: Config) -> Path:
@@ -142,8 +142,8 @@ def _notes(analysis: Analysis, network: Network) -> Iterator[str]:
     elif any(link.target is not None for link in network.links):
         yield "eigenvalues and stability leave out delays; a warning says where the delays and dt change the verdict"
     for name, population in config.populations.items():
-        if (signal := signal_of(population)) and signal[1].constant is None:
-            yield f"populations.{name}.{signal[0]} changes in time, and is held at its value at time 0"
+        if population.signal.constant is None:
+            yield f"populations.{name}.{population.signal_key} changes in time, and is held at its value at time 0"
     for members, _ in network.groups():
         if len(members) > 1:
             names = ", ".join(network.populations[i].name for i in members)

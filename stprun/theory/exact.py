@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stprun.config.fields import Problem
 from stprun.config.load import Config
-from stprun.config.populations import Poisson
-from stprun.config.schema import Stp
+from stprun.keys.fields import Problem
+from stprun.models.poisson import Poisson
+from stprun.models.stp import Stp
 from stprun.theory import poisson
 from stprun.theory.solution import Solution
 

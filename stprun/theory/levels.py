@@ -2,17 +2,22 @@
 
 from stprun.config.load import Config, problem
 from stprun.errors import ConfigError
+from stprun.keys.fields import Problem
 from stprun.theory import exact, linear
+from stprun.theory.network import uncovered
 from stprun.theory.solution import Solution
 
 _LEVELS = {"exact": exact, "linear": linear}
 
 
+def problems(config: Config, level: str) -> list[Problem]:
+    """Why `level` doesn't cover this config. The costly part is kept for `solve`."""
+    return list(uncovered(config)) or list(_LEVELS[level].problems(config))
+
+
 def check(config: Config, level: str) -> None:
-    """Raise ConfigError if `level` doesn't cover this config. The costly part is kept for `solve`."""
-    messages = [problem(config, path, text) for path, text in _LEVELS[level].problems(config)]
-    if messages:
-        raise ConfigError(messages)
+    if found := problems(config, level):
+        raise ConfigError(problem(config, *each) for each in found)
 
 
 def solve(config: Config, level: str) -> Solution:

@@ -5,10 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from stprun.config.fields import Problem
 from stprun.config.load import Config
-from stprun.config.populations import Poisson, PoissonRate, signal_of
 from stprun.equations.stp import MOST_LOAD
+from stprun.keys.fields import Problem
 from stprun.theory.network import Network, network_of
 from stprun.theory.search import MAX_FIXED_POINTS, Rates, TooManyFixedPoints, fixed_points
 from stprun.theory.series import binned_spectra, fourier_sums
@@ -31,11 +30,11 @@ def problems(config: Config) -> Iterator[Problem]:
 
 def _uncovered(config: Config) -> Iterator[Problem]:
     for name, population in config.populations.items():
-        if not isinstance(population, Poisson | PoissonRate):
+        if "linear" not in population.offers:
             yield ("populations", name, "model"), f"linear doesn't cover {population.model} populations; {_REMOVE}"
-        elif (signal := signal_of(population)) and signal[1].constant is None:
+        elif population.signal.constant is None:
             way_out = f"make it constant (`response` gives the answer to small sines), or {_REMOVE}"
-            yield ("populations", name, signal[0]), f"linear needs a constant input; {way_out}"
+            yield ("populations", name, population.signal_key), f"linear needs a constant input; {way_out}"
     if config.response and config.steps(config.record.psd_window) > MAX_RESPONSE_STEPS:
         cause = f"longer than the limit of {MAX_RESPONSE_STEPS:,} steps for a frequency response"
         yield ("record", "psd_window"), f"{cause}; shorten it, or raise dt"

@@ -1,15 +1,22 @@
 """A config's network as plain numbers under constant input. It can be hashed, and blended with another."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 import numpy as np
 
 from stprun.config.load import Config
-from stprun.config.populations import Gif, Poisson, PoissonRate, signal_of
-from stprun.config.signals import Tables
+from stprun.config.resolve import resolve
 from stprun.equations.neurons import TRANSFER_KINDS
+from stprun.keys import trees
+from stprun.keys.fields import Problem
+from stprun.keys.signals import Noise
+from stprun.keys.spreads import Spread
+from stprun.models.gif import Gif
+from stprun.models.lif import Lif
+from stprun.models.poisson import Poisson
+from stprun.models.poisson_rate import PoissonRate
 from stprun.theory.populations import GifPopulation, Population, RatePopulation, Source
 from stprun.theory.synapses import Plasticity
 
@@ -78,13 +85,23 @@ class Network:
         return [(list(group), bool(reaches[group[0], group[0]])) for group in members]
 
 
-def network_of(config: Config, tables: Tables | None = None) -> Network:
+def uncovered(config: Config) -> Iterator[Problem]:
+    for section, blocks in (("populations", config.populations), ("connections", config.connections)):
+        for name, block in blocks.items():
+            found: list[Any] = [key for key in ("members", "sigma", "background") if getattr(block, key, None)]
+            for kind in (Spread, Noise, Lif):
+                trees.replaced(block, kind, found.append)
+            if found or getattr(getattr(block, "stp", None), "sites", None):
+                yield (section, name), "the theory covers no arrays, spreads, sites or private noise; simulate it"
+
+
+def network_of(config: Config) -> Network:
     """Signals are held at their value at time 0. The config must have no recorded population."""
     populations: list[Population] = []
-    for name, each in config.populations.items():
-        signal = signal_of(each)
-        assert signal is not None
-        drive = signal[1].at_start(config.dt, tables or {})
+    resolved = resolve(config)
+    for (name, each), group in zip(config.populations.items(), resolved.groups, strict=True):
+        assert group.model.signal is not None
+        drive = float(group.model.signal.at_start(config.dt)[0])
         if isinstance(each, Poisson):
             populations.append(Source(name, float(each.size), max(drive, 0.0), not each.constant_activity))
         elif isinstance(each, PoissonRate):
@@ -100,12 +117,12 @@ def network_of(config: Config, tables: Tables | None = None) -> Network:
             name,
             index[link.source],
             None if link.target is None else index[link.target],
-            float(link.total_coupling(config.populations[link.source].size or 0)),
+            float(own.projection.coupling[0, 0]) if own.projection else 0.0,
             link.tau_s,
             link.delay,
             Plasticity(link.stp.U, link.stp.U0, link.stp.tau_d, link.stp.tau_f) if link.stp else None,
         )
-        for name, link in config.connections.items()
+        for (name, link), own in zip(config.connections.items(), resolved.connections, strict=True)
     )
     return Network(tuple(populations), links, config.dt)
 

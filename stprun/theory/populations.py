@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun.compiled.exponential import LIMIT
+from stprun.compiled.elementary import LIMIT
 from stprun.equations import neurons
 from stprun.theory.solution import Array
 

@@ -59,7 +59,7 @@ class Stepper:
             for link in network.links
         ]
         self._filters = {
-            k: (*filter_gains(network.dt, self.cells[link.target].tau_m, link.tau_s), stp.fade(network.dt, link.tau_s))
+            k: filter_gains(network.dt, self.cells[link.target].tau_m, link.tau_s)
             for k, link in enumerate(network.links)
             if link.target is not None
         }

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import grimp
 import pytest
 
 import stprun
-from stprun.compiled import jit
+from stprun.compiled import cache
 
 # A kernel in a package that didn't exist, with a constant from another, called with the type that is named.
 PROBE = """
@@ -57,15 +58,15 @@ def test_two_writers_then_damage_then_a_changed_constant(start, tmp_path):
 
 
 def test_each_processor_and_switch_has_its_own_folder(monkeypatch):
-    folders = [jit.cache_folder(), jit.cache_folder.__wrapped__()]
+    folders = [cache.cache_folder(), cache.cache_folder.__wrapped__()]
     assert folders[0] == folders[1]
-    names = {jit._fingerprint()}
-    monkeypatch.setattr(jit.llvm, "get_host_cpu_name", lambda: "another")
-    names.add(jit._fingerprint())
-    monkeypatch.setattr(jit.llvm, "get_host_cpu_features", lambda: jit.llvm.FeatureMap(sse2=True))
-    names.add(jit._fingerprint())
+    names = {cache._fingerprint()}
+    monkeypatch.setattr(cache.llvm, "get_host_cpu_name", lambda: "another")
+    names.add(cache._fingerprint())
+    monkeypatch.setattr(cache.llvm, "get_host_cpu_features", lambda: cache.llvm.FeatureMap(sse2=True))
+    names.add(cache._fingerprint())
     monkeypatch.setenv("NUMBA_OPT", "1")
-    names.add(jit._fingerprint())
+    names.add(cache._fingerprint())
     assert len(names) == 4
     assert folders[0].name in names
 
@@ -75,8 +76,8 @@ def test_no_kernel_can_reach_a_source_that_is_not_hashed():
     homes = {
         ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(".__init__")
         for path in package.rglob("*.py")
-        if "@entry_point\n" in path.read_text()
+        if re.search("@entry_point\n|clock: Clock", path.read_text())
     }
     assert len(homes) >= 2
     reached = homes.union(*map(graph.find_upstream_modules, homes)) - {"stprun"}
-    assert [name for name in reached if name.split(".")[1] in jit.ABOVE_KERNELS] == []
+    assert [name for name in reached if name.split(".")[1] in cache.ABOVE_KERNELS] == []

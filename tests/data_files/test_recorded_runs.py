@@ -11,7 +11,7 @@ from support import public_data
 
 import stprun
 from stprun import examples
-from stprun.config.inputs import Inputs
+from stprun.config.resolve import resolve
 from stprun.errors import ConfigError, StprunWarning
 
 LEVELS = ["micro", "mf1", "mf2", "mf2_age"]
@@ -138,7 +138,7 @@ def test_public_files(name, options, seconds, units, count):
         assert np.isfinite(result[f"{level}/out/y"]).all()
         if "culture" in name:
             assert counts.var() / counts.mean() == pytest.approx(231, abs=0.5)
-    expected = total_release(Inputs().add(found).spikes(found.populations["cells"]))
+    expected = total_release(resolve(found).groups[0].model.recording)
     assert per_bin(result, "micro/out/y", units).sum() == pytest.approx(expected, rel=1e-6)
 
 

@@ -1,14 +1,41 @@
 import math
 
-import numba
 import numpy as np
 
-from stprun.compiled.exponential import ERROR_BOUND, LIMIT, SMALL, fast_exp, one_minus_exp, one_minus_exp_of_small
+from stprun.compiled import elementary, rows
+from stprun.compiled.elementary import ERROR_BOUND, LIMIT, SMALL, one_minus_exp_of_small
+from stprun.compiled.lanes import spans
+from stprun.compiled.rows import Floats, Row, Table, filled, zeros
 
 
-@numba.njit
+class Values(Row):
+    z: Floats
+    out: Table
+
+
+def evaluate(row: Values, _: Values):
+    for c in spans(len(row.z)):
+        z = row.z[c]
+        row.out[0, c], row.out[1, c] = elementary.fast_exp(z), elementary.one_minus_exp(abs(z))
+        row.out[2, c], row.out[3, c], row.out[4, c] = elementary.exp(z), elementary.log(z), elementary.log1p(z)
+        row.out[5, c], row.out[6, c] = elementary.on_circle(z)
+
+
+def compiled(arguments):
+    row = Values(z=filled(arguments), out=zeros(7, len(arguments)))
+    rows.call(evaluate, row, row)
+    return row.out[:, : len(arguments)]
+
+
 def both(arguments):
-    return np.array([fast_exp(z) for z in arguments]), np.array([one_minus_exp(abs(z)) for z in arguments])
+    return compiled(arguments)[:2]
+
+
+def test_the_precise_functions():
+    z, x, turns = np.linspace(-700, 700, 100_001), np.logspace(-300, 300, 100_000), np.linspace(-0.5, 0.5, 10_001)
+    np.testing.assert_allclose(compiled(z)[2], np.exp(z), rtol=1e-15)
+    np.testing.assert_allclose(compiled(x)[3:5], [np.log(x), np.log1p(x)], rtol=1e-15)
+    np.testing.assert_allclose(compiled(turns)[5:], [np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], atol=1e-10)
 
 
 def test_error_bound_over_the_whole_range():

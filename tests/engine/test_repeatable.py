@@ -6,7 +6,8 @@ import yaml
 from support import GIF, RATE, SIMULATED, STP, assert_same, command, feedforward
 
 import stprun
-from stprun.engine import trial
+from stprun.engine import batch, outputs
+from stprun.runner import plans
 
 
 def mixed(changes=None):
@@ -24,15 +25,15 @@ def mixed(changes=None):
 
 def test_chunks_and_threads_change_nothing(monkeypatch):
     whole = stprun.simulate(mixed({"trials": 35}), jobs=1)
-    monkeypatch.setattr(trial, "CHUNK_STEPS", 137)
-    monkeypatch.setattr(trial, "SPIKE_BUFFER", 5)
+    monkeypatch.setattr(batch, "CALL_SECONDS", 2e-4)
+    monkeypatch.setattr(outputs, "SPIKE_BUFFER", 5)
     assert_same(stprun.simulate(mixed({"trials": 35}), jobs=3), whole)
 
 
 def test_the_size_of_output_blocks_changes_only_the_rounding_of_sums(monkeypatch):
     config = mixed({"record.psd_window": "0.1 s"})
     whole = stprun.simulate(config)
-    monkeypatch.setattr(trial, "BLOCK_VALUES", 1)
+    monkeypatch.setattr(plans, "BLOCK_VALUES", 1)
     for name, values in stprun.simulate(config).items():
         if name.endswith(("_mean", "_sem", "_var", "_psd", "_window")):
             np.testing.assert_allclose(values, whole[name], rtol=1e-9, atol=1e-18, err_msg=name)

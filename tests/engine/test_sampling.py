@@ -1,32 +1,49 @@
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
-from stprun.engine import sampling
+from stprun.compiled import rows, sampling
+from stprun.compiled.lanes import LANES, span, spans, spread
+from stprun.compiled.rows import Floats, Row, Streams
 
 DRAWS = 400_000
 SMALLEST_P = 1e-4
 
 
-@numba.njit
-def draw(stream, kind, n, p):
-    values = np.empty(DRAWS)
-    for i in range(DRAWS):
-        if kind == 0:
-            values[i] = sampling.poisson(stream, p)
-        elif kind == 1:
-            values[i] = sampling.binomial(stream, n, p)
-        elif kind == 2:
-            first, second = sampling.normal_pair(stream)
-            values[i] = n * first + p * second
+class Sample(Row):
+    streams: Streams
+    values: Floats
+
+
+class Law(Row):
+    kind: int
+    n: float
+    p: float
+
+
+def fill(sample: Sample, law: Law):
+    for i in range(len(sample.values) if law.kind < 2 else 0):
+        if law.kind == 0:
+            sample.values[i] = sampling.poisson(sample.streams, 0, law.p)
         else:
-            values[i] = sampling.exponential(stream)
-    return values
+            sample.values[i] = sampling.binomial(sample.streams, 0, law.n, law.p)
+    for c in spans(len(sample.values) if law.kind >= 2 else 0):
+        if law.kind == 2:
+            first, second = sampling.normal_pair(sample.streams, span(0))
+            sample.values[c] = law.n * first + law.p * second
+        elif law.kind == 3:
+            sample.values[c] = sampling.exponential(sample.streams, span(0))
+        else:
+            sample.values[c] = sampling.poissons(sample.streams, span(0), spread(law.p))
+
+
+def draw(streams, kind, n, p):
+    rows.call(fill, sample := Sample(streams=streams, values=np.empty(DRAWS)), Law(kind=kind, n=n, p=p))
+    return sample.values
 
 
 def stream():
-    return sampling.new_stream(0, 0, "test", "")
+    return sampling.new_streams([(0, 0)], "test", "", LANES)
 
 
 def p_value(values, law):
@@ -38,14 +55,15 @@ def p_value(values, law):
 
 def test_the_generator_is_sfc64():
     own, theirs = stream(), np.random.SFC64()
-    theirs.state = theirs.state | {"state": {"state": own.copy()}}
+    theirs.state = theirs.state | {"state": {"state": own[:, 0].copy()}}
     with np.errstate(over="ignore"):
-        assert [sampling.uniform(own) for _ in range(50)] == np.random.Generator(theirs).random(50).tolist()
+        assert [sampling.uniform(own, 0) * 2**52 for _ in range(50)] == (theirs.random_raw(50) >> 12).tolist()
 
 
-@pytest.mark.parametrize("mean", [0.01, 1.0, 9.99, 10.0, 14.0, 300.0, 1e9])
-def test_poisson(mean):
-    assert p_value(draw(stream(), 0, 0.0, mean), stats.poisson(mean)) > SMALLEST_P
+@pytest.mark.parametrize("mean", [0.01, 1.0, 9.99, 10.0, 14.0, 16.0, 300.0, 1e9])
+@pytest.mark.parametrize("kind", [0, 4], ids=["alone", "side by side"])
+def test_poisson(mean, kind):
+    assert p_value(draw(stream(), kind, 0.0, mean), stats.poisson(mean)) > SMALLEST_P
 
 
 @pytest.mark.parametrize(

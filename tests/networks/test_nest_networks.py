@@ -38,11 +38,18 @@ def test_micro_has_the_rates_of_nests_spiking_network(name, seconds, dt, precisi
     assert_matches(simulate(name, "micro", seconds, dt=dt), "micro", NEST_SPIKING[name], 0.015, precision)
 
 
-@pytest.mark.parametrize("level", ["mf1", "mf2", "mf2_age"])
+@pytest.mark.parametrize("level", ["mf1", "mf2"])
 @pytest.mark.parametrize("name", NEST_POPULATION)
 @pytest.mark.parametrize(("seconds", "precision"), [(30, 0.005), long(400, 0.002)])
 def test_static_populations_have_the_rates_of_nests_population_model(name, level, seconds, precision):
     assert_matches(simulate(name, level, seconds), level, NEST_POPULATION[name], 0.015, precision)
+
+
+@pytest.mark.parametrize("name", NEST_POPULATION)
+@pytest.mark.parametrize(("seconds", "precision"), [(30, 0.005), long(400, 0.002)])
+def test_mf2_age_has_the_rates_of_nests_static_spiking_network(name, seconds, precision):
+    """NEST's population model, which has no private noise, is 4 % low on ei_adapting."""
+    assert_matches(simulate(name, "mf2_age", seconds), "mf2_age", NEST_SPIKING[name], 0.01, precision)
 
 
 @pytest.mark.parametrize(

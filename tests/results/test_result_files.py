@@ -95,7 +95,7 @@ def test_where_files_cannot_be_locked(path, monkeypatch):
     [
         ({"duration": "1e6 s"}, "record: the result needs .* GB"),
         ({"populations.P": GIF | {"size": 10**8}}, "populations.P.size: this needs"),
-        ({"populations.P": GIF | {"history": "1e6 s"}}, "populations.P: this needs .* shorter history"),
+        ({"populations.P": GIF | {"history": "1e6 s"}}, "populations.P.history: this needs .* shorten it"),
         ({"populations.P": GIF | {"size": 10**6}, "connections.S": SPARSE}, "lower p"),
         ({"duration": "1e6 s", "record": {"traces": False, "psd_window": "1e6 s"}}, "record.psd_window: this needs"),
     ],

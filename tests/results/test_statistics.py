@@ -8,12 +8,12 @@ from scipy import signal
 from support import assert_agrees, feedforward, mean_and_error
 
 import stprun
-from stprun.engine import trial
+from stprun.runner import plans
 
 
 @pytest.mark.parametrize("window", [400, 333, 2])
 def test_they_equal_those_of_the_traces(window, monkeypatch):
-    monkeypatch.setattr(trial, "BLOCK_VALUES", 1234)
+    monkeypatch.setattr(plans, "BLOCK_VALUES", 1234)
     record = {"bin": "1 ms", "psd_window": f"{window} ms", "trial_average": True}
     record["windows"] = {"early": ["0 s", "0.1 s"], "late": ["0.7 s", "2 s"]}
     result = stprun.simulate(feedforward({"duration": "2 s", "trials": 40, "record": record, "levels": ["mf2"]}))

@@ -81,7 +81,7 @@ def test_where_bins_differ_the_statistics_are_kept_and_it_is_said():
 
 
 def test_all_bad_points_are_named_before_any_runs(tmp_path, monkeypatch):
-    monkeypatch.setattr(work, "Trial", None)
+    monkeypatch.setattr(work, "Batch", None)
     grid = {"tau": {"connections.S.stp.tau_d": ["100 ms", "-1 ms", "200 ms", "-2 ms"]}, "n": {"seed": [1, 2, 3]}}
     with pytest.raises(stprun.ConfigError) as caught:
         stprun.sweep(feedforward({"sweep": grid}), tmp_path / "r.h5")

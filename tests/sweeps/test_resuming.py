@@ -36,7 +36,7 @@ def ran(monkeypatch):
     log, original = [], backends.run_part
 
     def logged(job, *arguments):
-        log.append((job.level, *job.point))
+        log.extend((job.level, *point) for point in job.points)
         return original(job, *arguments)
 
     monkeypatch.setattr(backends, "run_part", logged)

@@ -7,8 +7,12 @@ import pytest
 from theory_cases import random_network
 
 from stprun.config.inputs import Inputs
-from stprun.engine.build import Plan
-from stprun.engine.trial import Trial
+from stprun.engine import projections
+from stprun.engine.batch import Batch, Block
+from stprun.engine.build import Point
+from stprun.models.site import Fixed
+from stprun.models.stp.state import Synapses
+from stprun.runner.plans import plans_of
 from stprun.theory.analysis import analyze
 from stprun.theory.network import network_of
 
@@ -17,17 +21,34 @@ NUDGE = 1e-6  # mV
 
 def distances(config, point, seed):
     """How far the log rates are from the fixed point in each bin. A config can't set a start, so the tables are set."""
-    plan, network, order = Plan(config, point.level, Inputs()), network_of(config), int(point.level[-1])
-    (pops, links, _), rates = plan.ready(), list(point.rates.values())
-    signs = np.random.default_rng(seed).choice([-1, 1], len(rates))
-    for i, population in enumerate(network.populations):
-        pops["h"][plan.population_names.index(population.name)] = network.potential(i, rates, order) + NUDGE * signs[i]
-    for link in network.links:
-        k, y = plan.connection_names.index(link.name), point.state[link.name, "y"]
-        links["current"][k] = y
-        plan.setting.state.set(links["queue_at"][k], links["delay"][k], y)
-        links["moments"][k] = link.stp.steady(rates[link.source], order) if link.stp else 0
-    activity = np.hstack([block.values[: len(rates)].copy() for block in Trial(plan, 0, np.zeros(1, np.uint8)).run()])
+    (plan,), network, order = (
+        plans_of(config.replace({"levels": [point.level]}), Inputs()),
+        network_of(config),
+        int(point.level[-1]),
+    )
+    subject, rates = plan.subject, list(point.rates.values())
+    batch = Batch(
+        [Point(subject.network, Fixed(0))], range(1), plan.level, subject.timing, plan.wanted, plan.block_bins
+    )
+    rows = [stage.row for phase in batch._built.program.phases.values() for stage in phase]
+    signs, cells = (
+        np.random.default_rng(seed).choice([-1, 1], len(rates)),
+        [own.site.cells for own in batch._built.populations],
+    )
+    for i, row in enumerate(row for row in rows if hasattr(row, "h")):
+        row.h[:] = network.potential(i, rates, order) + NUDGE * signs[i]
+        cells[i].count[:] = rates[i] * cells[i].size * config.dt
+    for link, own in zip(network.links, subject.network.connections, strict=True):
+        if link.stp:
+            synapses = batch._built.outputs[link.name, "y"][0].sums
+            (row,) = (row for row in rows if isinstance(row, Synapses) and np.shares_memory(row.sums, synapses))
+            row.moments[:] = np.array(link.stp.steady(rates[link.source], order))[:, None]
+            row.released[:] = point.state[link.name, "y"] * cells[link.source].size * config.dt
+        channel = batch._built.populations[link.target].channels[own.projection.filter]
+        channel.current[:] += link.coupling * point.state[link.name, "y"] * config.dt
+    for row in (row for row in rows if isinstance(row, projections.Line)):
+        row.ring[:] = row.latest
+    activity = np.hstack([item.values[0, : len(rates)].copy() for item in batch.run() if isinstance(item, Block)])
     return np.abs(np.log(np.maximum(activity.T, 1e-300) / rates)).max(axis=1)
 
 

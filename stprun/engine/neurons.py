@@ -1,0 +1,163 @@
+"""At micro, where a population's neurons differ: their places and queues, and the noise that each has of its own."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stprun.compiled import sampling
+from stprun.compiled.elementary import exp
+from stprun.compiled.jit import kernel
+from stprun.compiled.lanes import LANES, span, spans, spread, where, which
+from stprun.compiled.rows import Floats, Row, Streams, filled, tail, zeros
+from stprun.engine.inputs import Channel, sigma_variance
+from stprun.keys.spreads import Spread
+from stprun.models.base import Neuron
+from stprun.models.forms.counts import most_spikes
+from stprun.models.forms.neurons import at_places, draw_each, room_for
+from stprun.models.ports import BLOCK, Clock, Neurons, Queue, owns
+from stprun.models.site import NOTHING, Phase, Site, firsts
+
+_TABULATED = 100.0  # inputs a step, up to which their count is drawn from a table
+
+
+def blocks_of(sizes: Any) -> dict[str, Any]:
+    """The member, the first place, the first neuron and the width of each block."""
+    counts = -(-sizes // BLOCK)
+    member = np.repeat(np.arange(len(sizes)), counts)
+    inside = (np.arange(counts.sum()) - firsts(counts)[member]) * BLOCK
+    start, number = firsts(room_for(sizes))[member] + inside, firsts(sizes)[member] + inside
+    return {"column": member, "start": start, "number": number, "width": np.minimum(sizes[member] - inside, BLOCK)}
+
+
+def stride_of(sizes: Any) -> int:
+    """The length of a slot of a queue. It has places to spare, for synapses that lead nowhere."""
+    return zeros(0, int(room_for(sizes).sum()) + 5 * LANES).shape[1]
+
+
+def add_neurons(
+    site: Site, model: Neuron, channels: list[Channel], depths: list[dict[int, int]]
+) -> list[dict[int, Queue]]:
+    """Fill `site.neurons`. `depths` has, for each lane, the longest delay through each filter that needs a queue."""
+    made = []
+    for lane, depth in enumerate(depths):
+        sizes = site.sizes(lane)
+        blocks, places, queues = blocks_of(sizes), int(room_for(sizes).sum()), {}
+        for index, slots in sorted(depth.items()):
+            own = channels[index]
+            queues[index] = Queue(
+                slots=zeros(slots, stride_of(sizes)),
+                current=zeros(places) if own.decay[site.columns(lane)].any() else NOTHING,
+                from_current=own.from_current,
+                from_arriving=own.from_arriving,
+                decay=own.decay,
+            )
+        blocks["column"] += lane * site.width
+        site.neurons.append(
+            Neurons(
+                spikes=site.new_spikes(lane, most_spikes(sizes.sum()) if model.shares_potential else int(sizes.sum())),
+                blocks=len(blocks["start"]),
+                **blocks,
+                queues=list(queues.values()),
+                offsets=_offsets(site, model, lane),
+                found=zeros(places, dtype=np.int32),
+                found_count=zeros(len(blocks["start"]), dtype=np.int64),
+            )
+        )
+        made.append(queues)
+    return made
+
+
+def _offsets(site: Site, model: Neuron, lane: int) -> Floats:
+    terms, sizes, columns = model.mu.of_kind(Spread), site.sizes(lane), site.columns(lane)
+    if not terms:
+        return NOTHING
+    offsets = sum(
+        draw_each(site, lane, term, f"mu {index}") - np.repeat(term.moments()[0][columns], sizes)
+        for index, term in enumerate(terms)
+    )
+    return at_places(sizes, offsets * np.repeat(site.cells.gain[columns], sizes))
+
+
+class Private(Row):
+    """An input that each neuron of a lane draws for itself."""
+
+    neurons: Neurons
+    queue: Queue
+    streams: Streams  # a vector of them for each block
+    size: Floats  # by column: the standard deviation, or the weight of a jump
+    rate: Floats
+
+
+def add_private(site: Site, queues: list[Queue], purpose: str, size: Any, rate: Floats = NOTHING) -> None:
+    """Poisson jumps at `rate`, or without one, white noise."""
+    size = filled(size)
+    for lane, (neurons, queue) in enumerate(zip(site.neurons, queues, strict=True)):
+        streams = site.own_streams(lane, purpose, LANES * neurons.blocks)
+        row = Private(neurons=neurons, queue=queue, streams=streams, size=size, rate=rate)
+        site.program.add(Phase.NEURONS, draw_jumps if len(rate) else draw_white, row)
+
+
+def white_size(site: Site, model: Neuron, channel: Channel) -> Any:
+    """What must arrive through the unfiltered channel for `sigma`."""
+    return np.sqrt(sigma_variance(model, site.dt)) / channel.from_arriving[: site.cells.columns]
+
+
+@kernel
+def _arriving(row: Private, block: int, clock: Clock) -> Floats:
+    return tail(row.queue.slots[clock.step % len(row.queue.slots)], row.neurons.start[block])
+
+
+def draw_white(row: Private, clock: Clock) -> None:
+    for block in range(row.neurons.blocks):
+        if owns(clock, block):
+            arriving, width, sd = (
+                _arriving(row, block, clock),
+                row.neurons.width[block],
+                row.size[row.neurons.column[block]],
+            )
+            words = sampling.take(row.streams, span(LANES * block))
+            for first in range(0, width, 2 * LANES):
+                one, words = sampling.draw(words)
+                other, words = sampling.draw(words)
+                one, other = sampling.normals_from(one, other)
+                arriving[span(first)] += sd * one
+                if first + LANES < width:
+                    arriving[span(first + LANES)] += sd * other
+            sampling.put(row.streams, span(LANES * block), words)
+
+
+@kernel
+def _tabulate(table: Floats, mean: float) -> int:
+    """The chances of at most 0, 1, 2 ... inputs. Returns how many of them a vector of draws seldom passes."""
+    mass = table[0] = exp(-mean)
+    count = usual = 0
+    while mass > 1e-17 or count < mean:
+        usual += table[count] < 0.998
+        count += 1
+        mass *= mean / count
+        table[count] = table[count - 1] + mass
+    table[count] = math.inf
+    return usual
+
+
+def draw_jumps(row: Private, clock: Clock) -> None:
+    table, tabulated, usual = clock.scratch, -1.0, 0
+    for block in range(row.neurons.blocks):
+        if owns(clock, block):
+            arriving, width, column = _arriving(row, block, clock), row.neurons.width[block], row.neurons.column[block]
+            weight, mean = row.size[column], row.rate[column] * clock.dt
+            if mean > _TABULATED:
+                for neuron in range(width):
+                    arriving[neuron] += weight * sampling.poisson(row.streams, LANES * block, mean)
+                continue
+            if mean != tabulated:
+                tabulated, usual = mean, _tabulate(table, mean)
+            words = sampling.take(row.streams, span(LANES * block))
+            for c in spans(width):
+                number, words = sampling.draw(words)
+                count, k = spread(0.0), 0
+                while k < usual or which(number >= table[k]):
+                    count, k = where(number >= table[k], k + 1.0, count), k + 1
+                arriving[c] += weight * count
+            sampling.put(row.streams, span(LANES * block), words)

@@ -1,0 +1,1 @@
+"""The ways in which a population is simulated, each of which serves several models."""

@@ -1,0 +1,231 @@
+"""GIF neurons as a population (Schwalger, Deger and Gerstner 2017). docs/model.md has the equations.
+
+A step ages the cohorts, finds their thresholds, advances them all, and draws the count. Where a cohort's neurons
+differ, in potential or in threshold, it has the variance of that too; docs/levels.md derives what follows.
+"""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stprun.compiled import sampling
+from stprun.compiled.elementary import SMALL, one_minus_exp, one_minus_exp_of_small, within
+from stprun.compiled.jit import kernel, routine
+from stprun.compiled.lanes import LANES, at_least, at_most, places, spans, spread, total, where, which
+from stprun.compiled.rows import zeros
+from stprun.equations.neurons import hazard, integrated_hazard, phi, quasi_renewal, spread_step
+from stprun.models.base import Cost
+from stprun.models.forms import cohort_table, cohort_thresholds
+from stprun.models.forms.cohort_table import (
+    BORN,
+    FIRING,
+    HAZARD,
+    MERGE_EVERY,
+    POTENTIAL,
+    SPREAD,
+    SURVIVORS,
+    THRESHOLD,
+    TILT,
+    VARIANCE,
+    VI,
+    VV,
+    WEIGHT,
+    WIDTH,
+    Cohorts,
+    first_place,
+)
+from stprun.models.ports import Clock, admit, emit
+from stprun.models.site import NO_NOISE, NOTHING, NOTHING_CARRIED, Phase, Site
+
+if TYPE_CHECKING:
+    from stprun.models.gif import Gif
+
+
+def cost(model: "Gif", dt: float) -> Cost:
+    history = model.history / dt
+    places = np.minimum(history, model.settling_time / dt + 100) if model.merge_cohorts else history
+    lines = VI + 5 + 3 * len(model.adaptation)
+    return Cost(16 * lines * (history + 100).sum(), (100 + 2 * places).sum(), "history", "shorten it, or raise dt")
+
+
+def build(model: "Gif", site: Site, columns: Iterable[int]) -> None:
+    dt, carried, terms = site.dt, site.carried or NOTHING_CARRIED, len(model.adaptation)
+    (v_th, v_reset, v_init), (decays, jumps) = model.potentials(site), model.terms(dt)
+    inherits, streams, settled = bool(terms) and site.level.resolved, site.streams("count"), model.settling_time
+    first_inherited = VI + 1 if site.noise else VV
+    first_carried = first_inherited + inherits * terms * (terms + 3) // 2
+    for c in columns:
+        size, history, merge_age = site.cells.size[c], round(model.history[c] / dt), int(np.ceil(settled[c] / dt))
+        table = zeros(first_carried + len(carried.decay), 2 * history + 16 * LANES)
+        table[SURVIVORS, 0], table[WIDTH, 1 : history + 1] = size, 1.0
+        table[BORN, 1 : history + 1] = np.arange(-history - 1, -1)
+        table[POTENTIAL, 0], table[POTENTIAL, 1 : history + 1] = v_init[c], v_reset[c]
+        if site.carried:
+            table[first_carried:, 0] = carried.newborn[:, c]
+        taus, kernels = np.array([term.tau[c] for term in model.adaptation]), NOTHING
+        if terms and not inherits:
+            theta = np.exp(-np.arange(history + 1)[:, None] * dt / taus) @ jumps[:, c].copy()
+            kernels = np.column_stack([theta, quasi_renewal(theta, model.delta_u[c]) / size]).ravel()
+        pop = Cohorts(
+            cells=site.cells,
+            column=c,
+            streams=streams,
+            draws=site.level.noisy,
+            v_reset=v_reset[c],
+            v_th=v_th[c],
+            c=model.c[c],
+            delta_u=model.delta_u[c],
+            refractory_steps=round(model.t_ref[c] / dt),
+            history=history,
+            merge_age=merge_age if model.merge_cohorts and history > merge_age + MERGE_EVERY else 0,
+            table=table,
+            pool=0,
+            end=history + 1,
+            survivors=size,
+            variance=0.0,
+            first_inherited=first_inherited,
+            first_carried=first_carried,
+            carried=carried,
+            has_noise=site.noise is not None,
+            noise=site.noise or NO_NOISE,
+            inherits=inherits,
+            decays=decays[:, c].copy(),
+            jumps=jumps[:, c].copy(),
+            thetas=np.zeros(terms),
+            gains=jumps[:, c] * np.exp(-history * dt / taus) * phi(dt / taus) / size,
+            born_with=np.zeros(first_carried - first_inherited),
+            links=zeros(terms * inherits, table.shape[1]),
+            shift=0.0,
+            kernels=kernels,
+        )
+        site.program.add(Phase.FIRE, step_cohorts, pop)
+
+
+@routine
+def _widen(pop: Cohorts, refractory: int) -> None:
+    """Let the private noise of this step spread the potentials.
+
+    The hazard is an exponential, so jumps down raise it less than a Gaussian of their variance does, and jumps up more.
+    """
+    table, noise, column = pop.table, pop.noise, pop.column
+    jump = noise.third[column] / max(noise.variance[column], 1e-100)
+    scale = 1.0 / (1.0 - min(jump / (3.0 * pop.delta_u), 0.3))
+    white, current, memory = scale * noise.white[column], scale * noise.current[column], noise.memory[column]
+    leak, inherits = pop.cells.leak[column], pop.inherits
+    for c in spans(first_place(pop), pop.end):
+        variance, link = spread_step(table[VV, c], table[VI, c], current, white, leak, memory)
+        free = places(c) < refractory
+        table[VV, c] = variance = where(free, at_least(variance, 0.0), 0.0)
+        table[VI, c], table[SPREAD, c] = where(free, link, 0.0), variance + table[SPREAD, c] if inherits else variance
+
+
+@routine
+def _chances(pop: Cohorts, refractory: int, dt: float) -> float:
+    """Integrate every cohort, put its chance to fire in FIRING, and return how many neurons are not refractory.
+
+    It is several short loops, because the processor overlaps their iterations better than those of one long loop.
+    """
+    table, first, end, differs = pop.table, first_place(pop), pop.end, pop.has_noise or pop.inherits
+    V, last_hazard, firing, variance = table[POTENTIAL], table[HAZARD], table[FIRING], table[SPREAD]
+    leak, drive, delta_u = pop.cells.leak[pop.column], pop.cells.drive[pop.column], pop.delta_u
+    v_th, scale, sharpness = pop.v_th, pop.c, 1.0 / delta_u
+    for c in spans(first, end):
+        V[c] = potential = V[c] * leak + drive
+        gap = potential - v_th - table[THRESHOLD, c]
+        firing[c] = gap + (0.5 * sharpness) * at_least(variance[c], 0.0) if differs else gap
+    for c in spans(first, end):
+        firing[c] = hazard(firing[c], scale, sharpness)
+    held = spread(0.0)
+    for c in spans(refractory // LANES * LANES, end):
+        free = places(c) < refractory
+        V[c], firing[c] = where(free, V[c], pop.v_reset), where(free, firing[c], 0.0)
+        held += where(free, 0.0, table[SURVIVORS, c])
+    for c in spans(first, end):
+        now = firing[c]
+        exposure = integrated_hazard(last_hazard[c], now, dt)
+        firing[c], last_hazard[c] = one_minus_exp_of_small(exposure), now
+        if which(exposure > SMALL):
+            firing[c] = one_minus_exp(exposure)
+        if differs:  # past this limit nobody survives, and the tilt would only magnify rounding errors
+            exposure = at_most(exposure, 10.0)
+            table[TILT, c] = exposure / (delta_u * delta_u + exposure * at_least(variance[c], 0.0))
+    return pop.cells.size[pop.column] - total(held)
+
+
+@kernel
+def _narrow(pop: Cohorts) -> None:
+    """Those that fire are taken from the top."""
+    table = pop.table
+    for c in spans(first_place(pop), pop.end):
+        taken = table[TILT, c] * table[VV, c]
+        table[POTENTIAL, c] -= taken * pop.delta_u
+        table[VV, c], table[VI, c] = table[VV, c] * (1.0 - taken), table[VI, c] * (1.0 - taken)
+
+
+@routine
+def _thin(pop: Cohorts) -> tuple[float, float, float, float]:
+    """Take out those that are expected to fire. Returns their number; the sums of w and of P w without the negative w;
+    and how likely a neuron is to fire whose cohort is not known.
+    """
+    table, before = pop.table, pop.variance
+    m, v, weight, firing = table[SURVIVORS], table[VARIANCE], table[WEIGHT], table[FIRING]
+    correction = (pop.cells.size[pop.column] - pop.survivors) / before if before > 1e-200 else 0.0
+    expected = unsure = survivors = variance = everyone = spikes = spread(0.0)
+    for c in spans(first_place(pop), pop.end):
+        P, m_c, v_c = firing[c], m[c], v[c]
+        w = m_c + correction * v_c
+        expected += P * w
+        unsure += P * v_c
+        weight[c] = w = at_least(w, 0.0)
+        firing[c] = P * w
+        everyone, spikes = everyone + w, spikes + P * w
+        v[c] = v_c = (1.0 - P) * (1.0 - P) * v_c + P * m_c
+        m[c] = m_c = (1.0 - P) * m_c
+        survivors, variance = survivors + m_c, variance + v_c
+    pop.survivors, pop.variance = total(survivors), total(variance)
+    return total(expected), total(everyone), total(spikes), total(unsure) / before if before > 1e-200 else 0.0
+
+
+@routine
+def _carry(pop: Cohorts, everyone: float, spikes: float) -> None:
+    """Let what is carried decay, and average it over all neurons and over those that fire."""
+    carried, column, weight, firing = pop.carried, pop.column, pop.table[WEIGHT], pop.table[FIRING]
+    share, each = 1.0 / everyone if everyone > 1e-290 else 0.0, 1.0 / spikes if spikes > 1e-290 else 0.0
+    for quantity in range(len(carried.decay)):
+        values, decay = pop.table[pop.first_carried + quantity], carried.decay[quantity, column]
+        of_all = of_firing = spread(0.0)
+        for c in spans(first_place(pop), pop.end):
+            values[c] = value = values[c] * decay
+            of_all, of_firing = of_all + weight[c] * value, of_firing + firing[c] * value
+        carried.everyone[quantity, column], carried.firing[quantity, column] = (
+            total(of_all) * share,
+            total(of_firing) * each,
+        )
+
+
+def step_cohorts(pop: Cohorts, clock: Clock) -> None:
+    cells, column = pop.cells, pop.column
+    cohort_table.age_cohorts(pop, clock.step)
+    refractory = pop.end + 1 - pop.refractory_steps
+    if pop.inherits:
+        cohort_thresholds.relax_inherited(pop)
+    elif len(pop.decays):
+        cohort_thresholds.sum_quasi_renewal(pop, clock.step)
+    if pop.has_noise:
+        _widen(pop, refractory)
+    free = _chances(pop, refractory, clock.dt)
+    if pop.has_noise:
+        _narrow(pop)
+    expected, everyone, spikes, unsure_load = _thin(pop)
+    # Where every free neuron fires, v is zero and can't take back a count that was drawn too high. This bound does.
+    load = admit(cells, column, within(expected, 0.0, max(free, 0.0)) * cells.share[column], clock.step)
+    size = cells.size[column]
+    count = sampling.binomial(pop.streams, column, size, min(load, 1.0)) if pop.draws else size * load
+    emit(cells, column, count, count)
+    if pop.inherits:
+        cohort_thresholds.pass_on(pop, everyone, spikes)
+    cells.regularity[column] = gain = unsure_load / load if load > 1e-200 else 0.0
+    if len(pop.carried.decay):
+        _carry(pop, everyone, spikes)
+        pop.carried.gain[column] = gain

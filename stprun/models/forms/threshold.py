@@ -1,0 +1,143 @@
+"""Neurons with a threshold, a reset and adaptation: their keys, and their state one by one.
+
+A neuron that fires is set to v_reset and held there, without input, until the step that is t_ref later. Each spike
+raises its threshold by the jumps of `adaptation`, which decay.
+"""
+
+import math
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+
+from stprun.compiled.jit import kernel, routine
+from stprun.compiled.lanes import spans, spread
+from stprun.compiled.rows import Floats, Row, Table, filled, tail, zeros
+from stprun.keys import fields, spreads
+from stprun.keys.fields import Block
+from stprun.keys.spreads import Spread
+from stprun.models.base import Cost, Neuron
+from stprun.models.forms import neurons
+from stprun.models.ports import BLOCK, Clock, Neurons, admit, emit
+from stprun.models.site import NOTHING, Phase, Site
+
+Potential = Annotated[
+    Any, spreads.or_spread(fields.per_member(lambda value, _: fields.signed(value, "voltage", "any")), "voltage")
+]
+
+
+class Adaptation(Block):
+    jump: fields.Voltage
+    tau: fields.PositiveTime
+
+
+class Membranes(Row):
+    """One lane's neurons."""
+
+    neurons: Neurons
+    V: Floats  # these by place
+    free_from: Floats  # the step from which it integrates again
+    own_threshold: Floats  # empty without a spread, as is the next
+    own_reset: Floats
+    theta: Table  # a line for each term of adaptation
+    v_th: Floats  # these by column
+    v_reset: Floats
+    refractory_steps: Floats
+    decay: Table
+    jump: Table
+
+
+class Threshold(Neuron):
+    t_ref: fields.PositiveSteps
+    v_reset: Potential
+    v_th: Potential
+    v_init: Potential = None
+    adaptation: tuple[Adaptation, ...]
+    defaults: ClassVar = {"adaptation": []}
+
+    gaussian_counts: ClassVar = False
+    knows_who_fires: ClassVar = True
+
+    @property
+    def threshold_spread(self) -> Spread | None:
+        return self.v_th if isinstance(self.v_th, Spread) else None
+
+    def potentials(self, site: Site) -> tuple[Any, Any, Any]:
+        """v_th, v_reset and v_init of each column, with the mean in place of a spread."""
+        v_th, v_reset = spreads.mean_of(self.v_th) + site.threshold_shift, spreads.mean_of(self.v_reset)
+        return v_th, v_reset, v_reset if self.v_init is None else spreads.mean_of(self.v_init)
+
+    def terms(self, dt: float) -> tuple[Table, Table]:
+        """Of each term of adaptation, in each column: its decay over a step, and its jump."""
+        shape = len(self.adaptation), len(self.size)
+        decay = np.reshape([np.exp(-dt / term.tau) for term in self.adaptation], shape)
+        return filled(decay), filled(np.reshape([term.jump for term in self.adaptation], shape))
+
+    def membranes(self, site: Site) -> list[Membranes]:
+        """Their state at micro. The model adds the stage that `fire`s them."""
+        (v_th, v_reset, _), (decay, jump), made = self.potentials(site), self.terms(site.dt), []
+        by_column = {"v_th": filled(v_th), "v_reset": filled(v_reset), "decay": decay, "jump": jump}
+        by_column["refractory_steps"] = filled(np.rint(self.t_ref / site.dt))
+        for lane, own in enumerate(site.neurons):
+            reset = neurons.by_place(site, lane, self.v_reset, key="v_reset")
+            made.append(
+                Membranes(
+                    neurons=own,
+                    own_reset=filled(reset) if isinstance(self.v_reset, Spread) else NOTHING,
+                    V=reset if self.v_init is None else neurons.by_place(site, lane, self.v_init, key="v_init"),
+                    free_from=neurons.at_places(site.sizes(lane), 0.0, math.inf),  # the padding never fires
+                    own_threshold=neurons.by_place(site, lane, self.v_th, key="v_th")
+                    if self.threshold_spread
+                    else NOTHING,
+                    theta=zeros(len(decay), len(reset)),
+                    **by_column,
+                )
+            )
+            site.program.add(Phase.FIRE, collect, own)
+        neurons.record_potentials(site, [each.V for each in made])
+        return made
+
+    def membrane_cost(self, arrays: int) -> Cost:
+        """With so many arrays of the model's own."""
+        arrays += 4 + len(self.adaptation) + sum(isinstance(each, Spread) for each in (self.v_th, self.v_reset))
+        return Cost(8 * arrays * self.size.sum(), 40 + 0.15 * arrays * self.size.sum())
+
+
+@routine
+def thresholds(pop: Membranes, block: int, clock: Clock) -> Floats:
+    """Let a block's adaptation decay, and give each neuron's threshold. It is the clock's second scratch."""
+    column, start, width = pop.neurons.column[block], pop.neurons.start[block], pop.neurons.width[block]
+    threshold, v_th = tail(clock.scratch, BLOCK), pop.v_th[column]
+    for c in spans(width):
+        threshold[c] = pop.own_threshold[c + start] if len(pop.own_threshold) else spread(v_th)
+    for term in range(len(pop.theta)):
+        theta, decay = tail(pop.theta[term], start), pop.decay[term, column]
+        for c in spans(width):
+            theta[c] = part = theta[c] * decay
+            threshold[c] += part
+    return threshold
+
+
+@kernel
+def fire(pop: Membranes, block: int, neuron: int, count: int, step: int) -> None:
+    """`neuron` is counted within the block, and is the next after `count` others there that fire in this step."""
+    own = pop.neurons
+    column, place = own.column[block], own.start[block] + neuron
+    pop.V[place] = pop.own_reset[place] if len(pop.own_reset) else pop.v_reset[column]
+    pop.free_from[place] = step + pop.refractory_steps[column]
+    for term in range(len(pop.theta)):
+        pop.theta[term, place] += pop.jump[term, column]
+    own.found[own.start[block] + count] = own.number[block] + neuron
+
+
+def collect(own: Neurons, clock: Clock) -> None:
+    """Join the spikes of the blocks."""
+    spikes, total, before = own.spikes, 0, 0
+    for block in range(own.blocks):
+        for spike in range(own.found_count[block]):
+            spikes.neurons[total + spike] = own.found[own.start[block] + spike]
+        total += own.found_count[block]
+        if neurons.ends_member(own, block):
+            admit(spikes.cells, own.column[block], 0.0, clock.step)
+            emit(spikes.cells, own.column[block], total - before, total - before)
+            before = total
+    spikes.total = total

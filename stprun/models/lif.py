@@ -1,0 +1,69 @@
+"""`lif`: leaky integrate-and-fire neurons. One fires in the step at whose end V has reached its threshold.
+
+Only noise of their own sets them apart, so a population of them is a density over the potential.
+"""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from stprun.compiled.lanes import lowest_bit, spans, start_of, where, which
+from stprun.compiled.rows import tail
+from stprun.keys import spreads, trees
+from stprun.keys.fields import Context, Problem
+from stprun.levels import Level
+from stprun.models.base import Cost
+from stprun.models.forms import density, neurons, threshold
+from stprun.models.forms.threshold import Membranes, Threshold
+from stprun.models.ports import Clock, owns
+from stprun.models.site import Phase, Site
+
+
+class Lif(Threshold):
+    needs_noise: ClassVar = True
+
+    def _check(self, context: Context) -> Iterator[Problem]:
+        yield from super()._check(context)
+        if context.members:
+            v_reset, v_th = (
+                spreads.mean_of(trees.as_arrays(each, len(context.members))) for each in (self.v_reset, self.v_th)
+            )
+            if np.any(v_reset >= v_th):
+                yield ("v_reset",), "not below v_th, so a neuron would fire again at once; lower it"
+
+    def refusals(self, level: Level, dt: float, private: bool) -> Iterator[Problem]:
+        if not level.spiking and not private:
+            yield (
+                (),
+                f"{level.name} can't follow lif neurons that have no noise of their own; add `sigma` or `background`, "
+                f"or remove {level.name} from levels",
+            )
+        elif not level.spiking:
+            yield from density.refusals(self, level, dt)
+
+    def build(self, site: Site) -> None:
+        for pop in self.membranes(site) if site.level.spiking else ():
+            site.program.add(Phase.NEURONS, integrate, pop)
+        if not site.level.spiking:
+            density.build(self, site, range(site.cells.columns))
+
+    def cost(self, level: Level, dt: float, private: bool) -> Cost:
+        return self.membrane_cost(0) if level.spiking else density.cost(self, dt)
+
+
+def integrate(pop: Membranes, clock: Clock) -> None:
+    own, step = pop.neurons, clock.step
+    for block in range(own.blocks):
+        if owns(clock, block):
+            rise, v_th = neurons.rises(own, block, clock), threshold.thresholds(pop, block, clock)
+            V, free_from = tail(pop.V, own.start[block]), tail(pop.free_from, own.start[block])
+            leak, count = own.spikes.cells.leak[own.column[block]], 0
+            for c in spans(own.width[block]):
+                free = free_from[c] <= step
+                V[c] = potential = where(free, V[c] * leak + rise[c], V[c])
+                firing = which(free & (potential >= v_th[c]))
+                while firing:
+                    threshold.fire(pop, block, start_of(c) + lowest_bit(firing), count, step)
+                    firing, count = firing & (firing - 1), count + 1
+            own.found_count[block] = count

@@ -1,0 +1,159 @@
+"""The rows through which the stages of a step hand their results on.
+
+A batch runs several trials side by side, each in a *lane*. A population has a *column* for each member in each lane, a
+lane's members next to each other, and most stages take `LANES` columns at a time.
+"""
+
+from typing import Any
+
+from stprun.compiled.jit import kernel
+from stprun.compiled.lanes import at_least, where
+from stprun.compiled.rows import Flag, Floats, Indices, Integers, Row, Singles, Table
+
+# Past this many spikes per neuron and step a source is refused, and a network counts as diverged.
+MAX_SPIKES_PER_STEP = 10.0
+BLOCK = 256  # neurons that are taken together, and stay in the fastest cache
+SHARDS = 8  # a population's blocks are dealt out to so many shards, and those to the threads
+UP, DOWN = range(2)
+
+
+class Clock(Row):
+    """Each thread has its own."""
+
+    dt: float
+    step: int  # counted from the start of the warm-up
+    tick: int  # counted from the start of this call of the loop
+    warmup: int
+    first_shard: int
+    end_shard: int
+    scratch: Floats  # for any stage, 2 * BLOCK long
+    pause: Flag  # set to have the loop return after this step
+
+
+class Cells(Row):
+    """A population, by column."""
+
+    columns: int
+    size: Floats
+    share: Floats  # 1 / size
+    signal: Floats  # the rate or mu, in this step
+    leak: Floats  # over one step: V becomes V * leak + drive
+    gain: Floats  # 1 - leak
+    drive: Floats
+    count: Floats  # this step's spikes
+    count_variance: Floats
+    regularity: Floats  # at a population level, about 1 over the coefficient of variation of the intervals
+    spikes: Floats  # summed over the bin
+    peak_load: Floats  # the most spikes per neuron that were expected in one step
+    failed: Floats  # the step in which it diverged, or -1
+    failed_load: Floats
+
+
+@kernel
+def admit(cells: Cells, c: int, load: Any, step: int) -> Any:
+    """`load`, the spikes per neuron that are expected in this step; or 0 in a column that has diverged."""
+    alive = cells.failed[c] < 0.0
+    sane = (load <= MAX_SPIKES_PER_STEP) & (abs(cells.drive[c]) < 1e300)
+    cells.failed[c] = where(alive, where(sane, -1.0, step), cells.failed[c])
+    cells.failed_load[c] = where(alive, load, cells.failed_load[c])
+    load = where(alive & sane, load, 0.0)
+    cells.peak_load[c] = at_least(cells.peak_load[c], load)
+    return load
+
+
+@kernel
+def emit(cells: Cells, c: int, count: Any, variance: Any) -> None:
+    cells.count[c], cells.count_variance[c] = count, variance
+    cells.spikes[c] += count
+
+
+class Noise(Row):
+    """How the input of this step differs between a population's neurons, by column. All of it is in mV a step."""
+
+    white: Floats  # the variance of what is new in each step
+    jump_variance: Table  # the part of that which is due to jumps UP, and to jumps DOWN
+    jump_third: Table  # and the size of their third cumulants
+    # All filtered input counts as one current, which is here the rise of V that it causes in a step.
+    current: Floats  # its variance
+    memory: Floats  # its correlation from one step to the next
+    current_third: Floats  # the third cumulant that it adds up to in a step, over long times
+    variance: Floats  # of a potential that is never reset
+    third: Floats  # its third cumulant
+
+
+class Carried(Row):
+    """Quantities that belong to each neuron, decay between its spikes, and jump at them: (quantity, column).
+
+    A form that knows who fires sets `firing`, `everyone` and `gain`; the synapses answer with `newborn`.
+    """
+
+    decay: Table
+    firing: Table  # the mean over the neurons that are expected to fire in this step
+    everyone: Table
+    newborn: Table  # the mean over those that fired, just afterwards. Before the first step, that of all neurons
+    gain: Floats  # how much more likely than the average a neuron is to fire that the form has lost track of
+
+
+class Spikes(Row):
+    """The neurons of one lane that fire in this step, numbered through the array, and member by member."""
+
+    cells: Cells
+    first: int  # the lane's first column
+    members: int
+    neurons: Indices
+    total: int
+    exact: bool  # whether they have `times` of their own, in steps
+    times: Floats
+
+
+class Queue(Row):
+    """What is on its way to each neuron of one lane through one synaptic filter, in mV: (slot, place)."""
+
+    slots: Table
+    current: Floats  # by place; empty where there is no filter
+    from_current: Floats  # these three by column
+    from_arriving: Floats
+    decay: Floats
+
+
+class Neurons(Row):
+    """One lane's neurons. Each has a *place*; those of a member are padded to whole vectors, and cut into blocks."""
+
+    spikes: Spikes
+    blocks: int
+    column: Integers  # of each block
+    start: Integers  # its first place
+    number: Integers  # its first neuron
+    width: Integers  # its neurons
+    queues: list[Queue]
+    offsets: Floats  # by place, what a spread of mu adds to the drive; or empty
+    found: Indices  # from a block's first place on, its neurons that fire
+    found_count: Integers
+
+
+@kernel
+def owns(clock: Clock, block: int) -> bool:
+    return clock.first_shard <= block % SHARDS < clock.end_shard
+
+
+class Wiring(Row):
+    """One lane's synapses of a connection, by source neuron and then by the shard of their target."""
+
+    shards: int  # 1 or SHARDS
+    starts: Integers
+    targets: Indices  # the place in `slots`, counted from the slot of the next step
+    weights: Singles  # for each synapse; or empty, and `weight` has one for each member of the source
+    weight: Floats
+    slots: Floats  # the queue's, end to end
+    stride: int
+
+
+@kernel
+def next_slot(wiring: Wiring, step: int) -> int:
+    """Where the slot of the next step begins."""
+    return (step + 1) % (len(wiring.slots) // wiring.stride) * wiring.stride
+
+
+@kernel
+def enqueue(slots: Floats, place: int, amount: float) -> None:
+    slots[place - len(slots) if place >= len(slots) else place] += amount

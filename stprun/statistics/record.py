@@ -1,0 +1,87 @@
+"""The keys of `record`: what is kept of a run."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar
+
+from stprun.errors import suggest
+from stprun.keys import fields
+from stprun.keys.fields import Block, Context, Problem, checked, found
+from stprun.keys.paths import Document
+from stprun.units import format_time
+
+MAX_NEURONS = 10**8
+
+
+def variables_in(context: Context) -> list[str]:
+    known = [f"{name}.A" for name in context.models]
+    return known + [
+        f"{name}.{each}" for name, plastic in context.plastic.items() for each in ("yuxR" if plastic else "y")
+    ]
+
+
+def _names(value: Any, known: list[str], noun: str, context: Context) -> tuple[str, ...]:
+    def read(item: Any, _: Context) -> str:
+        if fields.text(item) not in known:
+            raise ValueError(f"there is no {noun} {found(item)}; {suggest(item, known)}")
+        return fields.text(item)
+
+    return tuple(fields.read_items(read, value if isinstance(value, list) else [value], context, []))
+
+
+def _traces(value: Any, context: Context) -> bool | tuple[str, ...]:
+    if not isinstance(value, list) and "." not in str(value):
+        return fields.flag(value)
+    return _names(value, variables_in(context), "trace", context)
+
+
+def _only(value: Any, context: Context) -> tuple[str, ...]:
+    if value == []:
+        raise ValueError("the list is empty, so nothing would be kept; name something, or leave `only` out")
+    return _names(
+        value,
+        [*context.models, *context.plastic, *variables_in(context)],
+        "population, connection or variable",
+        context,
+    )
+
+
+def _neuron_traces(value: Any, context: Context) -> tuple[str, ...]:
+    return _names(value, ["V", "u", "x"], "trace of single neurons", context)
+
+
+class Record(Block):
+    bin: fields.PositiveSteps = 0.0
+    only: Annotated[tuple[str, ...], checked(_only)] | None = None
+    traces: Annotated[bool | tuple[str, ...], checked(_traces)]
+    trial_average: fields.Flag
+    windows: dict[fields.Name, tuple[fields.Bins, ...]]
+    psd_window: fields.PositiveBins = 0.0
+    neurons: Annotated[int, fields.whole(0, MAX_NEURONS)]
+    neuron_traces: Annotated[tuple[str, ...], checked(_neuron_traces)] = ("u", "x")
+    defaults: ClassVar = {"traces": True, "trial_average": False, "windows": {}, "neurons": 0}
+
+    def _derived(self, context: Context) -> Document:
+        width = context.bin or 1.0
+        return {"bin": width, "psd_window": min(max(int(2.0 / width + 1e-9), 2) * width, context.duration or 0.0)}
+
+    def _check(self, context: Context) -> Iterator[Problem]:
+        end = context.duration and context.duration * (1 + 1e-13)
+        for name, span in self.windows.items():
+            if len(span) != 2 or span[0] >= span[1]:
+                yield ("windows", name), "not a start and a later end; write it like [1 s, 2 s]"
+            elif end and span[1] > end:
+                yield ("windows", name), f"ends after the run; end it by {format_time(end)}, or raise the duration"
+        if end and self.psd_window > end:
+            yield ("psd_window",), f"longer than the run; use {format_time(end)} or less, or leave it out"
+        for index, name in enumerate(self.traces if isinstance(self.traces, tuple) else ()):
+            if not self.keeps(*name.split(".")):
+                yield ("traces", index), f"`only` leaves {name} out; add it there, or remove it here"
+
+    def keeps(self, owner: str, variable: str = "") -> bool:
+        """Whether `only` lets a variable through. Single neurons, which are no variable, go with their whole owner."""
+        return self.only is None or owner in self.only or f"{owner}.{variable}" in self.only
+
+    def keeps_trace(self, owner: str, variable: str) -> bool:
+        return self.keeps(owner, variable) and (
+            self.traces if isinstance(self.traces, bool) else f"{owner}.{variable}" in self.traces
+        )
