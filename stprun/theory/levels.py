@@ -12,7 +12,12 @@ _LEVELS = {"exact": exact, "linear": linear}
 
 def problems(config: Config, level: str) -> list[Problem]:
     """Why `level` doesn't cover this config. The costly part is kept for `solve`."""
-    return list(uncovered(config)) or list(_LEVELS[level].problems(config))
+    refused: list[Problem] = [
+        (("populations", name, "model"), f"{level} doesn't cover {each.model} populations; remove {level} from levels")
+        for name, each in config.populations.items()
+        if level not in each.offers and level == "linear"
+    ]
+    return refused or list(uncovered(config)) or list(_LEVELS[level].problems(config))
 
 
 def check(config: Config, level: str) -> None:
