@@ -183,8 +183,12 @@ class GifCohorts:
         unsure = sum(each.v for each in everyone)
         cor = (N - sum(each.m for each in everyone)) / unsure if unsure else 0.0
         free = N - sum(each.m for each in self.cohorts[: round(model.t_ref / dt) - 1])
-        self.expected = clip(sum(each.P * (each.m + cor * each.v) for each in everyone), 0, max(free, 0))
-        self.gain = sum(each.P * each.v for each in everyone) / unsure / (self.expected / N) if unsure else 0.0
+        chance = sum(each.P * each.v for each in everyone) / unsure if unsure else 0.0
+        if self.level == "mf2_age" and chance:
+            irregular = min(sum(each.P * max(each.m + cor * each.v, 0) for each in everyone) / (free * chance), 1)
+            chance *= 1 + (2 / math.sqrt(math.pi) - 1) * (1 - irregular**2) * (1 - chance)
+        self.expected = clip(sum(each.P * each.m for each in everyone) + chance * cor * unsure, 0, max(free, 0))
+        self.gain = chance / (self.expected / N) if unsure else 0.0
         macro = self.level.startswith("macro")
         self.n = self.root_of = self.expected if macro else self.draws.binomial(float(N), self.expected / N)
         for each in everyone:

@@ -38,6 +38,8 @@ class Cohorts(Row):
     history: int
     merge_age: int  # 0: never
 
+    haste: float  # by how much regular neurons whose cohort is not known are hurried
+
     table: Table
     pool: int  # the first place in use
     end: int  # one past the last
@@ -58,6 +60,7 @@ class Cohorts(Row):
     born_with: Floats
     links: Table  # the covariance with the sum of all terms, by place
     shift: float  # how far the running means are above the cohorts' average
+    widest: float  # the variance of the thresholds up to which it is felt in full
     kernels: Floats  # theta and its quasi-renewal form, by age
 
 

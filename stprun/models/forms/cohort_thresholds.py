@@ -6,7 +6,7 @@ product of each two. docs/levels.md compares the two.
 """
 
 from stprun.compiled.jit import kernel, routine
-from stprun.compiled.lanes import at_least, spans, spread, total
+from stprun.compiled.lanes import at_least, spans, spread, total, which
 from stprun.compiled.rows import tail
 from stprun.models.forms.cohort_table import (
     BIRTHS,
@@ -75,6 +75,12 @@ def relax_inherited(pop: Cohorts) -> None:
                     other_link[c] + shared,
                     variance[c] + 2.0 * shared,
                 )
+    for c in spans(first, end):
+        if which(variance[c] > pop.widest):  # the tail of so wide a Gaussian would set off bursts that the neurons lack
+            ratio = pop.widest / at_least(variance[c], pop.widest)
+            variance[c] *= ratio * ratio
+            for i in range(len(pop.decays)):
+                pop.links[i, c] *= ratio * ratio
 
 
 @routine

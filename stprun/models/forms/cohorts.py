@@ -4,6 +4,7 @@ A step ages the cohorts, finds their thresholds, advances them all, and draws th
 differ, in potential or in threshold, it has the variance of that too; docs/levels.md derives what follows.
 """
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -40,6 +41,11 @@ from stprun.models.site import NO_NOISE, NOTHING, NOTHING_CARRIED, Phase, Site
 
 if TYPE_CHECKING:
     from stprun.models.gif import Gif
+
+# A variance of the thresholds beyond so many delta_u^2 comes from bursts, in which they are far from Gaussian.
+WIDEST = 1.2
+# For intervals that are Gaussian, the count must be corrected at 1 / sigma, and v does it at sqrt(pi) / 2 of that.
+HASTE = 2.0 / math.sqrt(math.pi) - 1.0
 
 
 def cost(model: "Gif", dt: float) -> Cost:
@@ -89,6 +95,7 @@ def build(model: "Gif", site: Site, columns: Iterable[int]) -> None:
             carried=carried,
             has_noise=site.noise is not None,
             noise=site.noise or NO_NOISE,
+            haste=HASTE * site.level.resolved,
             inherits=inherits,
             decays=decays[:, c].copy(),
             jumps=jumps[:, c].copy(),
@@ -97,6 +104,7 @@ def build(model: "Gif", site: Site, columns: Iterable[int]) -> None:
             born_with=np.zeros(first_carried - first_inherited),
             links=zeros(terms * inherits, table.shape[1]),
             shift=0.0,
+            widest=WIDEST * model.delta_u[c] ** 2,
             kernels=kernels,
         )
         site.program.add(Phase.FIRE, step_cohorts, pop)
@@ -164,7 +172,7 @@ def _narrow(pop: Cohorts) -> None:
 
 
 @routine
-def _thin(pop: Cohorts) -> tuple[float, float, float, float]:
+def _thin(pop: Cohorts, free: float) -> tuple[float, float, float, float]:
     """Take out those that are expected to fire. Returns their number; the sums of w and of P w without the negative w;
     and how likely a neuron is to fire whose cohort is not known.
     """
@@ -184,7 +192,15 @@ def _thin(pop: Cohorts) -> tuple[float, float, float, float]:
         m[c] = m_c = (1.0 - P) * m_c
         survivors, variance = survivors + m_c, variance + v_c
     pop.survivors, pop.variance = total(survivors), total(variance)
-    return total(expected), total(everyone), total(spikes), total(unsure) / before if before > 1e-200 else 0.0
+    unsure_load = total(unsure) / before if before > 1e-200 else 0.0
+    irregular = min(total(spikes) / max(free * unsure_load, 1e-200), 1.0) if pop.haste else 1.0  # the CV past t_ref
+    more = pop.haste * (1.0 - irregular * irregular) * (1.0 - unsure_load)
+    return (
+        total(expected) + more * correction * total(unsure),
+        total(everyone),
+        total(spikes),
+        unsure_load * (1.0 + more),
+    )
 
 
 @routine
@@ -217,7 +233,7 @@ def step_cohorts(pop: Cohorts, clock: Clock) -> None:
     free = _chances(pop, refractory, clock.dt)
     if pop.has_noise:
         _narrow(pop)
-    expected, everyone, spikes, unsure_load = _thin(pop)
+    expected, everyone, spikes, unsure_load = _thin(pop, free)
     # Where every free neuron fires, v is zero and can't take back a count that was drawn too high. This bound does.
     load = admit(cells, column, within(expected, 0.0, max(free, 0.0)) * cells.share[column], clock.step)
     size = cells.size[column]
