@@ -1,0 +1,34 @@
+# Hippocampal replay, after Pietras, Schmutz and Schwalger (2022), PLoS Comput Biol 18:e1010809: a ring of 100 small
+# populations, with depressing synapses that excite their neighbours and inhibit the far side.
+#
+# Finite-size noise sets off bursts, which travel around the ring as the synapses behind them tire. So micro and mf2
+# fire at 0.98 Hz, while macro1, which has no noise, rests at 0.094 Hz. `stprun plot` shows the bursts.
+#
+# For bursts that come without noise too: --set populations.ring.mu=-0.9mV
+description: Replay in a ring of 100 populations with depressing synapses
+duration: 20 s
+warmup: 5 s
+dt: 0.1 ms
+seed: 1
+levels: [micro, mf2, macro1]
+
+populations:
+  ring:
+    model: poisson_rate
+    members: 100          # an array: 100 populations of `size` neurons each
+    size: 50
+    tau_m: 10 ms
+    mu: -1.4 mV
+    transfer: {kind: softplus, r0: 1 Hz, beta: 1 /mV}
+
+connections:
+  lateral:
+    source: ring
+    target: ring
+    # From member j to member i: mean + amplitude * cos(2 pi (i - j) / 100). With more members, lower both in proportion.
+    coupling: {kind: ring, mean: -13 mV, amplitude: 30 mV}
+    stp: {U: 0.8, tau_d: 800 ms, tau_f: 0 ms}
+
+record:
+  bin: 10 ms
+  only: [ring, lateral.x]   # the activity, and the resources that a burst leaves behind
