@@ -195,5 +195,5 @@ class Network(Part):
 
 
 def _usual_rate(model: Model) -> Values:
-    is_given = model.signal is not None and model.signal.dimension == "rate"
-    return np.zeros(len(model.size)) + (np.abs(model.signal.bounds()[1]) if model.signal and is_given else USUAL_RATE)
+    given = model.signal if model.rate_is_given else None
+    return np.zeros(len(model.size)) + (np.abs(given.bounds()[1]) if given else USUAL_RATE)

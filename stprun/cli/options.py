@@ -15,6 +15,14 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="PATH=VALUE", help="Change a value, as in populations.E.size=300. May be repeated."),
 ]
+Only = Annotated[
+    list[str] | None,
+    typer.Option("--only", metavar="NAME,...", help="Only these parts of a result, as in E,EE.y. May be repeated."),
+]
+
+
+def words(only: list[str] | None) -> list[str]:
+    return [word.strip() for each in only or () for word in each.split(",") if word.strip()]
 
 
 def load(path: Path, settings: list[str] | None, grids: list[str] | None = None) -> "Config":

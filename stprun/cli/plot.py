@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from stprun.cli.options import Only, words
 from stprun.errors import ConfigError, shorten, suggest
 from stprun.files import PICTURE_FORMATS
 
@@ -30,10 +31,7 @@ def plot(
     quality: Annotated[
         str | None, typer.Option(metavar="quick|paper", help="For figures: how long the runs are (default: quick).")
     ] = None,
-    only: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="For a result: draw this population or connection. Can be repeated."),
-    ] = None,
+    only: Only = None,
     jobs: Annotated[int | None, typer.Option(min=1, help="For figures: cores to use (default: all).")] = None,
 ) -> None:
     """Draw a result, or run and draw the figures of Schmutz, Gerstner and Schwalger (2020)."""
@@ -59,7 +57,7 @@ def plot(
     for option, value in (("--quality", quality), ("--jobs", jobs)):
         if value is not None:
             raise ConfigError(f"{option}: drawing a result runs nothing; leave it out, or name a figure such as fig6")
-    _result(Path(targets[0]), output, format, [name for each in only or () for name in each.split(",")])
+    _result(Path(targets[0]), output, format, words(only))
 
 
 def _choice(option: str, value: str | None, choices: tuple[str, ...]) -> str | None:

@@ -1,6 +1,5 @@
 """`stprun simulate` and `stprun sweep`."""
 
-import math
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -9,8 +8,6 @@ import typer
 
 from stprun.cli.options import ConfigFile, Settings, load
 from stprun.errors import SimulationError
-
-MOST_ROWS_SHOWN = 60  # after a sweep
 
 Output = Annotated[
     str | None,
@@ -37,7 +34,7 @@ def simulate(
 
     with simulate(loaded, output, jobs, force, progress=True) as result:
         print(f"wrote {output}", file=sys.stderr)
-        print_result(result)
+        print_result(result, output)
 
 
 def sweep(
@@ -75,11 +72,9 @@ def sweep(
             raise
         result, failure = error.result, error
     with result:
-        points = math.prod(result.spec(axis).shape[0] for axis in result.axes)
         state = "has failed points" if failure else "is complete"
         print(f"{output} {state}; `stprun show` prints its points, with --csv as CSV", file=sys.stderr)
-        if points * len(loaded.levels) * len(loaded.variables()) <= MOST_ROWS_SHOWN:
-            print_result(result)
+        print_result(result, output)
     if failure:
         sys.stdout.flush()
         raise failure

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from stprun.cli.options import Only, words
 from stprun.errors import ConfigError, warn
 
 
@@ -16,12 +17,17 @@ def show(
     as_json: Annotated[bool, typer.Option("--json", help="Print the same rows as JSON.")] = False,
     as_config: Annotated[bool, typer.Option("--config", help="Print the config that reruns this result.")] = False,
     check: Annotated[bool, typer.Option("--check", help="Read the whole file, and say if it is damaged.")] = False,
+    only: Only = None,
+    everything: Annotated[bool, typer.Option("--all", help="Print the whole table, and each member.")] = False,
 ) -> None:
     """Print the statistics in a result file."""
     if as_csv + as_json + as_config + check > 1:
         raise ConfigError("--csv, --json, --config and --check each choose the output; give one of them")
-    from stprun.cli.table import print_result, rows_of
+    if only and (as_config or check):
+        raise ConfigError("--only: --config and --check take the whole result; leave it out")
+    from stprun.cli.table import print_result
     from stprun.storage.result import file_of, open_result
+    from stprun.storage.rows import rows
 
     with open_result(file) as result:
         if as_config:
@@ -37,11 +43,12 @@ def show(
             unchecked = "can be read, but it has no checksums to show whether their values are intact"
             print(f"{file}: all {len(result):,} datasets {'are intact' if file_of(result).contents else unchecked}")
         elif as_csv:
-            _print_csv(rows_of(result))
+            _print_csv(rows(result, words(only)))
         elif as_json:
-            _print_json({key: result.attrs[key] for key in ("kind", "seed")} | {"axes": result.axes}, rows_of(result))
+            head = {key: result.attrs[key] for key in ("kind", "seed")} | {"axes": result.axes}
+            _print_json(head, rows(result, words(only)))
         else:
-            print_result(result)
+            print_result(result, file, words(only), everything)
 
 
 def _print_csv(rows: Iterable[dict[str, Any]]) -> None:

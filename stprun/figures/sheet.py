@@ -13,7 +13,7 @@ from stprun.errors import ConfigError, shorten, suggest, warn
 from stprun.figures import curves, style
 from stprun.figures.curves import Index, Values
 from stprun.storage.result import Result
-from stprun.storage.rows import over_trials
+from stprun.storage.series import over_trials
 
 MAX_OWNERS = 8
 _COLUMNS = 3

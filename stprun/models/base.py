@@ -66,6 +66,16 @@ class Model(Block):
     def signal(self) -> Signal | None:
         return getattr(self, self.signal_key) if self.signal_key else None
 
+    @property
+    def rate_is_given(self) -> bool:
+        """Whether its signal is its rate, so that its activity only repeats the config."""
+        return self.signal is not None and self.signal.dimension == "rate"
+
+    @property
+    def count(self) -> int:
+        """Of its members."""
+        return len(self.members) if isinstance(self.members, tuple) else self.members or 1
+
     def all_signals(self) -> dict[tuple[str | int, ...], Signal]:
         """By their paths in the block."""
         return {(self.signal_key,): self.signal} if self.signal_key and self.signal else {}
@@ -105,7 +115,7 @@ class Model(Block):
             yield from self.signal_problems(context.dt, context.duration)
 
     def _resolved(self, signal: Signal) -> Signal:
-        return trees.as_arrays(signal, len(self.members) if isinstance(self.members, tuple) else self.members or 1)
+        return trees.as_arrays(signal, self.count)
 
 
 class Background(Block):

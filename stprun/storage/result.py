@@ -66,6 +66,12 @@ class Result(Mapping[str, Any]):
                 values = np.where(np.broadcast_to(done, spec.shape)[index], values, blank(spec))[()]
         return values
 
+    def rows(self) -> list[dict[str, Any]]:
+        """The tidy rows of `stprun show --json`, ready for `pandas.DataFrame`."""
+        from stprun.storage.rows import rows
+
+        return list(rows(self))
+
     def to_xarray(self) -> Any:
         """Everything, read into an `xarray.DataTree` with named axes and units."""
         try:

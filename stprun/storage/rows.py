@@ -1,98 +1,97 @@
-"""A result's statistics as tidy rows, one for each point, variable and level."""
+"""A result's statistics as tidy rows, one for each point, variable, member and level."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from stprun.levels import LEVELS
-from stprun.statistics.base import VARIABLES
+from stprun.errors import ConfigError
+from stprun.storage import series
 from stprun.storage.result import Result
+from stprun.storage.series import Numbers, Series
+from stprun.storage.spool import Point
 from stprun.storage.variables import DONE
 
+Row = dict[str, Any]
 STATUS_NAMES = ("pending", "done", "failed")
-COLUMNS = ("level", "name", "variable", "window", "unit", "mean", "sem", "sd", "deviation", "deviation_sem")
+_NUMBERS = ("mean", "sem", "sd", "deviation", "deviation_sem")
 
 
-def axis_columns(result: Result) -> dict[str, str]:
-    """For each path of each axis, its column and its dataset. A name that a statistic has too gets a prefix."""
-    names = [name for axis in result.axes for name in sorted(result, key=axis.__ne__) if _is_along(result, name, axis)]
-    return {f"axis_{name}" if name in (*COLUMNS, "status") else name: name for name in names}
-
-
-def _is_along(result: Result, name: str, axis: str) -> bool:
-    return "/" not in name and result.spec(name).dims == (axis,)
-
-
-def rows(result: Result) -> Iterator[dict[str, Any]]:
-    """`deviation` is mean / micro's mean - 1. A window's `sem` and `sd` are over trials. None stands for no value.
+def rows(result: Result, only: Sequence[str] = ()) -> Iterable[Row]:
+    """`deviation` is mean / micro's mean - 1. None stands for no value.
 
     All is read before this returns, so a damaged file is refused before a row is printed.
     """
-    levels = [level for level in result.config.levels if level in LEVELS]
-    stored = {tuple(name.removesuffix("_mean").split("/")[1:]) for name in result if name.endswith("_mean")}
-    variables = dict.fromkeys([*result.config.variables(), *sorted(each for each in stored if each[1] in VARIABLES)])
-    series = [
-        (owner, variable, window, by_level)
-        for owner, variable in variables
-        for window, by_level in _statistics(result, levels, f"{owner}/{variable}").items()
-    ]
-    columns = {
-        column: (result.axes.index(result.spec(name).dims[0]), result[name].tolist())
-        for column, name in axis_columns(result).items()
-    }
-    status = {level: result[f"{level}/status"] for level in levels if result.axes}
-    return _rows(result, series, columns, status)
+    if result.kind == "analysis":
+        from stprun.storage import branches
+
+        if only:
+            raise ConfigError("--only: a fixed point has one row for all populations; leave the option out")
+        return branches.rows(result)
+    return Rows(result).of(chosen_series(result, only))
 
 
-def _rows(
-    result: Result, series: list[Any], columns: dict[str, Any], status: dict[str, Any]
-) -> Iterator[dict[str, Any]]:
-    for point in np.ndindex(*(result.spec(axis).shape[0] for axis in result.axes)):
-        place = {column: values[point[axis]] for column, (axis, values) in columns.items()}
-        for owner, variable, window, by_level in series:
-            numbers = {level: [float(each[point]) for each in arrays] for level, arrays in by_level.items()}
-            for level, own in numbers.items():
-                if math.isnan(own[0]) and status and status[level][point] == DONE:
-                    continue  # only other points have this variable
-                compared = (
-                    _deviation(own, numbers["micro"]) if level != "micro" and "micro" in numbers else (math.nan,) * 2
-                )
-                values = [value if math.isfinite(value) else None for value in (*own, *compared)]
-                row = place | dict(
-                    zip(COLUMNS, (level, owner, variable, window, VARIABLES[variable][0], *values), strict=True)
-                )
-                yield row | (
-                    {"status": STATUS_NAMES[status[level][point]]}
-                    if status
-                    else {"run_time": result.run_times.get(level)}
-                )
+def chosen_series(result: Result, only: Sequence[str]) -> list[Series]:
+    chosen = series.choose(result, only)
+    return [each for owner in chosen for variable in chosen[owner] for each in series.read(result, owner, variable)]
 
 
-def _statistics(result: Result, levels: list[str], name: str) -> dict[str | None, dict[str, tuple[Any, Any, Any]]]:
-    """The mean, its standard error and the standard deviation: over the whole run (None), and in each window."""
-    found: dict[str | None, dict[str, tuple[Any, Any, Any]]] = {}
-    for level in levels:
-        if (path := f"{level}/{name}") + "_mean" not in result:
-            continue
-        found.setdefault(None, {})[level] = (
-            result[f"{path}_mean"],
-            result[f"{path}_sem"],
-            np.sqrt(result[f"{path}_var"]),
-        )
-        for position, window in enumerate(result["window"] if f"{path}_window" in result else ()):
-            found.setdefault(window, {})[level] = over_trials(result.read(f"{path}_window", (..., position)))
-    return found
+class Rows:
+    """Makes the rows of one result. Only one with an array has the column `member`."""
 
+    def __init__(self, result: Result) -> None:
+        self.result, self.shape = result, tuple(result.spec(axis).shape[0] for axis in result.axes)
+        arrays = {series.array_of(result, path) for path in result if "/" in path}
+        self._members = {array: series.members(result, array) for array in arrays if array}
+        self._sizes = {array: series.sizes(result, array) for array in self._members}
+        self._status = {level: result[f"{level}/status"] for level in result.config.levels if result.axes}
+        taken = ("level", "name", "variable", "window", "unit", *_NUMBERS, "status", *["member"] * bool(self._members))
+        along = {name: result.spec(name).dims for name in result if "/" not in name}
+        # For each path of each axis, its column and its dataset. A name that a statistic has too gets a prefix.
+        self.axis_columns = {
+            f"axis_{name}" if name in taken else name: name
+            for axis in result.axes
+            for name in sorted(along, key=axis.__ne__)
+            if along[name] == (axis,)
+        }
+        self._places = {
+            column: (result.axes.index(along[name][0]), result[name].tolist())
+            for column, name in self.axis_columns.items()
+        }
 
-def over_trials(values: Any) -> tuple[Any, Any, Any]:
-    """The mean, its standard error and the standard deviation along the last axis, where NaN is no trial."""
-    count = np.isfinite(values).sum(axis=-1)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mean = np.nansum(values, axis=-1) / count
-        sd = np.sqrt(np.nansum((values - mean[..., None]) ** 2, axis=-1) / np.where(count > 1, count - 1, np.nan))
-        return mean, sd / np.sqrt(count), sd
+    def of(self, chosen: Sequence[Series], points: Iterable[Point] | None = None, pool: bool = False) -> Iterator[Row]:
+        """With `pool`, an array has one row, whose `member` holds the means of all. See `series.pooled`."""
+        for point in np.ndindex(self.shape) if points is None else points:
+            place = {column: values[point[axis]] for column, (axis, values) in self._places.items()}
+            for each in chosen:
+                own = {level: Numbers(*(part[point] for part in numbers)) for level, numbers in each.levels.items()}
+                if not each.array:
+                    yield from self._rows(place, point, each, own, dict.fromkeys(own))
+                elif pool:
+                    sizes = self._sizes[each.array](point)
+                    whole = {level: series.pooled(numbers, sizes) for level, numbers in own.items()}
+                    yield from self._rows(place, point, each, whole, {level: own[level].mean for level in own})
+                else:
+                    for position, member in enumerate(self._members[each.array]):
+                        one = {level: [part[position] for part in numbers] for level, numbers in own.items()}
+                        yield from self._rows(place, point, each, one, dict.fromkeys(own, member))
+
+    def _rows(self, place: Row, point: Point, each: Series, found: Row, member: Row) -> Iterator[Row]:
+        numbers = {level: list(map(float, own)) for level, own in found.items()}
+        for level, own in numbers.items():
+            status = self._status[level][point] if self._status else None
+            if math.isnan(own[0]) and status == DONE:
+                continue  # only other points have this variable, or this member
+            compared = _deviation(own, numbers["micro"]) if level != "micro" and "micro" in numbers else (math.nan,) * 2
+            row = place | {"level": level, "name": each.owner} | ({"member": member[level]} if self._members else {})
+            row |= {"variable": each.variable, "window": each.window, "unit": each.unit}
+            for column, value in zip(_NUMBERS, (*own, *compared), strict=True):
+                row[column] = value if math.isfinite(value) else None
+            if status is None:
+                yield row | {"run_time": self.result.run_times.get(level)}
+            else:
+                yield row | {"status": STATUS_NAMES[status]}
 
 
 def _deviation(own: list[float], micro: list[float]) -> tuple[float, float]:
