@@ -1,5 +1,6 @@
 """Small configs, and checks that many tests share."""
 
+import math
 import os
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import stprun
+from scripts.peers import estimates
 from stprun import examples
 
 SIMULATED = ["micro", "mf1", "mf2", "mf2_age", "macro1", "macro2"]
@@ -47,10 +49,25 @@ def assert_same(one, other):
         np.testing.assert_array_equal(one[name], other[name], err_msg=name)
 
 
-def assert_agrees(value, expected, error, allowance=0.0):
-    """Within SIGMAS standard errors, beyond a stated relative allowance."""
-    excess = np.abs(np.asarray(value) - expected) - allowance * np.abs(expected)
-    assert np.all(excess <= SIGMAS * np.asarray(error)), f"{value} against {expected}, with an error of {error}"
+def assert_agrees(value, expected, error=None, allowance=0.0, precision=0.05, scale=None):
+    """Within SIGMAS times the standard `error`, beyond `allowance`. That error must be under `precision`.
+
+    Both of those are shares of `scale`, which is `expected` unless given. Two `Estimate`s bring their own errors, and
+    are held to the narrower limit of the benchmarks.
+    """
+    sigmas = SIGMAS
+    if isinstance(value, estimates.Estimate):
+        assert error is None, "estimates bring their own errors"
+        value, expected, error, sigmas = (
+            value.mean,
+            expected.mean,
+            math.hypot(value.sem, expected.sem),
+            estimates.SIGMAS,
+        )
+    scale, error = np.abs(expected if scale is None else scale), np.asarray(error)
+    found = f"{value} against {expected}, with an error of {error}"
+    assert np.all(error <= precision * scale), f"too noisy to tell: {found}"
+    assert np.all(np.abs(np.asarray(value) - expected) <= allowance * scale + sigmas * error), f"too far off: {found}"
 
 
 def flip_bit(path, name, position=0, bit=0):

@@ -27,17 +27,17 @@ def test_means_under_poisson_input(case, effort):
     # Spikes lie on the grid, which shifts a mean by the square of rate * dt; a short step makes that negligible.
     result = stprun.simulate(poisson_input(case, "micro", 10 * effort).replace({"trials": 32, "dt": "0.25 ms"}))
     for name, expected in {"u": u, "x": x, "R": R, "y": case[0] * R}.items():
-        assert_agrees(result[f"micro/S/{name}_mean"], expected, result[f"micro/S/{name}_sem"])
+        assert_agrees(result[f"micro/S/{name}_mean"], expected, result[f"micro/S/{name}_sem"], precision=0.003)
     result = stprun.simulate(poisson_input(case, "mf2", 10 * effort).replace({"trials": 32}))
-    assert_agrees(result["mf2/S/y_mean"], case[0] * R, result["mf2/S/y_sem"], allowance=0.006)
+    assert_agrees(result["mf2/S/y_mean"], case[0] * R, result["mf2/S/y_sem"], allowance=0.006, precision=0.003)
 
 
 def test_the_first_order_formula_fails_that_check():
     case = next(iter(POISSON))
     (_, _, _, _, R, _), _ = POISSON[case]
     result = stprun.simulate(poisson_input(case, "mf1", 10).replace({"trials": 32}))
-    with pytest.raises(AssertionError):
-        assert_agrees(result["mf1/S/y_mean"], case[0] * R, result["mf1/S/y_sem"], allowance=0.006)
+    with pytest.raises(AssertionError, match="too far off"):
+        assert_agrees(result["mf1/S/y_mean"], case[0] * R, result["mf1/S/y_sem"], allowance=0.006, precision=0.003)
 
 
 @pytest.mark.parametrize("seconds", [1000, pytest.param(40_000, marks=LONG)])
@@ -50,7 +50,7 @@ def test_spectrum_under_poisson_input(case, seconds):
         band = np.abs(result["frequency"] - frequency) <= 0.051 * frequency
         # Overlapping Hann segments share 1/18 of their variance, and neighbouring frequencies count for a half.
         error = expected * math.sqrt((1 + 1 / 18) / segments * min(2.0 / band.sum(), 1))
-        assert_agrees(10 * result["micro/S/y_psd"][band].mean(), expected, error)
+        assert_agrees(10 * result["micro/S/y_psd"][band].mean(), expected, error, precision=0.15)
 
 
 def compare_network(key, level, seconds, changes=None):
@@ -60,10 +60,12 @@ def compare_network(key, level, seconds, changes=None):
     settings |= {"warmup": "60 s" if name == "up_down_states" else "3 s", "record.traces": ["E.A"]}
     result = stprun.simulate(example(name, settings | (changes or {})))
     mean = result[f"{level}/E/A_mean"]
-    assert_agrees(mean, rate, math.hypot(result[f"{level}/E/A_sem"], rate_error))
+    assert_agrees(mean, rate, math.hypot(result[f"{level}/E/A_sem"], rate_error), precision=0.06)
     variance, error = mean_and_error(((result[f"{level}/E/A"] - mean) ** 2).mean(axis=1))
     rounding = 10 ** math.floor(math.log10(sd)) * 0.005 / sd
-    assert_agrees(math.sqrt(variance), sd, error / (2 * sd) * math.sqrt(1 + seconds / simulated), rounding)
+    assert_agrees(
+        math.sqrt(variance), sd, error / (2 * sd) * math.sqrt(1 + seconds / simulated), rounding, precision=0.07
+    )
 
 
 RUNS = [(key, level) for key, levels in NETWORKS.items() for level in levels]
@@ -82,7 +84,7 @@ def test_recurrent_networks_at_length(key, level):
 
 
 def test_a_coupling_that_is_five_percent_off_fails_that_check():
-    with pytest.raises(AssertionError):
+    with pytest.raises(AssertionError, match="too far off"):
         compare_network(next(iter(NETWORKS)), "mf2", 640, {"connections.EE.coupling": "82.4 mV"})
 
 
@@ -96,7 +98,7 @@ def test_uncoupled_gif_neurons(case, effort):
     changes |= {"connections": {f"S{i}": {"source": "P", "stp": stp} for i, stp in enumerate(synapses)}}
     result = stprun.simulate(feedforward(changes | {"trials": 32, "record.bin": "1 s"}))
     rates = result["micro/P/A"].mean(axis=1)
-    assert_agrees(rates.mean(), rate, result["micro/P/A_sem"], allowance=0.006)
+    assert_agrees(rates.mean(), rate, result["micro/P/A_sem"], allowance=0.006, precision=0.003)
     for i, expected in enumerate(releases.values()):
         release, error = mean_and_error(result[f"micro/S{i}/y"].mean(axis=1) / rates)
-        assert_agrees(release, expected, error, allowance=0.006)
+        assert_agrees(release, expected, error, allowance=0.006, precision=0.002)

@@ -94,7 +94,7 @@ def test_a_firing_population_that_saturates_keeps_to_the_refractory_limit(adapta
     result = stprun.simulate(feedforward(changes))
     for level in SIMULATED:
         rate, error = mean_and_error(result[f"{level}/P/A_window"])
-        assert_agrees(rate, 250, error, allowance=1e-9)
+        assert_agrees(rate, 250, error, allowance=1e-9, precision=0.002)
 
 
 @pytest.mark.parametrize("p", [1, 0.5])
@@ -113,7 +113,13 @@ def test_refractory_limit():
     result = stprun.simulate(feedforward(changes | {"record.traces": False}))
     for level in SIMULATED:
         # Whole steps add (c dt)^2 / 12 to the mean interval.
-        assert_agrees(result[f"{level}/P/A_mean"], 1 / (0.004 + 1 / 15), result[f"{level}/P/A_sem"], allowance=1e-5)
+        assert_agrees(
+            result[f"{level}/P/A_mean"],
+            1 / (0.004 + 1 / 15),
+            result[f"{level}/P/A_sem"],
+            allowance=1e-5,
+            precision=0.002,
+        )
 
 
 def test_the_automatic_history_allows_for_a_sharp_threshold():

@@ -1,9 +1,9 @@
-"""Small configs and comparisons that the network tests share."""
+"""Small configs that the network tests share."""
 
 import pytest
 
 import stprun
-from scripts.peers.estimates import Estimate, result_mean
+from scripts.peers.estimates import result_mean
 
 REGULAR = {"mu": "22 mV", "delta_u": "2 mV"}  # 22.5 Hz
 IRREGULAR = {"mu": "15 mV", "delta_u": "5 mV"}  # 7.4 Hz
@@ -32,10 +32,3 @@ def experiment(populations, connections, levels, seconds, **settings):
 
 def rate(result, level, population="E"):
     return result_mean(result, f"{level}/{population}/A")
-
-
-def assert_agrees(ours: Estimate, reference: Estimate, tolerance, precision):
-    """Within `tolerance` beyond sampling error. That error must be under `precision`, or little is proved."""
-    deviation = ours.deviation_from(reference)
-    assert deviation.sem < precision, f"too noisy to tell: {ours} against {reference}"
-    assert ours.agrees_with(reference, tolerance), f"{ours} is {deviation.mean:+.2%} off {reference}"

@@ -3,7 +3,8 @@
 from functools import cache
 
 import pytest
-from network_helpers import IRREGULAR, REGULAR, SYNAPSES, assert_agrees, experiment, gif, long, rate
+from network_helpers import IRREGULAR, REGULAR, SYNAPSES, experiment, gif, long, rate
+from support import assert_agrees
 
 import stprun
 from scripts.peers.estimates import Estimate, mean_of, result_mean, spread_of
@@ -44,18 +45,18 @@ class TestRenewalNeurons:
     def test_release_per_spike(self, neurons, synapses, seconds, noise):
         result = feedforward(neurons, seconds)
         ours, spiking = (release_per_spike(result, level, synapses) for level in ("mf2_age", "micro"))
-        assert_agrees(ours, spiking, 0.01, 0.004 * noise)
+        assert_agrees(ours, spiking, allowance=0.01, precision=0.004 * noise)
 
     def test_spread_of_y(self, neurons, synapses, seconds, noise):
         result = feedforward(neurons, seconds)
         ours, spiking = (spread(result, level, f"{synapses}/y") for level in ("mf2_age", "micro"))
-        assert_agrees(ours, spiking, 0.05, 0.02 * noise)
+        assert_agrees(ours, spiking, allowance=0.05, precision=0.02 * noise)
 
     @pytest.mark.parametrize("variable", "uxR")
     def test_population_averages(self, neurons, synapses, seconds, noise, variable):
         result = feedforward(neurons, seconds)
         ours, spiking = (result_mean(result, f"{level}/{synapses}/{variable}") for level in ("mf2_age", "micro"))
-        assert_agrees(ours, spiking, 0.01, 0.005 * noise)
+        assert_agrees(ours, spiking, allowance=0.01, precision=0.005 * noise)
 
 
 @pytest.mark.parametrize("synapses", SYNAPSES)
@@ -71,7 +72,7 @@ def test_mf2_fails_the_same_comparison(synapses):
 def test_release_per_spike_with_adaptation(synapses, seconds, noise):
     result = feedforward("adapting", seconds)
     ours, spiking = (release_per_spike(result, level, synapses) for level in ("mf2_age", "micro"))
-    assert_agrees(ours, spiking, 0.005, 0.004 * noise)
+    assert_agrees(ours, spiking, allowance=0.005, precision=0.004 * noise)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,7 @@ def test_rate_with_strong_adaptation(mu, delta_u, terms, seconds, noise):
     adaptation = [{"jump": f"{jump} mV", "tau": f"{tau} ms"} for jump, tau in terms]
     population = gif(500, mu=f"{mu} mV", delta_u=f"{delta_u} mV", adaptation=adaptation)
     result = stprun.simulate(experiment({"E": population}, {}, ["micro", "mf2_age"], seconds, warmup="10 s"))
-    assert_agrees(rate(result, "mf2_age"), rate(result, "micro"), 0.01, 0.015 * noise)
+    assert_agrees(rate(result, "mf2_age"), rate(result, "micro"), allowance=0.01, precision=0.015 * noise)
 
 
 @pytest.mark.validation
@@ -100,7 +101,9 @@ def test_spread_of_y_in_long_bins(neurons, synapses):
     result = feedforward(neurons, 2000)
     for bins, tolerance in ((10, 0.04), (100, 0.13)):
         assert_agrees(
-            *(spread(result, level, f"{synapses}/y", bins) for level in ("mf2_age", "micro")), tolerance, 0.035
+            *(spread(result, level, f"{synapses}/y", bins) for level in ("mf2_age", "micro")),
+            allowance=tolerance,
+            precision=0.035,
         )
 
 
@@ -108,8 +111,10 @@ def test_spread_of_y_in_long_bins(neurons, synapses):
 @pytest.mark.parametrize(("seconds", "noise"), LENGTHS)
 def test_poisson_limit_is_mf2(synapses, seconds, noise):
     result, levels = feedforward("poisson", seconds), ("mf2_age", "mf2")
-    assert_agrees(*(release_per_spike(result, level, synapses) for level in levels), 0.01, 0.004 * noise)
-    assert_agrees(*(spread(result, level, f"{synapses}/y") for level in levels), 0.03, 0.02 * noise)
+    assert_agrees(
+        *(release_per_spike(result, level, synapses) for level in levels), allowance=0.01, precision=0.004 * noise
+    )
+    assert_agrees(*(spread(result, level, f"{synapses}/y") for level in levels), allowance=0.03, precision=0.02 * noise)
 
 
 @pytest.mark.parametrize(
@@ -119,4 +124,4 @@ def test_poisson_limit_is_mf2(synapses, seconds, noise):
 def test_fig8_rate(size, seconds, precision):
     config = network("fig8", levels=["micro", "mf2_age"], duration=f"{seconds} s")
     result = stprun.simulate(config.replace({"populations.E.size": size}))
-    assert_agrees(rate(result, "mf2_age"), rate(result, "micro"), 0.025, precision)
+    assert_agrees(rate(result, "mf2_age"), rate(result, "micro"), allowance=0.025, precision=precision)

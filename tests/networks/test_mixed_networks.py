@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from network_helpers import BALANCED, DEPRESSING, FACILITATING, SYNAPSES, assert_agrees, experiment, gif, long, rate
+from network_helpers import BALANCED, DEPRESSING, FACILITATING, SYNAPSES, experiment, gif, long, rate
+from support import assert_agrees
 
 import stprun
 from scripts.peers.estimates import result_mean
@@ -38,7 +39,7 @@ def test_mf2_age_follows_a_network_of_three_models(seconds, precision):
     result = stprun.simulate(config)
     for owner, variable in config.variables():
         ours, spiking = (result_mean(result, f"{level}/{owner}/{variable}") for level in ("mf2_age", "micro"))
-        assert_agrees(ours, spiking, 0.01, precision)
+        assert_agrees(ours, spiking, allowance=0.01, precision=precision)
 
 
 def test_sources_other_than_gif_are_at_mf2_age_what_they_are_at_mf2():
@@ -77,13 +78,13 @@ def test_adaptation_terms_add_up(level):
     whole, parts, none = (
         rate(stprun.simulate(adapting([level], 10, *terms)), level) for terms in ([(3, 80), (0.5, 400)], split, [])
     )
-    assert_agrees(parts, whole, 1e-6, 0.005)
+    assert_agrees(parts, whole, allowance=1e-6, precision=0.005)
     assert whole.mean < 0.7 * none.mean
 
 
 def test_populations_follow_mild_adaptation_on_five_time_scales():
     result = stprun.simulate(adapting(["micro", "mf2"], 30, (2, 10), (1, 30), (0.5, 100), (0.2, 300), (0.1, 1000)))
-    assert_agrees(rate(result, "mf2"), rate(result, "micro"), 0.02, 0.003)
+    assert_agrees(rate(result, "mf2"), rate(result, "micro"), allowance=0.02, precision=0.003)
 
 
 def test_a_history_too_short_for_the_adaptation_is_warned_of():

@@ -3,8 +3,9 @@
 import math
 
 import pytest
-from network_helpers import assert_agrees, long, rate
+from network_helpers import long, rate
 from network_references import NEST_POPULATION, NEST_SPIKING
+from support import assert_agrees
 
 import stprun
 from scripts.peers import launch
@@ -19,7 +20,7 @@ def simulate(name, level, seconds, **settings):
 
 def assert_matches(result, level, reference, tolerance, precision):
     for population, (theirs, _) in reference.items():
-        assert_agrees(rate(result, level, population), theirs, tolerance, precision)
+        assert_agrees(rate(result, level, population), theirs, allowance=tolerance, precision=precision)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +71,7 @@ def test_activity_fluctuates_as_in_nest(name, level):
     result = stprun.simulate(network(name, levels=[level], duration="50 s").replace({"record.traces": True}))
     for population, (_, spread) in (NEST_SPIKING if level == "micro" else NEST_POPULATION)[name].items():
         ours = spread_of(result[f"{level}/{population}/A"])
-        assert_agrees(ours, Estimate(spread, ours.sem / math.sqrt(2)), 0.03, 0.03)
+        assert_agrees(ours, Estimate(spread, ours.sem / math.sqrt(2)), allowance=0.03, precision=0.03)
 
 
 @pytest.mark.validation
@@ -101,4 +102,6 @@ def test_live_nest(name, model, seconds, changes, tolerances):
     result = stprun.simulate(config.replace({"duration": f"{5 * seconds} s"}))
     for level, tolerance in tolerances.items():
         for population in config.populations:
-            assert_agrees(rate(result, level, population), mean_of(activity[population]), tolerance, 0.012)
+            assert_agrees(
+                rate(result, level, population), mean_of(activity[population]), allowance=tolerance, precision=0.012
+            )

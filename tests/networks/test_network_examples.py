@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from network_helpers import assert_agrees, long, rate
+from network_helpers import long, rate
+from support import assert_agrees
 
 import stprun
 from scripts.peers.estimates import Estimate
@@ -53,7 +54,7 @@ def test_extra_spikes_recruit_inhibition():
 def test_mf2_age_has_the_rate_of_the_adapting_network_when_that_is_dense(seconds, precision):
     config = network("ei_adapting", levels=["micro", "mf2_age"], duration=f"{seconds} s")
     result = stprun.simulate(config.replace({"parameters.p": 1}))
-    assert_agrees(rate(result, "mf2_age"), rate(result, "micro"), 0.005, precision)
+    assert_agrees(rate(result, "mf2_age"), rate(result, "micro"), allowance=0.005, precision=precision)
 
 
 @pytest.mark.parametrize(("cv_index", "rate_index"), [(0, 3), (1, 0), (2, 2), (3, 5), (4, 1), (1, 4)])
@@ -69,5 +70,5 @@ def test_the_firing_map_is_labelled_with_the_true_rate_and_cv(cv_index, rate_ind
     result = stprun.simulate(config.replace(run).replace(point))
     times, neurons = result["micro/E/spike_time"], result["micro/E/spike_neuron"]
     intervals = np.concatenate([np.diff(times[neurons == neuron]) for neuron in range(50)])
-    assert_agrees(rate(result, "micro"), Estimate(labelled_rate, 0.0), 0.03, 0.005)
+    assert_agrees(rate(result, "micro"), Estimate(labelled_rate, 0.0), allowance=0.03, precision=0.005)
     assert intervals.std() / intervals.mean() == pytest.approx(MAPS["firing"].row_values[cv_index], rel=0.04)

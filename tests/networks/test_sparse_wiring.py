@@ -5,7 +5,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from network_helpers import DEPRESSING, assert_agrees, experiment, gif, long, rate
+from network_helpers import DEPRESSING, experiment, gif, long, rate
+from support import assert_agrees
 
 import stprun
 from scripts.peers.estimates import Estimate
@@ -87,7 +88,9 @@ def test_few_inputs_raise_an_exponential_rate_as_shot_noise_does(model, in_degre
 
     response = weight * -math.expm1(-dt / tau_m) * tau_m / dt * np.exp(-np.arange(200) * dt / tau_m)
     expected = 0.2 * math.exp(in_degree * source_rate * dt * np.expm1(response).sum())
-    assert_agrees(rate(result, "micro", "T"), Estimate(expected, 0.0), 0.01 if model == "gif" else 0.0, 0.012)
+    assert_agrees(
+        rate(result, "micro", "T"), Estimate(expected, 0.0), allowance=0.01 if model == "gif" else 0.0, precision=0.012
+    )
 
 
 @pytest.mark.parametrize("size", [(4000), long(14143)])

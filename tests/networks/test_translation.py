@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from network_helpers import assert_agrees, experiment, gif, long, rate
+from network_helpers import experiment, gif, long, rate
+from support import assert_agrees
 
 import stprun
 from scripts.peers import launch
@@ -123,14 +124,19 @@ def test_a_population_that_nest_adapts_by_default(live):
     adaptation = yaml.safe_load(re.search(r"`(\[\{jump.*?)` where a script gives no", PAGE)[1])
     neurons = gif(500, mu="24 mV", t_ref="4.5 ms", adaptation=adaptation)
     ours = rate(stprun.simulate(experiment({"E": neurons}, {}, ["mf2"], 50)), "mf2")
-    assert_agrees(ours, Estimate(printed_by_nest(DEFAULT_POPULATION) if live else 19.63, ours.sem), 0.005, 0.003)
+    assert_agrees(
+        ours,
+        Estimate(printed_by_nest(DEFAULT_POPULATION) if live else 19.63, ours.sem),
+        allowance=0.005,
+        precision=0.003,
+    )
 
 
 def assert_config_gives(model, nest_rate):
     """NEST's script runs as long as the config, so its rate has the same standard error."""
     config = stprun.load_config(yaml.safe_load(EXAMPLES[model][1]) | {"seed": 1})
     ours = rate(stprun.simulate(config), config.levels[0], "P")
-    assert_agrees(ours, Estimate(nest_rate, ours.sem), 0.005, 0.003)
+    assert_agrees(ours, Estimate(nest_rate, ours.sem), allowance=0.005, precision=0.003)
 
 
 @pytest.mark.parametrize("model", EXAMPLES)

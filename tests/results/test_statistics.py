@@ -81,4 +81,4 @@ def test_a_stimulus_does_not_count_as_noise_when_there_are_trials():
     rate = {"kind": "steps", "times": ["0 s", "0.5 s"], "values": ["0 Hz", "200 Hz"]}
     result = stprun.simulate(feedforward({"populations.P.rate": rate, "trials": 4}))
     expected = math.sqrt(100 / (100 * 4))  # of a Poisson count: the root of rate / (size * time)
-    assert_agrees(result["micro/P/A_sem"], expected, expected / math.sqrt(2 * 15))
+    assert_agrees(result["micro/P/A_sem"], expected, expected / math.sqrt(2 * 15), precision=0.19)
