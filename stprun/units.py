@@ -32,6 +32,7 @@ _OFFERED: dict[Dimension, tuple[str, ...]] = {
 }
 # Within these bounds no product of a few quantities overflows.
 LARGEST, SMALLEST = 1e12, 1e-30
+IN_RANGE = f"use 0 or a magnitude from {SMALLEST:g} to {LARGEST:g}"
 
 _QUANTITY = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?)\s*(.*)", re.DOTALL)
 
@@ -61,10 +62,7 @@ def parse(value: object, dimension: Dimension) -> float:
     if found is None or found[1] != dimension:
         raise ValueError(_complaint(value, dimension))
     if found[0] != 0 and not SMALLEST <= abs(found[0]) <= LARGEST:
-        raise ValueError(
-            f"{shorten(value)} is out of range; use 0 or a magnitude from {SMALLEST:g} to {LARGEST:g} "
-            f"{RESULT_UNIT[dimension]}"
-        )
+        raise ValueError(f"{shorten(value)} is out of range; {IN_RANGE} {RESULT_UNIT[dimension]}")
     return found[0]
 
 
@@ -74,7 +72,7 @@ def _complaint(value: object, dimension: Dimension) -> str:
         return f'"{shown}" computes with a parameter, which a config cannot; define another parameter for it'
     parts = _split(shown) if isinstance(value, str | int | float) else None
     if parts is None:
-        found = "nothing" if value is None else f'"{shown}"'
+        found = {type(None): "nothing", dict: "a block of keys", list: "a list"}.get(type(value), f'"{shown}"')
         return f'expected a {dimension}, found {found}; write a number and a unit, such as "1 {offered[0]}"'
     number, unit = parts
     if not unit:

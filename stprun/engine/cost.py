@@ -1,18 +1,22 @@
 """Roughly, the memory and the time that a network takes, known before anything is built."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from stprun.compiled.lanes import LANES
 from stprun.engine import classes, wiring
 from stprun.engine.build import has_own_potentials
+from stprun.engine.neurons import stride_of
+from stprun.keys.fields import Problem
 from stprun.keys.paths import KeyPath
 from stprun.keys.spreads import Spread
 from stprun.levels import Level
 from stprun.models.site import Timing
 from stprun.models.stp import each_synapse
-from stprun.network import USUAL_RATE, Connection, Network
+from stprun.network import USUAL_RATE, Connection, Group, Network
+from stprun.units import format_time
 
 MOST_LANES = 64
 _CACHE = 2**20  # bytes of state that the lanes of a batch should not pass together
@@ -28,6 +32,7 @@ class Estimate:
     shared_step: float  # ns a step that up to `LANES` trials side by side take together
     own_step: float  # and that each takes on top
     synapses: float  # that are wired first
+    problems: list[Problem] = field(default_factory=list)  # limits that hold on any machine
 
     def add(self, path: KeyPath, way_out: str, size: float) -> None:
         self.needs[path, way_out] = self.needs.get((path, way_out), 0.0) + size
@@ -54,19 +59,22 @@ def estimate(network: Network, level: Level, timing: Timing) -> Estimate:
     found, dt, columns = Estimate({}, 20.0, 0.0, 0.0), network.dt, []
     for index, group in enumerate(network.groups):
         classed, path = classes.count_of(network, index, level), ("populations", group.name)
-        cost = group.model.cost(level, dt, network.has_private_noise(index, level))
+        separate = has_own_potentials(network, index, level)
+        cost = group.model.cost(level, dt, separate or network.has_private_noise(index, level))
         columns.append(classed * len(group.size))
         found.add((*path, cost.key), cost.way_out, classed * cost.bytes + 500 * columns[-1])
         found.shared_step, found.own_step = (
             found.shared_step + 30,
             found.own_step + classed * cost.nanoseconds + 4 * (columns[-1] - 1),
         )
-        if has_own_potentials(network, index, level):
+        if separate:
             depths = dict.fromkeys(range(len(network.filters[index].tau_s)), 0)
             for link, arriving in network.into(index):
                 if not arriving.uniform:
                     depths[arriving.filter] = max(depths[arriving.filter], _longest(link, timing))
+                    found.problems += _delay_problems(link, group, timing)
             slots = sum(depths.values()) + 2 * len(depths) * network.has_private_noise(index, level)
+            slots += 2 * any(signal.of_kind(Spread) for signal in group.model.all_signals().values())
             found.add(path, "lower its size or the delays, or remove micro from levels", 8 * slots * group.size.sum())
             found.own_step += len(depths) * 0.5 * group.size.sum()
     for synapses in network.synapses:
@@ -101,9 +109,18 @@ def estimate(network: Network, level: Level, timing: Timing) -> Estimate:
     return found
 
 
+def _delay_problems(link: Connection, target: Group, timing: Timing) -> Iterator[Problem]:
+    if _longest(link, timing) > (most := wiring.longest_delay(stride_of(target.size.astype(int)))):
+        yield (
+            ("connections", link.name, "delay"),
+            f"onto so many neurons micro takes delays up to {format_time(most * timing.dt)}; shorten it, raise dt, "
+            f"or split {target.name} into several populations",
+        )
+
+
 def _longest(link: Connection, timing: Timing) -> int:
     """Delay, in steps, that is likely to be drawn."""
     assert link.projection
     delay = link.projection.delay
     times = delay.quantile(np.array([1.0 - 1e-9])) if isinstance(delay, Spread) else delay
-    return int(min(times.max() / timing.dt + 1, timing.steps))
+    return min(round(times.max() / timing.dt), timing.steps)

@@ -14,7 +14,7 @@ from stprun.compiled import rows, sampling
 from stprun.compiled.processor import prefetch
 from stprun.compiled.rows import Floats, Indices, Integers, Row, Singles, Streams, Table, tail
 from stprun.engine.neurons import blocks_of, stride_of
-from stprun.keys.spreads import Spread
+from stprun.keys.spreads import Spread, pieces
 from stprun.models.forms.neurons import room_for
 from stprun.models.ports import SHARDS, Clock, Spikes, Wiring, enqueue, next_slot
 from stprun.models.site import Fixed, firsts
@@ -146,11 +146,9 @@ def draw(network: Network, link: Connection, fixed: Fixed, latest: int, report: 
 
 def _pieces(borders: Integers, report: Report) -> Any:
     """Each source member's synapses, a few at a time."""
-    for member in range(len(borders) - 1):
-        for first in range(borders[member], borders[member + 1], _PIECE // 16):
-            piece = slice(first, min(first + _PIECE // 16, borders[member + 1]))
-            yield member, piece, piece.stop - piece.start
-            report((piece.stop - piece.start) / 6)
+    for member, piece, count in pieces(np.diff(borders)):
+        yield member, piece, count
+        report(count / 6)
 
 
 def weights_differ(projection: Projection, in_degree: Values) -> bool:
@@ -180,6 +178,11 @@ def _weights(
     return weights, weight
 
 
+def longest_delay(stride: int) -> int:
+    """In steps, that fits into four bytes together with the target."""
+    return (2**31 - 1) // stride
+
+
 def _add_delays(
     projection: Projection,
     targets: Indices,
@@ -196,7 +199,7 @@ def _add_delays(
         times = (
             delay.of_member(member).quantile(generator.random(count)) if isinstance(delay, Spread) else delay[member]
         )
-        steps = np.clip(np.rint(times / dt), 1, min(latest, (2**31 - 1) // stride)).astype(np.int32)
+        steps = np.clip(np.rint(times / dt), 1, min(latest, longest_delay(stride))).astype(np.int32)
         targets[piece] += (steps - 1) * np.int32(stride)
         longest = max(longest, int(steps.max()))
     return longest

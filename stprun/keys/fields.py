@@ -177,8 +177,11 @@ def per_member(read: Reader) -> Reader:
     """`read` takes one number. The result takes `{kind: each, values: [...], unit: mV}` too."""
 
     def read_each(value: Any, context: Context) -> Any:
-        if not isinstance(value, dict) or value.get("kind") != "each" or context.members == ():
+        if not isinstance(value, dict) or "kind" not in value:
             return read(value, context)
+        if value["kind"] != "each" or context.members == ():
+            more = ", or one for each member with `kind: each`" * (context.members not in ((), ("",)))
+            raise ValueError(f"this key takes no block of the kind {found(value['kind'])}; write one value{more}")
         known, values, members = ("kind", "values", "unit"), value.get("values"), context.members
         problems: list[Problem] = [
             ((key,), f'unknown key "{shorten(key)}"; {suggest(key, known)}') for key in value if key not in known
@@ -220,8 +223,8 @@ def amount(value: Any, context: Context) -> float:
     """A quantity of the context's dimension, or a plain number where it has none."""
     if context.dimension:
         return units.parse(value, context.dimension)
-    if abs(plain := number(value)) > units.LARGEST:
-        raise ValueError(f"{shorten(value)} is out of range; use a magnitude up to {units.LARGEST:g}")
+    if (plain := number(value)) and not units.SMALLEST <= abs(plain) <= units.LARGEST:
+        raise ValueError(f"{shorten(value)} is out of range; {units.IN_RANGE}")
     return float(plain)
 
 

@@ -13,6 +13,7 @@ from stprun.keys import fields, trees
 from stprun.keys.fields import Amount, Block, Context, Problem, Reader
 
 RAREST = 2.0**-53  # no draw is further out in a tail
+_PIECE = 2**16  # draws at a time, so that working on them takes next to no memory
 
 
 def _normal_cdf(z: Any) -> Any:
@@ -173,9 +174,20 @@ def mean_of(value: Any) -> Any:
     return value.moments()[0] if isinstance(value, Spread) else value
 
 
+def pieces(counts: Any) -> Iterator[tuple[int, slice, int]]:
+    """Of `counts[m]` values for each member m, laid end to end, a few at a time: the member, their places and count."""
+    end = 0
+    for member, count in enumerate(map(int, counts)):
+        end += count
+        for first in range(end - count, end, _PIECE):
+            yield member, slice(first, min(first + _PIECE, end)), min(_PIECE, end - first)
+
+
 def drawn(value: Any, counts: Any, generator: np.random.Generator, dtype: Any = np.float64) -> Any:
     """`counts[m]` values for each member m, one member after another, from a spread or an array."""
     if not isinstance(value, Spread):
         return np.repeat(value.astype(dtype), counts)
-    pieces = [value.of_member(member).quantile(generator.random(count)) for member, count in enumerate(counts)]
-    return np.concatenate(pieces, dtype=dtype)
+    values = np.empty(int(sum(counts)), dtype)
+    for member, piece, count in pieces(counts):
+        values[piece] = value.of_member(member).quantile(generator.random(count))
+    return values

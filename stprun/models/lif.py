@@ -12,12 +12,13 @@ from stprun.compiled.lanes import lowest_bit, spans, start_of, where, which
 from stprun.compiled.rows import tail
 from stprun.keys import spreads, trees
 from stprun.keys.fields import Context, Problem
+from stprun.keys.spreads import Spread
 from stprun.levels import Level
 from stprun.models.base import Cost
 from stprun.models.forms import density, neurons, threshold
 from stprun.models.forms.threshold import Membranes, Threshold
 from stprun.models.ports import Clock, owns
-from stprun.models.site import Phase, Site
+from stprun.models.site import Phase, Site, Timing
 
 
 class Lif(Threshold):
@@ -31,6 +32,22 @@ class Lif(Threshold):
             )
             if np.any(v_reset >= v_th):
                 yield ("v_reset",), "not below v_th, so a neuron would fire again at once; lower it"
+
+    def doubts(self, levels: list[Level], timing: Timing) -> Iterator[Problem]:
+        if isinstance(self.v_th, Spread):
+            middles = (np.arange(200)[:, None] + 0.5) / 200
+            resets = self.v_reset.quantile(middles) if isinstance(self.v_reset, Spread) else self.v_reset[None]
+            key, shares = "v_th", self.v_th.below(resets).mean(axis=0)
+        elif isinstance(self.v_reset, Spread):
+            key, shares = "v_reset", 1.0 - self.v_reset.below(self.v_th)
+        else:
+            return
+        if (count := shares @ self.size) >= 1:
+            yield (
+                (key,),
+                f"about {count:,.0f} of the neurons are reset to their threshold or above, and so may fire again at "
+                "once; keep v_reset and v_th apart with `min` and `max`",
+            )
 
     def refusals(self, level: Level, dt: float, private: bool) -> Iterator[Problem]:
         if not level.spiking and not private:

@@ -65,6 +65,7 @@ class Survey:
             from stprun.theory.levels import problems
 
             yield from problems(config, level.name)
+        yield from plan.estimate.problems if level.simulated else ()
         for index, group in enumerate(network.groups if level.simulated else ()):
             for path, text in group.model.refusals(level, network.dt, network.has_private_noise(index, level)):
                 yield ("populations", group.name, *path), text

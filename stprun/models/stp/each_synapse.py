@@ -36,7 +36,7 @@ from stprun.models.stp import Stp, each_neuron
 from stprun.models.stp.each_neuron import Kept
 from stprun.models.stp.state import Synapses, note
 
-BYTES = 32  # a synapse
+BYTES = 33  # a synapse
 _INSTANT = 1e30  # the rate, in 1 / step, that stands for a time constant of zero
 _SLOWEST, _FASTEST = 1e-12, 30.0  # on the ladder
 _RUNG_BITS = np.uint64(47)  # a rung is a float without these last bits, so there are 32 in an octave
@@ -88,19 +88,17 @@ def _new(site: Site, index: int, name: str, model: Stp, synapses: Synapses, wiri
     sizes, starts = site.sizes(index), wiring.starts[:: wiring.shards]
     counts = np.diff(starts[np.append(firsts(sizes), sizes.sum())])
     own = site.lanes[index].fixed.once(name, "synapses", lambda: _parameters(site, index, name, model, counts))
-    u, x = own.U0.astype(float), np.ones(len(own.U))
-    for values, start, rates in ((u, model.u_init, own.rate_f), (x, model.x_init, own.rate_d)):
-        if start is not None:
-            np.copyto(values[:-LANES], np.repeat(start, counts), where=rates[:-LANES] < 0.5 * _INSTANT)
-    if model.sites is not None and model.x_init is not None:
-        sites, generator = (
-            np.repeat(model.sites.astype(int), counts),
-            site.lanes[index].fixed.generator(name, f"x {site.lanes[index].trial}"),
-        )
-        x[:-LANES] = generator.binomial(sites, x[:-LANES]) / sites
-
     of_neurons = np.add.reduceat(own.U0[:-LANES], starts[:-1], dtype=float) / np.diff(starts)
     synapses.U0[site.columns(index)] = np.add.reduceat(of_neurons, firsts(sizes)) / sizes
+
+    u, x = own.U0.astype(float), np.ones(len(own.U))
+    generator = site.lanes[index].fixed.generator(name, f"x {site.lanes[index].trial}")
+    for member, piece, _ in spreads.pieces(counts):
+        for values, start, rates in ((u, model.u_init, own.rate_f), (x, model.x_init, own.rate_d)):
+            if start is not None:
+                np.copyto(values[piece], start[member], where=rates[piece] < 0.5 * _INSTANT)
+        if model.sites is not None and model.x_init is not None:
+            x[piece] = generator.binomial(int(model.sites[member]), x[piece]) / model.sites[member]
 
     both = [each[:-LANES] for each in (own.rate_f, own.rate_d)]
     slowest, fastest = (
