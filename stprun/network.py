@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun.keys import spreads
-from stprun.keys.signals import Noise
 from stprun.keys.spreads import Spread
 from stprun.keys.trees import Part
 from stprun.levels import Level
@@ -132,8 +131,7 @@ class Network(Part):
     @property
     def has_fresh_noise(self) -> bool:
         """Whether a signal is drawn anew in each trial, at every level."""
-        signals = (signal for group in self.groups for signal in group.model.all_signals().values())
-        return any(not term.frozen for signal in signals for term in signal.of_kind(Noise))
+        return any(signal.is_fresh for group in self.groups for signal in group.model.all_signals().values())
 
     def out_degree(self, link: Connection) -> Values:
         """The synapses of one source neuron, and at least one. Only for a network that is not stacked."""

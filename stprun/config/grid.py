@@ -7,7 +7,7 @@ from typing import Any
 
 from stprun import units
 from stprun.config.document import to_text
-from stprun.config.schema import RESERVED
+from stprun.config.schema import NAMED, block_at, dimensions_in
 from stprun.errors import shorten, suggest
 from stprun.keys import fields
 from stprun.keys.fields import Problem, found
@@ -69,10 +69,8 @@ def read_axes(document: Document) -> tuple[tuple[Axis, ...], list[Problem]]:
 
 def _clashes(axes: list[Axis], document: Document) -> Iterator[Problem]:
     seen: dict[KeyPath, str] = {}
-    groups = [document.get(section) for section in ("populations", "connections")]  # xarray can't have both
-    names = {*RESERVED, *LEVELS, *(name for group in groups if isinstance(group, dict) for name in group)}
-    arrays = groups[0].items() if isinstance(groups[0], dict) else ()
-    names |= {f"{name}_member" for name, each in arrays if isinstance(each, dict) and "members" in each}
+    groups = (name for path in NAMED for name in block_at(document, *path))  # xarray can't have both
+    names = {*dimensions_in(document), *LEVELS, *groups}
     for axis in axes:
         for name in [axis.name, *map(axis_name, list(axis.values)[1:])]:
             if name in names:

@@ -12,7 +12,7 @@ from pydantic import PrivateAttr, ValidationError
 from stprun import files, units
 from stprun.config import document as documents
 from stprun.config.grid import Axis, read_axes
-from stprun.config.schema import Experiment, labels_of
+from stprun.config.schema import Experiment, block_at, labels_of
 from stprun.errors import ConfigError, shorten, suggest
 from stprun.keys import fields
 from stprun.keys.fields import Block, Context, Problem
@@ -63,7 +63,7 @@ class Source:
 
     def _origin(self, path: KeyPath) -> KeyPath:
         """Where the value at `path` is written, which may be among the parameters."""
-        parameters, origin, seen = _block(self.document, "parameters"), cast(KeyPath, ()), set()
+        parameters, origin, seen = block_at(self.document, "parameters"), cast(KeyPath, ()), set()
         node: Any = self.document
         for part in path:
             origin += (part,)
@@ -230,15 +230,11 @@ def _substitute(document: Document) -> tuple[Document, list[Problem]]:
             return known[name][0]
         return node
 
-    for name, value in _block(document, "parameters").items():
+    for name, value in block_at(document, "parameters").items():
         before = count
         known[name] = resolve(value, ("parameters", name)), count - before
     untouched = ("description", "parameters", "sweep")
     return {key: node if key in untouched else resolve(node, (key,)) for key, node in document.items()}, problems
-
-
-def _block(node: Any, key: str) -> Document:
-    return node[key] if isinstance(node, dict) and isinstance(node.get(key), dict) else {}
 
 
 def _positive_time(value: Any) -> float | None:
@@ -250,19 +246,19 @@ def _positive_time(value: Any) -> float | None:
 
 def _context(document: Document, folder: Path) -> Context:
     dt, duration = _positive_time(document.get("dt")), _positive_time(document.get("duration"))
-    written_bin = _block(document, "record").get("bin")
+    written_bin = block_at(document, "record").get("bin")
     width = dt if written_bin is None else _positive_time(written_bin)
     with suppress(ValueError):
         folder = fields.file_path(document.get("input_folder"), folder)
-    populations, connections = _block(document, "populations"), _block(document, "connections")
+    populations, connections = block_at(document, "populations"), block_at(document, "connections")
     return Context(
         folder=folder,
         dt=dt,
         bin=width if dt and width and width > dt / 2 and fields.is_whole(width / dt) else None,
         duration=duration if dt and duration and 0.5 < duration / dt <= fields.MAX_STEPS else None,
-        models={name: _block(populations, name).get("model") for name in populations},
+        models={name: block_at(populations, name).get("model") for name in populations},
         labels={name: labels_of(each) for name, each in populations.items()},
-        plastic={name: _block(connections, name).get("stp") is not None for name in connections},
+        plastic={name: block_at(connections, name).get("stp") is not None for name in connections},
     )
 
 

@@ -74,10 +74,10 @@ class _Resolver:
                 )
             connections[name] = Connection(name, source, stp, synapses, projection)
 
+        joint = {name for name, link in connections.items() if link.projection}
+        joint.update(owner for pair in config.record.pairs.values() for owner, _ in pair.ends)
         synapses_by_source = tuple(
-            Synapses(
-                first.name, first.source, first.stp.at_means(), any(connections[name].projection for name in names)
-            )
+            Synapses(first.name, first.source, first.stp.at_means(), not joint.isdisjoint(names))
             for names in shared.values()
             if (first := connections[names[0]]).stp
         )

@@ -18,6 +18,13 @@ from stprun.statistics.record import Record
 
 # Names that a result file uses for itself.
 RESERVED = ("time", "frequency", "trial", "window", "neuron", "spike", "status")
+# What has a group of its own there.
+NAMED = {
+    ("populations",): "a population",
+    ("connections",): "a connection",
+    ("record", "events"): "an event",
+    ("record", "pairs"): "a pair",
+}
 MAX_TRIALS = 10**7
 MAX_MICRO_SIZE = 10**8
 PAIRS = {
@@ -26,6 +33,24 @@ PAIRS = {
     "p": pairs.Rule(None, 0.0, 1.0),
     "in_degree": pairs.Rule(None, 0.0, 10.0**12),
 }
+
+
+def block_at(node: Any, *path: str) -> Document:
+    """As it is written; empty where it is missing or wrong."""
+    for key in path:
+        node = node.get(key) if isinstance(node, dict) else None
+    return node if isinstance(node, dict) else {}
+
+
+def dimensions_in(document: Document) -> set[str]:
+    """The names that its result may use for itself."""
+    names, record = {*RESERVED}, block_at(document, "record")
+    for name, each in block_at(document, "populations").items():
+        if isinstance(each, dict) and each.get("members") is not None:
+            names.add(f"{name}_member")
+        if record.get("spike_statistics"):
+            names.add(f"{name}_neuron")
+    return names | {"event"} if record.get("events") else names
 
 
 def _population(value: Any, context: Context) -> str:
@@ -174,14 +199,13 @@ class Experiment(Block):
     def _conflicts(cls, keys: Document, context: Context) -> Iterator[Problem]:
         if keys.get("populations") == {}:
             yield ("populations",), f"there is none; add one, with a model from {', '.join(MODELS)}"
-        for section, names in (("populations", context.models), ("connections", context.plastic)):
-            for name in names:
-                if name in RESERVED:
-                    yield (section, name), f'a result file uses the name "{name}" itself; choose another'
-                elif name.endswith("_member") and context.labels.get(name.removesuffix("_member"), ("",)) != ("",):
-                    yield (section, name), f'a result file uses the name "{name}" for those members; choose another'
-                elif section == "connections" and name in context.models:
-                    yield (section, name), f'a population is named "{shorten(name)}" too; rename one of them'
+        taken, dimensions = dict[str, str](), dimensions_in(keys)
+        for path, noun in NAMED.items():
+            for name in block_at(keys, *path):
+                if name in dimensions:
+                    yield (*path, name), f'a result file uses the name "{name}" itself; choose another'
+                elif taken.setdefault(name, noun) != noun:
+                    yield (*path, name), f'{taken[name]} is named "{shorten(name)}" too; rename one of them'
         levels = keys["levels"] if isinstance(keys["levels"], list) else [keys["levels"]]
         for name, kind in context.models.items():
             if model := MODELS.get(str(kind)):

@@ -36,7 +36,8 @@ class Point:
 def shape_of(network: Network, level: Level, wanted: Wanted) -> Hashable:
     """Equal for networks that can run side by side."""
     kept = tuple(np.minimum(group.size, wanted.neurons).sum() for group in network.groups) if wanted.neurons else ()
-    return trees.structure(network), _class_counts(network, level), kept
+    whole = tuple(group.size.sum() for group in network.groups if wanted.spikes.get(group.name))
+    return trees.structure(network), _class_counts(network, level), kept, whole
 
 
 def _class_counts(network: Network, level: Level) -> tuple[int, ...]:

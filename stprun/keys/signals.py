@@ -249,6 +249,11 @@ class Signal(trees.Part):
         return float(low[0]) if low.min() == high.max() else None
 
     @property
+    def is_fresh(self) -> bool:
+        """Whether it is drawn anew in each trial."""
+        return any(not term.frozen for term in self.of_kind(Noise))
+
+    @property
     def is_steady(self) -> bool:
         """Whether nothing but its noise changes in time."""
         return all(isinstance(term, Constant | Noise | Spread) for term in self.terms) or np.array_equal(*self.bounds())

@@ -56,6 +56,7 @@ class Model(Block):
     # Whether its population form knows which neurons fire, and so can carry their synapses.
     knows_who_fires: ClassVar[bool] = False
     fires_on_grid: ClassVar[bool] = True  # else its spikes have times of their own
+    is_replayed: ClassVar[bool] = False  # whether its spikes are the same in every trial
 
     @property
     def fires_once_a_step(self) -> bool:

@@ -49,6 +49,7 @@ class Recorded(Model):
 
     offers: ClassVar = tuple(name for name, level in LEVELS.items() if level.noisy)
     fires_on_grid: ClassVar = False
+    is_replayed: ClassVar = True
 
     def _check(self, context: Context) -> Iterator[Problem]:
         if self.members is not None:

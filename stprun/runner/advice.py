@@ -12,6 +12,7 @@ from stprun.keys.signals import Noise, Pulse, Signal, Term
 from stprun.models.site import Timing
 from stprun.runner.plans import Plan
 from stprun.runner.work import Job, Outcome
+from stprun.statistics import STATISTICS
 
 _OFTEN = 2.0  # standard deviations; a rate that is nearer to zero is clipped in more than 2 % of the time
 
@@ -36,6 +37,8 @@ def before(plans: list[Plan]) -> Iterator[Problem]:
         for place, signal in group.model.all_signals().items():
             yield from ((("populations", group.name, *place), text) for text in _about_signal(signal, timing))
         yield from ((("populations", group.name, *place), text) for place, text in group.model.doubts(levels, timing))
+    for kind in STATISTICS:
+        yield from kind.doubts(subject, levels)
     if subject.response and not any(level.gives_response for level in levels):
         yield ("response",), "only the level linear computes a response; add it to levels"
     if record.neurons and not any(level.spiking for level in levels):

@@ -66,6 +66,8 @@ class Survey:
 
             yield from problems(config, level.name)
         yield from plan.estimate.problems if level.simulated else ()
+        for kind in plan.statistics:
+            yield from kind.refusals(plan.subject, level)
         for index, group in enumerate(network.groups if level.simulated else ()):
             for path, text in group.model.refusals(level, network.dt, network.has_private_noise(index, level)):
                 yield ("populations", group.name, *path), text

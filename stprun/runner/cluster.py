@@ -166,6 +166,9 @@ class _Parcel:
     def append(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None:
         self.calls.append(("append", (group, point, part, records)))
 
+    def shelf(self) -> dict[int, NDArray[Any]]:
+        return {}
+
 
 def _run_remotely(version: str, packed: bytes, *large: NDArray[Any]) -> tuple[list[Outcome], _Parcel]:
     if version != __version__:

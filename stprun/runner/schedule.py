@@ -114,7 +114,7 @@ class Schedule:
         if gathering.unanswered:
             return
         assert total
-        total.finish(job)
+        total.finish(job, store)
         self._note_errors(job, total)
         for name, values in total.values.items():
             store.write(f"{job.level}/{name}", job.points, values)

@@ -74,10 +74,11 @@ class Outcome:
             self.gauges = {key: np.maximum(values, later.gauges[key]) for key, values in self.gauges.items()}
             self.seconds += later.seconds
 
-    def finish(self, job: Job) -> None:
+    def finish(self, job: Job, sink: Sink) -> None:
         """All trials are in."""
         for statistic in self.statistics if not all(self.errors) else ():
             self.values |= statistic.values()
+            statistic.write(sink)
         for name, values in self.values.items():
             if name.endswith("_var") and not np.isfinite(values).all():
                 text = (

@@ -3,24 +3,21 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
+from stprun.keys.fields import Problem
 from stprun.keys.paths import KeyPath
 from stprun.levels import Level
 from stprun.models.site import Timing
 from stprun.network import Network, Variable
 from stprun.statistics.moments import Array
-from stprun.statistics.record import Record
+from stprun.statistics.quantities import VARIABLES
 
-VARIABLES = {
-    "A": ("Hz", "population activity"),
-    "y": ("Hz", "release rate per synapse"),
-    "u": ("1", "mean release probability"),
-    "x": ("1", "mean available resources"),
-    "R": ("1", "mean of u times x"),
-}
+if TYPE_CHECKING:  # it takes some of its keys from the statistics
+    from stprun.statistics.record import Record
+
 Point = tuple[int, ...]  # of a sweep
 Needs = dict[tuple[KeyPath, str], float]  # bytes, by the key that causes them and the way to lower them
 
@@ -35,13 +32,23 @@ class Dataset:
     dtype: str = "f8"
 
 
+def records_of(datasets: Mapping[str, Dataset], **columns: Any) -> Array:
+    """Entries of the list that has these datasets."""
+    records = np.empty(
+        np.broadcast(*columns.values()).size, [(key, f"<{each.dtype}") for key, each in datasets.items()]
+    )
+    for key, values in columns.items():
+        records[key] = values
+    return records
+
+
 @dataclass(frozen=True, eq=False)
 class Subject:
     """What is recorded of a network. Points that run side by side have one, whose network stands for all of theirs."""
 
     network: Network
     timing: Timing
-    record: Record
+    record: "Record"
     response: str | None = None  # the population whose input `linear` gives the response to
 
     @cached_property
@@ -69,12 +76,22 @@ class Subject:
         return Dataset(sizes, hertz if units == "Hz" else units, pattern.format(meaning))
 
 
+class Shelf(Protocol):
+    """Keeps arrays of floats for later. See `storage.shelf`."""
+
+    def __setitem__(self, key: int, values: Array, /) -> None: ...
+
+    def __getitem__(self, key: int, /) -> Array: ...
+
+
 class Sink(Protocol):
     """Takes datasets as they arise. See `storage.store.Store`."""
 
     def write(self, name: str, points: Sequence[Point], values: Array, corner: tuple[int, ...] = ()) -> None: ...
 
     def append(self, group: str, point: Point, part: int, records: Array) -> None: ...
+
+    def shelf(self) -> Shelf: ...
 
 
 @dataclass
@@ -95,6 +112,14 @@ class Frame:
         """A variable's part of an array whose `axis` runs along lines. A plain population has no member axis."""
         lines = self.lines[variable]
         return values[(slice(None),) * axis + (lines if self.subject.members(variable[0]) else lines.start,)]
+
+    def over_neurons(self, variable: Variable, block: Array) -> Array:
+        """A variable's mean over the neurons of all members, as (point, trial, bin)."""
+        values = block[:, :, self.lines[variable]]
+        if values.shape[2] == 1:
+            return values[:, :, 0]
+        sizes = np.array([network.group_of()[variable[0]].size for network in self.networks])
+        return (values * (sizes / sizes.sum(axis=1, keepdims=True))[:, None, :, None]).sum(axis=2)
 
     def write_trials(self, name: str, values: Array, start: int = 0) -> None:
         """`values` is (point, trial, ...), and begins at `start` along its last axis."""
@@ -129,6 +154,16 @@ class Statistic:
         """The memory for one lane."""
         return {}
 
+    @staticmethod
+    def refusals(subject: Subject, level: Level) -> Iterator[Problem]:
+        """Why it can't be taken at a level for which it has datasets."""
+        return iter(())
+
+    @staticmethod
+    def doubts(subject: Subject, levels: Sequence[Level]) -> Iterator[Problem]:
+        """What its user should know before a run, such as that a level leaves it out."""
+        return iter(())
+
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
 
@@ -147,6 +182,9 @@ class Statistic:
     def values(self) -> dict[str, Array]:
         """The datasets that need all trials, each with the points first."""
         return {}
+
+    def write(self, sink: Sink) -> None:
+        """Those of them that are too long to hold."""
 
     def solved(self, solution: Mapping[str, Array]) -> dict[str, Array]:
         """In place of all that, at a level that isn't simulated: what follows from the theory's own datasets."""

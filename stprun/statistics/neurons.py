@@ -6,7 +6,7 @@ import numpy as np
 
 from stprun.levels import Level
 from stprun.network import Variable
-from stprun.statistics.base import Dataset, Statistic, Subject
+from stprun.statistics.base import Dataset, Statistic, Subject, records_of
 from stprun.statistics.moments import Array
 
 TRACES = {
@@ -19,7 +19,6 @@ SPIKE = {
     "spike_neuron": Dataset({"spike": None}, "1", "neuron that fired", "i4"),
     "spike_trial": Dataset({"spike": None}, "1", "trial of the spike", "i4"),
 }
-_RECORD = np.dtype([(name, f"<{each.dtype}") for name, each in SPIKE.items()])
 
 
 def _traces(subject: Subject) -> list[Variable]:
@@ -65,7 +64,10 @@ class Neurons(Statistic):
         member = np.searchsorted(ends, neurons, "right")
         position = neurons - (ends - sizes)[member]
         chosen = (position < record.neurons) & record.keeps(population)
-        spikes = np.empty(chosen.sum(), _RECORD)
-        spikes["spike_time"], spikes["spike_trial"] = steps[chosen] * frame.subject.timing.dt, frame.trials[trial]
-        spikes["spike_neuron"] = (position + (np.cumsum(kept) - kept)[member])[chosen]
+        spikes = records_of(
+            SPIKE,
+            spike_time=steps[chosen] * frame.subject.timing.dt,
+            spike_neuron=(position + (np.cumsum(kept) - kept)[member])[chosen],
+            spike_trial=frame.trials[trial],
+        )
         frame.sink.append(f"{frame.level.name}/{population}", frame.points[point], frame.trials[trial], spikes)

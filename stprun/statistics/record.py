@@ -3,29 +3,22 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar
 
-from stprun.errors import suggest
+from pydantic import Field
+
 from stprun.keys import fields
-from stprun.keys.fields import Block, Context, Problem, checked, found
+from stprun.keys.fields import Block, Context, Problem, checked
 from stprun.keys.paths import Document
+from stprun.statistics.events import Event, read_event
+from stprun.statistics.pairs import Pair
+from stprun.statistics.quantities import known_name, variables_in
 from stprun.units import format_time
 
 MAX_NEURONS = 10**8
 
 
-def variables_in(context: Context) -> list[str]:
-    known = [f"{name}.A" for name in context.models]
-    return known + [
-        f"{name}.{each}" for name, plastic in context.plastic.items() for each in ("yuxR" if plastic else "y")
-    ]
-
-
 def _names(value: Any, known: list[str], noun: str, context: Context) -> tuple[str, ...]:
-    def read(item: Any, _: Context) -> str:
-        if fields.text(item) not in known:
-            raise ValueError(f"there is no {noun} {found(item)}; {suggest(item, known)}")
-        return fields.text(item)
-
-    return tuple(fields.read_items(read, value if isinstance(value, list) else [value], context, []))
+    items = value if isinstance(value, list) else [value]
+    return tuple(fields.read_items(lambda item, _: known_name(item, known, noun), items, context, []))
 
 
 def _traces(value: Any, context: Context) -> bool | tuple[str, ...]:
@@ -58,6 +51,9 @@ class Record(Block):
     psd_window: fields.PositiveBins = 0.0
     neurons: Annotated[int, fields.whole(0, MAX_NEURONS)]
     neuron_traces: Annotated[tuple[str, ...], checked(_neuron_traces)] = ("u", "x")
+    events: dict[fields.Name, Annotated[Event, checked(read_event)]] = Field(default_factory=dict)
+    pairs: dict[fields.Name, Pair] = Field(default_factory=dict)
+    spike_statistics: fields.Flag = False
     defaults: ClassVar = {"traces": True, "trial_average": False, "windows": {}, "neurons": 0}
 
     def _derived(self, context: Context) -> Document:

@@ -25,6 +25,10 @@ def hann(length: int) -> tuple[Array, Array, float]:
     return window, np.fft.rfft(window)[:2], float((window * window).sum())
 
 
+def segments_in(bins: int, length: int) -> int:
+    return (bins - length) // max(length // 2, 1) + 1
+
+
 class Segments:
     """Cuts signals, which arrive in blocks of any length along their last axis, into windowed segments."""
 
@@ -40,7 +44,7 @@ class Segments:
             return None
         values = np.ascontiguousarray(np.concatenate(self._waiting, axis=-1) if len(self._waiting) > 1 else block)
         hop = max(self.length // 2, 1)
-        count, (*outer, item) = (self._count - self.length) // hop + 1, values.strides
+        count, (*outer, item) = segments_in(self._count, self.length), values.strides
         segments: Array = np.ndarray(
             (*values.shape[:-1], count, self.length), float, values, strides=(*outer, hop * item, item)
         )

@@ -1,13 +1,20 @@
-"""The mean of each variable over the trials, bin by bin."""
+"""The mean of each variable over the trials, bin by bin.
+
+Each part of the trials puts its moments on a shelf, a block at a time, and parts are merged a block at a time too.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Self
 
 import numpy as np
 
+from stprun import interrupts
 from stprun.levels import Level
-from stprun.statistics.base import Dataset, Frame, Needs, Statistic, Subject
+from stprun.network import Variable
+from stprun.statistics.base import Dataset, Frame, Sink, Statistic, Subject
 from stprun.statistics.moments import Array, Moments
+
+_PIECE = 2**16  # values
 
 
 class TrialAverage(Statistic):
@@ -22,37 +29,46 @@ class TrialAverage(Statistic):
                 subject.describe(variable, "{}, standard error of the mean over trials", after=time),
             )
 
-    @staticmethod
-    def needs(subject: Subject) -> Needs:
-        lines = sum(len(subject.groups[owner].size) for owner, _ in subject.variables)
-        return {(("record", "trial_average"), "shorten the run, or widen record.bin"): 64 * lines * subject.timing.bins}
-
     def __init__(self, frame: Frame) -> None:
         super().__init__(frame)
-        self.moments = Moments()
+        assert frame.sink
+        self.count, self.shelf, self.firsts = len(frame.trials), frame.sink.shelf(), list[int]()
+        self._lines = max((frame.lines[each].stop for each in frame.subject.variables if frame.lines), default=0)
+
+    def _put(self, first_bin: int, moments: Moments) -> None:
+        self.shelf[first_bin] = np.stack([moments.mean, moments.spread])
+
+    def _blocks(self) -> Iterator[tuple[int, Moments]]:
+        for first_bin in self.firsts:
+            interrupts.check()
+            yield first_bin, Moments(self.count, *self.shelf[first_bin])
 
     def take(self, first_bin: int, block: Array) -> None:
-        if not first_bin:
-            self.moments = Moments(
-                block.shape[1], *np.zeros((2, len(block), block.shape[2], self.frame.subject.timing.bins))
-            )
-        piece, bins = Moments(1, block).pooled(1), slice(first_bin, first_bin + block.shape[3])
-        self.moments.mean[..., bins], self.moments.spread[..., bins] = piece.mean, piece.spread
+        self.firsts.append(first_bin)
+        self._put(first_bin, Moments(1, block[:, :, : self._lines]).pooled(1))
 
     def merge(self, later: Self) -> None:
-        self.moments.add(later.moments)
+        for (first_bin, own), (_, other) in zip(self._blocks(), later._blocks(), strict=True):
+            own.add(other)
+            self._put(first_bin, own)
+        self.count += later.count
 
-    def values(self) -> dict[str, Array]:
-        columns = {"trial_mean": self.moments.mean, "trial_sem": self.moments.standard_error()}
-        return {
-            f"{'/'.join(variable)}_{key}": self.frame.of(variable, values, 1)
-            for variable in self.frame.subject.variables
-            for key, values in columns.items()
-        }
+    def _write(self, sink: Sink, variable: Variable, first_bin: int, mean: Array, error: Array) -> None:
+        name, corner = f"{self.frame.level.name}/{'/'.join(variable)}", (0,) * (mean.ndim - 2) + (first_bin,)
+        sink.write(f"{name}_trial_mean", self.frame.points, mean, corner)
+        sink.write(f"{name}_trial_sem", self.frame.points, error, corner)
+
+    def write(self, sink: Sink) -> None:
+        for first_bin, moments in self._blocks():
+            columns = moments.mean, moments.standard_error()
+            for variable in self.frame.subject.variables:
+                self._write(sink, variable, first_bin, *(self.frame.of(variable, each, 1) for each in columns))
 
     def solved(self, solution: Mapping[str, Array]) -> dict[str, Array]:
-        values, flat = dict[str, Array](), np.zeros(self.frame.subject.timing.bins)
-        for name in map("/".join, self.frame.subject.variables):
-            mean = solution[f"{name}_mean"][..., None] + flat
-            values |= {f"{name}_trial_mean": mean, f"{name}_trial_sem": np.zeros_like(mean)}
-        return values
+        assert self.frame.sink
+        for variable in self.frame.subject.variables:
+            mean, bins = solution[f"{'/'.join(variable)}_mean"][..., None], self.frame.subject.timing.bins
+            for first_bin in range(0, bins, length := _PIECE // mean.size + 1):
+                flat = np.zeros((*mean.shape[:-1], min(length, bins - first_bin)))
+                self._write(self.frame.sink, variable, first_bin, mean + flat, flat)
+        return {}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stprun import files
-from stprun.statistics.base import VARIABLES
+from stprun.statistics.quantities import VARIABLES
 from stprun.storage import contents, hdf5
 from stprun.storage.result import Result
 from stprun.storage.variables import Spec

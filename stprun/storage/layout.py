@@ -112,6 +112,11 @@ class Layout:
             yield "the points differ in record.bin, so only statistics are kept, no traces; set record.bin to keep them"
         if len(self._psd_windows) > 1:
             yield "the points differ in record.psd_window, so no spectra are kept; set record.psd_window to keep them"
+        for axis in self.axes:
+            for path in [path for path, each in self._datasets.items() if not each.sizes]:
+                if path.endswith(f"/{axis.name}"):
+                    yield f"xarray can't tell the axis {axis.name} from {path}, and won't open this; rename the axis"
+                    break
 
     def spec(self, path: str, length: int = 0) -> Spec:
         """The spec of a dataset under a level. `length` is that of a list."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from stprun.config.load import axes_of, point
 from stprun.errors import ConfigError, shorten, suggest
-from stprun.statistics.base import VARIABLES
+from stprun.statistics.quantities import VARIABLES
 from stprun.storage.result import Result
 from stprun.storage.spool import Point
 

@@ -14,6 +14,7 @@ from stprun.config.load import Config
 from stprun.storage import hdf5
 from stprun.storage.layout import Layout
 from stprun.storage.result import Result
+from stprun.storage.shelf import FileShelf
 from stprun.storage.spool import FileSpool, MemorySpool, Point
 from stprun.storage.variables import Spec, blank, level_of
 
@@ -22,6 +23,7 @@ class Store:
     """The interface of both kinds. `write` and `append` may be called from any thread."""
 
     spool: MemorySpool | FileSpool
+    _result: Any = None  # the path of its file
 
     def __init__(self, config: Config, layout: Layout, inputs: Mapping[str, str], notes: list[str]) -> None:
         self.config, self.layout = config, layout
@@ -48,6 +50,9 @@ class Store:
     def append(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None:
         """Add to one of `layout.lists`."""
         self.spool.add(group, point, part, records)
+
+    def shelf(self) -> FileShelf:
+        return FileShelf(self._result)
 
     def wipe(self, level: str, point: Point) -> None:
         """Take back whatever was written for a point that didn't finish."""

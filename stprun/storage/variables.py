@@ -28,7 +28,8 @@ def point_shape(path: str, spec: Spec, axes: tuple[str, ...]) -> tuple[int, ...]
 
 def is_trace(spec: Spec) -> bool:
     """Whether a dataset may be too long to read whole for the sake of a part of it."""
-    return {"trial", "time"} <= {*spec.dims} or (spec.dims == ("time",) and spec.units == "s") or "spike" in spec.dims
+    is_list = spec.dims[-1:] in (("spike",), ("event",))
+    return {"trial", "time"} <= {*spec.dims} or (spec.dims == ("time",) and spec.units == "s") or is_list
 
 
 def blank(spec: Spec) -> float:

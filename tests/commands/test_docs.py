@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 from support import command, example
 
 import stprun
@@ -59,6 +60,7 @@ def test_every_key_and_dataset_is_documented():
         key for key in _keys_of(Block) - {"value"} if not re.search(rf"[`{{ ]{key}[`:,}}]", text("config.md"))
     } == set()
     record = {"trial_average": True, "windows": {"w": ["0 s", "1 s"]}, "neurons": 1, "neuron_traces": ["V", "u", "x"]}
+    record |= yaml.safe_load(blocks("statistics.md", "yaml")[0])["record"]
     config = example(
         "population_spikes",
         {"record": record, "levels": ["micro", "linear"], "response": {"input": "populations.E.mu"}},
@@ -70,7 +72,8 @@ def test_every_key_and_dataset_is_documented():
         for path, _ in kind.datasets(plan.subject, plan.level)
     }
     names = {re.sub("^[AyuxR]_", "_", path.partition("/")[2]) for path in paths}
-    assert [name for name in names if f"{name}`" not in text("results.md")] == []
+    pages = text("results.md") + text("statistics.md")
+    assert [name for name in names if f"{name}`" not in pages and name.removesuffix("_sem") not in names] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

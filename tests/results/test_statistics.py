@@ -1,6 +1,7 @@
 """The streamed statistics against the stored traces, and against known answers."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from support import assert_agrees, feedforward, mean_and_error
 
 import stprun
 from stprun.runner import plans
+from stprun.storage import shelf
 
 
 @pytest.mark.parametrize("window", [400, 333, 2])
@@ -82,3 +84,45 @@ def test_a_stimulus_does_not_count_as_noise_when_there_are_trials():
     result = stprun.simulate(feedforward({"populations.P.rate": rate, "trials": 4}))
     expected = math.sqrt(100 / (100 * 4))  # of a Poisson count: the root of rate / (size * time)
     assert_agrees(result["micro/P/A_sem"], expected, expected / math.sqrt(2 * 15), precision=0.19)
+
+
+def with_all(changes):
+    record = {"bin": "2 ms", "psd_window": "0.2 s", "trial_average": True, "spike_statistics": True}
+    record |= {"events": {"e": {"of": "S.y", "above": "3 Hz", "gap": "6 ms"}}}
+    record |= {"pairs": {"t": {"from": "P.rate", "to": "S.y"}, "v": {"from": "S.u", "to": "P.A"}}}
+    rate = {"kind": "noise", "mean": "10 Hz", "sd": "2 Hz", "tau": "20 ms"}
+    population = {"model": "poisson", "members": 3, "size": 30, "rate": rate}
+    return feedforward({"record": record, "populations.P": population, "levels": ["micro", "mf2"]} | changes)
+
+
+@pytest.mark.parametrize("trials", [1, 19])
+def test_no_statistic_depends_on_threads_on_the_other_points_or_on_what_else_is_kept(trials, tmp_path, monkeypatch):
+    monkeypatch.setattr(shelf, "IN_MEMORY", 100)
+    axes = {"level": {"record.events.e.above": ["3 Hz", "4 Hz"]}, "size": {"populations.P.size": [30, 20]}}
+    config = with_all({"trials": trials, "sweep": axes | {"repeat": {"seed": [1, 2, 3]}}})
+    whole = stprun.sweep(config, tmp_path / "sweep.h5", jobs=3)
+    assert [each.name for each in tmp_path.iterdir()] == ["sweep.h5"]
+    config = config.replace({"sweep": None, "record.events.e.above": "4 Hz", "populations.P.size": 20, "seed": 2})
+    alone = stprun.simulate(config, jobs=1)
+    for name in (name for name in alone if "/" in name):
+        np.testing.assert_array_equal(whole[name][1, 1, 1][tuple(map(slice, alone[name].shape))], alone[name], name)
+    little = stprun.simulate(config.replace({"record.only": ["S.R"], "record.spike_statistics": False}))
+    for name in (name for name in alone if name.split("/")[1:2] in (["e"], ["t"], ["v"])):
+        np.testing.assert_allclose(little[name], alone[name], rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+def test_memory_does_not_grow_with_the_duration(tmp_path, monkeypatch):
+    monkeypatch.setattr(shelf, "IN_MEMORY", 100)
+    peaks = []
+    for seconds in (1, 20, 80):  # the first compiles
+        config = with_all({"duration": f"{seconds} s", "trials": 9, "dt": "2 ms", "record.traces": False})
+        tracemalloc.start()
+        stprun.simulate(config.replace({"levels": ["mf2"]}), tmp_path / f"{seconds}.h5", jobs=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 30_000 * 15 * 8 / 4  # of the bytes that one trial's traces grow by
+
+
+def test_an_axis_that_xarray_would_take_for_a_statistic_gets_a_warning():
+    with pytest.warns(stprun.StprunWarning, match="xarray can't tell the axis rate from micro/e/rate"):
+        stprun.sweep(with_all({"sweep.rate": {"populations.P.rate.mean": ["9 Hz", "10 Hz"]}}))

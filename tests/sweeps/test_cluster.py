@@ -25,7 +25,9 @@ def test_a_worker_dies_half_way_and_none_sees_the_files(tmp_path, monkeypatch):
         "populations.P": {"model": "recorded", "file": str(spikes)},
         "populations.G": GIF,
         "connections.PG": {"source": "P", "target": "G", "coupling": "5 mV", "p": 0.5},
-        "record": {"bin": "0.1 s", "neurons": 2},
+        "record": {"bin": "0.1 s", "neurons": 2, "trial_average": True, "spike_statistics": True},
+        "record.events.e": {"of": "P.A", "above": "11 Hz"},
+        "record.pairs.t": {"from": "S.y", "to": "G.A"},
         "sweep": {"n": {"populations.G.size": list(range(100, 130))}},
     }
     config = feedforward(changes | {"duration": "10 s", "trials": 2})

@@ -1,0 +1,189 @@
+"""`record.pairs`: how one variable follows another at each frequency, from the segments that `spectrum` uses."""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import create_model
+
+from stprun.keys import fields
+from stprun.keys.fields import Block, Context, Problem, checked
+from stprun.levels import Level
+from stprun.network import Variable
+from stprun.statistics.base import Dataset, Frame, Needs, Statistic, Subject
+from stprun.statistics.moments import Array, JointMoments, squared
+from stprun.statistics.quantities import UNITS, variable_or_signal
+from stprun.statistics.spectrum import Segments, hann, segments_in
+from stprun.units import format_time
+
+_ROUNDING = 1e-12
+_End = Annotated[Any, checked(variable_or_signal)]
+_ENDS: dict[str, Any] = dict.fromkeys(("from", "to"), (_End, ...))  # `from` can't be written as an attribute
+
+
+class Pair(create_model("Ends", __base__=Block, **_ENDS)):  # type: ignore[misc]
+    up_to: Annotated[float, checked(lambda value, _: fields.signed(value, "rate", "positive"))] = 0.0
+
+    @property
+    def ends(self) -> tuple[Variable, Variable]:
+        return getattr(self, "from"), self.to
+
+    def _derived(self, context: Context) -> dict[str, Any]:
+        return {"up_to": 0.5 / (context.bin or 1.0)}
+
+    def _check(self, context: Context) -> Iterator[Problem]:
+        if self.ends[0] == self.ends[1]:
+            yield ("to",), "the same as `from`; name another variable"
+        if context.bin and self.up_to > (highest := 0.5 / context.bin) * (1 + _ROUNDING):
+            width = format_time(context.bin)
+            yield ("up_to",), f"bins of {width} show nothing above {highest:.6g} Hz; lower it, or narrow record.bin"
+
+
+def _has_pairs(level: Level) -> bool:
+    return level.simulated
+
+
+def from_spectra(given: Array, got: Array, cross: Array) -> dict[str, Array]:
+    """From the spectra of `from` and of `to`, and the mean of conj(from) * to. NaN where a spectrum is 0."""
+    given, got = (np.where(each > 0, each, np.nan) for each in (given, got))
+    coherence = squared(cross) / (given * got)
+    return {
+        "coherence": np.where(coherence > 1 - _ROUNDING, 1.0, coherence),
+        "gain": np.where(np.isnan(got), 0.0, np.abs(cross)) / given,
+        "phase": np.where(np.isnan(coherence), np.nan, np.angle(cross)),
+    }
+
+
+def integral(values: Array, window: float, up_to: float) -> Array:
+    """Along the last axis, which has the frequencies of that `psd_window`, by trapezoids. NaN counts as 0."""
+    reach = up_to * window - np.arange(values.shape[-1])  # how far the end is beyond each frequency
+    weights = np.clip(1 + reach, 0, 1) ** 2 / 2 + (1 - np.clip(1 - reach, 0, 1) ** 2) / 2
+    weights[0] -= 0.5
+    weights[-1] += max(reach[-1], 0) ** 2 / 2  # an odd segment's frequencies end half a step short
+    return np.where((weights > _ROUNDING) & ~np.isnan(values), values * weights, 0.0).sum(axis=-1) / window
+
+
+def _information(coherence: Array, segments: int, trials: Array, window: float, up_to: float) -> tuple[Array, Array]:
+    """In bit/s, and its standard error, where each of the independent `trials` has so many `segments`.
+
+    For Gaussian signals, K independent segments raise -ln(1 - C) by 1 / (K - 1) whatever C is, and give it the variance
+    2 C / K + 1 / K^2. Hann segments that overlap by half have the correlation 1/6, which adds to both. Neighbouring
+    frequencies are correlated too, by 2/3 and 1/6, which raises those two terms of a sum's variance by 35/18 and 1.4.
+    """
+    count, overlaps = (segments * trials)[:, None], 1 - 1 / segments
+    bias = 1 / (count - 1) + overlaps / 18 / count
+    nats = -np.log1p(-coherence) - bias
+    shared = np.maximum(integral(2 * (coherence - bias * (1 - coherence)) / (count - 1), window, up_to), 0.0)
+    variance = shared * (35 / 18 + overlaps / 6) + 1.4 * integral(bias**2 + 0 * coherence, window, up_to)
+    return integral(nats, window, up_to) / np.log(2), np.sqrt(variance / window) / np.log(2)
+
+
+def _own(matrices: Array) -> Array:
+    return matrices[..., (0, 1), (0, 1), :].real.copy()
+
+
+def _replays(subject: Subject, pair: Pair) -> bool:
+    """Whether more trials give nothing new, as both ends follow recordings or signals that are the same in each."""
+    models = ((subject.groups[owner].model, name) for owner, name in pair.ends)
+    return all(
+        not model.signal.is_fresh if model.signal and name == model.signal_key else model.is_replayed
+        for model, name in models
+    )
+
+
+class Pairs(Statistic):
+    @staticmethod
+    def datasets(subject: Subject, level: Level) -> Iterator[tuple[str, Dataset]]:
+        for name, pair in subject.record.pairs.items() if _has_pairs(level) else ():
+            frequency = {"frequency": subject.bins(subject.record.psd_window) // 2 + 1}
+            given, got = (UNITS[variable] for _, variable in pair.ends)
+            units = "1" if given == got else got if given == "1" else f"{got}/{given}"
+            yield f"{name}/coherence", Dataset(frequency, "1", "squared coherence")
+            yield f"{name}/gain", Dataset(frequency, units, "gain")
+            yield f"{name}/phase", Dataset(frequency, "rad", "phase, negative for a lag")
+            yield f"{name}/information", Dataset({}, "bit/s", "information rate")
+            yield f"{name}/information_sem", Dataset({}, "bit/s", "information rate, standard error")
+
+    @staticmethod
+    def reads(subject: Subject, level: Level) -> list[Variable]:
+        return [end for pair in subject.record.pairs.values() for end in pair.ends]
+
+    @staticmethod
+    def needs(subject: Subject) -> Needs:
+        size = 320 * len(subject.record.pairs) * subject.bins(subject.record.psd_window)
+        return {(("record", "pairs"), "shorten record.psd_window, or widen record.bin"): size}
+
+    @staticmethod
+    def refusals(subject: Subject, level: Level) -> Iterator[Problem]:
+        timing, record = subject.timing, subject.record
+        for name, pair in record.pairs.items() if level.simulated else ():
+            length = subject.bins(record.psd_window)
+            differ = (level.noisy or subject.network.has_fresh_noise) and not _replays(subject, pair)
+            if length < 4:
+                yield ("record", "pairs", name), "a segment needs four bins; lengthen record.psd_window"
+            elif segments_in(timing.bins, length) * (timing.trials if differ else 1) < 2:
+                yield (
+                    ("record", "pairs", name),
+                    f"the run has one segment of {format_time(record.psd_window)}, whose coherence is always 1; "
+                    "shorten record.psd_window to a tenth of the duration or less",
+                )
+
+    @staticmethod
+    def doubts(subject: Subject, levels: Sequence[Level]) -> Iterator[Problem]:
+        for name, pair in subject.record.pairs.items():
+            for level in (each for each in levels if not _has_pairs(each)):
+                yield ("record", "pairs", name), f"{level.name} leaves {name} out; a simulated level has it"
+            for key, (owner, variable) in zip(_ENDS, pair.ends, strict=True):
+                model = subject.groups[owner].model
+                if model.signal and variable == model.signal_key and model.signal.constant is not None:
+                    yield (
+                        ("record", "pairs", name, key),
+                        f"{owner}.{variable} is constant, so it has no coherence; add noise to it, or name {owner}.A",
+                    )
+
+    def __init__(self, frame: Frame) -> None:
+        super().__init__(frame)
+        self.pairs = frame.subject.record.pairs
+        self.length = frame.subject.bins(frame.subject.record.psd_window)
+        self._segments = Segments(self.length)
+        self.moments = JointMoments()  # of the segments' transforms: (point, pair, end, frequency)
+        self.total: Any = 0.0  # over the bins: (point, pair, end)
+
+    def take(self, first_bin: int, block: Array) -> None:
+        ends = [self.frame.over_neurons(end, block) for pair in self.pairs.values() for end in pair.ends]
+        values = np.stack(ends, axis=2).reshape(*block.shape[:2], len(self.pairs), 2, -1)
+        self.total = self.total + values.sum(axis=4)
+        if (transforms := self._segments.transforms(values)) is not None:
+            self.moments.add(JointMoments(1, np.moveaxis(transforms, 4, 0).copy()).pooled(0))
+
+    def close(self) -> None:
+        powers = _own(self.moments.spread).sum(axis=4) + self.total
+        self.least, self.most = powers.min(axis=1), powers.max(axis=1)  # equal where the trials are copies
+        self.moments, self.total, self._segments = self.moments.pooled(1), self.total.sum(axis=1), Segments(0)
+
+    def merge(self, later: Self) -> None:
+        self.moments.add(later.moments)
+        self.total = self.total + later.total
+        self.least, self.most = np.minimum(self.least, later.least), np.maximum(self.most, later.most)
+
+    @np.errstate(all="ignore")
+    def values(self) -> dict[str, Array]:
+        subject, (_, transform, energy), found = self.frame.subject, hann(self.length), {}
+        segments = segments_in(subject.timing.bins, self.length)
+        trials = self.moments.count // segments
+        mean, offset = self.total[..., None] / (trials * subject.timing.bins), self.moments.mean.copy()
+        offset[..., :2] -= mean * transform
+        spectra = self.moments.spread / self.moments.count + JointMoments.square(offset)
+        own = _own(spectra)
+        floor = _ROUNDING**2 * (energy * self.length * mean**2 + own.max(axis=3, keepdims=True))
+        own = np.where(own > floor, own, 0.0)  # what is left of a constant is rounding
+        for index, (name, pair) in enumerate(self.pairs.items()):
+            values = from_spectra(own[:, index, 0], own[:, index, 1], spectra[:, index, 0, 1])
+            copies = (self.least == self.most)[:, index].all(axis=1) | _replays(subject, pair)
+            distinct = np.where(copies, 1 if segments > 1 else np.nan, trials)
+            rate, error = _information(values["coherence"], segments, distinct, subject.record.psd_window, pair.up_to)
+            values |= {"information": rate, "information_sem": error * self.frame.is_random}
+            for key, each in values.items():
+                each[np.isnan(distinct)] = np.nan
+                found[f"{name}/{key}"] = each
+        return found
