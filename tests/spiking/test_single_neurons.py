@@ -221,5 +221,4 @@ def test_poisson_neurons_with_their_own_noise_have_the_mean_rate_over_it():
     neurons = RATE | SIGMA | {"size": 1000, "mu": spread("normal", "mV", mean=0, sd=0), "tau_m": "5 ms"}
     result = stprun.simulate(network({"E": neurons}, ms=500, warmup="50 ms", trials=20, record={}))
     mean, error = mean_and_error(result["micro/E/A"].mean(axis=1))
-    assert_agrees(mean, 10 * np.exp(0.5**2 * 2.0 / 2), error)
-    assert error < 0.005 * mean
+    assert_agrees(mean, 10 * np.exp(0.5**2 * 2.0 / 2), error, precision=0.005)

@@ -48,7 +48,7 @@ def test_random_wiring_joins_each_pair_at_most_once(matrix, keys):
     (found,), p = matrix(keys | {"wiring": "random"}), keys.get("p") or keys["in_degree"] / SOURCES
     assert set(found.flat) == {0, 1}
     assert_counts(found.sum(axis=1), stats.binom(SOURCES, p).pmf)
-    assert_agrees(found.sum(axis=0), p * TARGETS, np.sqrt(TARGETS * p * (1 - p)))
+    assert_agrees(found.mean(axis=0), p, np.sqrt(p * (1 - p) / TARGETS), precision=0.01, scale=1.0)
     assert_unrelated(found[::2], found[1::2])
 
 
@@ -118,8 +118,8 @@ def test_each_synapse_has_its_own_delay_in_whole_steps(tmp_path, delay, cdf, stp
 @pytest.mark.filterwarnings("ignore:.*the spikes end at")
 def test_a_delay_past_the_end_of_the_run_delivers_nothing(tmp_path):
     link = {"delay": spread("uniform", "ms", min=0.5, max=40.5)}
-    (found,) = arrivals(stprun.simulate(onto_counters(recorded(tmp_path, [[0]]), 4000, link, ms=11)))
-    assert_agrees(found.sum(axis=0)[1:], 100, np.sqrt(100))
+    (found,) = arrivals(stprun.simulate(onto_counters(recorded(tmp_path, [[0]]), 20000, link, ms=11)))
+    assert_agrees(found.sum(axis=0)[1:], 500, np.sqrt(500))
 
 
 def releases(source, stp, targets=20000, **settings):
@@ -175,7 +175,7 @@ def test_release_sites_let_go_and_refill_one_by_one(twice, sites):
 def test_five_and_twenty_sites_in_one_run():
     source = REGULAR | {"size": 1, "members": 2, "v_init": each(100, 0, unit="mV"), "t_ref": "50 ms"}
     (found,) = arrivals(
-        stprun.simulate(onto_counters(source, 10000, {"stp": DEPRESSING | {"sites": each(5, 20)}}, ms=20))
+        stprun.simulate(onto_counters(source, 20000, {"stp": DEPRESSING | {"sites": each(5, 20)}}, ms=20))
     )
     five, twenty = found[:, found.any(axis=0)].T
     assert_moments(five, 0.5, 0.05)
@@ -203,7 +203,7 @@ def test_sites_keep_the_mean_release_of_any_train(tmp_path, sites):
     )
     mean, error = mean_and_error(quantal)
     assert np.count_nonzero(mean) == 5
-    assert_agrees(mean, smooth[0], error)
+    assert_agrees(mean, smooth[0], error, precision=0.005, scale=1.0)
 
 
 def test_what_is_recorded_is_the_mean_over_a_neurons_synapses(twice):
