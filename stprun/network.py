@@ -21,6 +21,7 @@ Values = NDArray[np.float64]
 Variable = tuple[str, str]  # a population or a connection, and A, y, u, x or R
 
 USUAL_RATE = 10.0  # Hz, where a rate is needed before any is known
+_RAREST_DELAY = 1e-7  # a share of the synapses: the population levels shorten longer ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +191,18 @@ class Network(Part):
         return {
             path: D * model.tau_m**2 / (2 * (model.tau_m + tau_s)) for path, (D, tau_s) in intensities.items()
         }, lasting
+
+
+def delay_ends(delay: Any, dt: float) -> tuple[int, int]:
+    """The shortest and the longest of an array or a spread, in steps."""
+    ends = delay.quantile(np.array([[0.0], [1.0 - _RAREST_DELAY]])) if isinstance(delay, Spread) else delay
+    return max(round(ends.min() / dt), 1), max(round(ends.max() / dt), 1)
+
+
+def delay_shares(delay: Any, steps: range, dt: float) -> Values:
+    """(step, member): the share of the synapses whose delay is rounded to each of `steps`."""
+    edges = (np.array(steps[:-1])[:, None] + 0.5) * dt
+    return np.diff(delay.below(edges) if isinstance(delay, Spread) else delay <= edges, axis=0, prepend=0.0, append=1.0)
 
 
 def _usual_rate(model: Model) -> Values:

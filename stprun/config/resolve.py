@@ -14,9 +14,7 @@ from stprun.keys.fields import Problem
 from stprun.keys.spreads import Spread
 from stprun.models.base import Model, Neuron
 from stprun.models.site import Timing
-from stprun.network import Connection, Filters, Group, Network, Projection, Synapses, Values
-
-_RAREST_DELAY = 1e-7  # a share of the synapses: the population levels shorten longer ones
+from stprun.network import Connection, Filters, Group, Network, Projection, Synapses, Values, delay_ends
 
 
 def timing_of(config: Config) -> Timing:
@@ -115,9 +113,8 @@ class _Resolver:
         in_degree = in_degree * (weight != 0)
 
         factor, delay = (trees.as_arrays(each, len(sizes)) for each in (link.weight_spread, link.delay))
-        ends = delay.quantile(np.array([[0.0], [1.0 - _RAREST_DELAY]])) if isinstance(delay, Spread) else delay
         latest = self.config.steps(self.config.warmup + self.config.duration)  # a longer delay delivers nothing either
-        shortest, longest = (min(max(round(each / dt), 1), latest) for each in (ends.min(), ends.max()))
+        shortest, longest = (min(each, latest) for each in delay_ends(delay, dt))
         alike = factor is None and not isinstance(delay, Spread) and not (link.stp and link.stp.differs)
         uniform = alike and link.wiring != "repeats" and not ((in_degree > 0) & (in_degree < sizes)).any()
         return Projection(

@@ -15,6 +15,7 @@ from stprun.engine import classes, inputs, neurons, projections, signals, synaps
 from stprun.engine.classes import Offsets
 from stprun.engine.outputs import Wanted
 from stprun.engine.synapses import Sent
+from stprun.equations.neurons import WINDOW
 from stprun.keys import trees
 from stprun.keys.spreads import Spread
 from stprun.levels import Level
@@ -294,7 +295,7 @@ class Builder:
         sites = source.by_column(link.stp.sites) if link.stp else None
         assert isinstance(target.model, Neuron)
         times = target.model.tau_m + target.by_column(self.network.filters[projection.target].tau_s[projection.filter])
-        window = np.repeat(projections.WINDOW * times.reshape(len(self.lanes), -1).mean(axis=1), site.width)
+        window = np.repeat(WINDOW * times.reshape(len(self.lanes), -1).mean(axis=1), site.width)
         powers = projections.powers(site, delayed(sent.released), delayed(sent.squared), sites, window)
         arriving = target.scatters[projection.filter].arriving
         for sign, chosen in ((UP, third >= 0), (DOWN, third < 0)):

@@ -8,7 +8,7 @@ from stprun.compiled.elementary import within
 from stprun.compiled.lanes import at_least, spans, spread, where
 from stprun.compiled.rows import Floats, Row, Table, filled
 from stprun.engine.projections import inbox
-from stprun.equations.neurons import filter_gains, filter_step, phi, spread_step
+from stprun.equations.neurons import BRIEF, filter_gains, filter_step, noise_gains, phi, spread_step
 from stprun.models.base import Neuron
 from stprun.models.ports import DOWN, UP, Cells, Clock, Noise
 from stprun.models.site import Phase, Site
@@ -18,7 +18,6 @@ VARIANCE, THIRD = (
     0,
     2,
 )  # lines of `Scatter.arriving`, each for jumps UP and DOWN; the third cumulants are taken positive
-_BRIEF = 0.15  # steps: noise through a quicker filter counts as white
 
 
 class Channel(Row):
@@ -83,11 +82,10 @@ def add_noise(site: Site, model: Neuron, taus: tuple[Values, ...]) -> list[Scatt
     """Give the site its `noise`."""
     dt, tau_m, channels = site.dt, model.tau_m, []
     for tau_s in taus:
-        memory = np.where(tau_s >= _BRIEF * dt, _memory(dt, tau_m, tau_s), 0.0)
-        skew_share = filled(2 * tau_m**2 / ((2 * tau_m + tau_s) * (tau_m + 2 * tau_s)))
+        memory, skew_share = map(filled, noise_gains(dt, tau_m, tau_s))
         state = {name: site.blank() for name in ("current", "third", "link")}
-        channels.append(Scatter(arriving=inbox(site, 4), memory=filled(memory), skew_share=skew_share, **state))
-    site.slowest_noise = np.max([tau_s * (tau_s >= _BRIEF * dt) for tau_s in taus], axis=0)
+        channels.append(Scatter(arriving=inbox(site, 4), memory=memory, skew_share=skew_share, **state))
+    site.slowest_noise = np.max([tau_s * (tau_s >= BRIEF * dt) for tau_s in taus], axis=0)
     lines = {name: site.blank() for name in ("white", "current", "memory", "current_third", "variance", "third")}
     site.noise = Noise(jump_variance=site.blank(2), jump_third=site.blank(2), **lines)
     own = site.blank() if model.sigma is None else filled(sigma_variance(model, dt))
@@ -102,13 +100,6 @@ def add_noise(site: Site, model: Neuron, taus: tuple[Values, ...]) -> list[Scatt
     )
     site.program.add(Phase.RECEIVE, receive_noise, row)
     return channels
-
-
-def _memory(dt: float, tau_m: Values, tau_s: Values) -> Values:
-    """That of a current which raises V as much as the filter's does, both within a step and over long times."""
-    from_current, from_y, decay = filter_gains(dt, tau_m, tau_s)
-    ratio = (from_y**2 + from_current**2 * (1 - decay) / (1 + decay)) / (from_current + from_y) ** 2
-    return (1 - ratio) / (1 + ratio)
 
 
 def sigma_variance(model: Neuron, dt: float) -> Values:

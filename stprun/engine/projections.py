@@ -7,13 +7,13 @@ import numpy as np
 from stprun.compiled.lanes import LANES, at_least, at_most, spans, spread
 from stprun.compiled.rows import Floats, Integers, Row, Table, filled, tail, zeros
 from stprun.equations.neurons import evenness
-from stprun.keys.spreads import Spread
+from stprun.equations.stp import private_powers
 from stprun.models.ports import Cells, Clock
 from stprun.models.site import Phase, Site
+from stprun.network import delay_shares
 
 _SLOW = 0.05  # s, over which a rate is averaged where only its lasting part counts
 _SELDOM = 16  # steps
-WINDOW = 0.8  # of tau_m + tau_s: how long a neuron remembers its input, which its resets cut short
 
 
 class Line(Row):
@@ -28,14 +28,11 @@ def delayed(site: Site, latest: Floats, delay: Any, steps: range) -> Floats:
     """What was in `latest` a delay ago. `delay` is an array or a spread along the site's columns."""
     if steps.stop == 2:
         return latest
-    edges = (np.array(steps[:-1])[:, None] + 0.5) * site.dt
-    below = delay.below(edges) if isinstance(delay, Spread) else delay <= edges
-    shares = filled(np.diff(below, axis=0, prepend=0.0, append=1.0) if len(edges) else np.ones((1, site.cells.columns)))
     line = Line(
         latest=latest,
         ring=site.blank(1 << (steps.stop - 2).bit_length()),
         shortest=steps.start,
-        shares=shares,
+        shares=filled(delay_shares(delay, steps, site.dt)),
         delayed=site.blank(),
     )
     site.program.add(Phase.SEND, delay_line, line)
@@ -169,7 +166,5 @@ def raise_powers(row: Powers, clock: Clock) -> None:
         if clock.step % _SELDOM == 0:
             rate = at_least(row.rate[c], 1e-6)
             row.evenness[c] = evenness(rate * row.window[c], at_least(row.regular_rate[c] / rate, 1.0))
-        row.unsure[c] = unsure = at_least(released - squared, 0.0) * row.per_site[c]
-        row.felt[c] = felt = squared * row.evenness[c]
-        row.cubed[c] = (felt + unsure) * (felt + unsure) / at_least(released, squared + unsure + 1e-200)
+        row.felt[c], row.unsure[c], row.cubed[c] = private_powers(released, squared, row.evenness[c], row.per_site[c])
         row.slow_squared[c] = slow * slow

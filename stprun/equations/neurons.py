@@ -15,6 +15,8 @@ from stprun.compiled.lanes import at_least, at_most, sqrt, where
 
 SIGMOID, SOFTPLUS, EXPONENTIAL = range(3)
 TRANSFER_KINDS = {"sigmoid": SIGMOID, "softplus": SOFTPLUS, "exponential": EXPONENTIAL}
+BRIEF = 0.15  # steps: noise through a quicker filter counts as white
+WINDOW = 0.8  # of tau_m + tau_s: how long a neuron remembers its input, which its resets cut short
 _PASSAGE_STEPS = 48
 
 
@@ -36,6 +38,16 @@ def filter_gains(dt: float, tau_m: Any, tau_s: Any) -> tuple[Any, Any, Any]:
     membrane, synapse = dt / tau_m, over(dt, tau_s)
     from_current = dt * np.exp(-np.minimum(membrane, synapse)) * phi(abs(synapse - membrane))
     return from_current, dt * phi(membrane) - from_current, np.exp(-synapse)
+
+
+def noise_gains(dt: float, tau_m: Any, tau_s: Any) -> tuple[Any, Any]:
+    """For private noise through a filter: the memory over a step of a current that raises V as much as the filter's
+    does, both within a step and over long times; and the share of a third cumulant that reaches V.
+    """
+    from_current, from_y, decay = filter_gains(dt, tau_m, tau_s)
+    ratio = (from_y**2 + from_current**2 * (1 - decay) / (1 + decay)) / (from_current + from_y) ** 2
+    memory = np.where(tau_s >= BRIEF * dt, (1 - ratio) / (1 + ratio), 0.0)
+    return memory, 2 * tau_m**2 / ((2 * tau_m + tau_s) * (tau_m + 2 * tau_s))
 
 
 @kernel

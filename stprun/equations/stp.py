@@ -128,6 +128,15 @@ def mean_square_release(u: float, x: float, var_u: float, var_x: float, cov: flo
 
 
 @kernel
+def private_powers(released: Any, squared: Any, evenness: Any, per_site: Any) -> tuple[Any, Any, Any]:
+    """From the sums over spikes of the releases and of their squares: the latter as a target feels it, the variance of
+    quantal release, and about the sum of the cubes.
+    """
+    felt, unsure = squared * evenness, at_least(released - squared, 0.0) * per_site
+    return felt, unsure, (felt + unsure) * (felt + unsure) / at_least(released, squared + unsure + 1e-200)
+
+
+@kernel
 def cross_covariance(mixed: Mixed, a: float, b: float, a2: float, b2: float) -> Mixed:
     """cov(u, u'), cov(u, x'), cov(x, u') and cov(x, x'), from the mixed moments and the means of the two."""
     return mixed[0] - a * a2, a * b2 - mixed[1], b * a2 - mixed[2], mixed[3] - b * b2

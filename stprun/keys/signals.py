@@ -270,6 +270,10 @@ class Signal(trees.Part):
         """The values at time 0."""
         return self.sample(np.array([-1]), dt)[0]
 
+    def held_at(self, values: Values) -> "Signal":
+        """A constant in its place."""
+        return Signal((trees.changed(_NO_VALUE, value=values),), self.dimension)
+
     def switches(self, count: int, dt: float) -> NDArray[np.int64] | None:
         """Step 0 and the steps before `count` at which it jumps, or None if it also changes between them."""
         found: list[Any] = [[0], *(term.switches(count, dt) for term in self.of_kind(Term))]

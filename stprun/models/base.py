@@ -12,6 +12,7 @@ from stprun.keys.signals import Signal, SignalFile
 from stprun.keys.spreads import Spread
 from stprun.levels import SIMULATED, Level
 from stprun.models.site import Site, Timing
+from stprun.models.stationary import Stationary
 
 MAX_SIZE = 10**12
 MAX_MEMBERS = 5000
@@ -92,6 +93,10 @@ class Model(Block):
     def cost(self, level: Level, dt: float, private: bool) -> Cost:
         """`private` says whether its neurons' inputs differ at this level."""
         return Cost()
+
+    def stationary(self, dt: float) -> Stationary | Problem:
+        """What the theory needs of it, or why it has none."""
+        return ("model",), f"the theory doesn't cover {self.model} populations; simulate the network"
 
     def signal_problems(self, dt: float, duration: float) -> Iterator[Problem]:
         """Values that its signals take and must not."""

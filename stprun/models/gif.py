@@ -7,6 +7,7 @@ density over the potential where private noise outweighs the escape noise.
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -20,10 +21,11 @@ from stprun.keys.fields import Context, Each, Problem
 from stprun.keys.paths import Document
 from stprun.levels import Level
 from stprun.models.base import Cost
-from stprun.models.forms import cohorts, density, neurons, threshold
+from stprun.models.forms import cohorts, density, neurons, renewal, threshold
 from stprun.models.forms.threshold import Membranes, Threshold
 from stprun.models.ports import Clock, owns
 from stprun.models.site import Phase, Site, Timing
+from stprun.models.stationary import Stationary
 from stprun.units import format_time
 
 WIDEST_FOR_COHORTS = 1.6  # the spread of the potential, in units of delta_u
@@ -81,6 +83,13 @@ class Gif(Threshold):
             if np.any(self.history < needed - timing.dt / 2):
                 cause = "too short for this reset and adaptation, so the rate may be wrong"
                 yield ("history",), f"{cause}; leave it out, or use {format_time(needed.max())}"
+
+    def stationary(self, dt: float) -> Stationary | Problem:
+        if round(self.history.max() / dt) > renewal.MAX_HISTORY_STEPS:
+            cause = f"{format_time(self.history.max())} is above analyze's limit of {renewal.MAX_HISTORY_STEPS:,} steps"
+            return ("history",), f"{cause}; shorten it, or raise dt"
+        rate = partial(renewal.rate, self, dt)
+        return Stationary(rate, 1.0 / self.t_ref, adaptation=self.slowest_adaptation, is_rough=self.has_own_noise)
 
     def build(self, site: Site) -> None:
         if not site.level.spiking:

@@ -4,12 +4,13 @@ Only noise of their own sets them apart, so a population of them is a density ov
 """
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from stprun.compiled.lanes import lowest_bit, spans, start_of, where, which
 from stprun.compiled.rows import tail
+from stprun.equations.neurons import first_passage
 from stprun.keys import spreads, trees
 from stprun.keys.fields import Context, Problem
 from stprun.keys.spreads import Spread
@@ -19,6 +20,7 @@ from stprun.models.forms import density, neurons, threshold
 from stprun.models.forms.threshold import Membranes, Threshold
 from stprun.models.ports import Clock, owns
 from stprun.models.site import Phase, Site, Timing
+from stprun.models.stationary import Input, Stationary
 
 
 class Lif(Threshold):
@@ -58,6 +60,19 @@ class Lif(Threshold):
             )
         elif not level.spiking:
             yield from density.refusals(self, level, dt)
+
+    def stationary(self, dt: float) -> Stationary:
+        def rate(given: Input) -> Any:
+            """Siegert's. A threshold that is checked once a step, or reached through a filter, seems further away."""
+            variance = given.variance + 1e-6
+            sigma, lag = np.sqrt(2.0 * variance), given.lag / variance
+            further = np.hypot(0.5826 * np.sqrt(dt / self.tau_m), 1.0326 * lag) / (1.0 + lag)
+            mu = given.mean - further * sigma - given.own * sum(term.jump * term.tau for term in self.adaptation)
+            start, end = ((spreads.mean_of(each) - mu) / sigma for each in (self.v_reset, self.v_th))
+            beyond = np.maximum(end - 8.0, 0.0)  # as good as never
+            return 1.0 / (self.t_ref + self.tau_m * first_passage(start - beyond, end - beyond)[0])
+
+        return Stationary(rate, 1.0 / self.t_ref, adaptation=self.slowest_adaptation, is_rough=True)
 
     def build(self, site: Site) -> None:
         for pop in self.membranes(site) if site.level.spiking else ():

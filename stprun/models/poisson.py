@@ -14,6 +14,7 @@ from stprun.models.base import Cost, Model
 from stprun.models.forms import counts
 from stprun.models.ports import MAX_SPIKES_PER_STEP, Clock
 from stprun.models.site import Phase, Site
+from stprun.models.stationary import Stationary
 
 
 class Poisson(Model):
@@ -49,6 +50,13 @@ class Poisson(Model):
             }
 
         yield from ((("rate",), text) for text in signals.rate_problems(rate, duration, dt, faults))
+
+    def stationary(self, dt: float) -> Stationary:
+        return Stationary(lambda given: given.mean, is_poisson=True, count_noise=not self.constant_activity)
+
+    def refusals(self, level: Level, dt: float, private: bool) -> Iterator[Problem]:
+        if self.constant_activity and level.name == "exact":
+            yield ("constant_activity",), "exact needs independent neurons; use the level linear instead"
 
     def build(self, site: Site) -> None:
         site.program.add(Phase.FIRE, fire, counts.counts_of(site, self.constant_activity))

@@ -22,6 +22,7 @@ from stprun.models.base import Cost, Neuron
 from stprun.models.forms import counts, neurons
 from stprun.models.ports import Cells, Clock, Neurons, Noise, admit, emit
 from stprun.models.site import Phase, Site
+from stprun.models.stationary import Input, Stationary
 
 NODES, _WEIGHTS = hermegauss(20)
 WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
@@ -88,6 +89,17 @@ class PoissonRate(Neuron):
     def softness(self) -> Any:
         return 1.0 / np.maximum(self.transfer.beta, 1e-12)
 
+    def stationary(self, dt: float) -> Stationary:
+        shape = self.transfer
+        curve = TRANSFER_KINDS[shape.kind], shape.scale, shape.beta, shape.h0
+
+        def rate(given: Input) -> Any:
+            if self.has_own_noise:
+                return _mean_rate(*curve, given.mean, given.variance, given.third)
+            return transfer(*curve, given.mean)
+
+        return Stationary(rate, shape.scale if isinstance(shape, Saturating) else np.inf, is_poisson=True)
+
     def build(self, site: Site) -> None:
         shape = self.transfer
         curve = Curve(
@@ -133,14 +145,21 @@ def fire_alike(pop: Shared, clock: Clock) -> None:
         counts.fire(pop.counts, c, _rate(pop.curve, c, _integrate(pop, cells, c)), clock)
 
 
+@kernel
+def _mean_rate(kind: int, scale: Any, beta: Any, h0: Any, h: Any, variance: Any, third: Any) -> Any:
+    """Over neurons whose potentials have these cumulants, by Gauss-Hermite quadrature."""
+    sd, rate = sqrt(variance), 0.0 * h
+    bend = within(third / at_least(6.0 * sd * sd * sd, 1e-100), -0.3, 0.3)
+    for node in range(len(NODES)):
+        rate += WEIGHTS[node] * transfer(kind, scale, beta, h0, h + sd * skewed(NODES[node], bend))
+    return rate
+
+
 def fire_spread(pop: Spreading, clock: Clock) -> None:
-    """The mean rate over the neurons, by Gauss-Hermite quadrature."""
-    cells, noise = pop.counts.cells, pop.noise
+    cells, noise, curve = pop.counts.cells, pop.noise, pop.curve
     for c in spans(cells.columns):
-        h, sd, rate = _integrate(pop, cells, c), sqrt(noise.variance[c]), spread(0.0)
-        bend = within(noise.third[c] / at_least(6.0 * sd * sd * sd, 1e-100), -0.3, 0.3)
-        for node in range(len(NODES)):
-            rate += WEIGHTS[node] * _rate(pop.curve, c, h + sd * skewed(NODES[node], bend))
+        h = _integrate(pop, cells, c)
+        rate = _mean_rate(curve.kind, curve.scale[c], curve.beta[c], curve.h0[c], h, noise.variance[c], noise.third[c])
         counts.fire(pop.counts, c, rate, clock)
 
 

@@ -70,6 +70,10 @@ class Recorded(Model):
             (self.size or count) < count
         )
 
+    def stationary(self, dt: float) -> Problem:
+        text = "recorded spikes have no fixed point; for analyze, put a poisson source of their mean rate here"
+        return ("model",), text
+
     def _positions(self, times: Floats, start: float, timing: Timing) -> Floats:
         """Times in steps from the start of the warm-up. One within float noise of a step's start is put on it."""
         steps = (times - start) / timing.dt

@@ -61,6 +61,10 @@ class Threshold(Neuron):
     def threshold_spread(self) -> Spread | None:
         return self.v_th if isinstance(self.v_th, Spread) else None
 
+    @property
+    def slowest_adaptation(self) -> float:
+        return max((term.tau.max() for term in self.adaptation), default=0.0)
+
     def potentials(self, site: Site) -> tuple[Any, Any, Any]:
         """v_th, v_reset and v_init of each column, with the mean in place of a spread."""
         v_th, v_reset = spreads.mean_of(self.v_th) + site.threshold_shift, spreads.mean_of(self.v_reset)
