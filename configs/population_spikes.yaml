@@ -1,7 +1,7 @@
 # Fig. 6 of Schmutz, Gerstner and Schwalger (2020): population spikes in a small excitatory network.
 #
 # Look for: brief bursts in which the whole population fires, set off by finite-size noise. mf2 has the
-# spiking network's rate (about 31.5 Hz) and mf1 overshoots it by 40 %. With
+# spiking network's 1.1 bursts a second and its rate of 31.5 Hz; mf1 has half as many bursts again. With
 #     --set populations.E.size=5000
 # the bursts vanish from micro and mf2, while mf1 goes on bursting.
 description: Population spikes in a small Poisson network
@@ -30,3 +30,5 @@ connections:
 
 record:
   bin: 10 ms
+  events:                 # count the population spikes
+    bursts: {of: E.A, above: 100 Hz, gap: 50 ms}

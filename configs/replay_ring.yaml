@@ -32,3 +32,5 @@ connections:
 record:
   bin: 10 ms
   only: [ring, lateral.x]   # the activity, and the resources that a burst leaves behind
+  events:
+    bursts: {of: ring.A, above: 1 Hz, gap: 30 ms}   # of the mean over the whole ring

@@ -29,3 +29,5 @@ connections:
 
 record:
   bin: 10 ms
+  events:
+    up: {of: E.A, above: 50 Hz, gap: 200 ms}   # a shorter dip doesn't end an Up state

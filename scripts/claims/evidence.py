@@ -8,7 +8,7 @@ import numpy as np
 
 import stprun
 from stprun import examples
-from stprun.figures.paper.experiments import Changes
+from stprun.figures.paper.experiments import NO_EVENTS, Changes
 from stprun.storage.result import Result
 
 SEEDS = range(1, 9)
@@ -30,7 +30,7 @@ class Run:
         return [self._sample(seed) for seed in (SEEDS if self.noisy else SEEDS[:1])]
 
     def _sample(self, seed: int) -> Sample:
-        config = stprun.load_config(examples.path(self.example)).replace(self.changes | {"seed": seed})
+        config = stprun.load_config(examples.path(self.example)).replace(NO_EVENTS | self.changes | {"seed": seed})
         result = (stprun.sweep if config.sweep else stprun.simulate)(config)
         statistics = {name: result[name] for name in result if name.endswith(("_mean", "_var", "_psd"))}
         coordinates = {name: result[name] for name in ("frequency", *result.axes)}

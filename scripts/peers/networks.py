@@ -9,6 +9,7 @@ _EXAMPLES = {
     "ei_adapting": "ei_adapting",
     "ei_plastic": "ei_plastic",
 }
+_BARE = {"trials": 1, "record.traces": False, "record.events": None}
 # One population that inhibits itself, without adaptation or plasticity.
 _ONE_STATIC = {
     "populations.E.size": 500,
@@ -22,4 +23,4 @@ def network(name: str, **settings: object) -> Config:
     """A network by name, for one trial that keeps statistics only. `settings` replace top-level keys."""
     if name == "one_static":
         return network("ei_adapting", **settings).replace(_ONE_STATIC)
-    return load_config(examples.path(_EXAMPLES[name])).replace({"trials": 1, "record.traces": False} | settings)
+    return load_config(examples.path(_EXAMPLES[name])).replace(_BARE | settings)

@@ -182,7 +182,8 @@ class Pairs(Statistic):
             copies = (self.least == self.most)[:, index].all(axis=1) | _replays(subject, pair)
             distinct = np.where(copies, 1 if segments > 1 else np.nan, trials)
             rate, error = _information(values["coherence"], segments, distinct, subject.record.psd_window, pair.up_to)
-            values |= {"information": rate, "information_sem": error * self.frame.is_random}
+            error = np.where(np.isfinite(rate), error * self.frame.is_random, np.nan)
+            values |= {"information": rate, "information_sem": error}
             for key, each in values.items():
                 each[np.isnan(distinct)] = np.nan
                 found[f"{name}/{key}"] = each

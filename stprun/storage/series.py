@@ -12,6 +12,7 @@ import numpy as np
 
 from stprun.config.load import axes_of, point
 from stprun.errors import ConfigError, shorten, suggest
+from stprun.statistics import events, spike_trains
 from stprun.statistics.quantities import VARIABLES
 from stprun.storage.result import Result
 from stprun.storage.spool import Point
@@ -59,8 +60,9 @@ def _scalars(result: Result) -> Iterator[tuple[str, str]]:
 
 def choose(result: Result, only: Sequence[str] = ()) -> Choice:
     """What `only` names in the words of `record.only`, or else all, in the config's order. Raises ConfigError."""
-    config, order = result.config, list(VARIABLES)
-    known: Choice = {owner: [] for owner in [*config.populations, *config.connections]}
+    config, order = result.config, [*VARIABLES, *events.MEASURES, *spike_trains.MEASURES]
+    owners = [*config.populations, *config.connections, *config.record.events, *config.record.pairs]
+    known: Choice = {owner: [] for owner in owners}
     for owner, variable in sorted(set(_scalars(result))):
         known.setdefault(owner, []).append(variable)
     kept = {

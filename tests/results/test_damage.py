@@ -14,7 +14,7 @@ import stprun
 from stprun.cli import app
 from stprun.storage import hdf5, raw
 
-FILES = ["1.1.h5", "1.1-run.h5", "1.1-analysis.h5"]
+FILES = ["1.1.h5", "1.1-run.h5", "1.1-analysis.h5", "1.1-statistics.h5"]
 
 
 def show(*arguments):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, signal
-from support import RATE, STP, assert_agrees, feedforward, mean_and_error
+from support import RATE, STP, assert_agrees, example, feedforward, mean_and_error
 
 import stprun
 from stprun.runner import plans
@@ -141,3 +141,15 @@ def test_nor_do_those_of_a_network_without_noise():
 def test_mistakes_are_named(changes, message):
     with pytest.raises(stprun.ConfigError, match=message):
         stprun.simulate(feedforward(pair("P.A", "S.y") | changes))
+
+
+def test_the_example_shows_what_it_says():
+    result = stprun.simulate(example("information", {"duration": "250 s", "trials": 2, "dt": "1 ms"}))
+    f = result["frequency"]
+    slow, fast = (f > 0) & (f < 0.55), (f > 5) & (f < 10)
+    for level in ("micro", "mf2"):
+        gain = result[f"{level}/via_depressing/gain"]
+        static, depressing, quantal = (result[f"{level}/via_{name}/coherence"] for name in result.config.connections)
+        assert gain[slow].mean() < 0.5 * gain[fast].mean() < 0.05
+        assert min((depressing / static)[band].mean() for band in (slow, fast)) > 0.95
+        assert (quantal / static)[slow].mean() < 0.8 * (quantal / static)[fast].mean() < 0.6

@@ -150,6 +150,17 @@ def test_a_stored_run_and_analysis_open_whole(version):
     assert all(analysis[name].shape == analysis.spec(name).shape for name in analysis)
 
 
+def test_a_stored_sweep_of_statistics_opens_whole():
+    """Its two members fire at exactly 100 Hz for 10 ms in every 40."""
+    result = stprun.open_result(STORED / "1.1-statistics.h5")
+    assert (len(result), result.config.record.pairs["transfer"].ends) == (29, (("P", "rate"), ("P", "A")))
+    assert all(result[name].shape == result.spec(name).shape for name in result)
+    np.testing.assert_allclose(result["micro/bursts/onset"], [[0.01, 0.05, 0.09] * 2] * 2)
+    np.testing.assert_allclose(result["micro/transfer/gain"][:, 1:], 1)
+    np.testing.assert_allclose(np.nanmean(result["micro/P/neuron_rate"], axis=1), result["micro/bursts/rate"])
+    assert result.to_xarray()["micro/P/isi_cv"].dims == ("size", "P_member")
+
+
 def test_many_connections_make_a_small_file_with_named_axes(path):
     links = {f"c{i}": {"source": "P", "stp": STP} for i in range(40)}
     config = feedforward({"connections": links, "levels": ["micro"], "record": {"bin": "0.5 s", "neurons": 1}})

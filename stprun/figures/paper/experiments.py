@@ -14,6 +14,7 @@ from stprun.runner.sweep import sweep
 from stprun.storage.result import Result, file_of, open_result
 
 Changes = dict[str, Any]
+NO_EVENTS: Changes = {"record.events": None}  # some examples count them, and the paper doesn't
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Plan:
 
     def config(self, quality: str) -> Config:
         lengths = {"quick": self.quick, "paper": self.paper}[quality]
-        return load_config(examples.path(self.example)).replace(self.changes | lengths)
+        return load_config(examples.path(self.example)).replace(NO_EVENTS | self.changes | lengths)
 
 
 def sizes(*values: int) -> Changes:
