@@ -17,14 +17,14 @@ from stprun.engine.build import Builder, Point
 from stprun.engine.outputs import Wanted
 from stprun.levels import Level
 from stprun.models.forms.counts import most_spikes
-from stprun.models.ports import BLOCK, SHARDS, Clock
+from stprun.models.ports import BLOCK, Clock
 from stprun.models.site import Phase, Timing
 from stprun.network import Variable
 from stprun.units import format_time
 
 CALL_SECONDS = 0.05  # what one call of the loop should take, so that it can be stopped. No result depends on it
 FIRST_CALL = 64  # steps
-_SHARED = (Phase.NEURONS, Phase.DELIVER)
+MOST_THREADS = 16  # that share one trial
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Batch:
         return closers
 
     def _loops(self, threads: int) -> list[tuple[loop.Loop, Clock]]:
-        """The first thread takes every stage. The others join it in the phases that are shared, by shard."""
+        """The first thread takes every stage. The others join it in the phases that are shared."""
         timing, pause, phases = self.timing, np.zeros(1, np.uint8), self._built.program.phases
         meeting = (
             [rows.stage(loop.meet, loop.Meeting(threads=threads, arrivals=zeros(1, dtype=np.int64)), Clock)]
@@ -117,12 +117,14 @@ class Batch:
         )
         loops = []
         for thread in range(threads):
-            stages: list[Stage] = []
-            for phase, own in phases.items():
-                stages += meeting + own + meeting if phase in _SHARED else [] if thread else own
-            shards = {"first_shard": SHARDS * thread // threads, "end_shard": SHARDS * (thread + 1) // threads}
+            stages = meeting + phases[Phase.DELIVER] + phases[Phase.NEURONS] + meeting
+            if not thread:
+                stages = (
+                    phases[Phase.SEND] + phases[Phase.RECEIVE] + stages + phases[Phase.FIRE] + phases[Phase.RELEASE]
+                )
+            team = {"thread": thread, "threads": threads}
             clock = Clock(
-                dt=timing.dt, step=0, tick=0, warmup=timing.warmup, **shards, scratch=zeros(2 * BLOCK), pause=pause
+                dt=timing.dt, step=0, tick=0, warmup=timing.warmup, **team, scratch=zeros(2 * BLOCK), pause=pause
             )
             closers = [] if thread else self._closers
             loops.append(
@@ -137,7 +139,7 @@ class Batch:
         """
         timing, feeds, ticks = self.timing, [feed for feed in self._built.feeds if feed.longest], FIRST_CALL
         longest = min((feed.longest for feed in feeds), default=timing.steps)
-        with ThreadPoolExecutor(SHARDS - 1, "stprun") as pool:
+        with ThreadPoolExecutor(MOST_THREADS - 1, "stprun") as pool:
             for first in range(0, timing.bins, self.block_bins):
                 count = min(self.block_bins, timing.bins - first)
                 while (
@@ -147,7 +149,7 @@ class Batch:
                     asked, started = min(left, ticks, longest), time.perf_counter()
                     for feed in feeds:
                         feed.load(self.step, asked)
-                    self._advance(1 if INTERPRETED else min(threads(), SHARDS), asked, pool)
+                    self._advance(1 if INTERPRETED else min(threads(), MOST_THREADS), asked, pool)
                     ticks = (
                         int(min(CALL_SECONDS * asked / (time.perf_counter() - started + 1e-9), 64 * ticks, 2**24)) + 1
                     )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from stprun.compiled.rows import Floats, filled, zeros
-from stprun.engine import classes, inputs, neurons, projections, signals, synapses, wiring
+from stprun.engine import classes, delivery, inputs, neurons, projections, signals, synapses, wiring
 from stprun.engine.classes import Offsets
 from stprun.engine.outputs import Wanted
 from stprun.engine.synapses import Sent
@@ -116,7 +116,7 @@ class Builder:
         def draw(point: Point) -> wiring.Drawn:
             if not link.projection:
                 return wiring.one_each(int(point.network.groups[link.source].size.sum()))
-            return wiring.draw(point.network, self._own(point, link), point.fixed, self.timing.steps, report)
+            return wiring.draw(point.network, self._own(point, link), point.fixed, report)
 
         return self._by_lane(lambda point: point.fixed.once(link.name, "wiring", lambda: draw(point)))
 
@@ -179,10 +179,10 @@ class Builder:
         site, network, filters = own.site, self.network, own.by_column(self.network.filters[index])
         own.channels = inputs.add_channels(site, model, filters.tau_s)
         if has_own_potentials(network, index, self.level):
-            depths = [dict.fromkeys({*filters.of_background, filters.of_sigma} - {None}, 1) for _ in self.lanes]
+            depths = dict.fromkeys({*filters.of_background, filters.of_sigma} - {None}, 1)
             for link, projection in network.into(index):
-                for depth, drawn in zip(depths, self.drawn.get(link.name, ()), strict=False):
-                    depth[projection.filter] = max(depth.get(projection.filter, 1), drawn.longest)
+                if link.name in self.drawn:
+                    depths[projection.filter] = max(depths.get(projection.filter, 1), wiring.depth_of(link))
             own.queues = neurons.add_neurons(site, model, own.channels, depths)
             if filters.of_sigma is not None:
                 size = neurons.white_size(site, model, own.channels[filters.of_sigma])
@@ -281,10 +281,8 @@ class Builder:
             lambda: delayed(sent.released), np.array(self._by_lane(mean)), target.channels[projection.filter].arriving
         )
         if link.name in self.drawn and not (link.stp and link.stp.differs):
-            for spikes, amounts, wired in zip(site.spikes, sent.amounts, self._wirings(link), strict=True):
-                self.program.add(
-                    Phase.DELIVER, wiring.deliver, wiring.Delivery(spikes=spikes, amounts=amounts, wiring=wired)
-                )
+            for lane, wired in enumerate(self._wirings(link)):
+                delivery.add_delivery(site, lane, sent.amounts[lane], wired, target.site.neurons[lane])
         if self.level.spiking or projection.uniform or not self.network.feels_wiring(projection.target, self.level):
             return
 

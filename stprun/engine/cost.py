@@ -1,22 +1,16 @@
 """Roughly, the memory and the time that a network takes, known before anything is built."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass
 
 from stprun.compiled.lanes import LANES
 from stprun.engine import classes, wiring
 from stprun.engine.build import has_own_potentials
-from stprun.engine.neurons import stride_of
-from stprun.keys.fields import Problem
 from stprun.keys.paths import KeyPath
 from stprun.keys.spreads import Spread
 from stprun.levels import Level
 from stprun.models.site import Timing
 from stprun.models.stp import each_synapse
-from stprun.network import USUAL_RATE, Connection, Group, Network
-from stprun.units import format_time
+from stprun.network import USUAL_RATE, Network
 
 MOST_LANES = 64
 _CACHE = 2**20  # bytes of state that the lanes of a batch should not pass together
@@ -32,7 +26,6 @@ class Estimate:
     shared_step: float  # ns a step that up to `LANES` trials side by side take together
     own_step: float  # and that each takes on top
     synapses: float  # that are wired first
-    problems: list[Problem] = field(default_factory=list)  # limits that hold on any machine
 
     def add(self, path: KeyPath, way_out: str, size: float) -> None:
         self.needs[path, way_out] = self.needs.get((path, way_out), 0.0) + size
@@ -71,8 +64,7 @@ def estimate(network: Network, level: Level, timing: Timing) -> Estimate:
             depths = dict.fromkeys(range(len(network.filters[index].tau_s)), 0)
             for link, arriving in network.into(index):
                 if not arriving.uniform:
-                    depths[arriving.filter] = max(depths[arriving.filter], _longest(link, timing))
-                    found.problems += _delay_problems(link, group, timing)
+                    depths[arriving.filter] = max(depths[arriving.filter], wiring.depth_of(link))
             slots = sum(depths.values()) + 2 * len(depths) * network.has_private_noise(index, level)
             slots += 2 * any(signal.of_kind(Spread) for signal in group.model.all_signals().values())
             found.add(path, "lower its size or the delays, or remove micro from levels", 8 * slots * group.size.sum())
@@ -100,27 +92,13 @@ def estimate(network: Network, level: Level, timing: Timing) -> Estimate:
             if level.spiking and not projection.uniform:
                 in_degree = wiring.wired_pairs(network, link)
                 count = max(network.groups[projection.target].size @ in_degree.sum(axis=1), count)
-                size = count * (4 + 4 * wiring.weights_differ(projection, in_degree)) + 24 * sizes.sum()
+                size = count * (4 + 4 * wiring.weights_differ(projection, in_degree))
+                found.add(
+                    (*path, "delay"), "shorten it, or raise dt", (4 + 20 * len(projection.delay_steps)) * sizes.sum()
+                )
                 found.add(path, "lower p or the sizes, or remove micro from levels", size)
                 found.synapses += count
         if link.stp and link.stp.differs:
             found.add((*path, "stp"), "lower p or the sizes, or remove micro from levels", each_synapse.BYTES * count)
         found.own_step += count * USUAL_RATE * dt * (10 if link.stp and link.stp.differs else 1)
     return found
-
-
-def _delay_problems(link: Connection, target: Group, timing: Timing) -> Iterator[Problem]:
-    if _longest(link, timing) > (most := wiring.longest_delay(stride_of(target.size.astype(int)))):
-        yield (
-            ("connections", link.name, "delay"),
-            f"onto so many neurons micro takes delays up to {format_time(most * timing.dt)}; shorten it, raise dt, "
-            f"or split {target.name} into several populations",
-        )
-
-
-def _longest(link: Connection, timing: Timing) -> int:
-    """Delay, in steps, that is likely to be drawn."""
-    assert link.projection
-    delay = link.projection.delay
-    times = delay.quantile(np.array([1.0 - 1e-9])) if isinstance(delay, Spread) else delay
-    return min(round(times.max() / timing.dt), timing.steps)

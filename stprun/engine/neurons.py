@@ -15,7 +15,7 @@ from stprun.keys.spreads import Spread
 from stprun.models.base import Neuron
 from stprun.models.forms.counts import most_spikes
 from stprun.models.forms.neurons import at_places, draw_each, room_for
-from stprun.models.ports import BLOCK, Clock, Neurons, Queue, owns
+from stprun.models.ports import BLOCK, Clock, Neurons, Queue, own_blocks
 from stprun.models.site import NOTHING, Phase, Site, firsts
 
 _TABULATED = 100.0  # inputs a step, up to which their count is drawn from a table
@@ -35,15 +35,13 @@ def stride_of(sizes: Any) -> int:
     return zeros(0, int(room_for(sizes).sum()) + 5 * LANES).shape[1]
 
 
-def add_neurons(
-    site: Site, model: Neuron, channels: list[Channel], depths: list[dict[int, int]]
-) -> list[dict[int, Queue]]:
-    """Fill `site.neurons`. `depths` has, for each lane, the longest delay through each filter that needs a queue."""
+def add_neurons(site: Site, model: Neuron, channels: list[Channel], depths: dict[int, int]) -> list[dict[int, Queue]]:
+    """Fill `site.neurons`. `depths` has the slots of each filter that needs a queue."""
     made = []
-    for lane, depth in enumerate(depths):
+    for lane in range(len(site.lanes)):
         sizes = site.sizes(lane)
         blocks, places, queues = blocks_of(sizes), int(room_for(sizes).sum()), {}
-        for index, slots in sorted(depth.items()):
+        for index, slots in sorted(depths.items()):
             own = channels[index]
             queues[index] = Queue(
                 slots=zeros(slots, stride_of(sizes)),
@@ -109,22 +107,22 @@ def _arriving(row: Private, block: int, clock: Clock) -> Floats:
 
 
 def draw_white(row: Private, clock: Clock) -> None:
-    for block in range(row.neurons.blocks):
-        if owns(clock, block):
-            arriving, width, sd = (
-                _arriving(row, block, clock),
-                row.neurons.width[block],
-                row.size[row.neurons.column[block]],
-            )
-            words = sampling.take(row.streams, span(LANES * block))
-            for first in range(0, width, 2 * LANES):
-                one, words = sampling.draw(words)
-                other, words = sampling.draw(words)
-                one, other = sampling.normals_from(one, other)
-                arriving[span(first)] += sd * one
-                if first + LANES < width:
-                    arriving[span(first + LANES)] += sd * other
-            sampling.put(row.streams, span(LANES * block), words)
+    first_block, end_block = own_blocks(row.neurons, clock)
+    for block in range(first_block, end_block):
+        arriving, width, sd = (
+            _arriving(row, block, clock),
+            row.neurons.width[block],
+            row.size[row.neurons.column[block]],
+        )
+        words = sampling.take(row.streams, span(LANES * block))
+        for first in range(0, width, 2 * LANES):
+            one, words = sampling.draw(words)
+            other, words = sampling.draw(words)
+            one, other = sampling.normals_from(one, other)
+            arriving[span(first)] += sd * one
+            if first + LANES < width:
+                arriving[span(first + LANES)] += sd * other
+        sampling.put(row.streams, span(LANES * block), words)
 
 
 @kernel
@@ -143,21 +141,21 @@ def _tabulate(table: Floats, mean: float) -> int:
 
 def draw_jumps(row: Private, clock: Clock) -> None:
     table, tabulated, usual = clock.scratch, -1.0, 0
-    for block in range(row.neurons.blocks):
-        if owns(clock, block):
-            arriving, width, column = _arriving(row, block, clock), row.neurons.width[block], row.neurons.column[block]
-            weight, mean = row.size[column], row.rate[column] * clock.dt
-            if mean > _TABULATED:
-                for neuron in range(width):
-                    arriving[neuron] += weight * sampling.poisson(row.streams, LANES * block, mean)
-                continue
-            if mean != tabulated:
-                tabulated, usual = mean, _tabulate(table, mean)
-            words = sampling.take(row.streams, span(LANES * block))
-            for c in spans(width):
-                number, words = sampling.draw(words)
-                count, k = spread(0.0), 0
-                while k < usual or which(number >= table[k]):
-                    count, k = where(number >= table[k], k + 1.0, count), k + 1
-                arriving[c] += weight * count
-            sampling.put(row.streams, span(LANES * block), words)
+    first_block, end_block = own_blocks(row.neurons, clock)
+    for block in range(first_block, end_block):
+        arriving, width, column = _arriving(row, block, clock), row.neurons.width[block], row.neurons.column[block]
+        weight, mean = row.size[column], row.rate[column] * clock.dt
+        if mean > _TABULATED:
+            for neuron in range(width):
+                arriving[neuron] += weight * sampling.poisson(row.streams, LANES * block, mean)
+            continue
+        if mean != tabulated:
+            tabulated, usual = mean, _tabulate(table, mean)
+        words = sampling.take(row.streams, span(LANES * block))
+        for c in spans(width):
+            number, words = sampling.draw(words)
+            count, k = spread(0.0), 0
+            while k < usual or which(number >= table[k]):
+                count, k = where(number >= table[k], k + 1.0, count), k + 1
+            arriving[c] += weight * count
+        sampling.put(row.streams, span(LANES * block), words)

@@ -1,7 +1,7 @@
-"""Synapses one by one (micro): which there are, and how a spike reaches its targets.
+"""Synapses one by one (micro): which there are. They depend on the seed and the connection's name alone.
 
-They are stored by source neuron, four bytes each for the target and the delay, and four more where weights differ.
-They depend on the seed and the connection's name alone.
+Each takes four bytes for its target, and four more where weights differ. Its source and its delay are told by its
+place.
 """
 
 from collections.abc import Callable
@@ -11,19 +11,18 @@ from typing import Any
 import numpy as np
 
 from stprun.compiled import rows, sampling
-from stprun.compiled.processor import prefetch
 from stprun.compiled.rows import Floats, Indices, Integers, Row, Singles, Streams, Table, tail
 from stprun.engine.neurons import blocks_of, stride_of
 from stprun.keys.spreads import Spread, pieces
 from stprun.models.forms.neurons import room_for
-from stprun.models.ports import SHARDS, Clock, Spikes, Wiring, enqueue, next_slot
+from stprun.models.ports import Wiring
 from stprun.models.site import Fixed, firsts
-from stprun.network import Connection, Network, Projection, Values
+from stprun.network import Connection, Network, Projection, Values, delay_shares
 
 RULES = FIXED, RANDOM, REPEATS = range(3)
 _RULES = {"fixed": FIXED, "random": RANDOM, "repeats": REPEATS}
 _PIECE = 2**21  # synapses between two reports of progress
-_SHARDED_FROM = 256  # synapses for each source neuron
+_GUIDES = 4096
 _NO_WEIGHTS = np.zeros(0, np.float32)
 
 Report = Callable[[float], None]  # hears of so many more synapses, and may raise to give up
@@ -31,16 +30,15 @@ Report = Callable[[float], None]  # hears of so many more synapses, and may rais
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
-    shards: int
+    shortest: int
+    taps: int
     starts: Integers
     targets: Indices
     weights: Singles
     weight: Floats
-    longest: int  # delay, in steps
 
     def onto(self, slots: Table) -> Wiring:
-        shared = {name: getattr(self, name) for name in ("shards", "starts", "targets", "weights", "weight")}
-        return Wiring(**shared, slots=slots.reshape(-1), stride=slots.shape[1])
+        return Wiring(**vars(self), slots=slots)
 
 
 def wired_pairs(network: Network, link: Connection) -> Values:
@@ -54,15 +52,22 @@ def wired_pairs(network: Network, link: Connection) -> Values:
     return np.where(shared, 0.0, projection.in_degree)
 
 
+def depth_of(link: Connection) -> int:
+    """The slots that its queue needs. Synapses with a state of their own fill them all when their neuron fires."""
+    assert link.projection
+    return link.projection.delay_steps[-1 if link.stp and link.stp.differs else 0]
+
+
 def one_each(count: int) -> Drawn:
     """For a readout: a synapse for each neuron, which leads nowhere."""
-    return Drawn(1, np.arange(count + 1), np.zeros(count, np.int32), np.zeros(count, np.float32), np.zeros(0), 1)
+    return Drawn(1, 1, np.arange(count + 1), np.zeros(count, np.int32), np.zeros(count, np.float32), np.zeros(0))
 
 
 class Drawing(Row):
     rule: int
     streams: Streams
     in_degree: Table  # (target member, source member)
+    left: Table  # with repeats, the synapses that each pair of members has yet to get
     sizes: Integers  # of the source's members
     order: Indices  # of its neurons, shuffled as they are chosen
     chosen: Indices
@@ -74,21 +79,21 @@ class Blocks(Row):
     column: Integers
     start: Integers
     width: Integers
+    end: Integers  # of the places of its member's neurons
 
 
 def draw_inputs(drawing: Drawing, blocks: Blocks) -> None:
     streams = drawing.streams
     for block in range(len(blocks.start)):
+        in_degree, left = drawing.in_degree[blocks.column[block]], drawing.left[blocks.column[block]]
         for place in range(blocks.start[block], blocks.start[block] + blocks.width[block]):
             first = 0
             for member in range(len(drawing.sizes)):
-                count, size, chosen = (
-                    drawing.in_degree[blocks.column[block], member],
-                    drawing.sizes[member],
-                    drawing.chosen,
-                )
+                count, size, chosen = in_degree[member], drawing.sizes[member], drawing.chosen
                 if count and drawing.rule == REPEATS:
-                    count = min(sampling.poisson(streams, 0, count), len(chosen))
+                    count = sampling.binomial(streams, 0, left[member], 1.0 / (blocks.end[block] - place))
+                    count = min(count, len(chosen))
+                    left[member] -= count
                     sampling.pick(streams, 0, chosen, first, size, int(count))
                 elif count:
                     count = count if drawing.rule == FIXED else sampling.binomial(streams, 0, float(size), count / size)
@@ -102,53 +107,113 @@ def draw_inputs(drawing: Drawing, blocks: Blocks) -> None:
                 first += size
 
 
-def draw(network: Network, link: Connection, fixed: Fixed, latest: int, report: Report) -> Drawn:
-    """`latest` is the longest delay, in steps, that can still deliver anything."""
-    assert link.projection
+def draw(network: Network, link: Connection, fixed: Fixed, report: Report) -> Drawn:
+    projection = link.projection
+    assert projection
     in_degree, sizes = wired_pairs(network, link), network.groups[link.source].size.astype(int)
-    target_sizes = network.groups[link.projection.target].size.astype(int)
-    blocks, stride, count = blocks_of(target_sizes), stride_of(target_sizes), sizes.sum()
-    shards = SHARDS if in_degree.sum(axis=1) @ target_sizes >= _SHARDED_FROM * count else 1
+    target_sizes, steps = network.groups[projection.target].size.astype(int), projection.delay_steps
+    starts, targets = _targets(link, in_degree, sizes, target_sizes, fixed, report)
+    borders = starts[np.append(firsts(sizes), sizes.sum())]
+    if len(steps) > 1:
+        streams = sampling.new_streams([(fixed.seed, 0)], link.name, "delays", 1)
+        arrived = delay_shares(projection.delay, steps, network.dt).cumsum(axis=0)
+        arrived[-1] = 1.0
+        starts = _sort_by_delay(starts, targets, sizes, arrived, streams, report)
+    member_at = np.repeat(np.arange(len(target_sizes)), room_for(target_sizes))
+    member_at, generator = (
+        np.append(member_at, np.zeros(stride_of(target_sizes), int)),
+        fixed.generator(link.name, "weights"),
+    )
+    weights = _weights(projection, in_degree, targets, borders, member_at, generator, report)
+    return Drawn(steps.start, len(steps), starts, targets, *weights)
+
+
+def _targets(
+    link: Connection, in_degree: Values, sizes: Integers, target_sizes: Integers, fixed: Fixed, report: Report
+) -> tuple[Integers, Indices]:
+    """Where each source neuron's synapses start, and their targets in rising order."""
+    assert link.projection
+    blocks = blocks_of(target_sizes)
+    blocks["end"] = (firsts(room_for(target_sizes)) + target_sizes)[blocks["column"]]
     work = blocks["width"] * in_degree.sum(axis=1)[blocks["column"]]
-    starts, cursors, targets = np.zeros(count * shards + 1, int), np.zeros(count, int), np.zeros(0, np.int32)
+    totals = np.floor(in_degree * target_sizes[:, None] + fixed.generator(link.name, "totals").random(in_degree.shape))
+    cursors, targets = np.zeros(sizes.sum(), int), np.zeros(0, np.int32)
     for filling in (False, True):  # the same draws twice: to count each source's targets, then to write them
         drawing = Drawing(
             rule=_RULES[link.projection.wiring],
             streams=sampling.new_streams([(fixed.seed, 0)], link.name, "wiring", 1),
             in_degree=np.ascontiguousarray(in_degree),
+            left=np.array(totals, order="C"),
             sizes=sizes,
-            order=np.arange(count, dtype=np.int32),
+            order=np.arange(sizes.sum(), dtype=np.int32),
             chosen=np.zeros(int(in_degree.max() + 10 * np.sqrt(in_degree.max()) + 50), np.int32),
             cursors=cursors,
             targets=targets,
         )
-        for shard in range(shards):
-            starts[shard:-1:shards], own = cursors, np.arange(shard, len(work), shards)
-            for piece in np.array_split(own, min(work[own].sum() // _PIECE + 1, len(own) + 1)):
-                rows.call(
-                    draw_inputs, drawing, Blocks(**{key: blocks[key][piece] for key in ("column", "start", "width")})
-                )
-                report(work[piece].sum() / 3)
+        for piece in np.array_split(np.arange(len(work)), min(work.sum() // _PIECE + 1, len(work))):
+            rows.call(draw_inputs, drawing, Blocks(**{key: blocks[key][piece] for key in Blocks.__annotations__}))
+            report(work[piece].sum() / 4)
         if not filling:  # a synapse with a state of its own stands for its neuron, so each neuron needs one
             counts = np.maximum(cursors, bool(link.stp and link.stp.differs))
-            starts[-1], cursors, targets = counts.sum(), firsts(counts), np.full(counts.sum(), stride - 1, np.int32)
-
-    borders = starts[np.append(firsts(sizes), count) * shards]
-    member_at = np.append(np.repeat(np.arange(len(target_sizes)), room_for(target_sizes)), np.zeros(stride, int))
-    weights, weight = _weights(
-        link.projection, in_degree, targets, borders, member_at, fixed.generator(link.name, "weights"), report
-    )
-    longest = _add_delays(
-        link.projection, targets, borders, stride, network.dt, latest, fixed.generator(link.name, "delays"), report
-    )
-    return Drawn(shards, starts, targets, weights, weight, longest)
+            cursors, targets = firsts(counts), np.full(counts.sum(), stride_of(target_sizes) - 1, np.int32)
+    return np.append(firsts(counts), counts.sum()), targets
 
 
-def _pieces(borders: Integers, report: Report) -> Any:
-    """Each source member's synapses, a few at a time."""
-    for member, piece, count in pieces(np.diff(borders)):
-        yield member, piece, count
-        report(count / 6)
+class Sorting(Row):
+    streams: Streams
+    targets: Indices
+    drawn: Indices  # for the synapses of one neuron: their taps, and a copy of their targets
+    copy: Indices
+    cursors: Integers  # by tap
+
+
+class Sources(Row):
+    """Some neurons of one member."""
+
+    arrived: Floats  # by tap
+    guide: Integers  # the first tap for each of some equal parts of the chances
+    borders: Integers  # of their synapses
+    starts: Integers  # by neuron * taps + tap
+
+
+def draw_delays(row: Sorting, sources: Sources) -> None:
+    taps, cursors, words = len(row.cursors), row.cursors, sampling.take(row.streams, 0)
+    for neuron in range(len(sources.borders) - 1):
+        start, count = sources.borders[neuron], sources.borders[neuron + 1] - sources.borders[neuron]
+        for tap in range(taps):
+            cursors[tap] = 0
+        for synapse in range(count):
+            number, words = sampling.draw(words)
+            tap = sources.guide[int(number * _GUIDES)]
+            while number >= sources.arrived[tap]:
+                tap += 1
+            row.drawn[synapse], row.copy[synapse] = tap, row.targets[start + synapse]
+            cursors[tap] += 1
+        for tap in range(taps):
+            sources.starts[neuron * taps + tap], cursors[tap], start = start, start, start + cursors[tap]
+        for synapse in range(count):
+            row.targets[cursors[row.drawn[synapse]]] = row.copy[synapse]
+            cursors[row.drawn[synapse]] += 1
+    sampling.put(row.streams, 0, words)
+
+
+def _sort_by_delay(
+    borders: Integers, targets: Indices, sizes: Integers, shares: Table, streams: Streams, report: Report
+) -> Integers:
+    """Give each synapse its delay, and order each neuron's `targets` by those. Returns the new starts."""
+    taps, most = len(shares), np.diff(borders).max()
+    drawn, copy = np.zeros((2, most), np.int32)
+    row = Sorting(streams=streams, targets=targets, drawn=drawn, copy=copy, cursors=np.zeros(taps, int))
+    starts, stride = np.full(sizes.sum() * taps + 1, borders[-1]), _PIECE // (most + taps) + 1
+    for own, first, end in zip(shares.T.copy(), firsts(sizes), np.cumsum(sizes), strict=True):
+        guide = np.searchsorted(own, np.arange(_GUIDES) / _GUIDES, "right")
+        for neuron in range(first, end, stride):
+            piece = borders[neuron : min(neuron + stride, end) + 1]
+            rows.call(
+                draw_delays, row, Sources(arrived=own, guide=guide, borders=piece, starts=starts[neuron * taps :])
+            )
+            report((piece[-1] - piece[0]) / 8)
+    return starts
 
 
 def weights_differ(projection: Projection, in_degree: Values) -> bool:
@@ -170,73 +235,8 @@ def _weights(
     if not weights_differ(projection, in_degree):
         return _NO_WEIGHTS, weight
     weights = np.empty(len(targets), np.float32)
-    for member, piece, count in _pieces(borders, report):
-        factor = (
-            1.0 if projection.factor is None else projection.factor.of_member(member).quantile(generator.random(count))
-        )
+    for member, piece, count in pieces(np.diff(borders)):
+        factor = projection.factor.of_member(member).quantile(generator.random(count)) if projection.factor else 1.0
         weights[piece] = projection.weight[:, member][member_at[targets[piece]]] * factor
+        report(3 * count / 8)
     return weights, weight
-
-
-def longest_delay(stride: int) -> int:
-    """In steps, that fits into four bytes together with the target."""
-    return (2**31 - 1) // stride
-
-
-def _add_delays(
-    projection: Projection,
-    targets: Indices,
-    borders: Integers,
-    stride: int,
-    dt: float,
-    latest: int,
-    generator: Any,
-    report: Report,
-) -> int:
-    """Returns the longest."""
-    delay, longest = projection.delay, 1
-    for member, piece, count in _pieces(borders, report):
-        times = (
-            delay.of_member(member).quantile(generator.random(count)) if isinstance(delay, Spread) else delay[member]
-        )
-        steps = np.clip(np.rint(times / dt), 1, min(latest, longest_delay(stride))).astype(np.int32)
-        targets[piece] += (steps - 1) * np.int32(stride)
-        longest = max(longest, int(steps.max()))
-    return longest
-
-
-class Delivery(Row):
-    spikes: Spikes
-    amounts: Floats  # the release of each spike; empty for static synapses
-    wiring: Wiring
-
-
-def deliver(row: Delivery, clock: Clock) -> None:
-    """Queue each spike's release for those of its targets that this thread owns."""
-    spikes, wiring, shards = row.spikes, row.wiring, row.wiring.shards
-    first_shard, end_shard = (clock.first_shard, clock.end_shard) if shards > 1 else (0, int(clock.first_shard == 0))
-    slots, slot, targets, weights, first = (
-        wiring.slots,
-        next_slot(wiring, clock.step),
-        wiring.targets,
-        wiring.weights,
-        0,
-    )
-    for member in range(spikes.members if spikes.total else 0):
-        count = int(spikes.cells.count[spikes.first + member])
-        for spike in range(first, first + count):
-            if spike + 1 < spikes.total:
-                prefetch(targets, wiring.starts[spikes.neurons[spike + 1] * shards + first_shard])
-            start, end = (
-                wiring.starts[spikes.neurons[spike] * shards + first_shard],
-                wiring.starts[spikes.neurons[spike] * shards + end_shard],
-            )
-            amount = row.amounts[spike] if len(row.amounts) else 1.0
-            if len(weights):
-                for synapse in range(start, end):
-                    enqueue(slots, slot + targets[synapse], amount * weights[synapse])
-            else:
-                amount *= wiring.weight[member]
-                for synapse in range(start, end):
-                    enqueue(slots, slot + targets[synapse], amount)
-        first += count

@@ -23,7 +23,7 @@ from stprun.levels import Level
 from stprun.models.base import Cost
 from stprun.models.forms import cohorts, density, neurons, renewal, threshold
 from stprun.models.forms.threshold import Membranes, Threshold
-from stprun.models.ports import Clock, owns
+from stprun.models.ports import Clock, own_blocks
 from stprun.models.site import Phase, Site, Timing
 from stprun.models.stationary import Stationary
 from stprun.units import format_time
@@ -127,26 +127,26 @@ def _faded(jumps: Any, taus: Any, small: float, early: float, dt: float) -> floa
 def integrate(pop: Escape, clock: Clock) -> None:
     """It is several short loops, because the processor overlaps their iterations better than those of one long loop."""
     membranes, own, step, dt = pop.membranes, pop.membranes.neurons, clock.step, clock.dt
-    for block in range(own.blocks):
-        if owns(clock, block):
-            column, start, width, count = own.column[block], own.start[block], own.width[block], 0
-            V, free_from = tail(membranes.V, start), tail(membranes.free_from, start)
-            budget, last_hazard = tail(pop.budget, start), tail(pop.hazard, start)
-            for neuron in range(-(-width // LANES) * LANES if step == 0 else 0):
-                budget[neuron] = sampling.exponential(pop.streams, block) if neuron < width else math.inf
-            gap, v_th = neurons.rises(own, block, clock), threshold.thresholds(membranes, block, clock)
-            leak, scale, sharpness = own.spikes.cells.leak[column], pop.c[column], pop.sharpness[column]
-            for c in spans(width):
-                free, potential = free_from[c] <= step, V[c] * leak + gap[c]
-                V[c], gap[c] = where(free, potential, V[c]), where(free, potential - v_th[c], -math.inf)
-            for c in spans(width):
-                now = hazard(gap[c], scale, sharpness)
-                budget[c], last_hazard[c] = budget[c] - integrated_hazard(last_hazard[c], now, dt), now
-            for c in spans(width):
-                firing = which(budget[c] < 0.0)
-                while firing:
-                    neuron = start_of(c) + lowest_bit(firing)
-                    threshold.fire(membranes, block, neuron, count, step)
-                    budget[neuron], last_hazard[neuron] = sampling.exponential(pop.streams, block), 0.0
-                    firing, count = firing & (firing - 1), count + 1
-            own.found_count[block] = count
+    first_block, end_block = own_blocks(own, clock)
+    for block in range(first_block, end_block):
+        column, start, width, count = own.column[block], own.start[block], own.width[block], 0
+        V, free_from = tail(membranes.V, start), tail(membranes.free_from, start)
+        budget, last_hazard = tail(pop.budget, start), tail(pop.hazard, start)
+        for neuron in range(-(-width // LANES) * LANES if step == 0 else 0):
+            budget[neuron] = sampling.exponential(pop.streams, block) if neuron < width else math.inf
+        gap, v_th = neurons.rises(own, block, clock), threshold.thresholds(membranes, block, clock)
+        leak, scale, sharpness = own.spikes.cells.leak[column], pop.c[column], pop.sharpness[column]
+        for c in spans(width):
+            free, potential = free_from[c] <= step, V[c] * leak + gap[c]
+            V[c], gap[c] = where(free, potential, V[c]), where(free, potential - v_th[c], -math.inf)
+        for c in spans(width):
+            now = hazard(gap[c], scale, sharpness)
+            budget[c], last_hazard[c] = budget[c] - integrated_hazard(last_hazard[c], now, dt), now
+        for c in spans(width):
+            firing = which(budget[c] < 0.0)
+            while firing:
+                neuron = start_of(c) + lowest_bit(firing)
+                threshold.fire(membranes, block, neuron, count, step)
+                budget[neuron], last_hazard[neuron] = sampling.exponential(pop.streams, block), 0.0
+                firing, count = firing & (firing - 1), count + 1
+        own.found_count[block] = count

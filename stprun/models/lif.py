@@ -18,7 +18,7 @@ from stprun.levels import Level
 from stprun.models.base import Cost
 from stprun.models.forms import density, neurons, threshold
 from stprun.models.forms.threshold import Membranes, Threshold
-from stprun.models.ports import Clock, owns
+from stprun.models.ports import Clock, own_blocks
 from stprun.models.site import Phase, Site, Timing
 from stprun.models.stationary import Input, Stationary
 
@@ -86,16 +86,16 @@ class Lif(Threshold):
 
 def integrate(pop: Membranes, clock: Clock) -> None:
     own, step = pop.neurons, clock.step
-    for block in range(own.blocks):
-        if owns(clock, block):
-            rise, v_th = neurons.rises(own, block, clock), threshold.thresholds(pop, block, clock)
-            V, free_from = tail(pop.V, own.start[block]), tail(pop.free_from, own.start[block])
-            leak, count = own.spikes.cells.leak[own.column[block]], 0
-            for c in spans(own.width[block]):
-                free = free_from[c] <= step
-                V[c] = potential = where(free, V[c] * leak + rise[c], V[c])
-                firing = which(free & (potential >= v_th[c]))
-                while firing:
-                    threshold.fire(pop, block, start_of(c) + lowest_bit(firing), count, step)
-                    firing, count = firing & (firing - 1), count + 1
-            own.found_count[block] = count
+    first_block, end_block = own_blocks(own, clock)
+    for block in range(first_block, end_block):
+        rise, v_th = neurons.rises(own, block, clock), threshold.thresholds(pop, block, clock)
+        V, free_from = tail(pop.V, own.start[block]), tail(pop.free_from, own.start[block])
+        leak, count = own.spikes.cells.leak[own.column[block]], 0
+        for c in spans(own.width[block]):
+            free = free_from[c] <= step
+            V[c] = potential = where(free, V[c] * leak + rise[c], V[c])
+            firing = which(free & (potential >= v_th[c]))
+            while firing:
+                threshold.fire(pop, block, start_of(c) + lowest_bit(firing), count, step)
+                firing, count = firing & (firing - 1), count + 1
+        own.found_count[block] = count

@@ -13,7 +13,6 @@ from stprun.compiled.rows import Flag, Floats, Indices, Integers, Row, Singles, 
 # Past this many spikes per neuron and step a source is refused, and a network counts as diverged.
 MAX_SPIKES_PER_STEP = 10.0
 BLOCK = 256  # neurons that are taken together, and stay in the fastest cache
-SHARDS = 8  # a population's blocks are dealt out to so many shards, and those to the threads
 UP, DOWN = range(2)
 
 
@@ -24,8 +23,8 @@ class Clock(Row):
     step: int  # counted from the start of the warm-up
     tick: int  # counted from the start of this call of the loop
     warmup: int
-    first_shard: int
-    end_shard: int
+    thread: int  # among the
+    threads: int  # that share the trial
     scratch: Floats  # for any stage, 2 * BLOCK long
     pause: Flag  # set to have the loop return after this step
 
@@ -132,28 +131,20 @@ class Neurons(Row):
 
 
 @kernel
-def owns(clock: Clock, block: int) -> bool:
-    return clock.first_shard <= block % SHARDS < clock.end_shard
+def own_blocks(neurons: Neurons, clock: Clock) -> tuple[int, int]:
+    """The first and the end of the blocks that this thread alone writes to."""
+    if clock.threads == 1:
+        return 0, neurons.blocks
+    return neurons.blocks * clock.thread // clock.threads, neurons.blocks * (clock.thread + 1) // clock.threads
 
 
 class Wiring(Row):
-    """One lane's synapses of a connection, by source neuron and then by the shard of their target."""
+    """One lane's synapses of a connection: by source neuron, then by delay, then by target."""
 
-    shards: int  # 1 or SHARDS
-    starts: Integers
-    targets: Indices  # the place in `slots`, counted from the slot of the next step
+    shortest: int  # delay, in steps
+    taps: int  # the delays from that one on
+    starts: Integers  # by neuron * taps + tap
+    targets: Indices  # places
     weights: Singles  # for each synapse; or empty, and `weight` has one for each member of the source
     weight: Floats
-    slots: Floats  # the queue's, end to end
-    stride: int
-
-
-@kernel
-def next_slot(wiring: Wiring, step: int) -> int:
-    """Where the slot of the next step begins."""
-    return (step + 1) % (len(wiring.slots) // wiring.stride) * wiring.stride
-
-
-@kernel
-def enqueue(slots: Floats, place: int, amount: float) -> None:
-    slots[place - len(slots) if place >= len(slots) else place] += amount
+    slots: Table  # of the queue that they lead to

@@ -48,10 +48,10 @@ class Phase(IntEnum):
 
     SEND = 0  # signals, delays and projections
     RECEIVE = 1  # synaptic filters
-    NEURONS = 2  # shared among the threads, by block
-    FIRE = 3
-    RELEASE = 4
-    DELIVER = 5  # shared among the threads, by the target's shard
+    DELIVER = 2  # this and the next are shared among the threads, by the block of the neuron that they change
+    NEURONS = 3
+    FIRE = 4
+    RELEASE = 5
 
 
 @dataclass

@@ -65,7 +65,6 @@ class Survey:
             from stprun.theory.levels import problems
 
             yield from problems(config, level.name)
-        yield from plan.estimate.problems if level.simulated else ()
         for kind in plan.statistics:
             yield from kind.refusals(plan.subject, level)
         for index, group in enumerate(network.groups if level.simulated else ()):

@@ -11,7 +11,7 @@ from support import GIF, LIF, RATE, SIMULATED, STP
 import stprun
 from stprun.compiled import lanes, sampling
 from stprun.config.resolve import resolve
-from stprun.engine import neurons, wiring
+from stprun.engine import wiring
 from stprun.keys import spreads
 from stprun.models.site import Fixed
 
@@ -56,11 +56,11 @@ class Chance:
         if not link.projection or link.projection.uniform:
             return None
         drawn, sizes = (
-            wiring.draw(self.network, link, self.fixed, 10**6, lambda _: None),
+            wiring.draw(self.network, link, self.fixed, lambda _: None),
             self.network.groups[link.projection.target].size,
         )
-        delays, targets = np.divmod(drawn.targets, neurons.stride_of(sizes.astype(int)))
-        sources = np.repeat(np.arange((len(drawn.starts) - 1) // drawn.shards), np.diff(drawn.starts[:: drawn.shards]))
+        sources, taps = np.divmod(np.repeat(np.arange(len(drawn.starts) - 1), np.diff(drawn.starts)), drawn.taps)
+        delays, targets = drawn.shortest + taps, drawn.targets
         own = [None] * len(targets)
         if link.stp and link.stp.differs:
             values = (
@@ -74,7 +74,7 @@ class Chance:
         weights = drawn.weights if len(drawn.weights) else np.full(len(targets), drawn.weight[0])
         return [
             SimpleNamespace(
-                source=source, target=target if target < sizes[0] else None, weight=weight, delay=delay + 1, stp=stp
+                source=source, target=target if target < sizes[0] else None, weight=weight, delay=delay, stp=stp
             )
             for source, target, weight, delay, stp in zip(
                 sources.tolist(), targets.tolist(), weights.tolist(), delays.tolist(), own, strict=True

@@ -86,13 +86,6 @@ def test_what_cannot_fit_is_refused_before_it_is_built(monkeypatch, population, 
         stprun.simulate(build(LIF | population, link, ms=2000))
 
 
-@pytest.mark.usefixtures("nothing_is_built")
-def test_a_delay_that_a_synapse_cannot_hold_is_refused_however_large_the_machine(monkeypatch):
-    monkeypatch.setattr(machine, "memory", lambda: 1e13)
-    with pytest.raises(stprun.ConfigError, match=r"S.delay: onto so many neurons micro takes delays up to 214 ms"):
-        stprun.simulate(build(LIF | {"size": 10**7}, LINK | {"delay": "215 ms"}, ms=1000))
-
-
 def test_wiring_is_announced_shows_progress_and_can_be_stopped(monkeypatch, capsys):
     class Watched(dict):
         def __setitem__(self, key, done):

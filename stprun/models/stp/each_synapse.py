@@ -30,7 +30,7 @@ from stprun.compiled.rows import Floats, Integers, Row, Singles, Streams, Table,
 from stprun.equations import stp
 from stprun.keys import spreads, trees
 from stprun.keys.spreads import Spread
-from stprun.models.ports import Clock, Spikes, Wiring, enqueue, next_slot
+from stprun.models.ports import Clock, Spikes, Wiring
 from stprun.models.site import Output, Phase, Site, firsts
 from stprun.models.stp import Stp, each_neuron
 from stprun.models.stp.each_neuron import Kept
@@ -62,6 +62,7 @@ class EachSynapse(Row):
     own_U0: bool
     u: Floats  # these by synapse. With release sites, x is the share of them that is full
     x: Floats
+    amounts: Floats  # by synapse of the neuron that fires
     last: Floats  # by neuron, the time of its last spike
     sites: Integers  # by member; 0 for none
     streams: Streams
@@ -85,7 +86,7 @@ def _parameters(site: Site, index: int, name: str, model: Stp, counts: Any) -> P
 
 
 def _new(site: Site, index: int, name: str, model: Stp, synapses: Synapses, wiring: Wiring, kept: Kept) -> EachSynapse:
-    sizes, starts = site.sizes(index), wiring.starts[:: wiring.shards]
+    sizes, starts = site.sizes(index), wiring.starts[:: wiring.taps]
     counts = np.diff(starts[np.append(firsts(sizes), sizes.sum())])
     own = site.lanes[index].fixed.once(name, "synapses", lambda: _parameters(site, index, name, model, counts))
     of_neurons = np.add.reduceat(own.U0[:-LANES], starts[:-1], dtype=float) / np.diff(starts)
@@ -116,6 +117,7 @@ def _new(site: Site, index: int, name: str, model: Stp, synapses: Synapses, wiri
         own_U0=isinstance(model.U0, Spread),
         u=u,
         x=x,
+        amounts=zeros(np.diff(starts).max()),
         last=np.zeros(sizes.sum()),
         sites=np.zeros(site.width, int) if model.sites is None else model.sites.astype(int),
         streams=site.own_streams(index, "sites", LANES, name),
@@ -137,7 +139,7 @@ def build(site: Site, name: str, model: Stp, synapses: Synapses, wirings: list[W
 
 @kernel
 def _range_of(pop: EachSynapse, neuron: int) -> tuple[int, int]:
-    return pop.wiring.starts[neuron * pop.wiring.shards], pop.wiring.starts[(neuron + 1) * pop.wiring.shards]
+    return pop.wiring.starts[neuron * pop.wiring.taps], pop.wiring.starts[(neuron + 1) * pop.wiring.taps]
 
 
 @kernel
@@ -201,7 +203,7 @@ def _note_jumps(pop: EachSynapse, member: int, c: int, count: int, weight: float
 
 
 @routine
-def _fire(pop: EachSynapse, member: int, neuron: int, time: float, slot: int) -> float:
+def _fire(pop: EachSynapse, member: int, neuron: int, time: float, step: int) -> float:
     """Release at all synapses of a neuron, and send it on its way. Returns the mean."""
     wiring, (start, end), elapsed = pop.wiring, _range_of(pop, neuron), time - pop.last[neuron]
     weight, released = pop.spikes.cells.share[pop.spikes.first + member] / (end - start), spread(0.0)
@@ -216,10 +218,12 @@ def _fire(pop: EachSynapse, member: int, neuron: int, time: float, slot: int) ->
         pop.u[c], pop.x[c] = where(own, u_after, pop.u[c]), where(own, x_after, pop.x[c])
         released += where(own, amount, 0.0)
         _note_jumps(pop, member, c, count, weight, (u, x), (u_after, x_after))
-        for index in range(count):
-            synapse = start_of(c) + index
+        pop.amounts[span(start_of(c) - start)] = amount
+    for tap in range(wiring.taps):
+        arriving, run = wiring.slots[(step + wiring.shortest + tap) % len(wiring.slots)], neuron * wiring.taps + tap
+        for synapse in range(wiring.starts[run], wiring.starts[run + 1]):
             size = wiring.weights[synapse] if len(wiring.weights) else wiring.weight[member]
-            enqueue(wiring.slots, slot + wiring.targets[synapse], size * lane(amount, index))
+            arriving[wiring.targets[synapse]] += size * pop.amounts[synapse - start]
     pop.last[neuron] = time
     return total(released) / (end - start)
 
@@ -263,7 +267,7 @@ def _sums(pop: EachSynapse, member: int, fade: bool) -> tuple[float, float, floa
 
 
 def release(pop: EachSynapse, clock: Clock) -> None:
-    spikes, slot, first = pop.spikes, next_slot(pop.wiring, clock.step), 0
+    spikes, first = pop.spikes, 0
     if clock.step == 0:
         _begin(pop)
     _sample_kept(pop, float(clock.step))
@@ -271,7 +275,7 @@ def release(pop: EachSynapse, clock: Clock) -> None:
         c, released, before = spikes.first + member, 0.0, _sums(pop, member, False)
         for spike in range(first, first + int(spikes.cells.count[c])):
             released += _fire(
-                pop, member, spikes.neurons[spike], spikes.times[spike] if spikes.exact else clock.step, slot
+                pop, member, spikes.neurons[spike], spikes.times[spike] if spikes.exact else clock.step, clock.step
             )
         first += int(spikes.cells.count[c])
         a, b, ab = _sums(pop, member, True)
