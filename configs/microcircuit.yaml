@@ -20,8 +20,10 @@ parameters:
   w_E: 0.175617 mV        # a postsynaptic potential with a peak of 0.15 mV
   w_I: -0.702468 mV
   factor: {kind: normal, mean: 1, sd: 0.1, min: 0}
-  delay_E: {kind: normal, mean: 1.5 ms, sd: 0.75 ms, min: 0.05 ms}
-  delay_I: {kind: normal, mean: 0.75 ms, sd: 0.375 ms, min: 0.05 ms}
+  # Published are 1.5 and 0.75 ms. NEST's input comes at the end of a step and ours is spread over it, so half a step is
+  # added. That matters here: it strengthens the fast rhythm, and L23 of E fires 5 % less without it.
+  delay_E: {kind: normal, mean: 1.55 ms, sd: 0.75 ms, min: 0.1 ms}
+  delay_I: {kind: normal, mean: 0.8 ms, sd: 0.375 ms, min: 0.1 ms}
 
 populations:
   E:

@@ -91,6 +91,7 @@ class Scatter:
     quantal: Values  # the same for each unit of the variance of a synapse's release, summed over the spikes
     third: Values  # its third cumulant, for each unit of the sum of the cubed releases
     lasting: Values  # the variance of a neuron's coupling, in mV^2
+    tilt: Values  # its covariance with the neuron's `variance`, as a share of that, in mV
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,8 +153,17 @@ class Network(Part):
         third = w**3 * p * (1 + 3 * spread - 3 * chosen * (1 + spread) + 2 * chosen**2)
         unequal = 0.0 if projection.wiring == "fixed" else 1.0 - chosen
         return Scatter(
-            w * w * p * (1 + spread - chosen), w * w * p * (1 + spread), third, w * w * K * (unequal + spread)
+            w * w * p * (1 + spread - chosen),
+            w * w * p * (1 + spread),
+            third,
+            w * w * K * (unequal + spread),
+            w * (unequal + 2 * spread / (1 + spread)),
         )
+
+    def sends(self, link: Connection, rates: Any = None) -> tuple[Values, Any]:
+        """The rate of its source, and roughly the release of a spike. `rates` is as in `private_variances`."""
+        rate = _usual_rate(self.groups[link.source].model) if rates is None else rates[link.source]
+        return rate, 1.0 if link.synapses is None else self.synapses[link.synapses].stp.steady_release(rate)
 
     def private_variances(
         self, target: int, rates: Any = None, wiring: bool = True
@@ -178,13 +188,8 @@ class Network(Part):
             intensities[*place, "background", index] = each.weight**2 * np.abs(each.rate.bounds()[1]), each.tau_s
         for link, projection in self.into(target) if wiring else ():
             if not projection.uniform:
-                source, scatter, R, sites = self.groups[link.source], self.scatter(link), 1.0, np.inf
-                rate = _usual_rate(source.model) if rates is None else rates[link.source]
-                if link.stp and link.synapses is not None:
-                    R, sites = (
-                        self.synapses[link.synapses].stp.steady_release(rate),
-                        np.inf if link.stp.sites is None else link.stp.sites,
-                    )
+                source, scatter, (rate, R) = self.groups[link.source], self.scatter(link), self.sends(link, rates)
+                sites = link.stp.sites if link.stp and link.stp.sites is not None else np.inf
                 spikes = scatter.variance * R * R + scatter.quantal * R * (1 - R) / sites
                 intensities["connections", link.name] = spikes @ (source.size * rate), taus[projection.filter]
                 lasting["connections", link.name] = model.tau_m**2 * (scatter.lasting @ (rate * R) ** 2)

@@ -262,14 +262,13 @@ class Builder:
                 )
             return self._lines[key]
 
-        def project(values: Callable[[], Floats], matrices: Any, into: Floats) -> None:
+        def project(values: Callable[[], Floats], matrices: Any, into: Floats, factor: Any = 1.0) -> None:
+            """`matrices` are between members, and `factor` between columns."""
             if np.any(matrices):
-                matrices = (
-                    np.repeat(np.repeat(matrices, target.classes, axis=1), source.classes, axis=2)
-                    if target.classes * source.classes > 1
-                    else matrices
-                )
-                projections.project(site, values(), matrices, into)
+                projections.project(site, values(), by_columns(matrices) * factor, into)
+
+        def by_columns(matrices: Any) -> Any:
+            return matrices.repeat(target.classes, axis=1).repeat(source.classes, axis=2)
 
         def mean(point: Point) -> Any:
             own, sizes = self._own(point, link), point.network.groups[link.source].size
@@ -296,15 +295,19 @@ class Builder:
         window = np.repeat(WINDOW * times.reshape(len(self.lanes), -1).mean(axis=1), site.width)
         powers = projections.powers(site, delayed(sent.released), delayed(sent.squared), sites, window)
         arriving = target.scatters[projection.filter].arriving
-        for sign, chosen in ((UP, third >= 0), (DOWN, third < 0)):
-            project(lambda: powers.felt, variance * chosen, arriving[inputs.VARIANCE + sign])
-            project(lambda: powers.unsure, quantal * chosen * (sites is not None), arriving[inputs.VARIANCE + sign])
-            project(lambda: powers.cubed, np.abs(third) * chosen, arriving[inputs.THIRD + sign])
+        tilt: Any = 1.0
         if target.offsets:
-            matrices = np.repeat(np.repeat(lasting, target.classes, axis=1), source.classes, axis=2)
-            matrices = (
-                matrices
-                * target.model.tau_m.reshape(len(matrices), -1, 1) ** 2
-                * source.share.reshape(len(matrices), 1, -1)
+            rank, tau_m = (
+                each[: target.site.cells.columns].reshape(len(self.lanes), -1, 1)
+                for each in (target.offsets.rank, target.model.tau_m)
             )
-            projections.project(site, powers.slow_squared, matrices, target.offsets.lasting)
+            tilts = self._by_lane(lambda point: classes.tilt_of(point.network, self._own(point, link)))
+            tilt = np.maximum(1.0 + rank * by_columns(np.array(tilts)), 0.0)
+            factor = tau_m**2 * source.share.reshape(len(self.lanes), 1, -1)
+            project(lambda: powers.slow_squared, lasting, target.offsets.lasting, factor)
+        for sign, chosen in ((UP, third >= 0), (DOWN, third < 0)):
+            project(lambda: powers.felt, variance * chosen, arriving[inputs.VARIANCE + sign], tilt)
+            project(
+                lambda: powers.unsure, quantal * chosen * (sites is not None), arriving[inputs.VARIANCE + sign], tilt
+            )
+            project(lambda: powers.cubed, np.abs(third) * chosen, arriving[inputs.THIRD + sign], tilt)

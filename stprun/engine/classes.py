@@ -15,7 +15,7 @@ from stprun.keys.spreads import Normal, Spread
 from stprun.levels import Level
 from stprun.models.base import Neuron
 from stprun.models.ports import Cells, Clock
-from stprun.network import Network, Values
+from stprun.network import Connection, Network, Values
 
 # The classes, up to each ratio of the lasting spread to the scale on which a neuron's rate changes.
 _COUNTS = {0.06: 1, 0.5: 2, 0.9: 3, 1.6: 5, 3.0: 7, np.inf: 10}
@@ -89,6 +89,18 @@ def _quadrature(sample: Values, count: int, size: float) -> tuple[Values, Values
         sizes[sizes.argmax()] -= np.sign(excess)
     ranks -= sizes @ ranks / size
     return sizes, ranks / max(np.sqrt(sizes @ ranks**2 / size), 1e-200)
+
+
+def tilt_of(network: Network, link: Connection) -> Values:
+    """The share by which the private noise from a connection is larger in a class of rank 1, as a matrix.
+
+    A neuron with more inputs than others has an offset for it, and more noise too.
+    """
+    assert link.projection
+    model, lasting = network.groups[link.projection.target].model, network.private_variances(link.projection.target)[1]
+    assert isinstance(model, Neuron)
+    scale = model.tau_m / np.sqrt(sum(lasting.values()) + 1e-200)
+    return scale[:, None] * network.scatter(link).tilt * np.multiply(*network.sends(link))
 
 
 class Offsets(Row):

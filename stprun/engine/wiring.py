@@ -152,7 +152,7 @@ def _targets(
         )
         for piece in np.array_split(np.arange(len(work)), min(work.sum() // _PIECE + 1, len(work))):
             rows.call(draw_inputs, drawing, Blocks(**{key: blocks[key][piece] for key in Blocks.__annotations__}))
-            report(work[piece].sum() / 4)
+            report(work[piece].sum() / 3)
         if not filling:  # a synapse with a state of its own stands for its neuron, so each neuron needs one
             counts = np.maximum(cursors, bool(link.stp and link.stp.differs))
             cursors, targets = firsts(counts), np.full(counts.sum(), stride_of(target_sizes) - 1, np.int32)
@@ -212,7 +212,7 @@ def _sort_by_delay(
             rows.call(
                 draw_delays, row, Sources(arrived=own, guide=guide, borders=piece, starts=starts[neuron * taps :])
             )
-            report((piece[-1] - piece[0]) / 8)
+            report((piece[-1] - piece[0]) / 12)
     return starts
 
 
@@ -238,5 +238,5 @@ def _weights(
     for member, piece, count in pieces(np.diff(borders)):
         factor = projection.factor.of_member(member).quantile(generator.random(count)) if projection.factor else 1.0
         weights[piece] = projection.weight[:, member][member_at[targets[piece]]] * factor
-        report(3 * count / 8)
+        report(count / 4)
     return weights, weight

@@ -136,6 +136,7 @@ def build(model: "Threshold", site: Site, columns: Iterable[int], c: Any = None,
             spreading=zeros(density_noise.LINES, density_noise.LENGTH),
             **chain,
             memory_at_return=0.0,
+            rise=0.0,
             before=np.zeros(lines),
             held=np.zeros((steps, lines)),
             held_sums=np.zeros(len(fades)),
@@ -384,7 +385,9 @@ def step_density(pop: Density, clock: Clock) -> None:
 
     reset = _recycle(pop, clock.step)
     pop.usual_reset += (reset - pop.usual_reset) * (pace if reset != pop.v_reset else 0.0)
-    _mix(pop, memory)
+    rise, wanted = math.sqrt(noise.current[column]), pop.width
+    _mix(pop, min(memory * pop.rise / max(rise, 1e-200), 1.0))  # whatever a current has grown by is new
+    pop.rise = rise
     present = 0.0
     for node in range(nodes):
         present += pop.before[node]
@@ -395,7 +398,6 @@ def step_density(pop: Density, clock: Clock) -> None:
             known = max(present + 1.0 - pop.free * cells.share[column], 1e-9)
             pop.carried.everyone[field - len(pop.jumps) - 1, column] = everyone / known
 
-    rise, wanted = math.sqrt(noise.current[column]), pop.width
     if clock.step % (int(0.25 * pop.tau_m) + 1) == 0:
         wanted = _retune(pop, leak, memory, rise)
     _fit_grid(pop, clock, reset, drive - 2.0 * rise * pop.points[nodes - 1], _white_reach(pop), wanted)

@@ -57,6 +57,7 @@ class Density(Row):
     down: Floats
     least_memory: float  # below which they would take more from a node than it has
     memory_at_return: float
+    rise: float  # the standard deviation of the current in the last step
 
     before: Floats  # these by line: its sum before the step, and then what fired
     held: Table  # (slot, line): the neurons that are refractory, by the step of their spike
