@@ -1,0 +1,38 @@
+# A sparse network of leaky integrate-and-fire neurons in which inhibition holds excitation in check, after Brunel (2000),
+# J Comput Neurosci 8:183. The background alone would take every neuron to 24 mV, past its threshold.
+#
+# Look for: both populations fire at 12.2 Hz, as in NEST. The mean input stays below the threshold, so neurons fire on the
+# fluctuations of their own inputs, irregularly. mf2_age follows that with one density of potentials for each population.
+description: A balanced network of integrate-and-fire neurons
+duration: 10 s
+warmup: 1 s
+dt: 0.1 ms
+seed: 1
+levels: [micro, mf2_age]
+
+parameters:
+  w_E: 0.16 mV            # the jump of the potential at a spike
+  w_I: -0.96 mV
+
+populations:
+  E: &neurons
+    model: lif
+    size: 4000
+    tau_m: 20 ms
+    mu: 0 mV
+    t_ref: 2 ms
+    v_reset: 10 mV
+    v_th: 20 mV
+    background: [{rate: 7.5 kHz, weight: $w_E}]   # each neuron's own Poisson input
+  I: {<<: *neurons, size: 1000}
+
+connections:              # named source first
+  EE: {source: E, target: E, in_degree: 400, weight: $w_E, delay: 1.5 ms}
+  EI: {source: E, target: I, in_degree: 400, weight: $w_E, delay: 1.5 ms}
+  IE: {source: I, target: E, in_degree: 100, weight: $w_I, delay: 1.5 ms}
+  II: {source: I, target: I, in_degree: 100, weight: $w_I, delay: 1.5 ms}
+
+record:
+  bin: 10 ms
+  only: [E, I]
+  neurons: 50             # for a raster

@@ -1,0 +1,57 @@
+# Population bursts from dynamic synapses, after Tsodyks, Uziel and Markram (2000), J Neurosci 20:RC50. The parameters are
+# those of the examples in Brian2 and NEST. There is no noise: half of the neurons have a drive above the threshold.
+#
+# Look for: E fires at about 8 Hz and I at 24 Hz. Every second or two, nearly all of E fires within a few ms. That empties
+# the synapses among E (x of EE drops), and the next burst has to wait for them. `bursts` counts these events.
+# Their rate depends on the wiring, and so on the seed: 0.44 ± 0.23 per second. Neurons that are more alike burst more often:
+#     --set 'parameters.drive={kind: uniform, min: 14.625 mV, max: 15.375 mV}'      about 1 per second
+description: Population bursts in a network with depressing and facilitating synapses
+duration: 20 s
+warmup: 2 s
+dt: 0.25 ms
+seed: 1
+levels: [micro]
+
+parameters:
+  drive: {kind: uniform, min: 14.5 mV, max: 15.5 mV}    # drawn once for each neuron
+  # Each synapse draws its own values. Their u jumps before the release and relaxes to 0, which is our default, U0 = U.
+  strength: {kind: normal, mean: 1, sd: 0.5, min: 0.2, max: 2}
+  depressing:
+    U: {kind: normal, mean: 0.5, sd: 0.25, min: 0.1, max: 0.9}
+    tau_d: {kind: normal, mean: 800 ms, sd: 400 ms, min: 5 ms}
+    tau_f: 0 ms
+  facilitating:
+    U: {kind: normal, mean: 0.04, sd: 0.02, min: 0.001, max: 0.07}
+    tau_d: {kind: normal, mean: 100 ms, sd: 50 ms, min: 5 ms}
+    tau_f: {kind: normal, mean: 1000 ms, sd: 500 ms, min: 5 ms}
+
+populations:
+  E: &neurons
+    model: lif
+    size: 400
+    tau_m: 30 ms
+    mu: $drive
+    t_ref: 3 ms
+    v_reset: 13.5 mV
+    v_th: 15 mV
+    v_init: {kind: uniform, min: 0 mV, max: 15 mV}
+  I: {<<: *neurons, size: 100, t_ref: 2 ms}
+
+connections:              # named source first. A weight is their A times tau_s / tau_m
+  EE:
+    <<: &synapses {p: 0.1, wiring: random, weight_spread: $strength, tau_s: 3 ms}
+    source: E
+    target: E
+    weight: 0.18 mV
+    stp: $depressing
+  IE: {<<: *synapses, source: I, target: E, weight: -0.54 mV, stp: $depressing}
+  EI: {<<: *synapses, source: E, target: I, weight: 0.72 mV, stp: $facilitating}
+  II: {<<: *synapses, source: I, target: I, weight: -0.72 mV, stp: $facilitating}
+
+record:
+  bin: 5 ms
+  only: [E, I, EE.x]
+  neurons: 100            # for a raster
+  neuron_traces: []
+  events:
+    bursts: {of: E.A, above: 30 Hz, gap: 100 ms}
