@@ -12,6 +12,7 @@ from stprun.errors import ConfigError, SimulationError, StprunWarning
 if TYPE_CHECKING:
     from stprun.config.load import Config, load_config
     from stprun.fitting.synapse import fit
+    from stprun.runner.analyze import analyze
     from stprun.runner.simulate import simulate
     from stprun.runner.sweep import sweep
     from stprun.storage.result import Result, open_result
@@ -23,6 +24,7 @@ __all__ = [
     "SimulationError",
     "StprunWarning",
     "__version__",
+    "analyze",
     "fit",
     "load_config",
     "open_result",
@@ -35,6 +37,7 @@ _HOMES = {
     "Config": "config.load",
     "load_config": "config.load",
     "fit": "fitting.synapse",
+    "analyze": "runner.analyze",
     "simulate": "runner.simulate",
     "sweep": "runner.sweep",
     "Result": "storage.result",

@@ -13,7 +13,9 @@ import stprun
 from scripts.bench.timing import verdict
 from stprun import examples
 from stprun.config.load import Config
-from stprun.theory.analysis import analyze
+from stprun.runner.analyze import Request
+from stprun.runner.progress import Progress
+from stprun.theory import choice
 
 REPEATS = 3
 
@@ -24,6 +26,7 @@ def _seconds(work: Callable[[], object]) -> float:
         for name, module in list(sys.modules.items()):
             for each in vars(module).values() if name.startswith("stprun.theory.") else ():
                 getattr(each, "cache_clear", lambda: None)()
+        choice.remembered.clear()
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
@@ -34,16 +37,24 @@ def _example(name: str) -> Config:
     return stprun.load_config(examples.path(name))
 
 
+def analyze(config: Config, follow: bool = False, start: dict[str, float] | None = None) -> object:
+    return Request(config, start, Progress(False)).answer(follow)
+
+
 def main() -> None:
     def grid(level: str) -> Callable[[], object]:
         return partial(stprun.sweep, _example("closure_error").replace({"levels": [level]}), jobs=1)
 
+    ring = _example("replay_ring").replace({"populations.ring.size": 10**6})
     cases = [
         ("`analyze`, Fig. 6", partial(analyze, _example("population_spikes")), 1),
         ("`analyze`, Fig. 7", partial(analyze, _example("up_down_states")), 1),
         ("`analyze`, Fig. 8", partial(analyze, _example("gif_network")), 1),
         ("`analyze`, branches of Fig. 6", partial(analyze, _example("bifurcation_population_spikes"), True), None),
         ("`analyze`, branches of Fig. 7", partial(analyze, _example("bifurcation_up_down"), True), None),
+        ("`analyze`, a ring of 100", partial(analyze, ring), None),
+        ("`analyze`, the same from a start", partial(analyze, ring, start={"ring": 0.1}), 30),
+        ("`linear`, the same", partial(stprun.simulate, ring.replace({"levels": ["linear"], "record.only": None})), 30),
         ("`exact`, the 338 points of Fig. 4, one job", grid("exact"), 10),
         ("`linear`, the same", grid("linear"), None),
     ]

@@ -3,16 +3,12 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from stprun.cli.options import ConfigFile, Settings, load
-from stprun.errors import ConfigError, warn
-
-if TYPE_CHECKING:
-    from stprun.config.load import Config
-    from stprun.theory.analysis import Analysis
+from stprun.errors import ConfigError, shorten, warn
 
 
 def analyze(
@@ -29,39 +25,42 @@ def analyze(
         ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing result.")] = False,
+    start: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--start",
+            metavar="NAME=RATES",
+            help="Skip the search, and take the fixed point near these rates, as in E=5Hz or ring=1,8,1 (in Hz, one "
+            "for each member). May be repeated.",
+        ),
+    ] = None,
 ) -> None:
     """Find the fixed points of macro1 and macro2, and their stability.
 
-    Nothing is simulated. With -o and a one-axis sweep in the config, each branch is followed round its folds, and its
-    saddle-node and Hopf points are marked.
+    With -o and a one-axis sweep in the config, each branch is followed round its folds, and its saddle-node
+    and Hopf points are marked.
     """
     loaded = load(config, settings)
-    from stprun.theory import analysis, report
+    from stprun.runner.analyze import Request
+    from stprun.runner.progress import Progress
+    from stprun.theory import report
 
-    found = analysis.analyze(loaded) if output is None else _analyze_into(output, loaded, force)
-    print(json.dumps(report.as_json(found)) if as_json else report.as_text(found), flush=True)
+    request = Request(loaded, dict(map(_rates, start)) if start else None, Progress(True))
+    if output is None:
+        found = request.answer(follow=False)
+    else:
+        found, _ = request.into(output, force)
+        print(f"wrote {output}", file=sys.stderr)
+    kept = loaded.variables()
+    print(json.dumps(report.as_json(found, kept)) if as_json else report.as_text(found, kept), flush=True)
     for note in found.notes:
         print(f"note: {note}", file=sys.stderr)
     for text in found.warnings:
         warn(text)
 
 
-def _analyze_into(output: Path, config: "Config", force: bool) -> "Analysis":
-    from stprun import files
-    from stprun.config.inputs import Inputs
-    from stprun.config.resolve import resolve
-    from stprun.runner.checks import output_path
-    from stprun.storage import branches
-    from stprun.theory import analysis
-
-    if output.suffix.lower().removeprefix(".") in files.PICTURE_FORMATS:
-        raise ConfigError(f"{output}: analyze writes a result, not a picture; end it in .h5, then use `stprun plot`")
-    resolve(config, inputs := Inputs())
-    path = output_path(output, config, inputs)
-    with files.claiming(path):
-        if not force:
-            files.refuse_existing(path)
-        found = analysis.analyze(config, follow=True)
-        branches.write(path, found, inputs.checksums)
-    print(f"wrote {output}", file=sys.stderr)
-    return found
+def _rates(text: str) -> tuple[str, Any]:
+    name, _, rates = (part.strip() for part in text.partition("="))
+    if not rates:
+        raise ConfigError(f"--start {shorten(text)}: expected a population and its rates; write it like --start E=5Hz")
+    return name, [each.strip() for each in rates.strip("[]").split(",")]

@@ -11,7 +11,7 @@ import numpy as np
 from stprun.errors import shorten
 from stprun.storage import series
 from stprun.storage.result import Result
-from stprun.storage.rows import Row, Rows, chosen_series, rows
+from stprun.storage.rows import Row, Rows, chosen_series
 from stprun.storage.series import Series
 from stprun.storage.spool import Point
 
@@ -25,7 +25,10 @@ def print_result(result: Result, file: object, only: Sequence[str] = (), everyth
     notes, command = list[str](), f"stprun show {shlex.quote(str(file))}"
     lines: Iterator[dict[str, str]]
     if result.kind == "analysis":
-        lines = ({name: _plain(value) for name, value in row.items()} for row in rows(result, only))
+        from stprun.storage import branches
+
+        table = branches.rows(result, only, pool=not everything)
+        lines = ({name: _plain(value) for name, value in row.items()} for row in table)
     else:
         maker, chosen = Rows(result), chosen_series(result, only)
         shown, points = (chosen, None) if only or everything else _screenful(result, chosen, maker.shape)

@@ -197,6 +197,10 @@ class Batch:
                 )
         return found
 
+    def regularities(self) -> NDArray[np.float64]:
+        """As they are now, for each column of each population."""
+        return np.concatenate([own.site.cells.regularity[: own.site.cells.columns] for own in self._built.populations])
+
     def failures(self) -> list[str | None]:
         """For each point, why its first trial that diverged did so."""
         found: dict[int, tuple[tuple[int, float], str]] = {}

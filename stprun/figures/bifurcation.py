@@ -1,6 +1,8 @@
 """The picture of an analysis: a bifurcation diagram, or without a sweep the eigenvalues of each fixed point."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
@@ -15,8 +17,12 @@ from stprun.errors import warn
 from stprun.figures import sheet, style
 from stprun.figures.coordinates import Coordinate
 from stprun.levels import MACRO
-from stprun.storage.branches import AT_SWEEP_VALUE, ORDINARY_KINDS
+from stprun.models.base import Neuron
+from stprun.storage import branches
+from stprun.storage.branches import ORDINARY_KINDS
 from stprun.storage.result import Result
+from stprun.theory.diagram import SWEEP_VALUE
+from stprun.theory.points import extent
 
 # Dashes tell stability here, so the levels differ in width instead.
 _WIDTHS = {"macro1": 2.0, "macro2": 1.1}
@@ -31,9 +37,16 @@ _MARKERS = {"saddle-node": "s", "Hopf": "o", "branch point": "D"}
 _MOST_PANELS = 12
 
 
+@dataclass(frozen=True)
+class _Shown:
+    name: str
+    variable: str
+    values: Any  # (point), or (point, member) for an array too large for a panel each
+
+
 @style.styled()
-def draw(result: Result) -> Figure:
-    return _diagram(result) if "value" in result else _fixed_points(result)
+def draw(result: Result, only: Sequence[str] = ()) -> Figure:
+    return (_diagram if "value" in result else _fixed_points)(result, _shown(result, only))
 
 
 def _verdicts(result: Result) -> list[str]:
@@ -46,14 +59,25 @@ def _verdicts(result: Result) -> list[str]:
     ]
 
 
-def _shown(result: Result) -> list[tuple[str, str]]:
-    """The rates that the network decides. Where all are given, the release of each connection."""
-    config = result.config
-    rates = [(name, "A") for name, population in config.populations.items() if population.model != "poisson"]
-    pairs = rates or [(name, "y") for name in config.connections] or [(name, "A") for name in config.populations]
-    if len(pairs) > _MOST_PANELS:
-        warn(f"the picture holds the first {_MOST_PANELS} of {len(pairs)} panels; `stprun show --csv` has the rest")
-    return pairs[:_MOST_PANELS]
+def _shown(result: Result, only: Sequence[str]) -> list[_Shown]:
+    """Without `only`, the rates that the network decides. Where all are given, the release of each connection."""
+    states, models = branches.states(result, only), result.config.populations
+    preferred = [
+        [key for key in states if isinstance(models.get(key[0]), Neuron)],
+        [key for key in states if key[1] == "y"],
+    ]
+    keys = next((each for each in preferred if each and not only), list(states))
+    shown = []
+    for owner, variable in keys:
+        name, values = sheet.name(owner), states[owner, variable]
+        if values.ndim > 1 and sum(math.prod(states[key].shape[1:]) for key in keys) <= _MOST_PANELS:
+            members = zip(branches.members(result, (owner, variable)), values.T, strict=True)
+            shown += [_Shown(f"{name}[{sheet.name(str(member))}]", variable, own) for member, own in members]
+        else:
+            shown.append(_Shown(name, variable, values))
+    if len(shown) > _MOST_PANELS:
+        warn(f"the picture holds the first {_MOST_PANELS} of {len(shown)} panels; choose others with --only")
+    return shown[:_MOST_PANELS]
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:
@@ -65,39 +89,43 @@ def _panels(count: int) -> tuple[Figure, list[Axes]]:
 
 def _pieces(result: Result, verdicts: list[str]) -> Iterator[tuple[str, str, list[int]]]:
     """Stretches of a branch with one verdict, as level, verdict and points. Each starts where the last one ends."""
-    levels, branches = result["level"], result["branch"]
-    for (level, _), members in groupby(range(len(levels)), lambda i: (levels[i], branches[i])):
+    levels, numbers = result["level"], result["branch"]
+    for (level, _), members in groupby(range(len(levels)), lambda i: (levels[i], numbers[i])):
         for verdict, steps in groupby(list(members)[1:], lambda i: verdicts[i] or verdicts[i - 1]):
             points = list(steps)
             yield level, verdict or "unstable", [points[0] - 1, *points]
 
 
-def _diagram(result: Result) -> Figure:
-    pairs, verdicts = _shown(result), _verdicts(result)
+def _diagram(result: Result, shown: list[_Shown]) -> Figure:
+    verdicts = _verdicts(result)
     along, kinds, levels = result["value"], result["kind"], result["level"]
     pieces = list(_pieces(result, verdicts))
     spec = result.spec("value")
-    swept = np.unique(along[kinds == AT_SWEEP_VALUE])
-    figure, panels = _panels(len(pairs))
-    for axes, (owner, variable) in zip(panels, pairs, strict=True):
-        values = result[f"state/{owner}/{variable}"]
+    swept = np.unique(along[kinds == SWEEP_VALUE])
+    figure, panels = _panels(len(shown))
+    for axes, each in zip(panels, shown, strict=True):
+        is_array = each.values.ndim > 1
+        values = each.values.max(axis=1) if is_array else each.values
         for level, verdict, points in pieces:
             axes.plot(along[points], values[points], color=style.COLOURS[level], **_stroke(verdict, _WIDTHS[level]))
         for i in np.flatnonzero(np.isin(kinds, list(_MARKERS))):
             axes.plot(along[i], values[i], **_mark(kinds[i], style.COLOURS[levels[i]]))
         if Coordinate.from_values("", "", swept).logarithmic:
             axes.set_xscale("log")
-        _rate_axis(axes, values, f"{sheet.name(owner)}: {sheet.symbol(variable)}")
+        _rate_axis(axes, values, f"{each.name}: {sheet.symbol(each.variable, 'highest' * is_array)}")
         axes.set_xlabel(style.label(style.text(spec.long_name), spec.units))
+    _legend(figure, {verdict for _, verdict, _ in pieces}, kinds)
+    sheet.heading(figure, result, [] if len(along) else ["no fixed point was found"])
+    return figure
+
+
+def _legend(figure: Figure, drawn: set[str], kinds: Any) -> None:
     keys: list[Artist] = [
         Line2D([], [], **style.line(level, linestyle="solid", linewidth=_WIDTHS[level])) for level in MACRO
     ]
-    drawn = {verdict for _, verdict, _ in pieces}
     keys += [Line2D([], [], color="0.3", label=name, **_stroke(name, 1.1)) for name in _DASHES if name in drawn]
     keys += [Line2D([], [], **_mark(kind, "0.3")) for kind in _MARKERS if kind in kinds]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys) if len(keys) < 7 else 4)
-    sheet.heading(figure, result, [] if len(along) else ["no fixed point was found"])
-    return figure
 
 
 def _stroke(verdict: str, width: float) -> dict[str, Any]:
@@ -124,35 +152,51 @@ def _rate_axis(axes: Axes, values: np.ndarray, label: str) -> None:
         axes.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _fixed_points(result: Result) -> Figure:
-    """A panel of eigenvalues for each point, or the rates alone where there are no eigenvalues."""
-    pairs, levels, verdicts = _shown(result), result["level"], _verdicts(result)
-    values = np.array([result[f"state/{owner}/{variable}"] for owner, variable in pairs])
-    if "eigenvalue_real" not in result:
-        figure, (axes,) = _panels(1)
-        for level, shift in zip(MACRO, (-0.05, 0.05), strict=True):
-            axes.plot(
-                np.arange(len(pairs)) + shift, values[:, levels == level], **style.points(level, linestyle="none")
-            )
-        axes.set_xticks(range(len(pairs)), [sheet.name(owner) for owner, _ in pairs])
-        axes.set(
-            xlim=(-0.5, len(pairs) - 0.5), ylim=(0, 1.1 * values.max(initial=0) or 1), ylabel=sheet.symbol(pairs[0][1])
-        )
+def _fixed_points(result: Result, shown: list[_Shown]) -> Figure:
+    """A panel for each large array, and one of eigenvalues for each point. Without eigenvalues, one of the rates."""
+    levels, verdicts, is_judged = result["level"], _verdicts(result), "eigenvalue_real" in result
+    arrays, single = ([each for each in shown if each.values.ndim == count] for count in (2, 1))
+    spectra = min(len(levels), max(_MOST_PANELS - len(arrays), 2)) * is_judged
+    figure, panels = _panels(len(arrays) + (spectra or bool(single)))
+    for axes, each in zip(panels, arrays, strict=False):
+        for values, level, verdict in zip(each.values, levels, verdicts, strict=True):
+            axes.plot(values, color=style.COLOURS[level], **_stroke(verdict, _WIDTHS[level]))
+        axes.set(title=each.name, xlabel="member")
+        _rate_axis(axes, each.values.ravel(), sheet.symbol(each.variable))
+        if axes.get_yscale() == "linear":
+            axes.set_ylim(0, 1.1 * each.values.max(initial=0) or 1)
+    for i, axes in enumerate(panels[len(arrays) :] if spectra else ()):
+        _eigenvalues(axes, result["eigenvalue_real"][i], result["eigenvalue_imag"][i], levels[i])
+        named = [f"{each.name} {extent(each.values[i], 3)}" for each in shown if each.variable in "Ay"]
+        rates = ", ".join(named[: 3 if len(panels) < 5 else 1])
+        axes.set_title(f"{levels[i]}{f': {rates} Hz' * bool(named)}\n{verdicts[i]}")
+    if single and not spectra:
+        _values(panels[-1], single, levels)
+    if arrays:
+        _legend(figure, set(verdicts), ())
+    elif not spectra:
         style.legend(figure, (), [Line2D([], [], **style.points(level, linestyle="none")) for level in MACRO])
-        sheet.heading(figure, result, dict.fromkeys(verdicts) or ["no fixed point was found"])
-        return figure
-    figure, panels = _panels(min(len(levels), _MOST_PANELS))
-    for i, axes in enumerate(panels):
-        real, imaginary = result["eigenvalue_real"][i], result["eigenvalue_imag"][i]
-        axes.axvline(0, color="0.6", linewidth=0.6)
-        axes.plot(real, imaginary / (2 * np.pi), **style.points(levels[i], linestyle="none", markersize=4))
-        axes.set_xscale("symlog", linthresh=10)
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.set_xlim(min(2 * np.nanmin(real, initial=0), -20), max(2 * np.nanmax(real, initial=0), 20))
-        rates = ", ".join(
-            f"{sheet.name(owner)} {value:.4g}" for (owner, _), value in zip(pairs[:3], values[:, i], strict=False)
-        )
-        axes.set(title=f"{levels[i]}: {rates} Hz\n{verdicts[i]}", xlabel="growth rate (1/s)", ylabel="frequency (Hz)")
-    more = [f"the first {len(panels)} of {len(levels)} fixed points"] * (len(levels) > len(panels))
-    sheet.heading(figure, result, ["eigenvalues without delays", *more])
+    notes = ["eigenvalues without delays"] if spectra else list(dict.fromkeys(verdicts)) or ["no fixed point was found"]
+    sheet.heading(
+        figure, result, notes + [f"of the first {spectra} of {len(levels)} fixed points"] * (0 < spectra < len(levels))
+    )
     return figure
+
+
+def _values(axes: Axes, shown: list[_Shown], levels: Any) -> None:
+    values, is_mixed = np.array([each.values for each in shown]), len({each.variable for each in shown}) > 1
+    for level, shift in zip(MACRO, (-0.05, 0.05), strict=True):
+        axes.plot(np.arange(len(shown)) + shift, values[:, levels == level], **style.points(level, linestyle="none"))
+    names = [f"{each.name} {sheet.symbol(each.variable)}" if is_mixed else each.name for each in shown]
+    axes.set_xticks(range(len(shown)), names)
+    axes.set(xlim=(-0.5, len(shown) - 0.5), ylim=(0, 1.1 * values.max(initial=0) or 1))
+    axes.set_ylabel("" if is_mixed else sheet.symbol(shown[0].variable))
+
+
+def _eigenvalues(axes: Axes, real: Any, imaginary: Any, level: str) -> None:
+    axes.axvline(0, color="0.6", linewidth=0.6)
+    axes.plot(real, imaginary / (2 * np.pi), **style.points(level, linestyle="none", markersize=4))
+    axes.set_xscale("symlog", linthresh=10)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.set_xlim(min(2 * np.nanmin(real, initial=0), -20), max(2 * np.nanmax(real, initial=0), 20))
+    axes.set(xlabel="growth rate (1/s)", ylabel="frequency (Hz)")

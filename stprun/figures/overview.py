@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from stprun.errors import ConfigError
 from stprun.figures import run, sheet, style, sweep_curves, sweep_maps
 from stprun.figures.coordinates import Coordinate
 from stprun.storage.result import Result
@@ -17,9 +16,7 @@ def draw(result: Result, only: Sequence[str] = ()) -> Figure:
     if result.kind == "analysis":
         from stprun.figures import bifurcation
 
-        if only:
-            raise ConfigError("--only: a bifurcation diagram shows all populations; leave the option out")
-        return bifurcation.draw(result)
+        return bifurcation.draw(result, only)
     # A static connection only repeats its source's activity.
     static = [name for name, link in result.config.connections.items() if not link.stp]
     if not result.axes:

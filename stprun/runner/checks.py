@@ -42,7 +42,7 @@ class Survey:
             raise ConfigError(problem(config, ("seed",), "a point needs a seed; list whole numbers on this axis"))
         with interrupts.held(False):
             plans = plans_of(config, self.inputs)
-        problems = [problem(config, *each) for plan in plans for each in self._problems(config, plan)]
+        problems = [problem(config, *each) for plan in plans for each in self._problems(plan)]
         problems = problems or [problem(config, *each) for each in self.layout.add(plans)]
         if problems:
             raise ConfigError(problems)
@@ -52,7 +52,7 @@ class Survey:
             )
         return plans
 
-    def _problems(self, config: Config, plan: Plan) -> Iterator[Problem]:
+    def _problems(self, plan: Plan) -> Iterator[Problem]:
         level, network, needs = plan.level, plan.subject.network, plan.needs
         total, (path, way_out) = sum(needs.values()), max(needs, key=needs.__getitem__)
         self.worker_bytes = max(self.worker_bytes, total * plan.lanes)
@@ -62,9 +62,10 @@ class Survey:
                 f"this needs {format_bytes(total)} of memory, and the limit here is {format_bytes(room)}; {way_out}",
             )
         elif not level.simulated:
+            from stprun.runner.solving import task_of
             from stprun.theory.levels import problems
 
-            yield from problems(config, level.name)
+            yield from problems(task_of(plan.subject), level)
         for kind in plan.statistics:
             yield from kind.refusals(plan.subject, level)
         for index, group in enumerate(network.groups if level.simulated else ()):

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from stprun.config.load import Config
 from stprun.engine import build
 from stprun.engine.batch import Batch, Block, Fired
-from stprun.errors import StprunError
 from stprun.models.site import Fixed
 from stprun.network import Network, Variable
 from stprun.runner.plans import Plan
@@ -31,7 +30,7 @@ class Job:
     points: list[Point] = field(default_factory=list)
     networks: list[Network] = field(default_factory=list)
     seeds: list[int] = field(default_factory=list)
-    configs: list[Config] = field(default_factory=list)
+    configs: list[Config] = field(default_factory=list)  # for messages; they don't travel to a worker
     seconds: float = 0.0  # roughly, for all its trials
 
     def add(self, point: Point, config: Config, plan: Plan) -> "Job":
@@ -52,7 +51,7 @@ class Job:
         return [build.Point(network, Fixed(seed)) for network, seed in zip(self.networks, self.seeds, strict=True)]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "engine_points"}
+        return {key: value for key, value in self.__dict__.items() if key not in ("engine_points", "configs")}
 
 
 @dataclass
@@ -102,21 +101,24 @@ def run_part(job: Job, trials: range, sink: Sink, control: Control) -> Outcome:
     frame = Frame(plan.subject, plan.level, job.points, trials, plan.is_random, sink, job.windows, job.networks)
     try:
         with np.errstate(all="ignore"):  # a point that fails may hold anything
-            return _simulate(job, frame, control) if plan.level.simulated else _solve(job, frame)
+            return _simulate(job, frame, control) if plan.level.simulated else _solve(job, frame, control)
     except MemoryError:
         return Outcome([f"{job.level}: out of memory; lower --jobs, or the size of the network"] * len(job.points))
     finally:
         control.done.pop((job, trials.start), None)
 
 
-def _solve(job: Job, frame: Frame) -> Outcome:
+def _solve(job: Job, frame: Frame, control: Control) -> Outcome:
+    from stprun.runner.solving import task_of
     from stprun.theory.levels import solve
 
+    def report(share: float) -> None:
+        control.done[job, 0] = share * job.seconds
+        if control.stop[0]:
+            raise Stopped
+
     started = time.thread_time()
-    try:
-        solution = solve(job.configs[0], job.level)
-    except StprunError as error:
-        return Outcome([f"{job.level}: {error}"])
+    solution = solve(task_of(job.plan.subject, report), job.plan.level)  # such a job has one point
     values = {name: np.asarray(each)[None] for name, each in solution.values.items()}
     for kind in job.plan.statistics:
         values |= kind(frame).solved(values)

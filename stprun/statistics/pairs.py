@@ -1,6 +1,6 @@
 """`record.pairs`: how one variable follows another at each frequency, from the segments that `spectrum` uses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -37,10 +37,6 @@ class Pair(create_model("Ends", __base__=Block, **_ENDS)):  # type: ignore[misc]
         if context.bin and self.up_to > (highest := 0.5 / context.bin) * (1 + _ROUNDING):
             width = format_time(context.bin)
             yield ("up_to",), f"bins of {width} show nothing above {highest:.6g} Hz; lower it, or narrow record.bin"
-
-
-def _has_pairs(level: Level) -> bool:
-    return level.simulated
 
 
 def from_spectra(given: Array, got: Array, cross: Array) -> dict[str, Array]:
@@ -94,7 +90,7 @@ def _replays(subject: Subject, pair: Pair) -> bool:
 class Pairs(Statistic):
     @staticmethod
     def datasets(subject: Subject, level: Level) -> Iterator[tuple[str, Dataset]]:
-        for name, pair in subject.record.pairs.items() if _has_pairs(level) else ():
+        for name, pair in subject.record.pairs.items():
             frequency = {"frequency": subject.bins(subject.record.psd_window) // 2 + 1}
             given, got = (UNITS[variable] for _, variable in pair.ends)
             units = "1" if given == got else got if given == "1" else f"{got}/{given}"
@@ -131,8 +127,6 @@ class Pairs(Statistic):
     @staticmethod
     def doubts(subject: Subject, levels: Sequence[Level]) -> Iterator[Problem]:
         for name, pair in subject.record.pairs.items():
-            for level in (each for each in levels if not _has_pairs(each)):
-                yield ("record", "pairs", name), f"{level.name} leaves {name} out; a simulated level has it"
             for key, (owner, variable) in zip(_ENDS, pair.ends, strict=True):
                 model = subject.groups[owner].model
                 if model.signal and variable == model.signal_key and model.signal.constant is not None:
@@ -148,6 +142,18 @@ class Pairs(Statistic):
         self._segments = Segments(self.length)
         self.moments = JointMoments()  # of the segments' transforms: (point, pair, end, frequency)
         self.total: Any = 0.0  # over the bins: (point, pair, end)
+
+    @np.errstate(all="ignore")
+    def solved(self, solution: Mapping[str, Array]) -> dict[str, Array]:
+        found: dict[str, Array] = {}
+        window = self.frame.subject.record.psd_window
+        for name, pair in self.pairs.items():
+            given, got, cross = solution[f"{name}/spectra"].swapaxes(0, 1)
+            values = from_spectra(given.real, got.real, cross)
+            rate = integral(-np.log1p(-values["coherence"]), window, pair.up_to) / np.log(2)
+            values |= {"information": rate, "information_sem": np.zeros_like(rate)}
+            found |= {f"{name}/{key}": each for key, each in values.items()}
+        return found
 
     def take(self, first_bin: int, block: Array) -> None:
         ends = [self.frame.over_neurons(end, block) for pair in self.pairs.values() for end in pair.ends]

@@ -47,6 +47,15 @@ class Result(Mapping[str, Any]):
         """False for a sweep with points that are pending or have failed."""
         return all((status == DONE).all() for status in self._status.values())
 
+    @property
+    def fixed_points(self) -> list[dict[str, Any]]:
+        """Of an analysis: the list that `stprun analyze --json` prints."""
+        from stprun.storage import branches
+
+        if self.kind != "analysis":
+            raise AttributeError(f"a {self.kind} has no fixed_points; stprun.analyze finds them")
+        return branches.fixed_points(self)
+
     def spec(self, name: str) -> Spec:
         """A dataset's dims, shape, units and long_name."""
         return self._specs[self._key(name)]

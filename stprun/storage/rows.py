@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from stprun.errors import ConfigError
 from stprun.storage import series
 from stprun.storage.result import Result
 from stprun.storage.series import Numbers, Series
@@ -26,9 +25,7 @@ def rows(result: Result, only: Sequence[str] = ()) -> Iterable[Row]:
     if result.kind == "analysis":
         from stprun.storage import branches
 
-        if only:
-            raise ConfigError("--only: a fixed point has one row for all populations; leave the option out")
-        return branches.rows(result)
+        return branches.rows(result, only)
     return Rows(result).of(chosen_series(result, only))
 
 

@@ -52,7 +52,9 @@ def members(result: Result, array: str) -> list[Any]:
 
 def _scalars(result: Result) -> Iterator[tuple[str, str]]:
     for path in result:
-        if path.count("/") == 2 and not path.endswith(("_sem", "_var")):
+        if path.startswith("state/"):  # of an analysis
+            yield path.split("/")[1], path.split("/")[2]
+        elif path.count("/") == 2 and not path.endswith(("_sem", "_var")):
             _, owner, name = path.split("/")
             if all(dim.endswith(_MEMBER) for dim in result.spec(path).dims[len(result.axes) :]):
                 yield owner, name.removesuffix("_mean") if name.removesuffix("_mean") in VARIABLES else name

@@ -1,27 +1,31 @@
-"""`analyze`: a config's fixed points at both macroscopic levels, their branches along a sweep, and what to warn of."""
+"""`analyze`: a network's fixed points at both macroscopic levels, their branches along a sweep, and what to warn of."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 
-from stprun import units
-from stprun.config.load import Config, axes_of, point, problem
-from stprun.errors import ConfigError
-from stprun.keys import fields
-from stprun.levels import MACRO
-from stprun.models.gif import Gif
-from stprun.models.recorded import Recorded
+import numpy as np
+
+from stprun.errors import shorten
+from stprun.keys import trees
+from stprun.keys.fields import Problem
+from stprun.keys.paths import format_path
+from stprun.keys.signals import Noise
+from stprun.keys.spreads import Spread
+from stprun.levels import LEVELS, MACRO
+from stprun.network import Network
+from stprun.theory import circuit as circuits
+from stprun.theory import correction, flow, search
+from stprun.theory.balance import MAX_RATE, to_scale
+from stprun.theory.circuit import Circuit
+from stprun.theory.correction import Found
 from stprun.theory.diagram import MAX_BRANCH_VARIABLES, SWEEP_VALUE, BranchPoint, Diagram
-from stprun.theory.network import Network, blend, network_of, uncovered
-from stprun.theory.points import FixedPoint, describe
-from stprun.theory.populations import MAX_RATE
-from stprun.theory.search import MAX_FIXED_POINTS, TooManyFixedPoints, fixed_points
+from stprun.theory.operating import Operating
+from stprun.theory.points import FixedPoint, describe, rates_of
+from stprun.theory.solution import Array, Report, Run, within
 from stprun.theory.stepping import MAX_VARIABLES
 
 ORDERS = (1, 2)
-MAX_AXIS_VALUES = 1000
-MAX_HISTORY_STEPS = 100_000
 _MARGINAL = 1e-6  # 1/s
 
 
@@ -32,7 +36,7 @@ class Path:
     name: str
     units: str
     values: list[float]
-    networks: list[Network]
+    circuits: list[Circuit]
 
     def label(self, *values: float) -> str:
         """Such as "mu = -13 mV", or with two values "mu = -13 to -12 mV"."""
@@ -42,8 +46,8 @@ class Path:
 
 @dataclass
 class Analysis:
-    config: Config
-    fixed_points: list[FixedPoint]  # of the config as it stands, without its sweep
+    circuit: Circuit
+    fixed_points: list[FixedPoint]  # of the network as it stands, without the sweep
     path: Path | None = None
     diagrams: list[Diagram] = field(default_factory=list)  # one for each order
     notes: list[str] = field(default_factory=list)  # how to read the answer
@@ -58,101 +62,121 @@ class Analysis:
         return ((number, each) for branches in levels for number, branch in enumerate(branches) for each in branch)
 
 
-def analyze(config: Config, follow: bool = False) -> Analysis:
-    """With `follow`, the branches along the config's sweep too. Raises ConfigError."""
-    network = _network(config)
-    path = _path(config) if follow and axes_of(config) else None
-    try:
-        points = [describe(network, order, rates) for order in ORDERS for rates in fixed_points(network, order)]
-        diagrams = [Diagram(path.values, path.networks, order).trace() for order in ORDERS] if path else []
-    except TooManyFixedPoints:
-        text = f"the network has more than {MAX_FIXED_POINTS} fixed points; analyze its independent parts one by one"
-        raise ConfigError(problem(config, ("populations",), text)) from None
-    analysis = Analysis(config, points, path, diagrams)
-    analysis.notes += _notes(analysis, network)
+def problems(network: Network) -> list[Problem]:
+    level = LEVELS[MACRO[-1]]
+    return list(circuits.problems(network)) or [
+        (("populations", group.name, *path), text.removesuffix(f", or remove {level.name} from levels"))
+        for index, group in enumerate(network.groups)
+        for path, text in group.model.refusals(level, network.dt, network.has_private_noise(index, level))
+    ]
+
+
+@dataclass
+class _Finder:
+    start: dict[str, Array] | None
+    run: Run
+    dropped: list[str] = field(default_factory=list)  # rough points that no correction led on from
+
+    def __call__(self, circuit: Circuit, order: int, report: Report) -> list[Found]:
+        balance = circuit.balance
+        if self.start is None:
+            points = search.fixed_points(circuit, order, within(report, 0, 1 + balance.is_rough))
+        else:
+            rates = circuit.source_rates()
+            rates = balance.answer(balance.inputs(order, rates))
+            for name, span in zip(circuit.names, balance.spans, strict=True):
+                rates[span] = self.start.get(name, rates[span])
+            points = search.from_start(circuit, order, rates, report)
+        if not balance.is_rough:
+            return [Found(rates) for rates in points]
+        found: list[Found] = []
+        for position, rates in enumerate(points):
+            own = correction.corrected(
+                circuit, order, rates, self.run, within(within(report, 1, 2), position, len(points))
+            )
+            if own is None:
+                self.dropped.append(f"{MACRO[order - 1]} at {rates_of(circuit, rates)}")
+            elif all(np.abs(to_scale(own.rates) - to_scale(each.rates)).max() > correction.SAME for each in found):
+                found.append(own)
+        return found
+
+
+def analyze(network: Network, path: Path | None, start: dict[str, Array] | None, run: Run, report: Report) -> Analysis:
+    """The network must have no `problems`. `start` has rates by population. Raises TooManyFixedPoints."""
+    circuit, find, points = circuits.circuit_of(network), _Finder(start, run), []
+    base = within(report, 0, 1 + 4 * len(path.values) if path else 1)
+    for position, order in enumerate(ORDERS):
+        found = find(circuit, order, within(base, 2 * position, 4))
+        for count, each in enumerate(found):
+            within(base, 2 * position + 1, 4)(count / len(found))
+            points.append(describe(Operating(circuit, order, each.rates)))
+    analysis = Analysis(circuit, points, path)
+    for position, order in enumerate(ORDERS if path else ()):
+        assert path
+        own = within(report, position + 0.25 / len(path.values), 2 + 0.25 / len(path.values))
+        analysis.diagrams.append(Diagram(path.values, path.circuits, order, find, own).trace())
+    analysis.notes += [*_scope_notes(analysis, network), *_search_notes(analysis, start is not None)]
     analysis.warnings += [*_point_warnings(points), *_branch_warnings(analysis)]
+    if find.dropped:
+        more = f", and {len(find.dropped) - 1} more" * (len(find.dropped) > 1)
+        analysis.warnings.append(
+            f"left out a rough fixed point that runs of its populations didn't confirm: {find.dropped[0]}{more}; "
+            "a fold may be near, so try --start, or simulate"
+        )
     return analysis
 
 
-def _network(config: Config) -> Network:
-    messages = [problem(config, *each) for each in uncovered(config)]
-    for name, population in config.populations.items():
-        if isinstance(population, Recorded):
-            text = "recorded spikes have no fixed point; for analyze, put a poisson source of their mean rate here"
-            messages.append(problem(config, ("populations", name, "model"), text))
-        elif not messages and isinstance(population, Gif) and config.steps(population.history) > MAX_HISTORY_STEPS:
-            cause = f"{units.format_time(population.history)} is above analyze's limit of {MAX_HISTORY_STEPS:,} steps"
-            messages.append(problem(config, ("populations", name, "history"), f"{cause}; shorten it, or raise dt"))
-    if messages:
-        raise ConfigError(messages)
-    return network_of(config)
-
-
-def _path(config: Config) -> Path:
-    axes = axes_of(config)
-    if len(axes) > 1:
-        way_out = f"drop the others, as in --set sweep.{axes[1].name}=null"
-        text = f"a bifurcation diagram has one axis, not {len(axes)}; {way_out}"
-        raise ConfigError(problem(config, ("sweep",), text))
-    axis = axes[0]
-
-    def refusal(text: str) -> ConfigError:
-        return ConfigError(problem(config, ("sweep", axis.name), text))
-
-    if not 2 <= len(axis) <= MAX_AXIS_VALUES:
-        raise refusal(
-            f"a bifurcation diagram takes 2 to {MAX_AXIS_VALUES} values, not {len(axis)}; about 20 are enough"
+def _scope_notes(analysis: Analysis, network: Network) -> Iterator[str]:
+    circuit, balance = analysis.circuit, analysis.circuit.balance
+    if not balance.is_poisson:
+        kinds = {model.model for model, form in zip(balance.models, balance.forms, strict=True) if not form.is_poisson}
+        yield (
+            f"with {' and '.join(sorted(kinds))} populations these are self-consistent stationary rates; "
+            "their stability is not judged"
         )
-    networks, messages = [], []
-    for position in range(len(axis)):
-        try:
-            networks.append(_network(point(config, (position,))))
-        except ConfigError as error:
-            messages += error.problems
-    if messages:
-        raise ConfigError(messages)
-    try:
-        values, unit = _numbers(next(iter(axis.values.values())))
-    except ValueError:
-        raise refusal("a bifurcation diagram needs numbers on its axis; put a path with numbers first") from None
-    if len(set(values)) < len(values):
-        raise refusal("a value comes twice, so a diagram has no place for it; give the first path distinct values")
-    rising = sorted(range(len(values)), key=values.__getitem__)
-    for first, second in pairwise(rising):
-        try:
-            blend(networks[first], networks[second], 0.5)
-        except ValueError:
-            cause = f"no branch leads from {axis.label(first)} to {axis.label(second)}, as more than numbers differ"
-            raise refusal(f"{cause}; sweep numbers only") from None
-    return Path(axis.name, unit, [values[i] for i in rising], [networks[i] for i in rising])
-
-
-def _numbers(written: list[object]) -> tuple[list[float], str]:
-    """An axis's values in result units, and those units. Raises ValueError."""
-    quantity = units.quantity(written[0]) if isinstance(written[0], str) else None
-    if quantity:
-        return [units.parse(each, quantity[1]) for each in written], units.RESULT_UNIT[quantity[1]]
-    return [fields.number(each) for each in written], "1"
-
-
-def _notes(analysis: Analysis, network: Network) -> Iterator[str]:
-    config = analysis.config
-    if network.has_gif:
-        yield "with GIF populations these are self-consistent stationary rates; their stability is not judged"
-    elif any(link.target is not None for link in network.links):
+    elif not flow.is_judged(circuit, ORDERS[-1]):
+        yield f"stability is not judged where it takes more than {flow.MAX_MODES:,} variables"
+    elif circuit.projections:
         yield "eigenvalues and stability leave out delays; a warning says where the delays and dt change the verdict"
-    for name, population in config.populations.items():
-        if population.signal.constant is None:
-            yield f"populations.{name}.{population.signal_key} changes in time, and is held at its value at time 0"
-    for members, _ in network.groups():
-        if len(members) > 1:
-            names = ", ".join(network.populations[i].name for i in members)
-            yield f"{names} feed each other, so the search starts from many guesses and can miss a fixed point"
-    if axes_of(config) and not analysis.path:
-        yield "this is the config's base point; with -o FILE.h5, analyze follows the branches along a one-axis sweep"
-    for order in ORDERS:
-        if not fixed_points(network, order):
-            yield f"found no fixed point of macro{order} below {MAX_RATE:,.0f} Hz: the rates run away"
+    if balance.is_rough:
+        yield (
+            "with private noise, a macro run that comes to rest is within about 1 % of these rates; one that "
+            "oscillates can be far off, and a fixed point close to a fold can be missed"
+        )
+    if balance.is_rough and analysis.path:
+        yield "between the sweep's values, and at the folds, they can be several percent off; more values narrow that"
+    for group in network.groups:
+        for path, signal in group.model.all_signals().items():
+            key = format_path(("populations", group.name, *path))
+            if not signal.is_steady:
+                yield f"{key} changes in time, and is held at its value at time 0"
+            if signal.of_kind(Noise):
+                yield f"{key} counts without its noise"
+    spreads: list[Spread] = []
+    trees.replaced(network.groups + tuple(link.stp for link in network.connections), Spread, spreads.append)
+    if spreads:
+        yield "spreads count with their means, as at macro1 and macro2"
+
+
+def _search_notes(analysis: Analysis, from_start: bool) -> Iterator[str]:
+    circuit = analysis.circuit
+    if from_start:
+        yield "this is the fixed point that Newton's method reaches from the start; there may be others"
+    owners = np.repeat(circuit.names, [span.stop - span.start for span in circuit.balance.spans])
+    for members, _ in () if from_start else circuit.balance.loops(circuit.driven):
+        names = ", ".join(dict.fromkeys(owners[members]))
+        if search.is_large(members, circuit.balance):
+            yield (
+                f"the {len(members):,} members of {shorten(names)} feed each other, so the search tries a few guesses "
+                f"and can miss many fixed points, uneven ones above all. It keeps at most {search.MAX_OF_LARGE}, and "
+                "one of those that differ only in the order of members; --start NAME=RATES leads to others"
+            )
+        elif len(members) > 1:
+            who = names if "," in names else f"the members of {names}"
+            yield f"{who} feed each other, so the search starts from many guesses and can miss a fixed point"
+    for level in (level for level in MACRO if all(each.level != level for each in analysis.fixed_points)):
+        cause = "from this start; try another" if from_start else f"below {MAX_RATE:,.0f} Hz: the rates run away"
+        yield f"found no fixed point of {level} {cause if from_start or circuit.balance.is_poisson else ''}".strip()
 
 
 def _point_warnings(points: list[FixedPoint]) -> Iterator[str]:

@@ -1,18 +1,20 @@
 """The curve of fixed points between two neighbouring networks of a sweep, followed by its arc length.
 
-A place on it is a vector: the driven populations' rates on the search's scale, and last how far it is from the first
+A place on it is a vector: the driven members' rates on the search's scale, and last how far it is from the first
 network to the second, from 0 to `width`.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from stprun.theory import flow, search
-from stprun.theory.network import Network, blend
-from stprun.theory.search import Rates
+from stprun.theory.balance import MEAN, Balance, to_rate, to_scale
+from stprun.theory.circuit import Circuit, between
+from stprun.theory.operating import Operating
 from stprun.theory.solution import Array
 
 SADDLE_NODE, HOPF, BRANCH_POINT = "saddle-node", "Hopf", "branch point"
@@ -31,25 +33,42 @@ class Lost(Exception):
 class Place:
     at: Array
     tangent: Array
-    # What changes at a bifurcation: the number of growing modes, or with GIF populations its parity.
+    point: Operating
+    eigenvalues: Any  # None where stability isn't judged
+    # What changes at a bifurcation: the number of growing modes, or without eigenvalues its parity.
     index: int
     bifurcation: str = ""
 
 
 @dataclass(frozen=True)
 class Stretch:
-    first: Network
-    second: Network
+    first: Circuit
+    second: Circuit
     order: int
     width: float
+    unit: float  # of length, which grows with the number of rates
+    offset: Callable[[Array], Array] | None = None  # the correction of rough rates at each place
 
-    def network(self, at: Array) -> Network:
+    @cached_property
+    def _between(self) -> Callable[[float], Circuit]:
+        return between(self.first, self.second)
+
+    def _circuit(self, at: Array) -> Circuit:
         share = float(at[-1] / self.width)
-        return self.first if share <= 0 else self.second if share >= 1 else blend(self.first, self.second, share)
+        return self.first if share <= 0 else self.second if share >= 1 else self._between(share)
 
-    def rates(self, at: Array) -> Rates:
-        network = self.network(at)
-        return search.polished(network, self.order, search.with_rates(network.source_rates(), network.driven, at[:-1]))
+    def _state(self, at: Array) -> tuple[Balance, Array]:
+        """With the rates of all members on the scale."""
+        balance = self._circuit(at).balance
+        scaled = to_scale(balance.given[MEAN])
+        scaled[self.first.driven] = at[:-1]
+        return balance.corrected(self.offset(at)) if self.offset else balance, scaled
+
+    def _point(self, at: Array) -> Operating:
+        circuit = self._circuit(at)
+        rates = circuit.source_rates()
+        rates[self.first.driven] = to_rate(at[:-1])
+        return Operating(circuit, self.order, search.polished(circuit.balance, self.order, rates))
 
     def enter(self, scaled: Array, direction: int) -> Place:
         """The start at a fixed point of the first network (direction 1) or of the second (-1)."""
@@ -58,8 +77,8 @@ class Stretch:
 
     def follow(self, here: Place) -> Iterator[Place]:
         """The places after `here`, until the curve meets either network or passes the highest rate. Raises Lost."""
-        length = _LONGEST
-        ceilings = np.maximum(*(search.ceilings(each, each.driven) for each in (self.first, self.second)))
+        length = longest = _LONGEST * self.unit
+        ceilings = np.maximum(self.first.balance.ceilings, self.second.balance.ceilings)[self.first.driven]
         for _ in range(_MAX_STEPS):
             there = self._step(here, length)
             if there is None:
@@ -73,7 +92,7 @@ class Stretch:
             yield there
             if there.at[-1] in (0.0, self.width):
                 return
-            here, length = there, min(1.5 * length, _LONGEST)
+            here, length = there, min(1.5 * length, longest)
         raise Lost
 
     @cached_property
@@ -81,44 +100,48 @@ class Stretch:
         return np.eye(len(self.first.driven) + 1)[-1]
 
     def _mismatch(self, at: Array) -> Array:
-        network = self.network(at)
-        return search.mismatch(network, self.order, network.source_rates(), network.driven, at[:-1])
+        balance, scaled = self._state(at)
+        return balance.mismatch(self.order, scaled)[self.first.driven]
 
-    def _slopes(self, at: Array) -> Array:
-        """Past either network lie values that may mean nothing, so the last difference is taken inwards."""
-        steps = np.full(len(at), _DIFFERENCE)
-        steps[-1] *= 1.0 if at[-1] < 0.5 * self.width else -1.0
-        moved = np.array([self._mismatch(at + shift) for shift in np.diag(steps)])
-        return (moved - self._mismatch(at)).T / steps
+    def _slopes(self, at: Array) -> tuple[Array, Array]:
+        """And the mismatch. Past either network lie values that may mean nothing, so that step goes inwards."""
+        (balance, scaled), driven = self._state(at), self.first.driven
+        (mismatch,), (slopes,) = balance.with_slopes(self.order, scaled[None])
+        if self.offset:
+            moved = self.offset(at + _DIFFERENCE * np.eye(len(at))[:-1]) - balance.offset
+            slopes[:, driven] += (moved * np.tanh(mismatch + scaled)).T / _DIFFERENCE
+        step = _DIFFERENCE if at[-1] < 0.5 * self.width else -_DIFFERENCE
+        along = (self._mismatch(at + step * self._across) - mismatch[driven]) / step
+        return np.column_stack([slopes[driven][:, driven], along]), mismatch[driven]
 
     def _place(self, at: Array, heading: Array) -> Place:
-        slopes = self._slopes(at)
+        slopes, point = self._slopes(at)[0], self._point(at)
         tangent = np.linalg.svd(slopes)[2][-1] if len(slopes) else self._across
-        if self.first.has_gif:
-            index = int(np.linalg.det(-slopes[:, :-1]) < 0)
-        else:
-            index = int(np.sum(self._eigenvalues(at).real > 0))
-        return Place(at, tangent if tangent @ heading >= 0 else -tangent, index)
+        eigenvalues = flow.eigenvalues(point) if self._is_judged else None
+        index = np.linalg.slogdet(-slopes[:, :-1])[0] < 0 if eigenvalues is None else np.sum(eigenvalues.real > 0)
+        return Place(at, tangent if tangent @ heading >= 0 else -tangent, point, eigenvalues, int(index))
 
-    def _eigenvalues(self, at: Array) -> np.ndarray:
-        return flow.eigenvalues(self.network(at), self.order, self.rates(at))
+    @cached_property
+    def _is_judged(self) -> bool:
+        return flow.is_judged(self.first, self.order) and flow.is_judged(self.second, self.order)
 
     def _correct(self, guess: Array, normal: Array) -> Array | None:
         """Where the curve cuts the plane through `guess`, by Newton steps that keep their first slopes."""
-        at, matrix = guess, np.vstack([self._slopes(guess), normal])
+        slopes, mismatch = self._slopes(guess)
+        at, matrix = guess, np.vstack([slopes, normal])
         if not np.isfinite(matrix).all():
             return None
         inverse = np.linalg.pinv(matrix)[:, :-1]
         if normal is self._across:
             inverse[-1] = 0.0  # so that rounding can't move it off a value of the sweep
         for _ in range(12):
-            mismatch = self._mismatch(at)
             step = inverse @ mismatch
             at = at - step
             if not 0.0 <= at[-1] <= self.width or not np.abs(step).max() < 1.0:
                 return None
             if np.abs(step).max() < 1e-10:
                 return at if np.abs(mismatch).max(initial=0.0) < 1e-5 else None
+            mismatch = self._mismatch(at)
         return None
 
     def _step(self, here: Place, length: float) -> Place | None:
@@ -150,8 +173,9 @@ class Stretch:
                 return
             before, after = (middle, after) if middle.index == before.index else (before, middle)
         at = 0.5 * (before.at + after.at)
-        if not self.first.has_gif and self._eigenvalues(at)[min(start.index, end.index)].imag:
+        place = self._place(at, before.tangent)
+        if self._is_judged and place.eigenvalues[min(start.index, end.index)].imag:
             kind = HOPF
         else:
             kind = SADDLE_NODE if start.tangent[-1] * end.tangent[-1] < 0 else BRANCH_POINT
-        yield Place(at, before.tangent, before.index, kind)
+        yield replace(place, bifurcation=kind)

@@ -1,23 +1,26 @@
 """Branches of fixed points along a sweep's axis. Each starts at a fixed point that no earlier branch went through."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from stprun.theory import search
+from stprun.theory.balance import to_scale
+from stprun.theory.circuit import Circuit, between
 from stprun.theory.continuation import Lost, Stretch
-from stprun.theory.network import Network, blend
+from stprun.theory.correction import Found, Offsets
+from stprun.theory.operating import Operating
 from stprun.theory.points import FixedPoint, describe
-from stprun.theory.search import Rates
-from stprun.theory.solution import Array
+from stprun.theory.solution import Array, Report, within
 
 SWEEP_VALUE, BETWEEN = "fixed point", "between"
 # A branch has hundreds of points, so stability with delays has less time for each than a lone point has.
 MAX_BRANCH_VARIABLES = 250
 # The length of the whole axis, beside rates for which 1 is a factor of e.
 _AXIS_LENGTH = 10.0
+_FEW = 4  # rates; more of them count by their root mean square
 _ASIDE = 0.01
 
 
@@ -35,35 +38,47 @@ class BranchPoint:
 @dataclass
 class Diagram:
     values: Sequence[float]  # rising
-    networks: Sequence[Network]
+    circuits: Sequence[Circuit]
     order: int
+    find: Callable[[Circuit, int, Report], list[Found]]
+    report: Report
     branches: list[list[BranchPoint]] = field(default_factory=list)
     lost: list[BranchPoint] = field(default_factory=list)  # where a branch couldn't be followed further
     _visited: dict[int, list[Array]] = field(default_factory=dict)
+    _found: list[tuple[int, Array, Found]] = field(default_factory=list)  # with its position, and on the scale
 
     def trace(self) -> "Diagram":
         """Raises TooManyFixedPoints."""
         if not self._follow_all().lost:
             return self
         # Where branches meet exactly at one of the sweep's values, as round numbers make them, none has a direction.
-        values, networks = list(self.values), list(self.networks)
+        values, circuits = list(self.values), list(self.circuits)
         for i in {int(np.abs(np.array(values) - each.value).argmin()) for each in self.lost}:
             other = i - 1 if i else 1
-            values[i], networks[i] = blend((values[i], networks[i]), (values[other], networks[other]), _ASIDE)
-        second = Diagram(values, networks, self.order)._follow_all()
+            values[i], circuits[i] = between((values[i], circuits[i]), (values[other], circuits[other]))(_ASIDE)
+        second = Diagram(values, circuits, self.order, self.find, lambda _: self.report(1.0))._follow_all()
         return self if second.lost else second
 
     def _follow_all(self) -> "Diagram":
-        for position, network in enumerate(self.networks):
-            for rates in search.fixed_points(network, self.order):
-                scaled = search.to_scale(np.array(rates)[network.driven])
-                if self._visit(position, scaled):
-                    start = self._point(self.values[position], SWEEP_VALUE, network, rates)
-                    onward = list(self._walk(start, position, scaled, 1))
-                    closed = bool(onward) and onward[-1] is start
-                    back = [] if closed else list(self._walk(start, position, scaled, -1))
-                    self.branches.append([*reversed(back), start, *onward])
+        for position, circuit in enumerate(self.circuits):
+            found = self.find(circuit, self.order, within(self.report, position, 2 * len(self.values)))
+            self._found += [(position, to_scale(each.rates[circuit.driven]), each) for each in found]
+        for position, scaled, each in self._found:
+            if self._visit(position, scaled):
+                point = Operating(self.circuits[position], self.order, each.rates)
+                start = self._point(self.values[position], SWEEP_VALUE, point)
+                onward = list(self._walk(start, position, scaled, 1))
+                closed = bool(onward) and onward[-1] is start
+                back = [] if closed else list(self._walk(start, position, scaled, -1))
+                self.branches.append([*reversed(back), start, *onward])
         return self
+
+    def _stretch(self, left: int) -> Stretch:
+        first, second = self.circuits[left : left + 2]
+        unit = max(np.sqrt(len(first.driven) / _FEW), 1.0)
+        width = unit * _AXIS_LENGTH / (len(self.values) - 1)
+        known = [(np.append(scaled, (position - left) * width), each.offset) for position, scaled, each in self._found]
+        return Stretch(first, second, self.order, width, unit, Offsets(known) if first.balance.is_rough else None)
 
     def _visit(self, position: int, scaled: Array) -> bool:
         """Note a fixed point at one of the sweep's values, and say whether it is new."""
@@ -75,18 +90,18 @@ class Diagram:
 
     def _walk(self, start: BranchPoint, position: int, scaled: Array, direction: int) -> Iterator[BranchPoint]:
         """The points after `start`. A loop ends with `start` itself."""
-        origin, last, width = (position, scaled), start, _AXIS_LENGTH / (len(self.values) - 1)
+        origin, last = (position, scaled), start
         while 0 <= position + direction < len(self.values):
             left = min(position, position + direction)
-            stretch = Stretch(self.networks[left], self.networks[left + 1], self.order, width)
-            arrived = None
+            stretch, arrived = self._stretch(left), None
             try:
                 for place in stretch.follow(stretch.enter(scaled, direction)):
-                    share = float(place.at[-1] / width)
+                    self.report(0.5 + 0.5 * min(sum(map(len, self._visited.values())) / len(self._found), 1.0))
+                    share = float(place.at[-1] / stretch.width)
                     value = (1.0 - share) * self.values[left] + share * self.values[left + 1]
                     arrived = place.at if share in (0.0, 1.0) and not place.bifurcation else None
                     kind = place.bifurcation or (BETWEEN if arrived is None else SWEEP_VALUE)
-                    last = self._point(value, kind, stretch.network(place.at), stretch.rates(place.at))
+                    last = self._point(value, kind, place.point, place.eigenvalues)
                     if arrived is None:
                         yield last
             except Lost:
@@ -101,8 +116,8 @@ class Diagram:
                 return
             yield last
 
-    def _point(self, value: float, kind: str, network: Network, rates: Rates) -> BranchPoint:
-        point = describe(network, self.order, rates, MAX_BRANCH_VARIABLES)
+    def _point(self, value: float, kind: str, operating: Operating, eigenvalues: Any = None) -> BranchPoint:
+        point = describe(operating, MAX_BRANCH_VARIABLES, eigenvalues)
         if kind not in (SWEEP_VALUE, BETWEEN):  # on the border, rounding would decide
             point = replace(point, stable=None, stable_with_delays=None)
         return BranchPoint(value, kind, point)

@@ -1,57 +1,74 @@
 """The level `exact`: independent Poisson neurons of constant rate, and the synapses that they drive."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from stprun.config.load import Config
 from stprun.keys.fields import Problem
-from stprun.models.poisson import Poisson
-from stprun.models.stp import Stp
+from stprun.keys.signals import Noise
+from stprun.keys.spreads import Spread
+from stprun.network import Connection
 from stprun.theory import poisson
-from stprun.theory.solution import Solution
+from stprun.theory.solution import Array, Solution, Task
+
+_REMOVE = "remove exact from levels"
 
 
-def problems(config: Config) -> Iterator[Problem]:
-    rates = {}
-    for name, population in config.populations.items():
-        path = ("populations", name)
-        if not isinstance(population, Poisson):
-            yield (*path, "model"), f"exact covers poisson sources only, not {population.model}; remove it from levels"
-        elif population.rate.constant is None:
-            yield (*path, "rate"), "exact needs a constant rate; make it constant, or remove exact from levels"
-        elif population.constant_activity:
-            yield (*path, "constant_activity"), "exact needs independent neurons; use the level linear instead"
-        else:
-            rates[name] = population.rate.constant
-    for name, link in config.connections.items():
-        if link.stp and link.source in rates and _synapse(rates[link.source], link.stp, config.record.bin) is None:
-            yield ("connections", name, "stp"), "exact doesn't converge for values this extreme; use the level micro"
+def problems(task: Task) -> Iterator[Problem]:
+    found: list[Problem] = [
+        (("record", "pairs", name), f"exact has no pairs; use the level linear, or {_REMOVE}") for name in task.pairs
+    ]
+    for group in task.network.groups:
+        for path, signal in group.model.all_signals().items():
+            if not signal.is_steady or any(term.sd.any() for term in signal.of_kind(Noise)):
+                text = f"exact needs a constant rate, without noise; make it constant, or {_REMOVE}"
+                found.append((("populations", group.name, *path), text))
+    for link in task.network.connections:
+        for key in (key for key in ("U", "tau_d", "tau_f") if isinstance(getattr(link.stp, key, None), Spread)):
+            text = f"exact needs synapses that are all alike; give one value, or {_REMOVE}"
+            found.append((("connections", link.name, "stp", key), text))
+    for link in task.network.connections if not found else ():
+        if link.stp and None in _synapses(task, link):
+            text = "exact doesn't converge for values this extreme; use the level micro"
+            found.append((("connections", link.name, "stp"), text))
+    return iter(found)
 
 
-def _synapse(rate: float, stp: Stp, width: float) -> tuple[poisson.Synapse, poisson.Binned] | None:
-    synapse = poisson.stationary(max(rate, 0.0), stp.U, stp.U0, stp.tau_d, stp.tau_f)
-    binned = poisson.in_bins(synapse, width) if synapse else None
-    return (synapse, binned) if synapse and binned else None
+def _rates(task: Task, index: int) -> Array:
+    group = task.network.groups[index]
+    assert group.model.signal
+    return np.maximum(group.model.signal.at_start(task.timing.dt), np.zeros(len(group.size)))
 
 
-def solve(config: Config) -> Solution:
-    solution = Solution()
-    width, bins = config.record.bin, config.bins(config.record.psd_window)
-    sources = {}
-    for name, population in config.populations.items():
-        assert isinstance(population, Poisson)
-        rate, size = sources[name] = max(population.rate.constant or 0.0, 0.0), population.size
-        solution.add(name, "A", rate, rate / size / width, np.full(bins // 2 + 1, rate / size))
-    for name, link in config.connections.items():
-        rate, size = sources[link.source]
-        if link.stp is None:
-            solution.add(name, "y", rate, rate / size / width, np.full(bins // 2 + 1, rate / size))
-            continue
-        found = _synapse(rate, link.stp, width)
-        assert found is not None
-        synapse, variances, psd = found[0], found[1].variances, found[1].spectrum(bins)
-        solution.add(name, "y", rate * synapse.moment(1, 1), variances["y"] / size, psd / size)
-        for variable, powers in (("u", (1, 0)), ("x", (0, 1)), ("R", (1, 1))):
-            solution.add(name, variable, synapse.moment(*powers), variances[variable] / size)
+def _synapses(task: Task, link: Connection) -> list[Any]:
+    """For each member, its `poisson.Synapse` and that in bins, or None."""
+    stp, found = link.stp, []
+    assert stp
+    sites = np.full(len(stp.U), np.inf) if stp.sites is None else stp.sites
+    for parameters in np.transpose([_rates(task, link.source), stp.U, stp.U0, stp.tau_d, stp.tau_f, sites]).tolist():
+        task.report(0.0)
+        synapse = poisson.stationary(*parameters)
+        binned = synapse and poisson.in_bins(synapse, task.timing.bin_steps * task.timing.dt)
+        found.append(binned and (synapse, binned))
+    return found
+
+
+def solve(task: Task) -> Solution:
+    solution, width, network = Solution(task), task.timing.bin_steps * task.timing.dt, task.network
+    links, indices = (
+        {link.name: link for link in network.connections},
+        {g.name: i for i, g in enumerate(network.groups)},
+    )
+    synapses = {name: _synapses(task, link) for name, link in links.items() if link.stp}
+    for owner, name in task.variables:
+        source = links[owner].source if owner in links else indices[owner]
+        mean, size = _rates(task, source), network.groups[source].size
+        variance, psd = mean / width, np.outer(mean, np.ones(task.window // 2 + 1))
+        if own := synapses.get(owner):
+            moment = np.array([synapse.moment(int(name != "x"), int(name != "u")) for synapse, _ in own])
+            mean = moment * (mean if name == "y" else 1.0)
+            variance = np.array([binned.variances[name] for _, binned in own])
+            psd = np.array([binned.spectrum(task.window) for _, binned in own]) if name == "y" else psd
+        solution.add((owner, name), mean, variance / size, psd / size[:, None] if name in "Ay" else None)
     return solution

@@ -1,46 +1,51 @@
 """The macroscopic equations in continuous time and without delays, linearised about a fixed point."""
 
+from collections.abc import Hashable
+
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.theory.network import Network
-from stprun.theory.populations import RatePopulation
-from stprun.theory.search import Rates
+from stprun.theory.circuit import Circuit
+from stprun.theory.operating import Operating, Space
 from stprun.theory.solution import Array
 from stprun.theory.synapses import INSTANT
 
-
-def jacobian(network: Network, order: int, rates: Rates) -> Array:
-    """The variables are each population's h, and each connection's free moments and filtered release."""
-    filters = sum(link.target is not None and link.tau_s > INSTANT for link in network.links)
-    size = len(network.driven) + filters + sum(len(link.stp.free(order)) for link in network.links if link.stp)
-    matrix, unit, places = np.zeros((size, size)), np.eye(size), iter(range(size))
-    # Here and below, a quantity is the row of its derivatives by the variables.
-    activity, h = np.zeros((len(rates), size)), {}
-    for i, population in enumerate(network.populations):
-        if isinstance(population, RatePopulation):
-            h[i] = next(places)
-            matrix[h[i], h[i]] = -1.0 / population.tau_m
-            activity[i, h[i]] = population.slope(network.potential(i, rates, order))
-    for link in network.links:
-        y, rate = activity[link.source], rates[link.source]
-        if link.stp:
-            free, moments = link.stp.free(order), link.stp.steady(rate, order)
-            own = [next(places) for _ in free]
-            jumps = np.outer(link.stp.jump(moments, order), y) + rate * link.stp.jump_slopes(moments, order) @ unit[own]
-            matrix[own] = jumps[free] - np.array(link.stp.decay_rates)[free, None] * unit[own]
-            y = jumps[1]
-        if link.target is not None:
-            if link.tau_s > INSTANT:
-                place = next(places)
-                matrix[place], y = (y - unit[place]) / link.tau_s, unit[place]
-            matrix[h[link.target]] += link.coupling * y
-    return matrix
+MAX_MODES = 3000  # whose eigenvalues take most of a minute
 
 
-def eigenvalues(network: Network, order: int, rates: Rates) -> NDArray[np.complex128]:
+def _variables(circuit: Circuit, order: int) -> dict[Hashable, int]:
+    """Each member's h, the free moments, and each projection's filtered release."""
+    filters: dict[Hashable, int] = {
+        each.link: each.coupling.shape[1] for each in circuit.projections if each.tau_s > INSTANT
+    }
+    return {"h": len(circuit.driven), "moments": int(circuit.balance.synapses.free(order).sum()), **filters}
+
+
+def is_judged(circuit: Circuit, order: int) -> bool:
+    return circuit.balance.is_poisson and sum(_variables(circuit, order).values()) <= MAX_MODES
+
+
+def jacobian(point: Operating) -> Array:
+    circuit, balance = point.circuit, point.circuit.balance
+    space, free = Space(_variables(circuit, point.order)), balance.synapses.free(point.order)
+    h, rise = space.blank(len(point.rates)), space.blank(len(point.rates))
+    h[:, circuit.driven] = space["h"]
+    for index, model in circuit.neurons.items():
+        rise[:, balance.spans[index]] = -h[:, balance.spans[index]] / model.tau_m
+    jumps = point.jumps(point.gains * h, point.spread_out(space["moments"], free))
+    space["moments"] = jumps.transpose(1, 0, 2)[:, free] - balance.synapses.decay_rates[free] * space["moments"]
+    for each in circuit.projections:
+        y = jumps[1][:, circuit.links[each.link].columns]
+        if each.link in space:
+            space[each.link], y = (y - space[each.link]) / each.tau_s, space[each.link]
+        rise[:, balance.spans[each.target]] += y @ each.coupling.T
+    space["h"] = rise[:, circuit.driven]
+    return space.change.T
+
+
+def eigenvalues(point: Operating) -> NDArray[np.complex128]:
     """In 1/s, the largest real part first."""
-    values = np.linalg.eigvals(jacobian(network, order, rates)).astype(complex)
+    values = np.linalg.eigvals(jacobian(point)).astype(complex)
     # Rounding can split a double real eigenvalue into a pair, which would pass for a very slow oscillation.
-    values.imag[np.abs(values.imag) < 1e-5 * np.abs(values.real)] = 0.0
+    values.imag[np.abs(values.imag) < np.maximum(1e-5 * np.abs(values.real), 1e-9)] = 0.0
     return values[np.lexsort((-values.imag, -values.real))]

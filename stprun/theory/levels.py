@@ -1,31 +1,27 @@
 """The levels that need no simulation, as the runner sees them."""
 
-from stprun.config.load import Config, problem
-from stprun.errors import ConfigError
 from stprun.keys.fields import Problem
+from stprun.levels import Level
+from stprun.models import MODELS
 from stprun.theory import exact, linear
-from stprun.theory.network import uncovered
-from stprun.theory.solution import Solution
+from stprun.theory.solution import Solution, Task
 
 _LEVELS = {"exact": exact, "linear": linear}
 
 
-def problems(config: Config, level: str) -> list[Problem]:
-    """Why `level` doesn't cover this config. The costly part is kept for `solve`."""
-    refused: list[Problem] = [
-        (("populations", name, "model"), f"{level} doesn't cover {each.model} populations; remove {level} from levels")
-        for name, each in config.populations.items()
-        if level not in each.offers and level == "linear"
-    ]
-    return refused or list(uncovered(config)) or list(_LEVELS[level].problems(config))
+def problems(task: Task, level: Level) -> list[Problem]:
+    """Why `level` doesn't cover this network. The costly part is kept for `solve`."""
+    found: list[Problem] = []
+    for group in task.network.groups:
+        own = list(group.model.refusals(level, task.timing.dt, False))
+        if level.name not in group.model.offers:
+            covered = " and ".join(name for name, model in MODELS.items() if level.name in model.offers)
+            cause = f"{level.name} doesn't cover {group.model.model} populations, only {covered}"
+            own = [(("model",), f"{cause}; remove {level.name} from levels")]
+        found += [(("populations", group.name, *path), text) for path, text in own]
+    return found or list(_LEVELS[level.name].problems(task))
 
 
-def check(config: Config, level: str) -> None:
-    if found := problems(config, level):
-        raise ConfigError(problem(config, *each) for each in found)
-
-
-def solve(config: Config, level: str) -> Solution:
-    """Means, variances and spectra of the binned signals, and any frequency response. Raises ConfigError."""
-    check(config, level)
-    return _LEVELS[level].solve(config)
+def solve(task: Task, level: Level) -> Solution:
+    """Means, variances and spectra of the binned signals, for a task that has no `problems`."""
+    return _LEVELS[level.name].solve(task)

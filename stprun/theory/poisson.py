@@ -1,7 +1,8 @@
 """One synapse under Poisson input, without closure.
 
 (u, x) is a Markov process. Its generator maps g(u) x^b to terms of the same and the next lower power of x, so a
-function of the state is held as one row of values at Chebyshev points in u for each power.
+function of the state is held as one row of values at Chebyshev points in u for each power. With release sites, x is the
+share of them that are full. Given the spikes they are independent, so that changes only the means that hold x twice.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from stprun.equations.stp import spike_jump
-from stprun.theory.series import binned_spectra
+from stprun.theory.series import fourier_sums
 from stprun.theory.solution import Array
 
 TOLERANCE = 1e-8
@@ -32,7 +33,8 @@ class Binned:
 
     def spectrum(self, bins: int) -> Array:
         """N times the spectrum of binned y, on rfftfreq(bins, width)."""
-        return binned_spectra(np.array([self.variances["y"]]), self.left, self.E, self.right, self.width, bins)[0]
+        lagged = fourier_sums(self.left, self.E, self.right, bins, bins // 2 + 1)[0]
+        return self.width * (self.variances["y"] + 2.0 * lagged.real)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,8 @@ class Synapse:
     nodes: Array
     weights: Array  # E[g(u) x^b] is weights[b] @ g
     generator: Array  # with its zero eigenvalue moved, so it applies to functions of mean zero and has an inverse
-    after_spike: Array  # after_spike @ G is E[u x G(state after the spike)]
+    after_spike: Array  # after_spike @ G is E[release G(state after the spike)]
+    plateau: float  # of the spectrum: the rate times E[release^2]
 
     def moment(self, u_power: int, x_power: int) -> float:
         """E[u^i x^j], for j up to 2."""
@@ -53,7 +56,7 @@ class Synapse:
         """N times the two-sided spectrum of y, before any binning."""
         release = self._centred(1, 1)
         G = np.linalg.solve(2j * np.pi * frequency * np.eye(len(release)) - self.generator, release)
-        return self.rate * self.moment(2, 2) + 2.0 * self.rate**2 * float((self.after_spike @ G).real)
+        return self.plateau + 2.0 * self.rate**2 * float((self.after_spike @ G).real)
 
     def binned(self, width: float) -> Binned:
         from scipy.linalg import expm
@@ -68,7 +71,7 @@ class Synapse:
         grown = expm(bordered)
         within = grown[inner, twice].T
         variances = {name: 2.0 * self._covariance(functions[i], within[i]) for i, name in enumerate("uxR")}
-        variances["y"] = self.rate * self.moment(2, 2) / width + 2.0 * self.rate**2 * self.after_spike @ within[2]
+        variances["y"] = self.plateau / width + 2.0 * self.rate**2 * self.after_spike @ within[2]
         return Binned(width, variances, self.rate**2 * grown[:1, inner], grown[inner, inner], grown[inner, once].T[2:])
 
     def _centred(self, u_power: int, x_power: int) -> Array:
@@ -83,14 +86,14 @@ class Synapse:
 
 
 @lru_cache(maxsize=1024)
-def stationary(rate: float, U: float, U0: float, tau_d: float, tau_f: float) -> Synapse | None:
+def stationary(rate: float, U: float, U0: float, tau_d: float, tau_f: float, sites: float = np.inf) -> Synapse | None:
     """The synapse on as many nodes as `TOLERANCE` takes, or None if no number that is offered reaches it."""
     tau_d, tau_f = (tau if tau * rate > _INSTANT else 0.0 for tau in (tau_d, tau_f))
     if tau_f == 0 or U == 0 or U0 == 1:
-        return _on_nodes(1, rate, U, U0, tau_d, tau_f)
+        return _on_nodes(1, rate, U, U0, tau_d, tau_f, sites)
     previous = np.full(4, np.nan)
     for count in _NODE_COUNTS:
-        synapse = _on_nodes(count, rate, U, U0, tau_d, tau_f)
+        synapse = _on_nodes(count, rate, U, U0, tau_d, tau_f, sites)
         probes = np.array([synapse.moment(0, 1), synapse.moment(1, 1), synapse.moment(2, 2), synapse.spectrum(0.0)])
         scales = np.append(probes[:3], max(probes[3], rate * probes[2]))
         if np.all(np.abs(probes - previous) <= TOLERANCE * scales):
@@ -103,11 +106,11 @@ def stationary(rate: float, U: float, U0: float, tau_d: float, tau_f: float) -> 
 def in_bins(synapse: Synapse, width: float) -> Binned | None:
     """`synapse.binned`, or None if rounding has spoilt it, which shows at 0 Hz, where bins change nothing."""
     binned = synapse.binned(width)
-    plateau = synapse.rate * synapse.moment(2, 2)
-    return binned if np.isclose(binned.spectrum(1)[0], synapse.spectrum(0.0), 1e-5, TOLERANCE * plateau) else None
+    agree = np.isclose(binned.spectrum(1)[0], synapse.spectrum(0.0), 1e-5, TOLERANCE * synapse.plateau)
+    return binned if agree else None
 
 
-def _on_nodes(count: int, rate: float, U: float, U0: float, tau_d: float, tau_f: float) -> Synapse:
+def _on_nodes(count: int, rate: float, U: float, U0: float, tau_d: float, tau_f: float, sites: float) -> Synapse:
     identity = np.eye(count)
     if count == 1:
         u, drift, jumped = np.array([U0]), 0.0 * identity, identity
@@ -126,8 +129,12 @@ def _on_nodes(count: int, rate: float, U: float, U0: float, tau_d: float, tau_f:
     for b in (1, 2):
         weights.append(np.linalg.solve(L[b].T, -b * recovery * weights[-1]))
     generator = np.block([[L[0] - shift * weights[0], recovery * identity - shift * weights[1]], [0 * identity, L[1]]])
-    after_spike = np.concatenate([(weights[1] * u) @ jumped, (weights[2] * u * kept) @ jumped])
-    return Synapse(rate, u, np.array(weights), generator, after_spike)
+    others = 1.0 - 1.0 / sites  # the chance that two sites, picked at random, are not the same
+    left = weights[2] * u * kept * (others if tau_d else 1.0)
+    after_spike = np.concatenate([(weights[1] * u) @ jumped, left @ jumped])
+    plateau = rate * (others * weights[2] @ u**2 + weights[1] @ u / sites)
+    weights[2] = others * weights[2] + weights[1] / sites
+    return Synapse(rate, u, np.array(weights), generator, after_spike, plateau)
 
 
 @lru_cache

@@ -9,7 +9,7 @@ from stprun.theory.solution import Array
 Function = Callable[[Array], Array]
 _ZOOM = 33
 # Rounding smears a triple root, such as a pitchfork's, over nearly this much.
-_DISTINCT = 1e-4
+DISTINCT = 1e-4
 
 
 def all_roots(function: Function, grid: Array) -> list[float]:
@@ -46,29 +46,40 @@ def _narrow(function: Function, low: float, high: float) -> float:
     return 0.5 * float(low + high)
 
 
-def newton_roots(function: Function, starts: Array, upper: Array, found: list[Array]) -> list[Array]:
-    """`found`, and the other roots between 0 and `upper` that damped Newton steps reach from the rows of `starts`."""
-    size = starts.shape[1]
-    shifts = 1e-7 * np.vstack([np.zeros(size), np.eye(size)])
+def newton_roots(
+    function: Callable[[Array], tuple[Array, Array]],
+    starts: Array,
+    upper: Array,
+    found: list[Array],
+    progress: Callable[[], None],
+) -> list[Array]:
+    """`found`, and the other roots between 0 and `upper` that damped Newton steps reach from the rows of `starts`.
+
+    `function` gives its values and its slopes.
+    """
     points, reach = starts, np.full(len(starts), 2.0)
     previous = np.zeros_like(points)
     roots = list(found)
     for _ in range(60):
-        values = function((points[:, None] + shifts).reshape(-1, size)).reshape(len(points), size + 1, size)
-        slopes = (values[:, 1:] - values[:, :1]).transpose(0, 2, 1) / 1e-7
-        slopes[np.linalg.det(slopes) == 0] = -np.eye(size)
-        steps = -np.linalg.solve(slopes, values[:, 0, :, None])[..., 0]
+        progress()
+        values, slopes = function(points)
+        try:
+            steps = -np.linalg.solve(slopes, values[..., None])[..., 0]
+        except np.linalg.LinAlgError:
+            steps = -(np.linalg.pinv(slopes) @ values[..., None])[..., 0]
+        # Along a continuum of roots, rounding error is enough for a step.
+        steps[np.abs(values).max(axis=1) < 1e-13] = 0.0
         length = np.abs(steps).max(axis=1)
-        done = length < 1e-9
+        done = (length < 1e-9) & (np.abs(values).max(axis=1) < 1e-3)
         for root in np.maximum(points + steps, 0.0)[done]:
-            if all(np.abs(root - known).max() > _DISTINCT for known in roots):
+            if all(np.abs(root - known).max() > DISTINCT for known in roots):
                 roots.append(root)
         # A start that turns back has overshot, so its steps shrink.
         reach = np.where((steps * previous).sum(axis=1) < 0, 0.5 * reach, np.minimum(1.2 * reach, 2.0))
         moved = np.clip(points + steps * (reach / np.maximum(length, reach))[:, None], 0.0, upper)
         going = ~done & (reach > 1e-3) & (np.abs(moved - points).max(axis=1) > 1e-12)
         for root in roots:
-            going &= np.abs(moved - root).max(axis=1) > _DISTINCT
+            going &= np.abs(moved - root).max(axis=1) > DISTINCT
         points, previous, reach = moved[going], steps[going], reach[going]
         if not len(points):
             break

@@ -1,105 +1,109 @@
-"""The search for fixed points: rates that every population answers with its own.
+"""The search for fixed points. Groups of members that feed each other are solved one after another."""
 
-Potentials and synapses follow from the rates, so only those are unknown. Groups of populations that feed each other
-are solved one after another, on a scale that is logarithmic above a mHz and still holds 0 Hz.
-"""
-
-from functools import lru_cache, partial
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from stprun.theory.network import Network
-from stprun.theory.populations import GifPopulation, Source
-from stprun.theory.roots import Function, all_roots, newton_roots
-from stprun.theory.solution import Array
+from stprun.theory.balance import KNEE, Balance, Members, to_rate, to_scale
+from stprun.theory.circuit import Circuit
+from stprun.theory.roots import DISTINCT, all_roots, newton_roots
+from stprun.theory.solution import Array, Report, checking
 
-Rates = tuple[float, ...]
-
-STARTS, GIF_STARTS = 600, 60
+# The second of each is for models that are not Poisson, whose rates take longer.
+STARTS, SPACINGS = (600, 60), (0.005, 0.04)
 MAX_FIXED_POINTS = 500
-_KNEE = 1e-3
-_SPACING, _GIF_SPACING = 0.005, 0.04
+MAX_OF_LARGE = 12
+_LARGE, _LARGE_ARRAY = 40, 8  # members, above which a group is large
 
 
 class TooManyFixedPoints(Exception):
     """Independent groups multiply their fixed points."""
 
 
-def to_scale(rate: Any) -> Any:
-    return np.arcsinh(rate / _KNEE)
+def is_large(members: Members, balance: Balance) -> bool:
+    """Whether a group is too large for a thorough search, or may have a continuum of fixed points, as a ring has."""
+    counts = np.diff(np.searchsorted(members, [0, *(span.stop for span in balance.spans)]))
+    return len(members) > _LARGE or counts.max() > _LARGE_ARRAY
 
 
-def to_rate(scaled: Any) -> Any:
-    return _KNEE * np.sinh(np.maximum(scaled, 0.0))
+def fixed_points(circuit: Circuit, order: int, report: Report = checking) -> list[Array]:
+    """The rates of all members at each fixed point that is found, in rising order. Raises TooManyFixedPoints."""
+    found, balance = [circuit.source_rates()], circuit.balance
+    loops = balance.loops(circuit.driven) if len(circuit.driven) else []
+    for position, (members, recurrent) in enumerate(loops):
+        before, found, progress = found, [], partial(report, position / len(loops))
+        for known in before:
+            progress()
+            for own in _solve(balance.part(order, members, known), order, recurrent, progress):
+                found.append(known.copy())
+                found[-1][members] = own
+            if len(found) > MAX_FIXED_POINTS:
+                raise TooManyFixedPoints
+    return sorted((polished(balance, order, rates) for rates in found), key=lambda rates: rates.tolist())
 
 
-def ceilings(network: Network, members: list[int]) -> Array:
-    """The end of the search on the scale, a little past each population's highest rate."""
-    populations = [each for i in members if not isinstance(each := network.populations[i], Source)]
-    return to_scale(np.array([each.max_rate for each in populations])) + 0.1
+def from_start(circuit: Circuit, order: int, start: Array, report: Report = checking) -> list[Array]:
+    """The fixed point, if any, to which Newton's method leads from these rates."""
+    rates, members = circuit.source_rates(), circuit.driven
+    if len(members):
+        part = circuit.balance.part(order, members, rates)
+        starts = np.minimum(to_scale(start[members]), part.ceilings)[None]
+        roots = newton_roots(partial(part.with_slopes, order), starts, part.ceilings, [], partial(report, 0.0))
+        if not roots:
+            return []
+        rates[members] = to_rate(roots[0])
+    return [polished(circuit.balance, order, rates)]
 
 
-def with_rates(known: Any, members: list[int], scaled: Array) -> list[Any]:
-    """`known` with the rates of `members` put in, from one point on the scale or from a row for each of many."""
-    rates, own = list(known), to_rate(scaled)
-    for index, rate in zip(members, own.tolist() if own.ndim == 1 else own.T, strict=True):
-        rates[index] = rate
-    return rates
+def polished(balance: Balance, order: int, rates: Array) -> Array:
+    """The scale resolves tiny rates only absolutely. A member's answer has all their digits."""
+    tiny = rates < 1e-6 * KNEE
+    return np.where(tiny, balance.answer(balance.inputs(order, rates)), rates) if tiny.any() else rates
 
 
-def mismatch(network: Network, order: int, known: Any, members: list[int], scaled: Array) -> Array:
-    """How far above its own rate each member answers, on the scale."""
-    rates = with_rates(known, members, scaled)
-    return to_scale(np.array([network.response(i, rates, order) for i in members]).T) - scaled
-
-
-def polished(network: Network, order: int, rates: Any) -> Rates:
-    """The scale resolves tiny rates only absolutely. A population's response has all their digits."""
-    driven = network.driven
-    return tuple(
-        float(network.response(i, rates, order) if i in driven and rate < 1e-6 * _KNEE else rate)
-        for i, rate in enumerate(rates)
-    )
-
-
-@lru_cache(maxsize=4096)
-def fixed_points(network: Network, order: int) -> tuple[Rates, ...]:
-    """The rates of all populations at each fixed point that is found, in rising order."""
-    found = [network.source_rates()]
-    for members, recurrent in network.groups():
-        found = [each for known in found for each in _solve_group(network, order, known, members, recurrent)]
-        if len(found) > MAX_FIXED_POINTS:
-            raise TooManyFixedPoints
-    return tuple(sorted(polished(network, order, rates) for rates in found))
-
-
-def _solve_group(network: Network, order: int, known: list[Any], members: list[int], recurrent: bool) -> list[Any]:
-    upper = ceilings(network, members)
+def _solve(part: Balance, order: int, recurrent: bool, progress: Callable[[], None]) -> list[Array]:
+    upper, slow = part.ceilings, not part.is_poisson
     if not recurrent:
-        rate = network.response(members[0], known, order)
-        return [[rate if i == members[0] else each for i, each in enumerate(known)]] if to_scale(rate) < upper else []
-    function = partial(mismatch, network, order, known, members)
-    slow = any(isinstance(network.populations[i], GifPopulation) for i in members)
-    if len(members) == 1:
-        spacing = _GIF_SPACING if slow else _SPACING
-        grid = np.arange(-0.5 * spacing, upper[0] + spacing, spacing)
-        roots = [np.array([root]) for root in all_roots(lambda points: function(points[:, None])[:, 0], grid)]
-    else:
-        roots = _many_starts(function, upper, GIF_STARTS if slow else STARTS)
-    return [with_rates(known, members, root) for root in roots]
+        rate = part.answer(part.inputs(order, np.zeros(1)))
+        return [rate] if to_scale(rate) < upper else []
+    if len(upper) == 1:
+        grid = np.arange(-0.5 * SPACINGS[slow], upper[0] + SPACINGS[slow], SPACINGS[slow])
+        return list(to_rate(all_roots(lambda points: part.mismatch(order, points[:, None])[:, 0], grid)))
+    search = _few_starts if is_large(np.arange(len(upper)), part) else _many_starts
+    newton = partial(newton_roots, partial(part.with_slopes, order), upper=upper, progress=progress)
+    return list(to_rate(search(newton, part, STARTS[slow])))
 
 
-def _many_starts(function: Function, upper: Array, count: int) -> list[Array]:
+def _many_starts(newton: Callable[..., list[Array]], part: Balance, count: int) -> list[Array]:
     """Saddles have narrow basins, but lie between other fixed points, so later rounds start from mixtures of those."""
     random, tried = np.random.default_rng(0), 1
-    roots = newton_roots(function, _starts(upper, count), upper, [])
+    roots = newton(_starts(part.ceilings, count), found=[])
     while tried < len(roots) <= MAX_FIXED_POINTS:
         tried = len(roots)
         first, second = np.array(roots)[random.integers(tried, size=(2, min(count, 40 * tried)))]
         shares = np.clip(random.uniform(-0.5, 1.5, first.shape), 0.0, 1.0)
-        roots = newton_roots(function, first + shares * (second - first), upper, roots)
+        roots = newton(first + shares * (second - first), found=roots)
     return roots
+
+
+def _few_starts(newton: Callable[..., list[Array]], part: Balance, count: int) -> list[Array]:
+    """Each population has one rate, or a run of its members has another. Points that differ only in which members have
+    which rates count as one, and the more even ones are kept.
+    """
+    upper, random = part.ceilings, np.random.default_rng(0)
+    count = int(np.clip(count * (_LARGE / len(upper)) ** 2, 6, count / 4)) // 2 * 2
+    of_member = np.repeat(np.arange(len(part.spans)), [span.stop - span.start for span in part.spans])
+    place = np.concatenate([np.linspace(0, 1, span.stop - span.start, endpoint=False) for span in part.spans])
+    even = _starts(np.array([upper[span].min() for span in part.spans]), count)[:, of_member]
+    runs = (place - random.random((count, 1))) % 1 < random.random((count, 1))
+    roots = newton(np.vstack([even, np.where(runs, even, random.permutation(even))]), found=[])
+    summaries = [np.array([(root[span].mean(), root[span].std()) for span in part.spans]) for root in roots]
+    kept: list[int] = []
+    for i in sorted(range(len(roots)), key=lambda i: summaries[i][:, 1].sum()):
+        if all(np.abs(summaries[i] - summaries[other]).max() > 10 * DISTINCT for other in kept):
+            kept.append(i)
+    return [roots[i] for i in kept[:MAX_OF_LARGE]]
 
 
 def _starts(upper: Array, count: int) -> Array:

@@ -1,13 +1,11 @@
-"""A connection's synapses in the first- or second-order closure: their jumps, steady state and linearisation.
-
-Rates and moments may be floats or arrays. Floats are much the faster for one state, so nothing here converts them.
-"""
+"""Synapses in the first- or second-order closure: their steady state, and how they answer small changes."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stprun.equations import stp
 from stprun.theory.solution import Array
@@ -16,57 +14,70 @@ from stprun.theory.solution import Array
 NUDGE = 1e-40
 # A shorter time constant, in s, counts as none: its eigenvalue would drown the others in rounding error.
 INSTANT = 1e-9
-# Each group of moments enters its own balance linearly, once the groups before it are known.
-_GROUPS = {1: ((0,), (1,)), 2: ((0,), (2,), (1, 4), (3,))}
 
 
-@dataclass(frozen=True)
-class Plasticity:
-    U: float
-    U0: float
-    tau_d: float
-    tau_f: float
+@dataclass(frozen=True, eq=False)
+class Synapses:
+    """A *column* for the synapses of each source member. A static one has U0 = 1, and the rest 0."""
+
+    source: NDArray[np.intp]
+    U: Any
+    U0: Any
+    tau_d: Array
+    tau_f: Array
+
+    def __getitem__(self, columns: Any) -> "Synapses":
+        return Synapses(*(each[columns] for each in (self.source, self.U, self.U0, self.tau_d, self.tau_f)))
 
     @cached_property
-    def decay_rates(self) -> stp.Moments:
-        return stp.decay_rates(self.tau_f, self.tau_d)
+    def decay_rates(self) -> Array:
+        return np.array(stp.decay_rates(self.tau_f, self.tau_d))
+
+    def free(self, order: int) -> NDArray[np.bool_]:
+        """(moment, column): which have dynamics of their own."""
+        return (self.decay_rates < 1.0 / INSTANT) & (np.arange(5) < (2 if order == 1 else 5))[:, None]
 
     def jump(self, moments: Any, order: int) -> stp.Moments:
         """The mean jump of each moment at a spike. Its second entry is the release."""
         return stp.mean_jump(closed(moments, order), self.U, self.U0)
 
-    def means(self, moments: Any) -> tuple[Any, Any, Any]:
-        """u, x and R."""
-        return stp.means(moments[0], moments[1], moments[4], self.U0)
+    def _balance(self, rate: Any, order: int) -> tuple[Any, Any, Any]:
+        """a, aa and R where decay balances `jump`. It is linear in each, given those before."""
+        (f, d), U = self.decay_rates[:2], self.U
+        gained = U * (1.0 - self.U0)
+        a = rate * gained / (f + rate * U)
+        u = self.U0 + a
+        if order == 1:
+            return a, a * a, u / (1.0 + u * rate / d)
+        aa = rate * gained * (2.0 * (1.0 - U) * a + gained) / (2.0 * f + rate * U * (2.0 - U))
+        kept = 1.0 - u
+        by_R = -2.0 * (U * kept + u)  # a spike moves R by these times R and x
+        by_x = U * kept * kept - u * (u + by_R) - (1.0 - U) * (aa - a * a)
+        inflow = self.U0 * f + rate * by_x
+        return a, aa, (inflow + u * d) / (f + d + rate * (inflow / d - by_R))
 
-    def steady(self, rate: Any, order: int) -> stp.Moments:
-        """The moments at which decay balances the jumps."""
-        moments: list[Any] = [0.0] * 5
+    def release(self, rate: Any, order: int) -> Any:
+        """R in the steady state. The rate may be complex."""
+        return self._balance(rate, order)[2]
 
-        def imbalance(group: tuple[int, ...], raised: int | None) -> list[Any]:
-            trial = [1.0 if k == raised else each for k, each in enumerate(moments)]
-            jump = self.jump(trial, order)
-            return [rate * jump[k] / self.decay_rates[k] - trial[k] for k in group]
+    def steady(self, rate: Array, order: int) -> Array:
+        """(moment, column)."""
+        (a, aa, R), (f, d) = self._balance(rate, order), self.decay_rates[:2]
+        b = rate * R / d
+        if order == 1:
+            return np.array(closed((a, b), order))
+        ab = (self.U0 * (1.0 - b) + a - R) * (f + d < 1.0 / INSTANT)
+        jump = self.jump((a, b, aa, 1j * NUDGE, ab), order)[3]
+        return np.array([a, b, aa, rate * np.real(jump) / (2.0 * d - rate * np.imag(jump) / NUDGE), ab])
 
-        for group in _GROUPS[order]:
-            offset = imbalance(group, None)
-            slopes = [[one - zero for one, zero in zip(imbalance(group, k), offset, strict=True)] for k in group]
-            if len(group) == 1:
-                moments[group[0]] = -offset[0] / slopes[0][0]
-            else:
-                (a, c), (b, d) = slopes
-                moments[group[0]] = (b * offset[1] - d * offset[0]) / (a * d - b * c)
-                moments[group[1]] = (c * offset[0] - a * offset[1]) / (a * d - b * c)
-        return closed(moments, order)
-
-    def free(self, order: int) -> list[int]:
-        """The moments that have dynamics of their own."""
-        return [k for k in range(2 if order == 1 else 5) if self.decay_rates[k] < 1.0 / INSTANT]
-
-    def jump_slopes(self, moments: stp.Moments, order: int) -> Array:
-        """The derivative of jump i by the k-th free moment, at [i, k]."""
-        nudged = ([each + 1j * NUDGE * (i == k) for i, each in enumerate(moments)] for k in self.free(order))
-        return np.array([self.jump(each, order) for each in nudged]).reshape(-1, 5).imag.T / NUDGE
+    def steady_cross(self, other: "Synapses", rate: Array, moments: Any, others: Any) -> stp.Mixed:
+        """`stp.cross_covariance` with synapses that see the same spikes. Each moment follows from those before."""
+        mixed: Any = [0.0] * 4
+        for k, decay in enumerate(stp.mixed_decay_rates(tuple(self.decay_rates), tuple(other.decay_rates))):
+            mixed[k] = 1j * NUDGE
+            jump = stp.mixed_jump(mixed, moments, self.U, self.U0, others, other.U, other.U0)[k]
+            mixed[k] = rate * np.real(jump) / (decay - rate * np.imag(jump) / NUDGE)
+        return stp.cross_covariance(mixed, moments[0], moments[1], others[0], others[1])
 
 
 def closed(moments: Any, order: int) -> stp.Moments:

@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from theory_cases import ei_with_delays, feedforward, fig6, synapse
+from theory_cases import analyze, ei_with_delays, feedforward, fig6, synapse
 
 import stprun
-from stprun.theory.analysis import analyze
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 LARGE = {

@@ -7,13 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from theory_cases import along, cells, feedforward, fig6, fig7, link, network, synapse
+from theory_cases import along, cells, feedforward, fig6, fig7, link, network, solve, synapse
 from typer.testing import CliRunner
 
 import stprun
 from stprun.cli import app
 from stprun.figures import bifurcation
-from stprun.theory import levels
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -127,7 +126,7 @@ def test_a_sweep_holds_each_points_solution():
     config = feedforward(10, synapse(0.2, 0.1, 0.1), levels=["linear", "exact"], record={"bin": "10 ms"})
     result = stprun.sweep(along(config, "populations.S.rate", "5 Hz", "15 Hz", 3))
     for level in config.levels:
-        for name, value in levels.solve(config, level).values.items():
+        for name, value in solve(config, level).values.items():
             assert result[f"{level}/{name}"][1] == pytest.approx(value)
 
 
@@ -139,9 +138,7 @@ def test_a_sweep_names_its_unstable_point_before_it_runs(tmp_path):
 
 def test_the_response_example_shows_what_it_says():
     config = stprun.load_config(CONFIGS / "frequency_response.yaml")
-    slow, fast = (
-        levels.solve(config.replace({"populations.source.rate": r}), "linear").values for r in ("5 Hz", "100 Hz")
-    )
+    slow, fast = (solve(config.replace({"populations.source.rate": r}), "linear").values for r in ("5 Hz", "100 Hz"))
     for values, name, sign in ((slow, "depressing", 1), (slow, "facilitating", -1), (fast, "facilitating", 1)):
         gain, phase = values[f"{name}/y_gain"], values[f"{name}/y_phase"]
         assert np.sign(gain[-1] - gain[0]) == np.sign(phase[50]) == sign

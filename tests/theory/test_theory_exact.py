@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from independent import FREQUENCIES, POISSON, POWERS
-from theory_cases import feedforward, fig6, synapse
+from theory_cases import check, feedforward, fig6, solve, synapse
 
 from stprun.errors import ConfigError
-from stprun.theory import levels, poisson
+from stprun.theory import poisson
 
 
 @pytest.mark.parametrize("parameters", POISSON, ids=str)
@@ -32,7 +32,7 @@ def test_pure_depression_has_its_closed_form(rate, U, tau_d):
 @pytest.mark.parametrize("width", [0.005, 0.1])
 def test_bins_smooth_and_alias_the_spectrum(width):
     config = feedforward(20, synapse(0.2, 0.3, 0.3), record={"bin": f"{width} s", "psd_window": "1 s"})
-    psd = 100 * levels.solve(config, "exact").values["out/y_psd"]
+    psd = 100 * solve(config, "exact").values["out/y_psd"]
     found, frequencies = poisson.stationary(20, 0.2, 0.2, 0.3, 0.3), np.fft.rfftfreq(round(1 / width), width)
     plateau = 20 * found.moment(2, 2)
     assert len(psd) == len(frequencies)
@@ -61,7 +61,7 @@ def test_means_and_binned_variances_match_sampled_synapses():
             sums["y"] += release
             u, x = u + U * (1 - u) * (left > 0), x - release
     config = feedforward(rate, synapse(U, tau_d, tau_f, U0), size=1, record={"bin": f"{width} s"})
-    values = levels.solve(config, "exact").values
+    values = solve(config, "exact").values
     for name, total in sums.items():
         for key, sample in (("mean", total / width), ("var", (total - total.mean()) ** 2 / width**2)):
             assert abs(values[f"out/{name}_{key}"] - sample.mean()) < 4 * sample.std() / np.sqrt(count), (name, key)
@@ -70,7 +70,7 @@ def test_means_and_binned_variances_match_sampled_synapses():
 @pytest.mark.parametrize("level", ["exact", "linear"])
 @pytest.mark.parametrize("width", [0.0005, 0.01])
 def test_a_source_and_a_static_readout_are_white(level, width):
-    values = levels.solve(feedforward(10, None, record={"bin": f"{width} s"}), level).values
+    values = solve(feedforward(10, None, record={"bin": f"{width} s"}), level).values
     for name in ("S/A", "out/y"):
         assert values[f"{name}_psd"] == pytest.approx(np.full(round(1 / width) + 1, 0.1))
         assert (values[f"{name}_mean"], values[f"{name}_var"]) == pytest.approx((10, 0.1 / width))
@@ -89,7 +89,7 @@ def test_a_source_and_a_static_readout_are_white(level, width):
     ],
 )
 def test_limits_with_a_known_release(level, rate, stp, release):
-    values = levels.solve(feedforward(rate, stp), level).values
+    values = solve(feedforward(rate, stp), level).values
     assert (values["out/R_mean"], values["out/y_mean"]) == pytest.approx((release, rate * release))
     assert all(np.isfinite(each).all() for each in values.values())
 
@@ -98,7 +98,7 @@ def test_limits_with_a_known_release(level, rate, stp, release):
 def test_wide_parameter_ranges_converge_and_balance(U):
     for tau_d in (1e-3, 0.1, 10):
         for tau_f in (1e-3, 0.1, 10):
-            values = levels.solve(feedforward(50, synapse(U, tau_d, tau_f)), "exact").values
+            values = solve(feedforward(50, synapse(U, tau_d, tau_f)), "exact").values
             assert values["out/u_mean"] == pytest.approx(U * (1 + 50 * tau_f) / (1 + 50 * U * tau_f), rel=1e-7)
             assert values["out/y_mean"] == pytest.approx((1 - values["out/x_mean"]) / tau_d, rel=1e-7)
 
@@ -106,7 +106,7 @@ def test_wide_parameter_ranges_converge_and_balance(U):
 @pytest.mark.parametrize(
     ("config", "message"),
     [
-        (fig6(), "populations.E.model: exact covers poisson sources only"),
+        (fig6(), "populations.E.model: exact doesn't cover poisson_rate populations, only poisson"),
         (feedforward(10, None).replace({"populations.S.constant_activity": True, "populations.S.size": 200}), "indep"),
         (
             feedforward(10, None).replace(
@@ -118,4 +118,4 @@ def test_wide_parameter_ranges_converge_and_balance(U):
 )
 def test_what_it_does_not_cover_is_refused(config, message):
     with pytest.raises(ConfigError, match=message):
-        levels.check(config, "exact")
+        check(config, "exact")

@@ -4,26 +4,31 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from theory_cases import along, cells, ei_with_delays, feedforward, fig6, fig7, link, network, random_network, rivals
+from theory_cases import (
+    along,
+    analyze,
+    at_level,
+    cells,
+    circuit,
+    ei_with_delays,
+    feedforward,
+    fig6,
+    fig7,
+    link,
+    marked,
+    network,
+    random_network,
+    rivals,
+)
 
 from stprun.config.load import load_config
 from stprun.errors import ConfigError
-from stprun.theory import flow
-from stprun.theory.analysis import analyze
-from stprun.theory.network import network_of
+from stprun.theory import flow, stepping
+from stprun.theory.balance import MEAN
+from stprun.theory.operating import Operating
 from stprun.theory.search import fixed_points
-from stprun.theory.stepping import Stepper
 
 CONFIGS = Path(__file__).parents[2] / "configs"
-
-
-def at_level(analysis, level="macro2"):
-    return [each for each in analysis.fixed_points if each.level == level]
-
-
-def marked(analysis, order=2):
-    branches = analysis.diagrams[order - 1].branches
-    return sorted((each for branch in branches for each in branch if each.is_bifurcation), key=lambda each: each.value)
 
 
 def self_exciting(mu):
@@ -59,14 +64,14 @@ def test_eigenvalues_and_frequency_of_fig6():
 
 @pytest.mark.parametrize(("shift", "count"), [(1e-8, 1), (-1e-8, 3)])
 def test_two_fixed_points_about_to_meet_are_both_found(shift, count):
-    assert len(fixed_points(network_of(self_exciting(FOLDS[1] + shift)), 2)) == count
+    assert len(fixed_points(circuit(self_exciting(FOLDS[1] + shift)), 2)) == count
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_one_population_has_as_many_fixed_points_as_a_scan_of_h(seed):
-    net = network_of(random_network(seed, count=1))
+    net = circuit(random_network(seed, count=1))
     h = np.linspace(-30, 200, 200_001)
-    above = net.potential(0, [150 / (1 + np.exp(-0.5 * h))], 2) > h
+    above = net.balance.inputs(2, 150 / (1 + np.exp(-0.5 * h[:, None])))[MEAN, :, 0] > h
     assert len(fixed_points(net, 2)) == np.sum(above[1:] != above[:-1])
 
 
@@ -78,17 +83,16 @@ def test_weakly_coupled_bistable_populations_have_all_27_states():
 
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("seed", range(6))
-def test_a_step_keeps_each_fixed_point_and_short_steps_have_its_eigenvalue(seed, order):
+def test_synapses_balance_at_each_fixed_point_and_short_steps_have_its_eigenvalue(seed, order):
     config = random_network(seed)
     short = {f"connections.{name}.delay": "0.1 us" for name in config.connections} | {"dt": "0.1 us"}
-    net = network_of(config)
+    net = circuit(config)
     for rates in fixed_points(net, order):
-        stepper = Stepper(net, order)
-        state = stepper.at_fixed_point(rates)
-        after = stepper.step(state, [each.drive for each in net.populations], stepper.mean_activity)[0]
-        assert after == pytest.approx(state, rel=1e-7, abs=1e-9)
-        growth = Stepper(network_of(config.replace(short)), order).growth(rates)
-        assert growth == pytest.approx(flow.eigenvalues(net, order, rates)[0], rel=1e-3)
+        point, synapses, count = Operating(net, order, rates), net.balance.synapses, 2 if order == 1 else 5
+        kept = point.column_rates * synapses.jump(point.moments, order) / synapses.decay_rates
+        assert kept[:count] == pytest.approx(point.moments[:count], rel=1e-9, abs=1e-14)
+        growth = stepping.growth(Operating(circuit(config.replace(short)), order, rates))
+        assert growth == pytest.approx(flow.eigenvalues(point)[0], rel=1e-3)
 
 
 @pytest.mark.parametrize(("delay", "stable"), [("4.4 ms", True), ("4.6 ms", False)])
@@ -210,7 +214,7 @@ def test_a_gif_network_folds_without_a_verdict():
     assert {each.kind for each in marked(analysis)} == {"saddle-node"}
     for fold in marked(analysis):
         beside = (config.replace({"populations.E.mu": f"{fold.value + shift} mV"}) for shift in (-1e-4, 1e-4))
-        assert sorted(len(fixed_points(network_of(each), 2)) for each in beside) == [1, 3]
+        assert sorted(len(fixed_points(circuit(each), 2)) for each in beside) == [1, 3]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from theory_cases import random_network
+from theory_cases import analyze, circuit, random_network
 
 from stprun.config.inputs import Inputs
 from stprun.engine import projections
@@ -13,8 +13,8 @@ from stprun.engine.build import Point
 from stprun.models.site import Fixed
 from stprun.models.stp.state import Synapses
 from stprun.runner.plans import plans_of
-from stprun.theory.analysis import analyze
-from stprun.theory.network import network_of
+from stprun.theory.balance import MEAN
+from stprun.theory.operating import Operating
 
 NUDGE = 1e-6  # mV
 
@@ -23,29 +23,30 @@ def distances(config, point, seed):
     """How far the log rates are from the fixed point in each bin. A config can't set a start, so the tables are set."""
     (plan,), network, order = (
         plans_of(config.replace({"levels": [point.level]}), Inputs()),
-        network_of(config),
+        circuit(config),
         int(point.level[-1]),
     )
     subject, rates = plan.subject, list(point.rates.values())
     batch = Batch(
         [Point(subject.network, Fixed(0))], range(1), plan.level, subject.timing, plan.wanted, plan.block_bins
     )
+    steady = Operating(network, order, np.array(rates))
     rows = [stage.row for phase in batch._built.program.phases.values() for stage in phase]
     signs, cells = (
         np.random.default_rng(seed).choice([-1, 1], len(rates)),
         [own.site.cells for own in batch._built.populations],
     )
     for i, row in enumerate(row for row in rows if hasattr(row, "h")):
-        row.h[:] = network.potential(i, rates, order) + NUDGE * signs[i]
+        row.h[:] = steady.inputs[MEAN, i] + NUDGE * signs[i]
         cells[i].count[:] = rates[i] * cells[i].size * config.dt
     for link, own in zip(network.links, subject.network.connections, strict=True):
-        if link.stp:
+        if link.is_plastic:
             synapses = batch._built.outputs[link.name, "y"][0].sums
             (row,) = (row for row in rows if isinstance(row, Synapses) and np.shares_memory(row.sums, synapses))
-            row.moments[:] = np.array(link.stp.steady(rates[link.source], order))[:, None]
+            row.moments[:] = steady.moments[:, link.columns]
             row.released[:] = point.state[link.name, "y"] * cells[link.source].size * config.dt
-        channel = batch._built.populations[link.target].channels[own.projection.filter]
-        channel.current[:] += link.coupling * point.state[link.name, "y"] * config.dt
+        channel = batch._built.populations[own.projection.target].channels[own.projection.filter]
+        channel.current[:] += own.projection.coupling[0, 0] * point.state[link.name, "y"] * config.dt
     for row in (row for row in rows if isinstance(row, projections.Line)):
         row.ring[:] = row.latest
     activity = np.hstack([item.values[0, : len(rates)].copy() for item in batch.run() if isinstance(item, Block)])

@@ -3,8 +3,42 @@
 import numpy as np
 
 from stprun.config.load import load_config
+from stprun.config.resolve import resolve
+from stprun.runner.analyze import Request
+from stprun.runner.checks import Survey
+from stprun.runner.progress import Progress
+from stprun.runner.solving import task_of
+from stprun.storage.layout import Layout
+from stprun.theory import levels
+from stprun.theory.circuit import circuit_of
 
 SIGMOID = {"kind": "sigmoid", "r_max": "100 Hz", "beta": "1 /mV"}
+
+
+def analyze(config, follow=False, start=None):
+    return Request(config, start, Progress(False)).answer(follow)
+
+
+def check(config, level):
+    return Survey(Layout()).add(config.replace({"levels": [level]}))
+
+
+def solve(config, level):
+    (plan,) = check(config, level)
+    return levels.solve(task_of(plan.subject), plan.level)
+
+
+def circuit(config):
+    return circuit_of(resolve(config))
+
+
+def at_level(analysis, level="macro2"):
+    return [each for each in analysis.fixed_points if each.level == level]
+
+
+def marked(analysis, order=2):
+    branches = analysis.diagrams[order - 1].branches
+    return sorted((each for branch in branches for each in branch if each.is_bifurcation), key=lambda each: each.value)
 
 
 def network(populations, connections=None, **keys):
