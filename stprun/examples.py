@@ -1,10 +1,30 @@
 """The configs that ship with the package."""
 
+import re
 from pathlib import Path
 
 from stprun.errors import ConfigError, shorten, suggest
 
 FIRST = "population_spikes"
+
+# As `init --list` and the gallery show them. An example that is named nowhere here comes last, under OTHERS.
+GROUPS = {
+    "The figures of Schmutz, Gerstner and Schwalger": (
+        FIRST,
+        "up_down_states",
+        "gif_network",
+        "feedforward",
+        "rate_steps",
+        "closure_error",
+        "release_spectra",
+    ),
+    "Networks to start from": ("ei_plastic", "ei_adapting", "working_memory"),
+    "Synapses and their input": ("recorded_spikes", "information"),
+    "Other published networks": ("replay_ring", "column_gif", "microcircuit"),
+    "Theory, without simulating": ("bifurcation_population_spikes", "bifurcation_up_down", "frequency_response"),
+}
+OTHERS = "More examples"
+UNLISTED = "trust_"  # how the names of the configs start that only feed docs/levels.md
 
 _PACKAGE = Path(__file__).parent
 FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"  # a wheel, a checkout
@@ -12,6 +32,26 @@ FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.p
 
 def names() -> list[str]:
     return sorted((each.stem for each in FOLDER.glob("*.yaml")), key=lambda name: (name != FIRST, name))
+
+
+def listed() -> dict[str, tuple[str, ...]]:
+    """The names under their groups' titles."""
+    grouped = {name for group in GROUPS.values() for name in group}
+    others = tuple(name for name in names() if name not in grouped and not name.startswith(UNLISTED))
+    return GROUPS | {OTHERS: others} if others else GROUPS
+
+
+def description(name: str) -> str:
+    line = re.search(r"^description: *(.*)", path(name).read_text("utf-8"), re.MULTILINE)
+    return line[1].strip('"') if line else ""
+
+
+def command(name: str) -> str:
+    """The one that it is written for."""
+    text = path(name).read_text("utf-8")
+    if not re.search(r"^sweep:", text, re.MULTILINE):
+        return "simulate"
+    return "analyze" if "stprun analyze" in text else "sweep"
 
 
 def path(name: str) -> Path:

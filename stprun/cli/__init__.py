@@ -66,7 +66,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command in (init.init, run.simulate, run.sweep, show.show, plot.plot, analyze.analyze, fit.fit):
-    app.command()(_guarded(_command))
+    # Left to itself, the list of commands would cut a long summary short.
+    app.command(short_help=" ".join((_command.__doc__ or "").split("\n\n")[0].split()))(_guarded(_command))
 
 
 def main() -> None:

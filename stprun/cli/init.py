@@ -1,7 +1,6 @@
 """`stprun init`."""
 
 import os
-import re
 import shlex
 import sys
 from pathlib import Path
@@ -18,14 +17,14 @@ def init(
     name: Annotated[
         str | None, typer.Option("--output", "-o", metavar="FILE.yaml", help="By default <example>.yaml.")
     ] = None,
-    listing: Annotated[bool, typer.Option("--list", help="Name all examples, and write none.")] = False,
+    listing: Annotated[bool, typer.Option("--list", help="Name the examples, and write none.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
 ) -> None:
     """Write a commented example config to start from."""
     if listing:
-        for each in examples.names():
-            description = re.search(r"^description: *(.*)", examples.path(each).read_text("utf-8"), re.MULTILINE)
-            print(f"{each:<30} {description[1].strip(chr(34)) if description else ''}")
+        for title, names in examples.listed().items():
+            print(title, *(f"  {each:<30} {examples.description(each)}" for each in names), sep="\n", end="\n\n")
+        print("Write one with: stprun init NAME")
         return
     source = examples.path(example)
     output, text = Path(name or "."), source.read_text("utf-8")
@@ -46,8 +45,7 @@ def init(
             raise ConfigError(
                 f"{path}: cannot write it ({files.reason(error)}); choose another place with -o"
             ) from None
-    command = "sweep" if re.search(r"^sweep:", text, re.MULTILINE) else "simulate"
-    command = "analyze" if "stprun analyze" in text and "stprun simulate" not in text else command
+    command = examples.command(example)
     print(
         f"wrote {', '.join(map(str, copies))}; run it with: stprun {command} {shlex.quote(str(output))}",
         file=sys.stderr,

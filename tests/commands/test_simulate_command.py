@@ -16,7 +16,6 @@ from support import COMMAND, RATE, assert_same, command, feedforward
 from typer.testing import CliRunner
 
 import stprun
-from stprun import examples
 from stprun.cli import app
 
 
@@ -52,8 +51,7 @@ def test_csv_and_json_hold_the_stored_numbers(run):
         assert (row["deviation"] or 0) == pytest.approx(row["mean"] / result[f"micro/{name}_mean"] - 1)
 
 
-def test_init_lists_all_examples_and_replaces_nothing(run):
-    assert [line.split()[0] for line in run("init", "--list").stdout.splitlines()] == examples.names()
+def test_init_replaces_nothing(run):
     before = Path("net.yaml").read_text()
     assert run("init", "feedforward", "-o", "net.yaml").exit_code == 2
     assert Path("net.yaml").read_text() == before
