@@ -24,7 +24,7 @@ from stprun import files
 
 _PACKAGE = Path(__file__).parent.parent
 # A change to any source compiles the kernels anew, except in these packages. A test holds that no kernel imports them.
-ABOVE_KERNELS = ("cli", "figures", "runner", "storage", "config", "theory", "tuning")
+ABOVE_KERNELS = ("cli", "figures", "runner", "storage", "config", "theory", "trust", "tuning")
 
 
 class Cache(NullCache):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from stprun.compiled import rows
 from stprun.compiled.jit import INTERPRETED
 from stprun.compiled.rows import Stage, zeros
-from stprun.engine import loop, outputs, wiring
+from stprun.engine import gauges, loop, outputs, wiring
 from stprun.engine.build import Builder, Point
 from stprun.engine.outputs import Wanted
 from stprun.levels import Level
@@ -175,7 +175,7 @@ class Batch:
 
     def _forget_warmup(self) -> None:
         for own in self._built.populations:
-            for sums in (own.site.cells.peak_load, *own.site.gauges.values()):
+            for sums in (own.site.cells.peak_load, own.site.cells.all_spikes, *own.site.gauges.values()):
                 sums[:] = 0.0
 
     def _drain(self) -> Iterator[Fired]:
@@ -185,17 +185,12 @@ class Batch:
                 yield Fired(name, lane, keeper.neurons[:count].copy(), keeper.times[:count].copy())
 
     def gauges(self) -> dict[Variable, NDArray[np.float64]]:
-        """By population: the most spikes per neuron that were expected in one step, as "load", and the means over time
-        of what its form has measured. Each is (lane, member), and has the largest of a member's classes.
-        """
-        found, steps = {}, self.timing.steps - self.timing.warmup
-        for own in self._built.populations:
-            named = {"load": own.site.cells.peak_load} | {name: sums / steps for name, sums in own.site.gauges.items()}
-            for name, values in named.items():
-                found[own.site.name, name] = (
-                    values[: own.site.cells.columns].reshape(self.lanes, -1, own.classes).max(axis=2)
-                )
-        return found
+        """By population and name, each as (lane, member). See `gauges.read`."""
+        return {
+            (own.site.name, name): values
+            for own in self._built.populations
+            for name, values in gauges.read(own.site, own.classes, own.share).items()
+        }
 
     def regularities(self) -> NDArray[np.float64]:
         """As they are now, for each column of each population."""

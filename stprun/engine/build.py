@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from stprun.compiled.rows import Floats, filled, zeros
-from stprun.engine import classes, delivery, inputs, neurons, projections, signals, synapses, wiring
+from stprun.engine import classes, delivery, gauges, inputs, neurons, projections, signals, synapses, wiring
 from stprun.engine.classes import Offsets
 from stprun.engine.outputs import Wanted
 from stprun.engine.synapses import Sent
 from stprun.equations.neurons import WINDOW
 from stprun.keys import trees
 from stprun.keys.spreads import Spread
-from stprun.levels import Level
+from stprun.levels import LEVELS, Level
 from stprun.models.base import Model, Neuron
 from stprun.models.ports import DOWN, UP, Cells, Queue
 from stprun.models.site import Fixed, Lane, Output, Phase, Program, Site, Timing
@@ -89,8 +89,10 @@ class Builder:
         self.drawn = {link.name: self._draw(link, report) for link in links if self._is_wired(link)}
         self.populations = [self._population(index, count) for index, count in enumerate(counts)]
         shared = {} if level.spiking else self._synapse_populations()
-        for own in self.populations:
+        for index, own in enumerate(self.populations):
             own.model.build(own.site)
+            if not level.spiking and has_own_potentials(network, index, LEVELS["micro"]):  # else it omits nothing
+                gauges.add_gauges(own.site)
             self._offer(own.site.name, own.site.outputs, own)
         for link in links:
             sent = self._sent(link, shared)
@@ -128,7 +130,7 @@ class Builder:
             size = np.concatenate([each.size for each in split])
             model = trees.changed(trees.mapped(lambda values: np.repeat(values, count, axis=0), model), size=size)
         exponent = -dt / model.tau_m if isinstance(model, Neuron) else np.zeros(len(size))
-        blank = ("signal", "drive", "count", "count_variance", "spikes", "peak_load", "failed_load")
+        blank = ("signal", "drive", "count", "count_variance", "spikes", "all_spikes", "peak_load", "failed_load")
         cells = Cells(
             columns=len(size),
             size=filled(size),

@@ -43,6 +43,7 @@ class Cells(Row):
     count_variance: Floats
     regularity: Floats  # at a population level, about 1 over the coefficient of variation of the intervals
     spikes: Floats  # summed over the bin
+    all_spikes: Floats  # and since the warm-up
     peak_load: Floats  # the most spikes per neuron that were expected in one step
     failed: Floats  # the step in which it diverged, or -1
     failed_load: Floats
@@ -64,6 +65,7 @@ def admit(cells: Cells, c: int, load: Any, step: int) -> Any:
 def emit(cells: Cells, c: int, count: Any, variance: Any) -> None:
     cells.count[c], cells.count_variance[c] = count, variance
     cells.spikes[c] += count
+    cells.all_spikes[c] += count
 
 
 class Noise(Row):

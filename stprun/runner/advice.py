@@ -113,7 +113,7 @@ def after(job: Job, outcome: Outcome) -> Iterator[tuple[int, Hashable, str]]:
         if not (level.resolved and source.model.knows_who_fires) and not (
             level.spiking and source.model.fires_once_a_step
         ):
-            loads = outcome.gauges[source.name, "load"].max(axis=1)
+            loads = outcome.gauges[source.name, "load"].highest.max(axis=1)
             for position in np.flatnonzero(loads > MOST_LOAD):
                 text = (
                     f"at {level.name}, {source.name} reached {loads[position] / network.dt:.4g} Hz, so rate * dt is "

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from stprun.config.load import Config
 from stprun.engine import build
 from stprun.engine.batch import Batch, Block, Fired
+from stprun.engine.gauges import Reading
 from stprun.models.site import Fixed
 from stprun.network import Network, Variable
 from stprun.runner.plans import Plan
@@ -62,7 +63,7 @@ class Outcome:
     statistics: list[Statistic] = field(default_factory=list)  # of a simulation
     values: dict[str, NDArray[Any]] = field(default_factory=dict)  # of a theory, and in the end of all
     notes: list[str] = field(default_factory=list)
-    gauges: dict[Variable, NDArray[Any]] = field(default_factory=dict)  # see `Batch.gauges`; the largest of any trial
+    gauges: dict[Variable, Reading] = field(default_factory=dict)  # see `Batch.gauges`
     seconds: float = 0.0
 
     def merge(self, later: "Outcome") -> None:
@@ -70,7 +71,7 @@ class Outcome:
         if not all(self.errors):
             for own, other in zip(self.statistics, later.statistics, strict=True):
                 own.merge(other)
-            self.gauges = {key: np.maximum(values, later.gauges[key]) for key, values in self.gauges.items()}
+            self.gauges = {key: reading.joined(later.gauges[key]) for key, reading in self.gauges.items()}
             self.seconds += later.seconds
 
     def finish(self, job: Job, sink: Sink) -> None:
@@ -153,6 +154,6 @@ def _simulate(job: Job, frame: Frame, control: Control) -> Outcome:
     for statistic in statistics:
         statistic.close()
     gauges = {
-        name: values.reshape(len(job.points), len(trials), -1).max(axis=1) for name, values in batch.gauges().items()
+        name: Reading.of(values.reshape(len(job.points), len(trials), -1)) for name, values in batch.gauges().items()
     }
     return Outcome(errors, statistics, gauges=gauges, seconds=time.thread_time() - started)

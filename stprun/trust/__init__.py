@@ -1,0 +1,1 @@
+"""A level says when it is out of its depth."""
