@@ -9,25 +9,11 @@ import sys
 from pathlib import Path
 
 import pytest
-import yaml
-from support import command, example
+from manual import PAGES, blocks
+from support import command
 
 import stprun
 from stprun import examples
-from stprun.config.inputs import Inputs
-from stprun.keys.fields import Block, _keys_of
-from stprun.runner.plans import plans_of
-
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def text(page):
-    return (ROOT / "docs" / page).read_text()
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.MULTILINE | re.DOTALL)
 
 
 def test_the_tutorial(tmp_path):
@@ -55,28 +41,7 @@ def test_the_snippets_run(tmp_path, monkeypatch, capsys):
     assert mean > error > 0
 
 
-def test_every_key_and_dataset_is_documented():
-    assert {
-        key for key in _keys_of(Block) - {"value"} if not re.search(rf"[`{{ ]{key}[`:,}}]", text("config.md"))
-    } == set()
-    record = {"trial_average": True, "windows": {"w": ["0 s", "1 s"]}, "neurons": 1, "neuron_traces": ["V", "u", "x"]}
-    record |= yaml.safe_load(blocks("statistics.md", "yaml")[0])["record"]
-    config = example(
-        "population_spikes",
-        {"record": record, "levels": ["micro", "linear"], "response": {"input": "populations.E.mu"}},
-    )
-    paths = {
-        path
-        for plan in plans_of(config, Inputs())
-        for kind in plan.statistics
-        for path, _ in kind.datasets(plan.subject, plan.level)
-    }
-    names = {re.sub("^[AyuxR]_", "_", path.partition("/")[2]) for path in paths}
-    pages = text("results.md") + text("statistics.md")
-    assert [name for name in names if f"{name}`" not in pages and name.removesuffix("_sem") not in names] == []
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES.values(), ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
         path = page.parent / target if target else page

@@ -1,0 +1,35 @@
+"""Reading the manual's pages."""
+
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+PAGES = {page.name: page for page in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def text(page):
+    return PAGES[page].read_text("utf-8")
+
+
+def fenced(page):
+    """Its code blocks, as (language, content)."""
+    return re.findall(r"^```(\w*)\n(.*?)^```", text(page), re.MULTILINE | re.DOTALL)
+
+
+def blocks(page, language):
+    return [content for each, content in fenced(page) if each == language]
+
+
+def tables(page):
+    """Each as (the heading above it, its header, its rows)."""
+    heading = ""
+    for part in text(page).split("\n\n"):
+        if part.startswith("#"):
+            heading = part.lstrip("# ")
+        elif part.startswith("|"):
+            header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in part.splitlines())
+            yield heading, header, rows
+
+
+def quoted(cell):
+    return re.findall("`(.*?)`", cell)

@@ -1,0 +1,125 @@
+"""The manual's references say what the code has: no less, and no more."""
+
+import re
+from collections import defaultdict
+
+import pytest
+import yaml
+from manual import blocks, quoted, tables, text
+from support import LIF, RATE, example, feedforward
+
+from stprun.config import schema
+from stprun.config.inputs import Inputs
+from stprun.keys import pairs, signals, spreads
+from stprun.keys.fields import Block
+from stprun.levels import LEVELS
+from stprun.models import MODELS, base, poisson_rate, stp
+from stprun.models.forms import threshold
+from stprun.runner.plans import plans_of
+from stprun.statistics import record
+
+BLOCKS = MODELS | {
+    "Top level": schema.Experiment,
+    "response": schema.Response,
+    "background": base.Background,
+    "adaptation": threshold.Adaptation,
+    "Connections": schema.Connection,
+    "stp": stp.Stp,
+    "Record": record.Record,
+    "events": record.Event,
+    "pairs": record.Pair,
+}
+# By the first word of their table: the kinds, and changes to a config that put one in it.
+KINDS = {
+    "transfer": (poisson_rate._TRANSFERS, lambda each: {"populations.Q": RATE | {"transfer": each}}),
+    "term": (signals._KINDS, lambda each: {"populations.P.rate": ["5 Hz", each]}),
+    "spread": (spreads.KINDS, lambda each: {"populations.Q": LIF | {"v_th": each}}),
+    "matrix": (
+        pairs._KINDS,
+        lambda each: {
+            "populations.Q": RATE | {"members": 2},
+            "connections.S": {"source": "Q", "target": "Q", "coupling": each},
+        },
+    ),
+}
+
+
+def documented_defaults():
+    """For each block, each key's cell in the column of defaults."""
+    found = defaultdict(dict)
+    for heading, header, rows in tables("config.md"):
+        owners = [heading]
+        for *first, keys, default, _ in rows if header[-3:] == ["key", "default", "meaning"] else ():
+            owners = list(MODELS) if first == ["all"] else quoted("".join(first)) or owners
+            for owner in owners:
+                found[owner] |= dict.fromkeys(quoted(keys), default)
+    return found
+
+
+def required(block):
+    return {key for key, field in block.model_fields.items() if field.is_required()} - set(block.defaults)
+
+
+def descendants(block):
+    return {block}.union(*map(descendants, block.__subclasses__()))
+
+
+def test_every_block_of_the_schema_has_its_table():
+    assert set(documented_defaults()) == set(BLOCKS)
+    covered = [*BLOCKS.values(), *(each for kinds, _ in KINDS.values() for each in kinds.values()), signals.Constant]
+    assert not [
+        block
+        for block in descendants(Block)
+        if block.__module__.startswith("stprun.")
+        and not any(
+            issubclass(each, block) or each.model_fields.keys() == block.model_fields.keys() for each in covered
+        )
+    ]
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_keys_and_defaults(name):
+    block, cells = BLOCKS[name], documented_defaults()[name]
+    if name == "recorded":
+        rows = next(rows for heading, _, rows in tables("data-files.md") if heading == "Recorded spikes")
+        assert {quoted(row[0])[0] for row in rows} == set(cells) - {"model", "members"}
+        cells |= {quoted(key)[0]: default for key, default, _ in rows}
+    assert set(cells) == set(block.model_fields)
+    assert {key for key, cell in cells.items() if cell == "required"} == required(block)
+    fixed = {key: field.default for key, field in block.model_fields.items() if not field.is_required()}
+    for key, value in (fixed | block.defaults).items():
+        if value is False or (value and isinstance(value, str | int | float | list | tuple)):
+            assert yaml.safe_load(cells[key].strip("`")) == (list(value) if isinstance(value, tuple) else value), key
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_kinds_their_keys_and_their_examples(name):
+    (kinds, changes), (rows,) = KINDS[name], [rows for _, header, rows in tables("config.md") if header[0] == name]
+    examples = [(yaml.safe_load(row[0].strip("`")), quoted(row[1])) for row in rows]
+    assert sorted(written["kind"] for written, _ in examples) == sorted(kinds)
+    for written, optional in examples:
+        assert sorted([*written, *optional]) == sorted(kinds[written["kind"]].model_fields)
+        feedforward(changes(written))
+
+
+def test_levels():
+    (rows,) = [rows for _, header, rows in tables("config.md") if header[0] == "level"]
+    assert [name for row in rows for name in quoted(row[0])] == list(LEVELS)
+
+
+def test_every_dataset_is_documented():
+    record = {"trial_average": True, "windows": {"w": ["0 s", "1 s"]}, "neurons": 1, "neuron_traces": ["V", "u", "x"]}
+    record |= yaml.safe_load(blocks("statistics.md", "yaml")[0])["record"]
+    config = example(
+        "population_spikes",
+        {"record": record, "levels": ["micro", "linear"], "response": {"input": "populations.E.mu"}},
+    )
+    paths = {
+        path
+        for plan in plans_of(config, Inputs())
+        for kind in plan.statistics
+        for path, _ in kind.datasets(plan.subject, plan.level)
+    }
+    names = {re.sub("^[AyuxR]_", "_", path.partition("/")[2]) for path in paths}
+    pages = text("results.md") + text("statistics.md")
+    assert [name for name in names if f"{name}`" not in pages and name.removesuffix("_sem") not in names] == []
