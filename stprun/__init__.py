@@ -11,6 +11,7 @@ from stprun.errors import ConfigError, SimulationError, StprunWarning
 
 if TYPE_CHECKING:
     from stprun.config.load import Config, load_config
+    from stprun.figures.overview import plot
     from stprun.fitting.synapse import fit
     from stprun.runner.analyze import analyze
     from stprun.runner.simulate import simulate
@@ -28,6 +29,7 @@ __all__ = [
     "fit",
     "load_config",
     "open_result",
+    "plot",
     "simulate",
     "sweep",
 ]
@@ -38,6 +40,7 @@ _HOMES = {
     "load_config": "config.load",
     "fit": "fitting.synapse",
     "analyze": "runner.analyze",
+    "plot": "figures.overview",
     "simulate": "runner.simulate",
     "sweep": "runner.sweep",
     "Result": "storage.result",

@@ -21,10 +21,6 @@ Only = Annotated[
 ]
 
 
-def words(only: list[str] | None) -> list[str]:
-    return [word.strip() for each in only or () for word in each.split(",") if word.strip()]
-
-
 def load(path: Path, settings: list[str] | None, grids: list[str] | None = None) -> "Config":
     """The config with --set and --grid applied. Raises ConfigError with the problems of all three."""
     from stprun.config.document import parse_value

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from stprun.cli.options import Only, words
+from stprun.cli.options import Only
 from stprun.errors import ConfigError, shorten, suggest
 from stprun.files import PICTURE_FORMATS
 
@@ -32,14 +32,19 @@ def plot(
         str | None, typer.Option(metavar="quick|paper", help="For figures: how long the runs are (default: quick).")
     ] = None,
     only: Only = None,
+    time: Annotated[
+        str | None,
+        typer.Option(metavar="START,END|all", help="For a run: the stretch that its traces show, as in 10s,15s."),
+    ] = None,
     jobs: Annotated[int | None, typer.Option(min=1, help="For figures: cores to use (default: all).")] = None,
 ) -> None:
     """Draw a result, or run and draw the figures of Schmutz, Gerstner and Schwalger (2020)."""
     format, quality = _choice("--format", format, PICTURE_FORMATS), _choice("--quality", quality, _QUALITIES)
     names = [each.lower() for each in targets]
     if all(name in (*_FIGURES, "all") for name in names):
-        if only:
-            raise ConfigError("--only: the paper's figures have fixed panels; leave it out, or name a result")
+        if only or time:
+            option = "--only" if only else "--time"
+            raise ConfigError(f"{option}: the paper's figures have fixed panels; leave it out, or name a result")
         figures = _FIGURES if "all" in names else tuple(dict.fromkeys(names))
         _figures(figures, output or Path("figures"), format or "png", quality or "quick", jobs)
         return
@@ -57,7 +62,7 @@ def plot(
     for option, value in (("--quality", quality), ("--jobs", jobs)):
         if value is not None:
             raise ConfigError(f"{option}: drawing a result runs nothing; leave it out, or name a figure such as fig6")
-    _result(Path(targets[0]), output, format, words(only))
+    _result(Path(targets[0]), output, format, only, time)
 
 
 def _choice(option: str, value: str | None, choices: tuple[str, ...]) -> str | None:
@@ -78,7 +83,7 @@ def _figures(names: tuple[str, ...], folder: Path, format: str, quality: str, jo
         typer.echo(path)
 
 
-def _result(path: Path, output: Path | None, format: str | None, only: list[str]) -> None:
+def _result(path: Path, output: Path | None, format: str | None, only: list[str] | None, time: str | None) -> None:
     from stprun.storage.result import open_result
 
     result = open_result(path)
@@ -91,5 +96,5 @@ def _result(path: Path, output: Path | None, format: str | None, only: list[str]
     from stprun.figures import overview, style
 
     style.check_output(output)
-    style.save(overview.draw(result, only), output)
+    style.save(overview.plot(result, only, time), output)
     typer.echo(output)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from stprun.cli.options import Only, words
+from stprun.cli.options import Only
 from stprun.errors import ConfigError, warn
 
 
@@ -28,6 +28,7 @@ def show(
     from stprun.cli.table import print_result
     from stprun.storage.result import file_of, open_result
     from stprun.storage.rows import rows
+    from stprun.storage.series import words_in
 
     with open_result(file) as result:
         if as_config:
@@ -43,12 +44,12 @@ def show(
             unchecked = "can be read, but it has no checksums to show whether their values are intact"
             print(f"{file}: all {len(result):,} datasets {'are intact' if file_of(result).contents else unchecked}")
         elif as_csv:
-            _print_csv(rows(result, words(only)))
+            _print_csv(rows(result, words_in(only)))
         elif as_json:
             head = {key: result.attrs[key] for key in ("kind", "seed")} | {"axes": result.axes}
-            _print_json(head, rows(result, words(only)))
+            _print_json(head, rows(result, words_in(only)))
         else:
-            print_result(result, file, words(only), everything)
+            print_result(result, file, words_in(only), everything)
 
 
 def _print_csv(rows: Iterable[dict[str, Any]]) -> None:

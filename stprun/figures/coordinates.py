@@ -79,8 +79,3 @@ class Coordinate:
             axis.set_ticks(self.places, [f"{each:.6g}" for each in self.places])
         else:
             axes.locator_params(axis=which, nbins=4)
-
-
-def spread(count: int, most: int) -> list[int]:
-    """At most `most` of `count` positions, evenly spaced from the first to the last."""
-    return [int(each) for each in np.linspace(0, count - 1, min(count, most)).round()]

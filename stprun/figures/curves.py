@@ -16,46 +16,42 @@ Values = NDArray[np.float64]
 Index = tuple[int, ...]
 
 COLUMNS = 1500  # more than a panel has pixels
-_BLOCK = 2**21  # samples read at once
+BLOCK = 2**21  # samples read at once
 _HISTOGRAM_SAMPLES = 2 * 10**7
 _HISTOGRAM_BARS = 50
 
 
-def envelope(result: Result, name: str, index: Index, count: int) -> tuple[Values, Values, Values]:
-    """The first `count` samples of a trace in at most COLUMNS groups: each one's start, minimum and maximum.
+def envelope(result: Result, name: str, index: Index, bins: range) -> tuple[Values, Values, Values]:
+    """Some bins of a trace in at most COLUMNS groups: each one's start, minimum and maximum.
 
     Unlike taking every n-th sample, this keeps every peak.
     """
-    width = -(-count // COLUMNS)
-    stride = width * max(_BLOCK // width, 1)
+    width = -(-len(bins) // COLUMNS)
+    stride = width * max(BLOCK // width, 1)
     lows, highs = [], []
-    for first in range(0, count, stride):
-        block = result.read(name, (*index, slice(first, min(first + stride, count))))
+    for first in bins[::stride]:
+        block = result.read(name, (*index, slice(first, min(first + stride, bins.stop))))
         starts = np.arange(0, len(block), width)
         lows.append(np.fmin.reduceat(block, starts))
         highs.append(np.fmax.reduceat(block, starts))
-    return (
-        np.arange(0, count, width, dtype=float) * result.config.record.bin,
-        np.concatenate(lows),
-        np.concatenate(highs),
-    )
+    return np.array(bins[::width], float) * result.config.record.bin, np.concatenate(lows), np.concatenate(highs)
 
 
-def trace(axes: Axes, result: Result, name: str, index: Index, count: int | None = None, **changes: Any) -> None:
-    """Draw the trace `name` at `index` (sweep point and trial), or its first `count` bins."""
-    count = count or result.spec(name).shape[-1]
-    time, low, high = envelope(result, name, index, count)
+def trace(axes: Axes, result: Result, name: str, index: Index, bins: range | None = None, **changes: Any) -> None:
+    """Draw the trace `name` at `index` (sweep point and trial), or some of its bins."""
+    bins = bins or range(result.spec(name).shape[-1])
+    time, low, high = envelope(result, name, index, bins)
     look = style.line(name.partition("/")[0], linewidth=0.8) | changes
-    if len(time) == count:
-        axes.plot(time, low, marker="o" if count == 1 else "", **look)
+    if len(time) == len(bins):
+        axes.plot(time, low, marker="o" if len(bins) == 1 else "", **look)
     else:  # dashes would hide peaks
         look |= {"linestyle": "-", "linewidth": 0.5}
         axes.plot(np.repeat(time, 2), np.column_stack([low, high]).ravel(), **look)
-    time_axis(axes, count * result.config.record.bin)
+    time_axis(axes, bins, result.config.record.bin)
 
 
-def time_axis(axes: Axes, end: float) -> None:
-    axes.set_xlim(0, end)
+def time_axis(axes: Axes, bins: range, width: float) -> None:
+    axes.set_xlim(bins.start * width, bins.stop * width)
     axes.locator_params(axis="x", nbins=7, steps=[1, 2, 5, 10])
 
 
@@ -105,10 +101,10 @@ def spectra(axes: Axes, curves: dict[str, tuple[Values, Values]], symbol: str, *
 def _blocks(result: Result, name: str) -> Iterator[Values]:
     """A run's trace in pieces: its first trial, and as many more as a histogram has use for."""
     trials, count = result.spec(name).shape
-    trials, rows = min(trials, max(_HISTOGRAM_SAMPLES // count, 1)), max(_BLOCK // count, 1)
+    trials, rows = min(trials, max(_HISTOGRAM_SAMPLES // count, 1)), max(BLOCK // count, 1)
     for trial in range(0, trials, rows):
-        for first in range(0, count, _BLOCK):
-            where = slice(trial, min(trial + rows, trials)), slice(first, min(first + _BLOCK, count))
+        for first in range(0, count, BLOCK):
+            where = slice(trial, min(trial + rows, trials)), slice(first, min(first + BLOCK, count))
             yield result.read(name, where).ravel()
 
 

@@ -1,26 +1,39 @@
-"""`draw`: a fitting picture of any result."""
+"""`plot`: a fitting picture of any result."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from stprun.errors import ConfigError
 from stprun.figures import run, sheet, style, sweep_curves, sweep_maps
 from stprun.figures.coordinates import Coordinate
-from stprun.storage.result import Result
+from stprun.storage.result import Result, open_result
+from stprun.storage.series import words_in
 
 
 @style.styled()
-def draw(result: Result, only: Sequence[str] = ()) -> Figure:
-    """Draw a run, a sweep or an analysis. `only` names the populations and connections to show."""
+def plot(result: Result | str | os.PathLike[str], only: str | Iterable[str] | None = None, time: Any = None) -> Figure:
+    """The picture of a run, a sweep or an analysis, as `stprun plot` draws it. Raises ConfigError.
+
+    `only` names the parts to show, such as ["E", "EE.x"]. `time` is the stretch of a run's traces: (start, end) in s,
+    or "all". matplotlib's back end and settings stay as they are.
+    """
+    if isinstance(result, str | os.PathLike):
+        result = open_result(result)
+    if not isinstance(result, Result):
+        raise ConfigError(f"plot: expected a result or its file, found {type(result).__name__}; run simulate first")
+    if time is not None and result.kind != "run":
+        raise ConfigError(f"--time: the picture of this {result.kind} has no time axis; leave it out")
     if result.kind == "analysis":
         from stprun.figures import bifurcation
 
-        return bifurcation.draw(result, only)
-    # A static connection only repeats its source's activity.
-    static = [name for name, link in result.config.connections.items() if not link.stp]
+        return bifurcation.draw(result, words_in(only))
+    parts = sheet.parts(result, words_in(only))
     if not result.axes:
-        return run.draw(result, sheet.owners(result, only, skip=static))
+        return run.draw(result, parts, time)
 
     coordinates = [Coordinate.of(result, name) for name in result.axes]
     varied = [each for each in coordinates if len(each) > 1] or coordinates[:1]
@@ -28,9 +41,8 @@ def draw(result: Result, only: Sequence[str] = ()) -> Figure:
     if not result.complete:
         done = np.all([result[f"{level}/status"] == 1 for level in result.config.levels], axis=0)
         notes.append(f"unfinished: {done.sum():,} of {done.size:,} points are done")
-    # A source's activity is what the config says, at every level.
-    inputs = [name for name, population in result.config.populations.items() if population.model == "poisson"]
-    owners = sheet.owners(result, only, skip=static + inputs)
+    if any(name.endswith("_member") for name in result):
+        notes.append("an array stands for the mean over its neurons")
     if len(varied) == 1:
-        return sweep_curves.draw(result, owners, varied[0], notes)
-    return sweep_maps.draw(result, owners, varied, notes)
+        return sweep_curves.draw(result, parts, varied[0], notes)
+    return sweep_maps.draw(result, parts, varied, notes)

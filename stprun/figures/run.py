@@ -1,157 +1,135 @@
-"""The picture of a single run: rasters, traces, spectra, histograms and means, with the levels overlaid."""
+"""The picture of a single run: what happens over time on the left, and means, spectra and histograms on the right."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from stprun.figures import curves, response, sheet, style
-from stprun.figures.sheet import Panel
-from stprun.levels import THEORY
+from stprun.errors import ConfigError
+from stprun.figures import curves, over_time, response, sheet, stretch, style
+from stprun.figures.sheet import Group, Panel, Part
+from stprun.models.base import Neuron
+from stprun.storage import series
 from stprun.storage.result import Result
-from stprun.units import format_time
+from stprun.storage.series import Series
 
-_CLOSE_UP = 400  # bins
-_MOST_IN_A_THIRD = 8000  # bins; more would merge into a block in a narrow panel
-_MAX_DOTS = 50_000
-_BLOCK = 2**21  # spikes read at once
+_FEW_MEMBERS = 20
 
 
-def draw(result: Result, owners: dict[str, str]) -> Figure:
-    figure = sheet.arrange(group for owner, variables in owners.items() for group in _groups(result, owner, variables))
-    sheet.heading(figure, result)
+def draw(result: Result, parts: list[Part], time: Any) -> Figure:
+    kept = [
+        path
+        for part in sorted(parts, key=lambda part: part.rank)
+        for variable in part.traced
+        for path in sheet.having(result, part.owner, variable).values()
+    ]
+    has_time = "time" in result or any(path.endswith("/spike_time") for path in result)
+    if time is not None and not has_time:
+        raise ConfigError("--time: this result has no traces; leave it out, or run with record.traces")
+    bins = stretch.readable(result, next(iter(kept), None)) if time is None else stretch.chosen(result, time)
+    groups = [group for part in parts for group in _groups(result, part, bins)]
+    shows_time = any(panel.span > 1 for group in groups for panel in group.panels)
+    figure = sheet.arrange(result, groups, stretch.describe(result, bins) if shows_time else [])
     style.legend(figure, result.config.levels)
     return figure
 
 
-def _groups(result: Result, owner: str, variables: str) -> Iterator[list[Panel]]:
-    if f"micro/{owner}/spike_time" in result:
-        title = "spikes at micro" + (", first trial" if result.config.trials > 1 else "")
-        yield _over_time(result, owner, title, partial(raster, result=result, population=owner))
-    yield from _trace_groups(result, owner, variables)
+def _groups(result: Result, part: Part, bins: range) -> Iterator[Group]:
+    """All that is drawn of one population, connection or other part. A new kind of panel goes here."""
+    owner, config = part.owner, result.config
+    others = [panel for variable in part.others for panel in _means(result, owner, variable)]
+    yield Group(owner, part.rank, (over_time.neurons(result, owner, bins) if part.is_whole else []) + others)
+    if not part.traced:
+        return
+    main, *details = part.traced
+    # Levels lie on top of each other where they share the spikes of a source, and where trials average out.
+    link = config.connections.get(owner)
+    is_shared = bool(link and not isinstance(config.populations[link.source], Neuron))
 
-    name, main = sheet.name(owner), variables[0]
+    def courses(variable: str, overlaid: bool) -> list[Panel]:
+        """The most telling one first."""
+        first = over_time.traces(result, owner, variable, bins, False, overlaid)
+        mean = over_time.traces(result, owner, variable, bins, True, overlaid or config.trials > 1)
+        return mean + first if config.trials > 1 else first or mean
 
-    def means(variable: str) -> Panel:
-        if sheet.having(result, owner, f"{variable}_window"):
-            return Panel(f"{name}: means in windows", partial(_windows, result=result, owner=owner, variable=variable))
-        return Panel(f"{name}: mean ± standard error", partial(_means, result=result, owner=owner, variable=variable))
-
-    summary = [means(main), *sheet.spectra(result, owner, main, {(): "spectrum"})]
-    if levels := list(sheet.having(result, owner, "A")):
-        summary.append(Panel(f"{name}: histogram", partial(_histogram, result=result, owner=owner, levels=levels)))
-    yield summary + [means(each) for each in variables if each == "R"]
-    yield response.panels(result, owner, main, {(): ""})
-
-
-def _trace_groups(result: Result, owner: str, variables: str) -> Iterator[list[Panel]]:
-    """A or y in one trial and averaged over trials; then u, x and R in the better of the two."""
-    config = result.config
-    bins = config.bins(config.duration)
-    titles = {"": f"{format_time(config.record.bin)} bins" + (", first trial" if config.trials > 1 else "")}
-    if config.record.trial_average:
-        titles["_trial_mean"] = f"mean of {config.trials} trials" if config.trials > 1 else titles[""]
-
-    def kept(variable: str) -> list[tuple[str, partial[None]]]:
-        found = {
-            title: partial(_traces, result=result, owner=owner, variable=variable, suffix=suffix)
-            for suffix, title in titles.items()
-            if any(level not in THEORY for level in sheet.having(result, owner, variable + suffix))
-        }
-        return list(found.items())
-
-    def narrow(title: str, drawing: partial[None], span: int = 1) -> Panel:
-        if bins > _MOST_IN_A_THIRD:
-            return _close_up(result, owner, drawing)
-        return Panel(f"{sheet.name(owner)}: {title}", partial(drawing, count=bins), span)
-
-    main = kept(variables[0])
-    if len(main) == 2 and bins <= curves.COLUMNS:
-        yield [narrow(*main[0]), narrow(*main[1], span=2)]
-    else:
-        yield from (_over_time(result, owner, *each) for each in main)
-    others = [found[-1] for variable in variables[1:] if (found := kept(variable))]
-    if len(others) > 1 and (main or bins <= _MOST_IN_A_THIRD):
-        yield [narrow(*each) for each in others]
-    else:
-        yield from (_over_time(result, owner, *each) for each in others)
+    shown = courses(main, overlaid=False)
+    summary = _means(result, owner, main) + sheet.spectra(result, owner, main, {(): "spectrum"})
+    summary += _means(result, owner, "R") if "R" in details else _scatter(result, owner, main)
+    yield Group(owner, part.rank, shown[:1] + summary[: sheet.COLUMNS - sum(panel.span for panel in shown[:1])])
+    yield Group(owner, part.rank, response.panels(result, owner, main, {(): ""}))
+    small = [panel for variable in details for panel in courses(variable, is_shared)[:1]]
+    small = [replace(panel, span=min(panel.span, sheet.COLUMNS // len(small))) for panel in small]
+    yield Group(
+        owner,
+        part.rank + 1,
+        small or [panel for each in details if each != "R" for panel in _means(result, owner, each)],
+    )
+    yield Group(owner, part.rank + 3, shown[1:])
 
 
-def _over_time(result: Result, owner: str, title: str, drawing: partial[None]) -> list[Panel]:
-    """A row with the whole run and, if that is too long to show single bins, its start."""
-    bins = result.config.bins(result.config.duration)
-    whole = f"{sheet.name(owner)}: {title}", partial(drawing, count=bins)
-    return [Panel(*whole, 3)] if bins <= curves.COLUMNS else [Panel(*whole, 2), _close_up(result, owner, drawing)]
+def _means(result: Result, owner: str, variable: str) -> list[Panel]:
+    whole, *windows = series.read(result, owner, variable)
+    name, label = sheet.name(owner), sheet.label(whole, "mean")
+    if windows:
+        return [Panel(f"{name}: in windows", partial(_windows, windows=windows, label=label))]
+    drawing = partial(_members, part="mean") if whole.array else _levels
+    return [Panel(f"{name}: {sheet.meaning(whole)}", partial(drawing, each=whole, label=label))]
 
 
-def _close_up(result: Result, owner: str, drawing: partial[None]) -> Panel:
-    title = f"{sheet.name(owner)}: the first {format_time(_CLOSE_UP * result.config.record.bin)}"
-    return Panel(title, partial(drawing, count=_CLOSE_UP))
+def _scatter(result: Result, owner: str, variable: str) -> list[Panel]:
+    whole, name = series.read(result, owner, variable)[0], sheet.name(owner)
+    if whole.array:
+        drawing = partial(_members, each=whole, part="sd", label=sheet.label(whole, "SD of"))
+        return [Panel(f"{name}: standard deviation", drawing)]
+    levels = list(sheet.having(result, owner, "A"))
+
+    def draw(axes: Axes) -> None:
+        curves.histogram(axes, result, owner, levels)
+        axes.set_yscale("log")  # rare bursts are the point of many networks
+
+    return [Panel(f"{name}: histogram", draw)] if levels else []
 
 
-def raster(axes: Axes, result: Result, population: str, count: int) -> None:
-    """Draw the kept spikes in the first `count` bins of the first trial."""
-    path, end = f"micro/{population}/spike_", count * result.config.record.bin
-    times, neurons = [np.empty(0)], [np.empty(0, np.int64)]
-    total = result.spec(path + "time").shape[0]
-    for first in range(0, total, _BLOCK):
-        block = (slice(first, min(first + _BLOCK, total)),)
-        time = result.read(path + "time", block)
-        shown = (result.read(path + "trial", block) == 0) & (time < end)
-        times.append(time[shown])
-        neurons.append(result.read(path + "neuron", block)[shown])
-    time, neuron = np.concatenate(times), np.concatenate(neurons).astype(np.int64)
-    kept = min(result.config.record.neurons, result.config.populations[population].size or neuron.max(initial=0) + 1)
-    if len(time) <= _MAX_DOTS:
-        size = float(np.clip(70 / kept, 0.8, 5))
-        axes.plot(time, neuron, "|", color="black", markersize=size, markeredgewidth=0.5, rasterized=len(time) > 5000)
-    else:  # dots would merge into a black block, so shade by their number
-        rows, columns = min(kept, 200), 800
-        cells = neuron * rows // kept * columns + np.minimum((time * (columns / end)).astype(np.int64), columns - 1)
-        counts = np.bincount(cells, minlength=rows * columns).reshape(rows, columns)
-        axes.imshow(counts, cmap="Greys", vmin=0, origin="lower", aspect="auto", extent=(0, end, -0.5, kept - 0.5))
-    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
-    curves.time_axis(axes, end)
-    axes.set(ylim=(-0.5, kept - 0.5), xlabel="time (s)", ylabel="neuron")
-
-
-def _traces(axes: Axes, result: Result, owner: str, variable: str, suffix: str, count: int) -> None:
-    paths = sheet.having(result, owner, variable + suffix)
-    for position, path in enumerate(path for level, path in paths.items() if level not in THEORY):
-        see_through = count > curves.COLUMNS and position > 0
-        curves.trace(axes, result, path, () if suffix else (0,), count, alpha=0.55 if see_through else 1.0)
-    for level, path in sheet.having(result, owner, f"{variable}_mean").items():
-        if level in THEORY:
-            axes.axhline(float(result[path]), **style.line(level))
-    axes.set(xlabel="time (s)", ylabel=sheet.symbol(variable))
-
-
-def _means(axes: Axes, result: Result, owner: str, variable: str) -> None:
-    paths, errors = sheet.having(result, owner, f"{variable}_mean"), sheet.having(result, owner, f"{variable}_sem")
-    for row, (level, path) in enumerate(paths.items()):
-        error = float(result[errors[level]]) if level in errors else np.nan
+def _levels(axes: Axes, each: Series, label: str) -> None:
+    for row, (level, (mean, error, _)) in enumerate(each.levels.items()):
         look = style.points(level, linestyle="none", markersize=4)
-        axes.errorbar(float(result[path]), row, xerr=error if error > 0 else None, capsize=2, **look)
-    axes.set_yticks(range(len(paths)), list(paths))
-    axes.locator_params(axis="x", nbins=4)
-    axes.set(ylim=(len(paths) - 0.5, -0.5), xlabel=sheet.symbol(variable, "mean"))
+        axes.errorbar(float(mean), row, xerr=float(error) if error > 0 else None, capsize=2, **look)
+    axes.set_yticks(range(len(each.levels)), list(each.levels))
+    axes.locator_params(axis="x", nbins=3)
+    axes.set(ylim=(len(each.levels) - 0.5, -0.5), xlabel=label)
 
 
-def _histogram(axes: Axes, result: Result, owner: str, levels: list[str]) -> None:
-    curves.histogram(axes, result, owner, levels)
-    axes.set_yscale("log")  # rare bursts are the point of many networks
+def _beside(count: int, position: int, levels: int) -> Any:
+    """Places for one level's values, so that those of the others don't hide them."""
+    return np.arange(count) + 0.5 * ((position + 0.5) / levels - 0.5)
 
 
-def _windows(axes: Axes, result: Result, owner: str, variable: str) -> None:
-    paths, names = sheet.having(result, owner, f"{variable}_window"), list(result.config.record.windows)
-    for position, (level, path) in enumerate(paths.items()):
-        mean, error = sheet.window_means(result, path)
-        rows = np.arange(len(names)) + 0.5 * ((position + 0.5) / len(paths) - 0.5)
-        axes.errorbar(mean, rows, xerr=np.nan_to_num(error), **style.points(level, linestyle="none", markersize=4))
-    every = -(-len(names) // 10)
-    axes.set_yticks(range(0, len(names), every), [sheet.name(each) for each in names[::every]])
-    axes.locator_params(axis="x", nbins=4)
-    axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=sheet.symbol(variable, "mean"))
+def _members(axes: Axes, each: Series, part: str, label: str) -> None:
+    assert each.array
+    for position, (level, numbers) in enumerate(each.levels.items()):
+        values, errors = getattr(numbers, part), np.nan_to_num(numbers.sem) * (part == "mean")
+        if len(values) <= _FEW_MEMBERS:
+            look = style.points(level, linestyle="none", markersize=4)
+            axes.errorbar(_beside(len(values), position, len(each.levels)), values, errors, **look)
+        else:
+            axes.plot(values, **style.line(level))
+            band = values - errors, values + errors
+            axes.fill_between(range(len(values)), *band, color=style.COLOURS[level], alpha=0.15, linewidth=0)
+    sheet.member_axis(axes.xaxis, each.result, each.array)
+    axes.set(xlim=(-0.5, len(values) - 0.5), xlabel="member", ylabel=label)
+
+
+def _windows(axes: Axes, windows: list[Series], label: str) -> None:
+    levels = list(windows[0].levels)
+    for position, level in enumerate(levels):
+        mean, error, _ = np.array([each.whole[level] for each in windows]).T
+        look = style.points(level, linestyle="none", markersize=4)
+        axes.errorbar(mean, _beside(len(windows), position, len(levels)), xerr=np.nan_to_num(error), **look)
+    every = -(-len(windows) // 10)
+    axes.set_yticks(range(0, len(windows), every), [sheet.name(str(each.window)) for each in windows[::every]])
+    axes.locator_params(axis="x", nbins=3)
+    axes.set(ylim=(len(windows) - 0.5, -0.5), xlabel=label)

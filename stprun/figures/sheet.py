@@ -4,43 +4,76 @@ import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from stprun.errors import ConfigError, shorten, suggest, warn
+from stprun.errors import shorten, warn
 from stprun.figures import curves, style
 from stprun.figures.curves import Index, Values
+from stprun.statistics.quantities import VARIABLES
+from stprun.storage import series
 from stprun.storage.result import Result
-from stprun.storage.series import over_trials
+from stprun.storage.series import Series
 
-MAX_OWNERS = 8
-_COLUMNS = 3
+COLUMNS, WIDE, HALF = 6, 4, 3
+MOST_NAMED = 8  # members along an axis
+TALLEST, MARGINS = 9.9, 0.7  # inches, as all lengths here: the whole sheet, and its heading and legend
+_COLUMN, _ROW, _LABELS = 2.1, 1.5, 0.55
+
+
+@dataclass(frozen=True)
+class Part:
+    """A population, a connection, or whatever else has statistics."""
+
+    owner: str
+    traced: list[str]  # out of A, y, u, x and R
+    others: list[str]  # its further series
+    rank: int  # see `series.rank`
+    is_whole: bool  # if not, only some of its variables were asked for
 
 
 @dataclass(frozen=True)
 class Panel:
     title: str
-    draw: Callable[[Axes], None]
-    span: int = 1  # of three columns
+    draw: Callable[..., None]  # takes the axes of each strip
+    span: int = 1  # of COLUMNS
+    strips: int = 1  # one below the other, with the same scales
+    height: float = 0.36  # the least for a strip
 
 
-def owners(result: Result, only: Sequence[str], skip: Sequence[str] = ()) -> dict[str, str]:
-    """The populations and connections to draw, each with its variables: `only`, or else all but `skip`."""
-    known: dict[str, str] = {}
-    for owner, variable in result.config.variables():
-        known[owner] = known.get(owner, "") + variable
-    if unknown := [name for name in only if name not in known]:
-        raise ConfigError(
-            f'--only: no population or connection is named "{shorten(name)}"; {suggest(name, known)}'
-            for name in unknown
-        )
-    names = list(dict.fromkeys(only)) or [name for name in known if name not in skip] or list(known)
-    if len(names) > MAX_OWNERS:
-        rest = shorten(",".join(names[MAX_OWNERS:]), 200)
-        warn(f"one picture holds {MAX_OWNERS} populations and connections; draw the rest with --only {rest}")
-    return {name: known[name] for name in names[:MAX_OWNERS]}
+@dataclass(frozen=True)
+class Group:
+    """Panels that are drawn together or not at all. Those of the highest rank are the first to find no room."""
+
+    owner: str
+    rank: int
+    panels: Sequence[Panel]
+
+
+def parts(result: Result, only: Sequence[str]) -> list[Part]:
+    """What `only` names. Else all but what repeats another part or, in a sweep, the config."""
+    found = []
+    for owner, variables in series.choose(result, only).items():
+        traced = [each for each in variables if each in VARIABLES]
+        rank = 0 if only else min(series.rank(result, owner, each) for each in variables)
+        found.append(Part(owner, traced, variables[len(traced) :], rank, not only or owner in only))
+
+    def repeats(part: Part) -> bool:
+        is_input = part.owner in result.config.populations and part.rank > 0 and not part.others
+        return part.rank == series.REPEATS or bool(result.axes and is_input)
+
+    return [part for part in found if not repeats(part)] or found
+
+
+def spread(count: int, most: int) -> list[int]:
+    """At most `most` of `count` positions, evenly spaced from the first to the last."""
+    return [int(each) for each in np.linspace(0, count - 1, min(count, most)).round()]
 
 
 def having(result: Result, owner: str, dataset: str) -> dict[str, str]:
@@ -67,6 +100,47 @@ def symbol(variable: str, before: str = "") -> str:
     return style.label(f"{before} ${variable}$".strip(), "Hz" if variable in "Ay" else "")
 
 
+def label(each: Series, before: str) -> str:
+    """An axis label for any series. `before` says which statistic of a trace it is."""
+    return symbol(each.variable, before) if each.variable in VARIABLES else style.label(each.variable, each.unit)
+
+
+def meaning(each: Series) -> str:
+    return "mean ± s.e." if each.variable in VARIABLES else each.variable
+
+
+def name_strip(axes: Axes, words: str) -> None:
+    axes.set_ylabel(words, rotation=0, ha="right", va="center")
+
+
+def member_axis(axis: Axis, result: Result, array: str, places: Any = None) -> None:
+    """Ticks for some members of an array, which lie at `places` or else at their numbers."""
+    labels = series.members(result, array)
+    places = np.arange(len(labels)) if places is None else places
+    if isinstance(labels[0], str):
+        shown = range(0, len(labels), -(-len(labels) // MOST_NAMED))
+    else:
+        ticks = MaxNLocator(4, integer=True, min_n_ticks=1).tick_values(0, len(labels) - 1)
+        shown = range(0, len(labels), max(int(ticks[-1] - ticks[0]) // max(len(ticks) - 1, 1), 1))
+    words = [style.text(shorten(labels[each], 12)) for each in shown]
+    slanted = getattr(axis, "axis_name", "") == "x" and sum(map(len, words)) > 20
+    look: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
+    axis.set_ticks(places[list(shown)], words, **look)
+
+
+def map_height(result: Result, array: str) -> float:
+    return float(np.clip(0.11 * len(series.members(result, array)), 0.36, 0.9))
+
+
+def value_scale(arrays: Sequence[Values]) -> Normalize:
+    finite = np.concatenate([each[np.isfinite(each)] for each in arrays])
+    return Normalize(finite.min(), finite.max()) if finite.size else Normalize(0, 1)
+
+
+def colour_bar(colours: Any, strips: Sequence[Axes], words: str) -> None:
+    strips[0].figure.colorbar(colours, ax=strips, label=words, pad=0.01, aspect=12 + 6 * len(strips))
+
+
 def heading(figure: Figure, result: Result, notes: Iterable[str] = ()) -> None:
     """The config's description, and below it whatever the reader must know about the picture."""
     letters = int(figure.get_figwidth() * 13)
@@ -76,27 +150,74 @@ def heading(figure: Figure, result: Result, notes: Iterable[str] = ()) -> None:
         figure.suptitle("\n".join(map(style.text, lines)))
 
 
-def arrange(groups: Iterable[Sequence[Panel]]) -> Figure:
-    """Draw panels from left to right. Each group starts a new row."""
+def _rows(groups: Iterable[Group]) -> list[list[Panel]]:
+    """A group begins a new row unless all of it fits into the last, and that is its owner's or as small as it is."""
     rows: list[list[Panel]] = []
+    used, last = COLUMNS, None
     for group in groups:
-        used = _COLUMNS
-        for panel in group:
-            if used + panel.span > _COLUMNS:
+        width = sum(panel.span for panel in group.panels)
+        if used + width > COLUMNS or (last != group.owner and (width != used or width != len(group.panels))):
+            used = COLUMNS
+        for panel in group.panels:
+            if used + panel.span > COLUMNS:
                 rows.append([])
                 used = 0
             rows[-1].append(panel)
-            used += panel.span
-    figure = style.new_figure(9.0, 1.75 * len(rows) + 0.8)
-    grid = figure.add_gridspec(len(rows), max(sum(panel.span for panel in row) for row in rows))
-    for number, row in enumerate(rows):
+            used, last = used + panel.span, group.owner
+    return rows
+
+
+def _height(row: list[Panel]) -> float:
+    return min(max(_ROW, *(_LABELS + panel.strips * panel.height for panel in row)), TALLEST - MARGINS)
+
+
+def note_no_room(left_out: Iterable[str], shown: Iterable[str]) -> list[str]:
+    """For the heading. Both are owners. One that isn't in the picture at all gets a warning too."""
+    names, seen = dict.fromkeys(left_out), set(shown)
+    if missing := [each for each in names if each not in seen]:
+        warn(f"the picture has no room for all parts; draw the rest with --only {shorten(','.join(missing), 200)}")
+        return [f"no room for {shorten(', '.join(missing), 80)} (--only chooses)"]
+    return [f"no room for some panels of {shorten(', '.join(names), 80)} (--only chooses)"] if names else []
+
+
+def arrange(result: Result, groups: Sequence[Group], notes: Sequence[str]) -> Figure:
+    """Draw as many groups as a sheet can hold, from left to right."""
+    groups, kept = [group for group in groups if group.panels], list[int]()
+    for position in sorted(range(len(groups)), key=lambda each: groups[each].rank):
+        if kept and sum(map(_height, _rows(groups[each] for each in sorted([*kept, position])))) > TALLEST - MARGINS:
+            break
+        kept.append(position)
+    rows = _rows(groups[each] for each in sorted(kept))
+    heights, strips = np.array(list(map(_height, rows))), [max(panel.strips for panel in row) for row in rows]
+    heights *= min((TALLEST - MARGINS) / heights.sum(), 1.35)
+    columns = max(sum(panel.span for panel in row) for row in rows)
+    figure = style.new_figure(max(_COLUMN * columns, 3.2 * min(columns, 3), 5), heights.sum() + MARGINS)
+    figure.get_layout_engine().set(h_pad=0.03, hspace=0)  # type: ignore[union-attr, call-arg]
+    grid = figure.add_gridspec(sum(strips), columns, height_ratios=np.repeat((heights - _LABELS) / strips, strips))
+    top = 0
+    for row, count in zip(rows, strips, strict=True):
         column = 0
         for panel in row:
-            axes = figure.add_subplot(grid[number, column : column + panel.span])
-            axes.set_title(panel.title)
-            panel.draw(axes)
+            cells, stack = count // panel.strips, list[Axes]()
+            for first in range(top, top + panel.strips * cells, cells):
+                shared = dict.fromkeys(("sharex", "sharey"), stack[0] if stack else None)
+                stack.append(figure.add_subplot(grid[first : first + cells, column : column + panel.span], **shared))
+            is_long = len(panel.title.partition("\n")[0]) > 27 * panel.span
+            stack[0].set_title(panel.title.replace(": ", ":\n", is_long))
+            panel.draw(*stack)
+            for axes in stack[:-1]:
+                axes.tick_params(which="both", labelbottom=False)
             column += panel.span
+        top += count
+    left_out = (group.owner for position, group in enumerate(groups) if position not in kept)
+    heading(figure, result, [*notes, *note_no_room(left_out, (groups[each].owner for each in kept))])
     return figure
+
+
+def over_neurons(result: Result, path: str, index: Index, values: Any) -> Any:
+    """The `values` that a dataset over frequency has at a point, averaged over the neurons if it is an array's."""
+    array = series.array_of(result, path)
+    return series.weighted(values.T, series.sizes(result, array)[index]) if array else values
 
 
 def spectra(result: Result, owner: str, variable: str, points: dict[Index, str]) -> list[Panel]:
@@ -106,14 +227,12 @@ def spectra(result: Result, owner: str, variable: str, points: dict[Index, str])
         return []
 
     def draw(axes: Axes, index: Index) -> None:
-        powers = {level: result.read(path, (*index, slice(None))) for level, path in paths.items()}
+        powers = {
+            level: over_neurons(result, path, index, result.read(path, (*index, ...))) for level, path in paths.items()
+        }
         reduced = {level: curves.band_extremes(result["frequency"], power) for level, power in powers.items()}
         curves.spectra(axes, reduced, f"${variable}$", linewidth=0.9)
+        axes.set_ylabel(f"two-sided PSD\nof ${variable}$ (Hz)")
 
-    return [Panel(f"{name(owner)}: {title}", partial(draw, index=index)) for index, title in points.items()]
-
-
-def window_means(result: Result, path: str) -> tuple[Values, Values]:
-    """The mean over trials of each window, and its standard error (NaN with one trial)."""
-    mean, error, _ = over_trials(result[path].swapaxes(-1, -2))
-    return mean, error
+    whose = f"a member of {name(owner)}" if series.array_of(result, next(iter(paths.values()))) else name(owner)
+    return [Panel(f"{whose}: {title}", partial(draw, index=index)) for index, title in points.items()]

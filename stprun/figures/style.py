@@ -4,6 +4,7 @@ Figures are plain `Figure` objects, made without pyplot: they need no display an
 Decorate a function that draws with `@styled()`, start it with `new_figure`, and pass users' words through `text`.
 """
 
+import io
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from stprun import files
 from stprun.errors import ConfigError, SimulationError, warn
 
 PAGE_WIDTH = 7.2  # inches: a journal's two columns
+MAP = "viridis"
 
 # The paper's colours for its three levels. Every level has its own dashes too, for print and for colour-blind readers.
 _LEVELS: dict[str, tuple[str, Any, str]] = {
@@ -71,9 +73,17 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _Figure(Figure):
+    @styled()
+    def _repr_png_(self) -> bytes:
+        """For notebooks, which know how to show a figure only once pyplot has been used."""
+        self.savefig(content := io.BytesIO(), format="png", dpi=100)
+        return content.getvalue()
+
+
 def new_figure(width: float = PAGE_WIDTH, height: float = 4.0) -> Figure:
     """An empty figure, in inches, that makes room for its labels and legends."""
-    return Figure(figsize=(width, height), layout="constrained")
+    return _Figure(figsize=(width, height), layout="constrained")
 
 
 def line(level: str, **changes: Any) -> dict[str, Any]:

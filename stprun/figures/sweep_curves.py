@@ -8,48 +8,31 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stprun.figures import response, sheet, style
-from stprun.figures.coordinates import Coordinate, spread
+from stprun.figures.coordinates import Coordinate
 from stprun.figures.curves import Index, Values
-from stprun.figures.sheet import Panel
+from stprun.figures.sheet import Group, Panel, Part
+from stprun.storage import series
 from stprun.storage.result import Result
+from stprun.storage.series import Series
 
 Curves = dict[str, tuple[Values, Values | None]]  # for each level: values, and their standard errors
 
 _MAX_MARKERS = 40
-_MAX_WINDOWS = 9
 
 
-def draw(result: Result, owners: dict[str, str], along: Coordinate, notes: list[str]) -> Figure:
+def draw(result: Result, parts: list[Part], along: Coordinate, notes: list[str]) -> Figure:
     """`along` is the only axis with more than one value, or any axis if there is none."""
-    if len(result.config.record.windows) > _MAX_WINDOWS:
-        notes = [*notes, f"the first {_MAX_WINDOWS} windows"]
-    groups = (group for owner, variables in owners.items() for group in _groups(result, owner, variables, along))
-    figure = sheet.arrange(groups)
-    sheet.heading(figure, result, notes)
+    figure = sheet.arrange(result, [group for part in parts for group in _groups(result, part, along)], notes)
     style.legend(figure, result.config.levels, markers=len(along) <= _MAX_MARKERS)
     return figure
 
 
 def means(result: Result, owner: str, variable: str) -> Curves:
-    errors = sheet.having(result, owner, f"{variable}_sem")
-    return {
-        level: (result[path], result[errors[level]] if level in errors else None)
-        for level, path in sheet.having(result, owner, f"{variable}_mean").items()
-    }
+    return _means(series.read(result, owner, variable)[0])
 
 
-def deviations(result: Result, owner: str, variable: str) -> Curves:
-    paths = sheet.having(result, owner, f"{variable}_var")
-    return {level: (np.sqrt(np.maximum(result[path], 0)), None) for level, path in paths.items()}
-
-
-def windows(result: Result, owner: str, variable: str) -> dict[str, Curves]:
-    paths = sheet.having(result, owner, f"{variable}_window")
-    both = {level: sheet.window_means(result, path) for level, path in paths.items()}
-    return {
-        window: {level: (mean[..., column], error[..., column]) for level, (mean, error) in both.items()}
-        for column, window in enumerate(result.config.record.windows if paths else ())
-    }
+def _means(each: Series) -> Curves:
+    return {level: (mean, error) for level, (mean, error, _) in each.whole.items()}
 
 
 def plot(axes: Axes, along: Coordinate, curves: Curves, label: str) -> None:
@@ -87,35 +70,60 @@ def _errors(axes: Axes, along: Coordinate, curves: Curves, against: str) -> None
     plot(axes, along, others, f"error against {against} (%)")
 
 
-def _groups(result: Result, owner: str, variables: str, along: Coordinate) -> Iterator[list[Panel]]:
-    name, main = sheet.name(owner), variables[0]
+def _members(*strips: Axes, each: Series, along: Coordinate) -> None:
+    assert each.array
+    maps = {level: numbers.mean.reshape(len(along), -1)[along.order].T for level, numbers in each.levels.items()}
+    scale = sheet.value_scale(list(maps.values()))
+    for axes, (level, cells) in zip(strips, maps.items(), strict=True):
+        rows = np.arange(len(cells) + 1) - 0.5
+        mesh = axes.pcolormesh(along.edges, rows, cells, norm=scale, cmap=style.MAP, rasterized=cells.size > 2500)
+        along.apply(axes, "x")
+        sheet.member_axis(axes.yaxis, each.result, each.array)
+        sheet.name_strip(axes, f"{level}\nmember")
+        axes.set(ylim=(rows[-1], rows[0]), xlabel=axes.get_xlabel() if axes is strips[-1] else "")
+    sheet.colour_bar(mesh, strips, sheet.label(each, "mean"))
+
+
+def _groups(result: Result, part: Part, along: Coordinate) -> Iterator[Group]:
+    """All that is drawn of one population, connection or other part. A new kind of panel goes here."""
+    owner, name = part.owner, sheet.name(part.owner)
 
     def panel(title: str, curves: Curves, label: str) -> Panel:
         return Panel(f"{name}: {title}", partial(plot, along=along, curves=curves, label=label))
 
-    mean = means(result, owner, main)
-    first = [
-        panel("mean ± standard error", mean, sheet.symbol(main, "mean")),
-        panel("standard deviation", deviations(result, owner, main), sheet.symbol(main, "SD of")),
-    ]
-    if len(mean) > 1 and (against := sheet.reference(mean)):
-        first.append(
-            Panel(f"{name}: error of mean ${main}$", partial(_errors, along=along, curves=mean, against=against))
-        )
-    yield first
-    yield [
-        panel("mean ± standard error", means(result, owner, each), sheet.symbol(each, "mean")) for each in variables[1:]
-    ]
-    spans = list(windows(result, owner, main).items())[:_MAX_WINDOWS]
-    yield [panel(f"window {sheet.name(window)}", curves, sheet.symbol(main, "mean")) for window, curves in spans]
-    yield sheet.spectra(result, owner, main, _points(result, along, 3))
-    yield response.panels(result, owner, main, _points(result, along, 7))
+    def mean(each: Series) -> Panel:
+        title = sheet.meaning(each) if each.window is None else f"window {sheet.name(each.window)}"
+        return panel(title, _means(each), sheet.label(each, "mean"))
+
+    def plain(variables: list[str]) -> list[Panel]:
+        return [mean(series.read(result, owner, each)[0]) for each in variables]
+
+    if part.traced:
+        main, *details = part.traced
+        whole, *windows = series.read(result, owner, main)
+        deviations: Curves = {level: (numbers.sd, None) for level, numbers in whole.whole.items()}
+        first = [mean(whole), panel("standard deviation", deviations, sheet.symbol(main, "SD of"))]
+        if len(whole.levels) > 1 and (against := sheet.reference(whole.levels)):
+            drawing = partial(_errors, along=along, curves=_means(whole), against=against)
+            first.append(Panel(f"{name}: error of mean ${main}$", drawing))
+        yield Group(owner, part.rank, first + sheet.spectra(result, owner, main, _points(result, along, 3)))
+        if whole.array and len(along) > 1:
+            drawing, height = partial(_members, each=whole, along=along), sheet.map_height(result, whole.array)
+            yield Group(
+                owner, part.rank, [Panel(f"{name}: each member", drawing, sheet.HALF, len(whole.levels), height)]
+            )
+        for start in range(0, len(windows), sheet.COLUMNS):
+            rank = part.rank + start // sheet.COLUMNS
+            yield Group(owner, rank, list(map(mean, windows[start : start + sheet.COLUMNS])))
+        yield Group(owner, part.rank + 1, plain(details))
+        yield Group(owner, part.rank, response.panels(result, owner, main, _points(result, along, 7)))
+    yield Group(owner, part.rank, plain(part.others))
 
 
 def _points(result: Result, along: Coordinate, most: int) -> dict[Index, str]:
     """Some points, spread along the axis, each with its label."""
     points = {}
-    for place in spread(len(along), most):
+    for place in sheet.spread(len(along), most):
         index = tuple(int(along.order[place]) if axis == along.name else 0 for axis in result.axes)
         points[index] = style.text(along.describe(place))
     return points

@@ -12,27 +12,25 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from stprun.errors import warn
-from stprun.figures import response, sheet, style, sweep_curves
-from stprun.figures.coordinates import Coordinate, spread
+from stprun.figures import response, sheet, style
+from stprun.figures.coordinates import Coordinate
 from stprun.figures.curves import Values
+from stprun.figures.sheet import Part
 from stprun.levels import MACRO
+from stprun.storage import series
 from stprun.storage.result import Result
 
-MAX_MAPS = 72
+_WIDEST, _DOWN = 14, 4  # inches, and rows of maps
 _MISSING = "0.6"  # a grey that neither colour map has
 
 
 @dataclass(frozen=True)
 class _Quantity:
+    owner: str
+    rank: int  # as of a `sheet.Group`
     title: str
     label: str
     values: dict[str, Values]  # for each level
-    essential: bool = True
-
-
-def value_scale(arrays: Sequence[Values]) -> Normalize:
-    finite = np.concatenate([each[np.isfinite(each)] for each in arrays])
-    return Normalize(finite.min(), finite.max()) if finite.size else Normalize(0, 1)
 
 
 def error_scale(arrays: Sequence[Values]) -> Normalize:
@@ -49,7 +47,7 @@ def largest_error(errors: Values) -> str:
 
 def plot(axes: Axes, x: Coordinate, y: Coordinate, values: Values, scale: Normalize, errors: bool) -> QuadMesh:
     """Draw `values`, whose shape is (y, x), as a map."""
-    colours = colormaps["RdBu_r" if errors else "viridis"].with_extremes(bad=_MISSING)
+    colours = colormaps["RdBu_r" if errors else style.MAP].with_extremes(bad=_MISSING)
     cells = values[np.ix_(y.order, x.order)]
     mesh = axes.pcolormesh(x.edges, y.edges, cells, norm=scale, cmap=colours, rasterized=cells.size > 2500)
     x.apply(axes, "x")
@@ -58,8 +56,12 @@ def plot(axes: Axes, x: Coordinate, y: Coordinate, values: Values, scale: Normal
     return mesh
 
 
-def draw(result: Result, owners: dict[str, str], varied: list[Coordinate], notes: list[str]) -> Figure:
-    """The two longest of the `varied` axes span each map, and each combination of the others has a row."""
+def _width(levels: int) -> float:
+    return 1.7 * levels + 0.9 * min(levels, 2)
+
+
+def draw(result: Result, parts: list[Part], varied: list[Coordinate], notes: list[str]) -> Figure:
+    """The two longest of the `varied` axes span each map. Each combination of the others has a map for each level."""
     longest = sorted(range(len(varied)), key=lambda each: (len(varied[each]), each))[-2:]
     y, x = (varied[each] for each in sorted(longest))
     outer = [each for position, each in enumerate(varied) if position not in longest]
@@ -67,29 +69,36 @@ def draw(result: Result, owners: dict[str, str], varied: list[Coordinate], notes
     against = sheet.reference(levels)
     levels.sort(key=lambda level: level != against)
 
-    quantities, slices = list(_quantities(result, owners)), math.prod(map(len, outer))
-    most = MAX_MAPS // len(levels)
-    if len(quantities) * slices > most:
-        quantities = [each for each in quantities if each.essential][:most]
-    shown = spread(slices, max(most // len(quantities), 1))
+    across, slices = max(int(_WIDEST / _width(len(levels))), 1), math.prod(map(len, outer))
+    every, room = [each for part in parts for each in _quantities(result, part)], across * _DOWN
+    best = sorted(every, key=lambda each: each.rank)[: max(room // slices, 1)]
+    quantities = [each for each in every if any(each is other for other in best)]
+    left_out = (each.owner for each in every if not any(each is other for other in best))
+    notes = [*notes, *sheet.note_no_room(left_out, (each.owner for each in best))]
+    shown = sheet.spread(slices, room)
     if len(shown) < slices:
         notes = [*notes, f"{len(shown)} of {slices} combinations of {', '.join(each.name for each in outer)}"]
-        warn(f"the picture has room for {notes[-1]}; choose fewer parts with --only, or use `stprun show --csv`")
+        warn(f"the picture has room for {notes[-1]}; `stprun show --csv` has all")
 
     def cut(values: Values, places: Sequence[int]) -> Values:
         position = {each.name: each.order[place] for each, place in zip(outer, places, strict=True)}
         return values[tuple(slice(None) if name in (x.name, y.name) else position.get(name, 0) for name in result.axes)]
 
-    figure = style.new_figure(max(1.75 * len(levels) + 2, 5), 1.95 * len(quantities) * len(shown) + 0.6)
-    grid = figure.subplots(len(quantities) * len(shown), len(levels), squeeze=False)
+    count = len(quantities) * len(shown)
+    across = -(-count // _DOWN)
+    down = -(-count // across)
+    figure = style.new_figure(max(_width(len(levels)) * across, 5), 2.25 * down + sheet.MARGINS)
+    grid = figure.subplots(down, across * len(levels), squeeze=False)
+    sets = iter(grid.reshape(-1, len(levels)))
     combinations = [list(map(int, np.unravel_index(each, tuple(map(len, outer))))) for each in shown]
-    for quantity, rows in zip(quantities, np.split(grid, len(quantities)), strict=True):
-        truth = quantity.values.get(against or "")
+    for quantity in quantities:
+        truth, rows = quantity.values.get(against or ""), [next(sets) for _ in shown]
         for errors in (False, True):
             columns = [level for level in quantity.values if (truth is not None and level != against) == errors]
-            maps = {}
-            for row, places in zip(rows, combinations, strict=True):
+            maps: list[dict[Axes, Values]] = []
+            for row, places in zip(rows, combinations, strict=True) if columns else ():
                 where = [style.text(each.describe(place)) for each, place in zip(outer, places, strict=True)]
+                maps.append({})
                 for level in columns:
                     values = cut(quantity.values[level], places)
                     axes = row[levels.index(level)]
@@ -98,16 +107,17 @@ def draw(result: Result, owners: dict[str, str], varied: list[Coordinate], notes
                         values = sheet.percent_off(values, cut(truth, places))
                         title += [largest_error(values)] if np.isfinite(values).any() else []
                     axes.set_title("\n".join(title))
-                    maps[axes] = values
+                    maps[-1][axes] = values
             if maps:
-                scale = (error_scale if errors else value_scale)(list(maps.values()))
-                meshes = [plot(axes, x, y, values, scale, errors) for axes, values in maps.items()]
+                scale = (error_scale if errors else sheet.value_scale)([each for row in maps for each in row.values()])
+            for own in maps:
+                meshes = [plot(axes, x, y, values, scale, errors) for axes, values in own.items()]
                 label = f"error against {against} (%)" if errors else quantity.label
-                figure.colorbar(meshes[0], ax=list(maps), label=label, aspect=14 * len(shown), pad=0.02)
+                figure.colorbar(meshes[0], ax=list(own), label=label, aspect=14, pad=0.02)
     for axes in grid.flat:
         if not axes.collections:
             axes.set_axis_off()
-    for row in grid:
+    for row in grid.reshape(-1, len(levels)):
         for axes in [each for each in row if each.collections][1:]:
             axes.set_ylabel("")
     if any(np.ma.is_masked(mesh.get_array()) for axes in grid.flat for mesh in axes.collections):
@@ -116,23 +126,26 @@ def draw(result: Result, owners: dict[str, str], varied: list[Coordinate], notes
     return figure
 
 
-def _quantities(result: Result, owners: dict[str, str]) -> Iterator[_Quantity]:
-    def plain(curves: sweep_curves.Curves) -> dict[str, Values]:
-        return {level: values for level, (values, _) in curves.items()}
+def _quantities(result: Result, part: Part) -> Iterator[_Quantity]:
+    owner, name = part.owner, sheet.name(part.owner)
 
-    for owner, variables in owners.items():
-        name, main = sheet.name(owner), variables[0]
-        mean = sheet.symbol(main, "mean")
-        yield _Quantity(f"{name}: mean", mean, plain(sweep_curves.means(result, owner, main)))
-        deviations = plain(sweep_curves.deviations(result, owner, main))
+    def means(each: series.Series, title: str, rank: int) -> _Quantity:
+        values = {level: numbers.mean for level, numbers in each.whole.items()}
+        return _Quantity(owner, part.rank + rank, f"{name}: {title}", sheet.label(each, "mean"), values)
+
+    for main in part.traced[:1]:
+        whole, *windows = series.read(result, owner, main)
+        yield means(whole, "mean", 0)
+        deviations = {level: numbers.sd for level, numbers in whole.whole.items()}
         # Without noise, the error is -100 % wherever the network rests, and would set the scale for all.
         noisy = {level: values for level, values in deviations.items() if level not in MACRO}
-        yield _Quantity(f"{name}: SD", sheet.symbol(main, "SD of"), noisy or deviations, essential=False)
-        for window, curves in sweep_curves.windows(result, owner, main).items():
-            yield _Quantity(f"{name}: {sheet.name(window)}", mean, plain(curves), essential=False)
+        yield _Quantity(owner, part.rank + 2, f"{name}: SD", sheet.symbol(main, "SD of"), noisy or deviations)
+        yield from (means(each, sheet.name(str(each.window)), 2) for each in windows)
         if response.has_response(result, owner, main):
-            path = f"linear/{owner}/{main}_gain"
-            peaks = [np.fmax.reduce(result.read(path, row), axis=-1) for row in range(result.spec(path).shape[0])]
-            yield _Quantity(
-                f"{name}: peak gain", style.label("gain", result.spec(path).units), {"linear": np.array(peaks)}
-            )
+            path = f"linear/{owner}/{main}"
+            shape = result.spec(f"{path}_gain").shape[: len(result.axes)]
+            peaks = [np.fmax.reduce(np.abs(response.at(result, path, index))) for index in np.ndindex(shape)]
+            label = style.label("gain", result.spec(f"{path}_gain").units)
+            yield _Quantity(owner, part.rank, f"{name}: peak gain", label, {"linear": np.reshape(peaks, shape)})
+    for variable in part.others if part.is_whole else part.traced[1:] + part.others:
+        yield means(series.read(result, owner, variable)[0], variable, 1)

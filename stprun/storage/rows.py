@@ -41,7 +41,6 @@ class Rows:
         self.result, self.shape = result, tuple(result.spec(axis).shape[0] for axis in result.axes)
         arrays = {series.array_of(result, path) for path in result if "/" in path}
         self._members = {array: series.members(result, array) for array in arrays if array}
-        self._sizes = {array: series.sizes(result, array) for array in self._members}
         self._status = {level: result[f"{level}/status"] for level in result.config.levels if result.axes}
         taken = ("level", "name", "variable", "window", "unit", *_NUMBERS, "status", *["member"] * bool(self._members))
         along = {name: result.spec(name).dims for name in result if "/" not in name}
@@ -58,7 +57,7 @@ class Rows:
         }
 
     def of(self, chosen: Sequence[Series], points: Iterable[Point] | None = None, pool: bool = False) -> Iterator[Row]:
-        """With `pool`, an array has one row, whose `member` holds the means of all. See `series.pooled`."""
+        """With `pool`, an array has one row, whose `member` holds the means of all. See `Series.whole`."""
         for point in np.ndindex(self.shape) if points is None else points:
             place = {column: values[point[axis]] for column, (axis, values) in self._places.items()}
             for each in chosen:
@@ -66,8 +65,7 @@ class Rows:
                 if not each.array:
                     yield from self._rows(place, point, each, own, dict.fromkeys(own))
                 elif pool:
-                    sizes = self._sizes[each.array](point)
-                    whole = {level: series.pooled(numbers, sizes) for level, numbers in own.items()}
+                    whole = {level: [part[point] for part in numbers] for level, numbers in each.whole.items()}
                     yield from self._rows(place, point, each, whole, {level: own[level].mean for level in own})
                 else:
                     for position, member in enumerate(self._members[each.array]):

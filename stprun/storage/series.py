@@ -4,20 +4,22 @@ Any such dataset is a series, and so has rows in tables and panels in sweeps. On
 standard error, and one in `_var` its variance.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stprun.config.load import axes_of, point
+from stprun.config.load import axes_of, point, source_of
 from stprun.errors import ConfigError, shorten, suggest
+from stprun.keys.paths import KeyPath, leaves, parameter_name
 from stprun.statistics import events, spike_trains
 from stprun.statistics.quantities import VARIABLES
 from stprun.storage.result import Result
-from stprun.storage.spool import Point
 
 Choice = dict[str, list[str]]  # populations, connections and so on, each with its variables
+REPEATS = 3  # a rank
 _MEMBER = "_member"
 
 
@@ -31,12 +33,39 @@ class Numbers(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
+    result: Result
     owner: str
     variable: str
-    window: str | None  # None for the whole run
-    unit: str
-    array: str | None  # the population along whose members it runs
+    window: str | None  # None for the whole run. In a window, `sem` and `sd` are over trials
+    paths: Mapping[str, str]  # of each level's means
     levels: Mapping[str, Numbers]
+
+    @property
+    def unit(self) -> str:
+        return self.result.spec(next(iter(self.paths.values()))).units
+
+    @cached_property
+    def array(self) -> str | None:
+        return array_of(self.result, next(iter(self.paths.values())))
+
+    @cached_property
+    def whole(self) -> Mapping[str, Numbers]:
+        """As `levels`, with the mean over an array's neurons in place of its members.
+
+        Over the whole run, `sd` is that of a usual member. So is `sem` where the array's own isn't stored, which is
+        the most that it can be.
+        """
+        if not self.array:
+            return self.levels
+        result, found, weights = self.result, {}, sizes(self.result, self.array)
+        for level, (mean, sem, sd) in self.levels.items():
+            stem = f"{level}/{self.owner}/{self.variable}"
+            if self.window is not None:
+                found[level] = over_trials(weighted(_in_window(result, stem, self.window), weights[..., None, :]))
+                continue
+            sem = result[f"{stem}_array_sem"] if f"{stem}_array_sem" in result else weighted(sem, weights)
+            found[level] = Numbers(weighted(mean, weights), sem, np.sqrt(weighted(sd * sd, weights)))
+        return found
 
 
 def array_of(result: Result, path: str) -> str | None:
@@ -58,6 +87,12 @@ def _scalars(result: Result) -> Iterator[tuple[str, str]]:
             _, owner, name = path.split("/")
             if all(dim.endswith(_MEMBER) for dim in result.spec(path).dims[len(result.axes) :]):
                 yield owner, name.removesuffix("_mean") if name.removesuffix("_mean") in VARIABLES else name
+
+
+def words_in(only: str | Iterable[str] | None) -> list[str]:
+    """Of a list, of a text with commas, or of both."""
+    texts = [only] if isinstance(only, str) or not isinstance(only, Iterable | None) else [] if only is None else only
+    return [word.strip() for each in texts for word in str(each).split(",") if word.strip()]
 
 
 def choose(result: Result, only: Sequence[str] = ()) -> Choice:
@@ -92,22 +127,24 @@ def choose(result: Result, only: Sequence[str] = ()) -> Choice:
 
 
 def read(result: Result, owner: str, variable: str) -> list[Series]:
-    """Over the whole run, and then in each window, where `sem` and `sd` are over trials."""
+    """Over the whole run, and then in each window."""
     found: dict[str | None, dict[str, Numbers]] = {}
+    paths = {}
     for level in result.config.levels:
         stem = f"{level}/{owner}/{variable}"
-        if (candidate := stem + "_mean" * (variable in VARIABLES)) not in result:
+        if (path := stem + "_mean" * (variable in VARIABLES)) not in result:
             continue
-        mean = result[path := candidate]
+        paths[level], mean = path, result[path]
         sem, variance = (result[stem + end] if stem + end in result else mean * np.nan for end in ("_sem", "_var"))
         found.setdefault(None, {})[level] = Numbers(mean, sem, np.sqrt(np.maximum(variance, 0)))
-        for position, window in enumerate(result["window"] if f"{stem}_window" in result else ()):
-            trials = np.moveaxis(result.read(f"{stem}_window", (..., position)), len(result.axes), -1)
+        for window in result["window"] if f"{stem}_window" in result else ():
+            trials = np.moveaxis(_in_window(result, stem, window), len(result.axes), -1)
             found.setdefault(window, {})[level] = over_trials(trials)
-    return [
-        Series(owner, variable, window, result.spec(path).units, array_of(result, path), levels)
-        for window, levels in found.items()
-    ]
+    return [Series(result, owner, variable, window, paths, levels) for window, levels in found.items()]
+
+
+def _in_window(result: Result, stem: str, window: str) -> Any:
+    return result.read(f"{stem}_window", (..., result["window"].tolist().index(window)))
 
 
 def over_trials(values: Any) -> Numbers:
@@ -119,28 +156,23 @@ def over_trials(values: Any) -> Numbers:
         return Numbers(mean, sd / np.sqrt(count), sd)
 
 
-def sizes(result: Result, array: str) -> Callable[[Point], Any]:
-    """For a point, how many neurons each member has. Those that only other points have, have none."""
-    config, count = result.config, result.spec(array + _MEMBER).shape[0]
-    known: dict[Point, Any] = {}
-    matters = [
-        any(
-            path[0] == "parameters" or path[:3] == ("populations", array, key)[: len(path[:3])]
-            for path in axis.values
-            for key in ("size", "members")
-        )
-        for axis in axes_of(config)
-    ]
+def sizes(result: Result, array: str) -> Any:
+    """How many neurons each member has, after the sweep's axes. One that only other points have, has none."""
+    config, keys = result.config, [("populations", array, key) for key in ("size", "members")]
 
-    def at(index: Point) -> Any:
-        key = tuple(position * matter for position, matter in zip(index, matters, strict=False))
-        if key not in known:
-            known[key] = np.zeros(count)
-            if model := (point(config, key) if result.axes else config).populations.get(array):
-                known[key][: model.count] = model.size
-        return known[key]
+    def touches(path: KeyPath) -> bool:
+        return any(key[: len(path)] == path[:3] for key in keys)
 
-    return at
+    document = source_of(config).document
+    follows = any(parameter_name(value) and touches(path) for path, value in leaves(document))
+    axes = axes_of(config)[: len(result.axes)]
+    matters = [any(touches(path) or (follows and path[0] == "parameters") for path in axis.values) for axis in axes]
+    shape = [len(axis) if matter else 1 for axis, matter in zip(axes, matters, strict=True)]
+    found = np.zeros((*shape, result.spec(array + _MEMBER).shape[0]))
+    for index in np.ndindex(*shape):
+        if model := (point(config, index) if axes else config).populations.get(array):
+            found[index][: model.count] = model.size
+    return np.broadcast_to(found, (*map(len, axes), found.shape[-1]))
 
 
 def weighted(values: Any, weights: Any) -> Any:
@@ -150,18 +182,9 @@ def weighted(values: Any, weights: Any) -> Any:
         return np.nansum(values * weights, axis=-1) / weights.sum(axis=-1)
 
 
-def pooled(numbers: Numbers, weights: Any) -> Numbers:
-    """The mean over an array's neurons, the most that its error can be, and a member's usual standard deviation.
-
-    How the members' errors go together isn't stored. Their mean is the error if they all move as one.
-    """
-    mean, sem, sd = numbers
-    return Numbers(weighted(mean, weights), weighted(sem, weights), np.sqrt(weighted(sd * sd, weights)))
-
-
 def rank(result: Result, owner: str, variable: str) -> int:
     """0 for what a network is run for, 1 for what drives that, 2 for details, and 3 for what repeats another."""
     model, link = result.config.populations.get(owner), result.config.connections.get(owner)
     if link:
-        return 3 if not link.stp else 2 if variable != "y" else 1 if link.target else 0
+        return REPEATS if not link.stp else 2 if variable != "y" else 1 if link.target else 0
     return 1 if model and (variable != "A" or model.rate_is_given) else 0

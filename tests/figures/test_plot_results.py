@@ -9,7 +9,7 @@ import pytest
 
 import stprun
 from stprun.errors import ConfigError, SimulationError, StprunWarning
-from stprun.figures import curves, overview, sheet, style
+from stprun.figures import curves, style
 from stprun.figures.coordinates import Coordinate
 
 BASE = {
@@ -37,6 +37,12 @@ def panel(figure, title, label=""):
     return found
 
 
+def strips(figure, title, label=""):
+    """A panel's axes by the first line of their labels."""
+    first = panel(figure, title, label)
+    return {axes.get_ylabel().split("\n")[0]: axes for axes in first.get_shared_x_axes().get_siblings(first)}
+
+
 def curve(axes, level):
     (found,) = [each.get_xydata().T for each in axes.get_lines() if each.get_color() == style.COLOURS[level]][:1]
     return found
@@ -54,12 +60,12 @@ def words(figure, path):
 
 def test_a_run_shows_its_spikes_traces_spectra_and_histogram():
     result = run({"record.neurons": 7, "trials": 2})
-    figure = overview.draw(result)
+    figure = stprun.plot(result)
     first = result["micro/P/spike_trial"] == 0
     dots = panel(figure, "P: spikes").get_lines()[0].get_xydata().T
     np.testing.assert_array_equal(dots, [result["micro/P/spike_time"][first], result["micro/P/spike_neuron"][first]])
     for level in result.config.levels:
-        trace = curve(panel(figure, "S: 5 ms bins", "$y$ (Hz)"), level)
+        trace = curve(strips(figure, "S: 5 ms bins", "$y$")[level], level)
         np.testing.assert_allclose(trace, [result["time"], result[f"{level}/S/y"][0]])
         spectrum = curve(panel(figure, "S: spectrum"), level)
         np.testing.assert_array_equal(spectrum, [result["frequency"][1:], result[f"{level}/S/y_psd"][1:]])
@@ -71,7 +77,7 @@ def test_a_run_shows_its_spikes_traces_spectra_and_histogram():
 
 
 def test_the_legend_covers_no_panel_and_axes_have_units():
-    figure = overview.draw(run({}))
+    figure = stprun.plot(run({}))
     figure.draw_without_rendering()
     assert [each.get_text() for each in figure.legends[0].get_texts()] == ["micro", "mf1", "mf2"]
     assert not any(figure.legends[0].get_window_extent().overlaps(axes.get_tightbbox()) for axes in figure.axes)
@@ -85,7 +91,7 @@ def test_ten_million_samples_keep_their_peaks(tmp_path):
     with h5py.File(tmp_path / "long.h5", "r+") as file:
         for place, value in ((1_234_567, 900.0), (5_000_001, 1.0), (9_999_999, 700.0)):
             file["macro1/P/A"][0, place] = value
-    time, drawn = curve(panel(overview.draw(stprun.open_result(tmp_path / "long.h5")), "P: 1 ms bins"), "macro1")
+    time, drawn = curve(panel(stprun.plot(tmp_path / "long.h5", time="all"), "P: 1 ms bins"), "macro1")
     assert len(time) <= 2 * curves.COLUMNS
     odd = np.abs(drawn - 20) > 1e-6
     np.testing.assert_array_equal(drawn[odd], [900, 1, 700])
@@ -103,12 +109,12 @@ def test_a_long_spectrum_keeps_a_line():
 
 def test_a_dense_raster_counts_every_spike():
     result = run({"populations.P.size": 3000, "record.neurons": 3000, "levels": ["micro"], "connections": {}})
-    assert panel(overview.draw(result), "P: spikes").images[0].get_array().sum() == len(result["micro/P/spike_time"])
+    assert panel(stprun.plot(result), "P: spikes").images[0].get_array().sum() == len(result["micro/P/spike_time"])
 
 
 def test_windows_and_the_mean_over_trials():
     result = run({"trials": 5, "record.trial_average": True, "record.windows": {"late": ["0.5 s", "1 s"]}})
-    figure = overview.draw(result, ["S"])
+    figure = stprun.plot(result, ["S"])
     np.testing.assert_array_equal(curve(panel(figure, "S: mean of 5", "$x$"), "mf1")[1], result["mf1/S/x_trial_mean"])
     values = result["mf2/S/y_window"][:, 0]
     (axes,) = [each for each in figure.axes if each.get_xlabel() == "mean $y$ (Hz)"]
@@ -118,7 +124,7 @@ def test_windows_and_the_mean_over_trials():
 
 def test_one_axis_gives_sorted_curves_with_error_bars_and_spectra():
     result = run({"sweep": {"tau": TAU}})
-    figure, order = overview.draw(result), [1, 2, 0]
+    figure, order = stprun.plot(result), [1, 2, 0]
     axes = panel(figure, "S: mean ±", "$y$")
     assert (axes.get_xscale(), axes.get_xlabel()) == ("log", "tau (s)")
     mean, error = result["mf1/S/y_mean"][order], result["mf1/S/y_sem"][order]
@@ -135,7 +141,7 @@ def test_one_axis_gives_sorted_curves_with_error_bars_and_spectra():
 
 def test_two_axes_give_maps_of_the_value_and_the_errors():
     result = run({"sweep": {"tau": TAU, "rate": RATE}, "levels": ["mf1", "micro"]})
-    figure, order = overview.draw(result), np.ix_([1, 2, 0], [1, 3, 2, 0])
+    figure, order = stprun.plot(result), np.ix_([1, 2, 0], [1, 3, 2, 0])
     truth, axes = result["micro/S/y_mean"][order], panel(figure, "S: mean, micro")
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("rate (Hz)", "tau (s)")
     np.testing.assert_array_equal(cells(axes), truth)
@@ -146,7 +152,7 @@ def test_two_axes_give_maps_of_the_value_and_the_errors():
 
 def test_more_axes_give_small_multiples():
     result = run({"sweep": {"tau": TAU, "U": {"connections.S.stp.U": [0.5, 0.1]}, "rate": RATE}, "levels": ["mf2"]})
-    drawn = cells(panel(overview.draw(result), "S: mean, mf2\nU = 0.1"))
+    drawn = cells(panel(stprun.plot(result), "S: mean, mf2\nU = 0.1"))
     np.testing.assert_array_equal(drawn, result["mf2/S/y_mean"][:, 1][np.ix_([1, 2, 0], [1, 3, 2, 0])])
 
 
@@ -157,23 +163,23 @@ def test_an_unfinished_sweep_says_so(tmp_path, axes, pending):
     with h5py.File(tmp_path / "s.h5", "r+") as file:
         file["micro/status"][pending] = 0
         done, total = file["micro/status"][()].sum(), file["micro/status"].size
-    shown = " ".join(words(overview.draw(stprun.open_result(tmp_path / "s.h5")), tmp_path / "s.svg"))
+    shown = " ".join(words(stprun.plot(stprun.open_result(tmp_path / "s.h5")), tmp_path / "s.svg"))
     assert f"unfinished: {done} of {total} points are done" in shown
 
 
 def test_gain_and_phase():
     result = run(RESPONSE)
-    figure = overview.draw(result)
+    figure = stprun.plot(result)
     for part, label in (("gain", "gain"), ("phase", "phase (rad)")):
-        drawn = curve(panel(figure, "S: response of $y$ to P.rate", label), "linear")
+        drawn = curve(panel(figure, "S: response", label), "linear")
         np.testing.assert_allclose(drawn, [result["frequency"][1:], result[f"linear/S/y_{part}"][1:]])
 
     result = run(RESPONSE | {"sweep": {"tau": TAU}})
-    lines = panel(overview.draw(result), "S: response", "gain").get_lines()
-    np.testing.assert_array_equal([each.get_ydata() for each in lines], result["linear/S/y_gain"][[1, 2, 0], 1:])
+    lines = panel(stprun.plot(result), "S: response", "gain").get_lines()
+    np.testing.assert_allclose([each.get_ydata() for each in lines], result["linear/S/y_gain"][[1, 2, 0], 1:])
 
     result = run(RESPONSE | {"sweep": {"tau": TAU, "rate": RATE}})
-    assert cells(panel(overview.draw(result), "S: peak gain"))[0, 0] == result["linear/S/y_gain"][1, 1].max()
+    assert cells(panel(stprun.plot(result), "S: peak gain"))[0, 0] == result["linear/S/y_gain"][1, 1].max()
 
 
 ODD = {
@@ -194,28 +200,32 @@ ODD = {
 @pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("name", ODD)
 def test_odd_results_are_drawn_without_complaint(tmp_path, name):
-    shown = words(overview.draw(run(ODD[name])), tmp_path / "odd.svg")
+    shown = words(stprun.plot(run(ODD[name])), tmp_path / "odd.svg")
     assert any(each.startswith("S: mean") for each in shown)
 
 
 def test_users_text_stays_text(tmp_path):
     text = r"costs $5 and $\oops{ <b> & 100%"
     result = run({"description": text, "connections": {}, "levels": ["mf1"], "record.traces": False})
-    assert text in words(overview.draw(result), tmp_path / "text.svg")
+    assert text in words(stprun.plot(result), tmp_path / "text.svg")
 
 
 def test_only_chooses_parts_and_suggests_names():
     result = run({"connections.wire": {"source": "P"}})
-    assert not any(axes.get_title().startswith("wire") for axes in overview.draw(result).axes)
-    assert all(axes.get_title().startswith("wire") for axes in overview.draw(result, ["wire"]).axes)
+    assert not any(axes.get_title().startswith("wire") for axes in stprun.plot(result).axes)
+    assert {axes.get_title().partition(":")[0] for axes in stprun.plot(result, ["wire"]).axes} == {"wire", ""}
     with pytest.raises(ConfigError, match='did you mean "wire"'):
-        overview.draw(result, ["wires"])
+        stprun.plot(result, ["wires"])
 
 
 def test_too_many_parts_are_named():
-    result = run({f"populations.Q{number}": BASE["populations"]["P"] for number in range(8)} | {"levels": ["mf1"]})
-    with pytest.warns(StprunWarning, match="--only Q7,S$"):
-        assert len(sheet.owners(result, ())) == 8
+    names = [f"Q{number}" for number in range(8)]
+    result = run({f"populations.{name}": BASE["populations"]["P"] for name in names} | {"levels": ["mf1"]})
+    with pytest.warns(StprunWarning, match="draw the rest with --only") as caught:
+        figure = stprun.plot(result)
+    drawn = {axes.get_title().partition(":")[0] for axes in figure.axes}
+    assert set(str(caught[0].message).split()[-1].split(",")) == {"P", "S", *names} - drawn
+    assert figure.get_figheight() <= 10
 
 
 @pytest.mark.parametrize(

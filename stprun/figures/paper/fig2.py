@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from stprun.figures import curves, run, style
+from stprun.figures import curves, over_time, style
 from stprun.storage.result import Result
 
 _GREYS = ("0.5", "0.75")  # the two example synapses
@@ -14,7 +14,7 @@ def draw(poisson: Result, constant: Result) -> Figure:
     grid = figure.subplots(4, 3, sharex=True)
     config, time = poisson.config, poisson["time"]
 
-    run.raster(grid[0, 0], poisson, "source", len(time))
+    over_time.raster(grid[0, 0], poisson, "micro/source", range(len(time)))
     u, x = (poisson[f"micro/synapses/neuron_{each}"][0, : len(_GREYS)] for each in "ux")
     for axes, variable, single in zip(grid[1:, 0], "uxR", (u, x, u * x), strict=True):
         for values, grey in zip(single, _GREYS, strict=True):

@@ -18,7 +18,7 @@ def activity(column: Sequence[Axes], result: Result, index: Index, letters: Sequ
     """Each level's activity in a panel of its own, one below the other."""
     size = result["size"][index[0]] if result.axes else result.config.populations["E"].size
     for axes, level, letter in zip(column, result.config.levels, letters, strict=True):
-        curves.trace(axes, result, f"{level}/E/A", index, count, linestyle="solid", linewidth=0.6)
+        curves.trace(axes, result, f"{level}/E/A", index, range(count), linestyle="solid", linewidth=0.6)
         style.panel(axes, letter, f"{level}, $N$ = {size:g}")
         axes.set_ylabel("$A$ (Hz)")
         axes.tick_params(labelbottom=axes is column[-1])
