@@ -17,6 +17,9 @@ from stprun.keys.paths import Document, KeyPath
 Problem = tuple[KeyPath, str]
 MAX_STEPS = 10**12
 
+# Other simulators' names, whose nearest spelling here is a different key.
+_OTHER_NAMES = {"tau_rec": "tau_d", "tau_syn": "tau_s", "tau_ref": "t_ref", "v_rest": "mu"}
+
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,99}")
 _INTEGER = re.compile(r"[+-]?[0-9][0-9_]{0,400}")
 _FLOAT = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
@@ -126,7 +129,8 @@ class Block(BaseModel):
             if key not in fields and value is None and key in _keys_of(Block):
                 continue  # removed, as on an axis that changes the model
             if key not in fields:
-                way_out = "put a space after the colon" if ":" in key else suggest(key, fields)
+                meant = _OTHER_NAMES[key] if _OTHER_NAMES.get(key) in fields else key
+                way_out = "put a space after the colon" if ":" in key else suggest(meant, fields)
                 problems.append(((key,), f'unknown key "{shorten(key)}"; {way_out}'))
                 misspelt += [((), _missing(name)) for name in fields if f'"{name}"' in way_out]
             elif value is not None or (fields[key].is_required() and key not in keys):
@@ -177,6 +181,8 @@ def per_member(read: Reader) -> Reader:
     """`read` takes one number. The result takes `{kind: each, values: [...], unit: mV}` too."""
 
     def read_each(value: Any, context: Context) -> Any:
+        if isinstance(value, list) and len(context.members or ()) > 1:
+            raise ValueError("found a list; for one value for each member, write {kind: each, values: [...]}")
         if not isinstance(value, dict) or "kind" not in value:
             return read(value, context)
         if value["kind"] != "each" or context.members == ():

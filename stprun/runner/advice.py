@@ -8,7 +8,7 @@ from stprun.config.load import Config, axes_of, problem, source_of
 from stprun.equations.stp import MOST_LOAD
 from stprun.keys.fields import Problem
 from stprun.keys.paths import Document, KeyPath, leaves, parameter_name
-from stprun.keys.signals import Noise, Pulse, Signal, Term
+from stprun.keys.signals import Constant, Noise, Pulse, Signal, Term
 from stprun.models.site import Timing
 from stprun.runner.plans import Plan
 from stprun.runner.work import Job, Outcome
@@ -36,6 +36,9 @@ def before(plans: list[Plan]) -> Iterator[Problem]:
     for group in network.groups:
         for place, signal in group.model.all_signals().items():
             yield from ((("populations", group.name, *place), text) for text in _about_signal(signal, timing))
+            if len(signal.of_kind(Constant)) == len(signal.terms) == len(group.size) > 1:
+                text = "a list is the sum of its terms; for one value for each member, use `kind: each`"
+                yield ("populations", group.name, *place), text
         yield from ((("populations", group.name, *place), text) for place, text in group.model.doubts(levels, timing))
     for kind in STATISTICS:
         yield from kind.doubts(subject, levels)

@@ -8,6 +8,7 @@ import yaml
 from manual import blocks, quoted, tables, text
 from support import LIF, RATE, example, feedforward
 
+import stprun
 from stprun.config import schema
 from stprun.config.inputs import Inputs
 from stprun.keys import pairs, signals, spreads
@@ -19,7 +20,7 @@ from stprun.runner.plans import plans_of
 from stprun.statistics import record
 
 BLOCKS = MODELS | {
-    "Top level": schema.Experiment,
+    "Top level": stprun.Config,
     "response": schema.Response,
     "background": base.Background,
     "adaptation": threshold.Adaptation,
@@ -67,14 +68,7 @@ def descendants(block):
 def test_every_block_of_the_schema_has_its_table():
     assert set(documented_defaults()) == set(BLOCKS)
     covered = [*BLOCKS.values(), *(each for kinds, _ in KINDS.values() for each in kinds.values()), signals.Constant]
-    assert not [
-        block
-        for block in descendants(Block)
-        if block.__module__.startswith("stprun.")
-        and not any(
-            issubclass(each, block) or each.model_fields.keys() == block.model_fields.keys() for each in covered
-        )
-    ]
+    assert descendants(Block) - {parent for each in covered for parent in each.__mro__} == set()
 
 
 @pytest.mark.parametrize("name", BLOCKS)

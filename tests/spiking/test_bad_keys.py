@@ -33,6 +33,8 @@ E, EE = "populations.E.", "connections.EE."
     ("changes", "message"),
     [
         ({E + "sigma": "-1 mV"}, "sigma: -1 mV is negative"),
+        ({E + "size": [10, 20]}, "size: found a list; for one value for each member, write {kind: each"),
+        ({EE + "stp.tau_rec": "1 s"}, 'did you mean "tau_d"'),
         ({E + "sigma": 2}, 'sigma: 2 has no unit; write "2 mV"'),
         ({E + "t_ref": "0 ms"}, "t_ref: 0 ms is less than one step"),
         ({E + "v_reset": "15 mV"}, "v_reset: not below v_th"),
@@ -90,6 +92,12 @@ def test_a_message_names_the_place_and_the_cause(changes, message):
     with pytest.raises(stprun.ConfigError) as caught:
         stprun.simulate(CONFIG.replace(changes))
     assert message in str(caught.value)
+
+
+def test_a_list_that_looks_like_one_value_for_each_member_gets_a_warning():
+    assert not any("sum of its terms" in note for note in stprun.simulate(CONFIG).notes)
+    with pytest.warns(stprun.StprunWarning, match="E.mu: a list is the sum of its terms"):
+        stprun.simulate(CONFIG.replace({E + "mu": ["10 mV", "12 mV"]}))
 
 
 def oddities(value):
