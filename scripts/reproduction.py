@@ -31,22 +31,14 @@ def with_error(value: float, error: float) -> str:
 
 def table(figure: str, claims: Sequence[Claim]) -> tuple[str, list[str]]:
     """A figure's claims in Markdown, and a line for each one that fails."""
-    rows, failures = ["| quantity | paper | ours | must be | verdict | command |", "|---|---|---|---|---|---|"], []
+    rows, failures = ["| quantity | paper | ours | must be |", "|---|---|---|---|"], []
     for claim in claims:
         value, error = estimate(claim.measure, samples(claim.run))
-        ours, verdict = with_error(value, error), "**differs**" if claim.differs else "agrees" if claim.paper else "new"
+        ours, mark = with_error(value, error), " **differs**" * claim.differs
         if not claim.expected.admits(value, error):
-            verdict = "**FAILS**"
+            mark = " **FAILS**"
             failures.append(f"{figure}: {claim.quantity}: {ours}, but it must be {claim.expected}")
-        cells = (
-            claim.quantity,
-            claim.paper,
-            ours,
-            str(claim.expected),
-            verdict,
-            f"`python -m scripts.reproduction {figure}`",
-        )
-        rows.append(f"| {' | '.join(cells)} |")
+        rows.append(f"| {claim.quantity} | {claim.paper} | {ours}{mark} | {claim.expected} |")
     return "\n".join(rows), failures
 
 
@@ -69,7 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for figure in options.figures or CLAIMS:
         rows, failed = table(figure, CLAIMS[figure])
         failures += failed
-        print(rows, end="\n\n", flush=True)
+        print(figure, rows, sep="\n\n", end="\n\n", flush=True)
         if options.write:
             PAGE.write_text(insert(PAGE.read_text("utf-8"), figure, rows), "utf-8")
     for failure in failures:
