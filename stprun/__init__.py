@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from stprun.runner.simulate import simulate
     from stprun.runner.sweep import sweep
     from stprun.storage.result import Result, open_result
+    from stprun.tuning.tune import tune
 
 __all__ = [
     "Config",
@@ -32,6 +33,7 @@ __all__ = [
     "plot",
     "simulate",
     "sweep",
+    "tune",
 ]
 
 # Imported on first use, so that `stprun --help` doesn't wait for numba.
@@ -43,6 +45,7 @@ _HOMES = {
     "plot": "figures.overview",
     "simulate": "runner.simulate",
     "sweep": "runner.sweep",
+    "tune": "tuning.tune",
     "Result": "storage.result",
     "open_result": "storage.result",
 }

@@ -18,7 +18,7 @@ GROUPS = {
         "closure_error",
         "release_spectra",
     ),
-    "Networks to start from": ("ei_plastic", "ei_adapting", "working_memory"),
+    "Networks to start from": ("ei_plastic", "ei_adapting", "working_memory", "tune_rates"),
     "Synapses and their input": ("recorded_spikes", "information"),
     "Other published networks": ("replay_ring", "column_gif", "microcircuit"),
     "Theory, without simulating": ("bifurcation_population_spikes", "bifurcation_up_down", "frequency_response"),
@@ -49,6 +49,8 @@ def description(name: str) -> str:
 def command(name: str) -> str:
     """The one that it is written for."""
     text = path(name).read_text("utf-8")
+    if re.search(r"^tune:", text, re.MULTILINE):
+        return "tune"
     if not re.search(r"^sweep:", text, re.MULTILINE):
         return "simulate"
     return "analyze" if "stprun analyze" in text else "sweep"

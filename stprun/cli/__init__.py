@@ -12,7 +12,7 @@ import typer
 
 from stprun import interrupts
 from stprun._version import __version__
-from stprun.cli import analyze, fit, init, plot, run, show
+from stprun.cli import analyze, fit, init, plot, run, show, tune
 from stprun.errors import StprunError, StprunWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -65,7 +65,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _command in (init.init, run.simulate, run.sweep, show.show, plot.plot, analyze.analyze, fit.fit):
+for _command in (init.init, run.simulate, run.sweep, show.show, plot.plot, analyze.analyze, fit.fit, tune.tune):
     # Left to itself, the list of commands would cut a long summary short.
     app.command(short_help=" ".join((_command.__doc__ or "").split("\n\n")[0].split()))(_guarded(_command))
 

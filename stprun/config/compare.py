@@ -14,7 +14,7 @@ from stprun.keys import fields
 from stprun.keys.fields import scalar
 from stprun.keys.paths import KeyPath, format_path, leaves
 
-_WITHOUT_EFFECT = ("description", "input_folder", "sweep")
+_WITHOUT_EFFECT = ("description", "input_folder", "sweep", "tune")
 
 
 def differences(old: Config, new: Config) -> list[str]:

@@ -13,6 +13,7 @@ from stprun import files, units
 from stprun.config import document as documents
 from stprun.config.grid import Axis, read_axes
 from stprun.config.schema import Experiment, block_at, labels_of
+from stprun.config.tune import path_of_change
 from stprun.errors import ConfigError, shorten, suggest
 from stprun.keys import fields
 from stprun.keys.fields import Block, Context, Problem
@@ -23,7 +24,6 @@ from stprun.keys.paths import (
     format_path,
     leaves,
     parameter_name,
-    parse_path,
     with_value,
 )
 
@@ -153,7 +153,7 @@ def build(source: Source, changes: Iterable[Change], earlier: Iterable[str] = ()
     messages = list(earlier)
     for place, text, value in changes:
         try:
-            source = source.with_change(parse_path(text), value, place)
+            source = source.with_change(path_of_change(text), value, place)
         except ValueError as error:
             messages.append(f"{place}: {shorten(text)}: {error}")
     axes, problems = read_axes(source.document)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from stprun.config.tune import Tune
 from stprun.errors import shorten, suggest
 from stprun.keys import fields, pairs, spreads
 from stprun.keys.fields import Block, Context, Problem, checked, found
@@ -186,6 +187,7 @@ class Experiment(Block):
     record: Record
     response: Response | None = None
     sweep: dict[str, Any] = Field(default_factory=dict)  # as written; `grid.read_axes` checks and expands it
+    tune: Tune | None = None
     defaults: ClassVar = {
         "warmup": "0 s",
         "trials": 1,

@@ -25,7 +25,7 @@ class Progress:
             self._bar.update(self._bar.task_ids[0], completed=done)
 
     @contextmanager
-    def stage(self, label: str, total: float) -> Iterator[None]:
+    def stage(self, label: str, total: float | None) -> Iterator[None]:
         with ExitStack() as stack:
             if self._enabled:
                 stack.enter_context(on_compile(self._explain_wait))
@@ -45,11 +45,12 @@ class Progress:
         self.say_once(f"compiling the kernels for this machine, which takes some seconds; {later}")
 
 
-def _bar(label: str, total: float) -> Any:
+def _bar(label: str, total: float | None) -> Any:
     from rich import progress
     from rich.console import Console
 
     columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
-    bar = progress.Progress(label, *columns, "left", console=Console(stderr=True), transient=True, refresh_per_second=4)
+    shown = (progress.BarColumn(), progress.TimeElapsedColumn()) if total is None else (*columns, "left")
+    bar = progress.Progress(label, *shown, console=Console(stderr=True), transient=True, refresh_per_second=4)
     bar.add_task(label, total=total)
     return bar

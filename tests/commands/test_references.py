@@ -9,7 +9,7 @@ from manual import blocks, quoted, tables, text
 from support import LIF, RATE, example, feedforward
 
 import stprun
-from stprun.config import schema
+from stprun.config import schema, tune
 from stprun.config.inputs import Inputs
 from stprun.keys import pairs, signals, spreads
 from stprun.keys.fields import Block
@@ -22,6 +22,7 @@ from stprun.statistics import record
 BLOCKS = MODELS | {
     "Top level": stprun.Config,
     "response": schema.Response,
+    "tune": tune.Tune,
     "background": base.Background,
     "adaptation": threshold.Adaptation,
     "Connections": schema.Connection,

@@ -1,0 +1,145 @@
+"""Running candidates. A batch of them is a sweep in memory along one axis, which keeps only what is matched."""
+
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stprun.config.inputs import Inputs
+from stprun.config.load import Config, build, point, source_of
+from stprun.errors import ConfigError, SimulationError, StprunWarning
+from stprun.runner.checks import Survey
+from stprun.runner.plans import Plan
+from stprun.runner.sweep import sweep
+from stprun.statistics.moments import Array
+from stprun.storage.layout import Layout
+from stprun.tuning.knobs import Knob
+from stprun.tuning.targets import Catalogue, Measure
+
+_AXIS = "tune_candidate"
+_NOT_NEEDED = ("only", "trial_average", "neurons", "neuron_traces")
+
+
+def _changed(config: Config, changes: dict[str, Any]) -> Config:
+    """Without the blame going to the change, where nothing can be wrong with it."""
+    source = source_of(config)
+    return build(source, [(source.name, path, value) for path, value in changes.items()])
+
+
+def at_level(config: Config, level: str, populations: Iterable[str]) -> Config:
+    """Its base point, without the other populations and what reads them, and with every statistic that is a number."""
+    kept = {*populations}
+    kept |= {name for name, link in config.connections.items() if {link.source, link.target or link.source} <= kept}
+    record = config.record
+    gone = [f"populations.{name}" for name in config.populations if name not in kept]
+    gone += [f"connections.{name}" for name in config.connections if name not in kept]
+    gone += [f"record.events.{name}" for name, event in record.events.items() if event.of[0] not in kept]
+    gone += [f"record.pairs.{name}" for name, pair in record.pairs.items() if {end[0] for end in pair.ends} - kept]
+    gone += ["tune", "sweep", "response", *(f"record.{key}" for key in _NOT_NEEDED)]
+    return _changed(config, dict.fromkeys(gone) | {"levels": [level], "record.traces": False})
+
+
+def only_measures(config: Config, measures: Sequence[Measure]) -> Config:
+    record, owners = config.record, {each.owner for each in measures}
+    changes: dict[str, Any] = {f"record.events.{name}": None for name in record.events if name not in owners}
+    changes |= {f"record.pairs.{name}": None for name in record.pairs if name not in owners}
+    if not any(each.dataset in ("isi_cv", "fano") for each in measures):
+        changes["record.spike_statistics"] = None
+    kept = [
+        each.owner if each.owner in config.populations else f"{each.owner}.{each.dataset.partition('_')[0]}"
+        for each in measures
+        if each.owner in config.populations or each.owner in config.connections
+    ]
+    return _changed(config, changes | {"record.only": list(dict.fromkeys(kept)) or [next(iter(config.populations))]})
+
+
+@dataclass
+class Readings:
+    """Each array is (run, measure). A run that failed has NaN."""
+
+    values: Array
+    errors: Array
+    notes: list[str]
+    failure: str | None  # the first
+
+
+@dataclass
+class Runner:
+    jobs: int | None
+    scheduler: Any
+    inputs: Inputs = field(default_factory=Inputs)
+
+    def _survey(self) -> Survey:
+        return Survey(Layout(), local=self.scheduler is None, inputs=self.inputs)
+
+    def check(self, config: Config) -> Plan:
+        """Of a config with one level. Raises ConfigError."""
+        return self._survey().add(config)[0]
+
+    def catalogue(self, config: Config) -> Catalogue:
+        (survey := self._survey()).add(config)
+        return Catalogue(config, config.levels[0], survey.layout.datasets(config.levels)[0])
+
+    def run(
+        self,
+        config: Config,
+        measures: Sequence[Measure],
+        seeds: Sequence[int],
+        knobs: Sequence[Knob] = (),
+        shares: Sequence[Array] = (),
+    ) -> Readings:
+        """One run for each seed, with the knobs at its `shares`."""
+        axis = {knob.name: [knob.written(float(each[index])) for each in shares] for index, knob in enumerate(knobs)}
+        axis["seed"] = list(seeds)
+        blank = np.full((len(seeds), len(measures)), np.nan)
+        found = Readings(blank, blank.copy(), [], None)
+        try:
+            self._fill(found, config, measures, axis, list(range(len(seeds))))
+        except ConfigError as error:  # values that are each right, and wrong together
+            batch = _changed(config, {"sweep": {_AXIS: axis}})
+            able = [index for index in range(len(seeds)) if self._can_run(batch, index)]
+            if len(able) == len(seeds):
+                raise
+            found.failure = _plain(error.problems[0])
+            if able:
+                self._fill(found, config, measures, axis, able)
+        return found
+
+    def _can_run(self, batch: Config, index: int) -> bool:
+        try:
+            self.check(point(batch, (index,)))
+        except ConfigError:
+            return False
+        return True
+
+    def _fill(
+        self, found: Readings, config: Config, measures: Sequence[Measure], axis: dict[str, list[Any]], rows: list[int]
+    ) -> None:
+        batch = _changed(config, {"sweep": {_AXIS: {path: [each[row] for row in rows] for path, each in axis.items()}}})
+        with warnings.catch_warnings():
+            show = warnings.showwarning
+
+            def hear(message: Any, category: Any, *rest: Any, **more: Any) -> None:
+                if category is not StprunWarning or str(message).startswith("the scheduler"):
+                    show(message, category, *rest, **more)
+                elif failed := re.fullmatch(rf"the point {_AXIS} = .*? failed: (.*)", str(message)):
+                    found.failure = found.failure or failed[1]
+
+            warnings.simplefilter("always", StprunWarning)
+            warnings.showwarning = hear
+            try:
+                result = sweep(batch, jobs=self.jobs, scheduler=self.scheduler)
+            except SimulationError as error:
+                if error.result is None:
+                    raise
+                result = error.result
+        for column, measure in enumerate(measures):
+            found.values[rows, column], found.errors[rows, column] = measure.read(result, config.levels[0])
+        found.notes = list(dict.fromkeys(map(_plain, result.notes)))
+
+
+def _plain(text: str) -> str:
+    return re.sub(rf" \(at {_AXIS} = [^()]*\)", "", text)
