@@ -1,5 +1,6 @@
 """The manual's references say what the code has: no less, and no more."""
 
+import inspect
 import re
 from collections import defaultdict
 
@@ -118,3 +119,21 @@ def test_every_dataset_is_documented():
     names = {re.sub("^[AyuxR]_", "_", path.partition("/")[2]) for path in paths}
     pages = text("results.md") + text("statistics.md")
     assert [name for name in names if f"{name}`" not in pages and name.removesuffix("_sem") not in names] == []
+
+
+@pytest.mark.parametrize("heading", ["Names", "Config", "Result"])
+def test_the_python_reference(heading):
+    if heading == "Names":
+        owner, names = stprun, set(stprun.__all__)
+    elif heading == "Config":
+        owner, names = feedforward(), set(vars(stprun.Config)) - set(dir(Block))
+    else:
+        owner = stprun.analyze(feedforward())
+        names = {*vars(owner), *vars(stprun.Result)}
+    (rows,) = [rows for each, _, rows in tables("python.md") if each == heading]
+    listed = [entry.partition("(") for row in rows for entry in quoted(row[0])]
+    assert {name for name, _, _ in listed} == {name for name in names if heading == "Names" or name[0] != "_"}
+    for name, bracket, rest in listed:
+        if inspect.isroutine(value := getattr(owner, name)):
+            bare = [each.replace(annotation=each.empty) for each in inspect.signature(value).parameters.values()]
+            assert bracket + rest == str(inspect.Signature(bare)), name
