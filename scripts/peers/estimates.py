@@ -42,3 +42,17 @@ def spread_of(series: Any) -> Estimate:
 def result_mean(result: Any, variable: str) -> Estimate:
     """The mean that a stprun result holds for a variable such as "mf2/E/A"."""
     return Estimate(float(result[f"{variable}_mean"]), float(result[f"{variable}_sem"]))
+
+
+def member_names(name: str, labels: Any) -> list[str]:
+    return [f"{name}[{label}]" for label in labels] if labels else [name]
+
+
+def result_rates(result: Any, level: str) -> dict[str, Estimate]:
+    """Of each plain population, and of each member of an array."""
+    rates = {}
+    for name, model in result.config.populations.items():
+        labels = range(model.members) if isinstance(model.members, int) else model.members
+        means, errors = (np.ravel(result[f"{level}/{name}/A_{each}"]).tolist() for each in ("mean", "sem"))
+        rates |= dict(zip(member_names(name, labels), map(Estimate, means, errors), strict=True))
+    return rates

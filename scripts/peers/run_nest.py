@@ -4,6 +4,7 @@ A job with "spike_times" sends those through one synapse instead, and answers wi
 """
 
 import json
+import math
 import sys
 import time
 from pathlib import Path
@@ -15,18 +16,39 @@ import numpy as np
 Job = dict[str, Any]
 
 
+def drawn(value: Any, least: float = -math.inf) -> Any:
+    """A number as it is, and a spread as NEST's parameter."""
+    if not isinstance(value, dict):
+        return value
+    if value["kind"] == "uniform":
+        draw = nest.random.uniform(value["min"], value["max"])
+    elif value["kind"] == "normal":
+        draw = nest.random.normal(value["mean"], value["sd"])
+    else:
+        width = math.sqrt(math.log1p((value["sd"] / value["mean"]) ** 2))
+        draw = nest.random.lognormal(math.log(value["mean"]) - width**2 / 2, width)
+    low, high = (end if value[key] is None else value[key] for key, end in (("min", -math.inf), ("max", math.inf)))
+    return nest.math.max(nest.math.redraw(draw, low, high) * value["scale"] + value["shift"], least)
+
+
 def simulate_network(job: Job) -> Job:
     nest.set(resolution=job["dt"], rng_seed=job["seed"], local_num_threads=1)
     started = time.perf_counter()
     lumped = job["model"] == "gif_pop_psc_exp"
     nodes, recorders = {}, {}
     for name, population in job["populations"].items():
-        nodes[name] = nest.Create(job["model"], 1 if lumped else population["size"], population["params"])
+        params = {key: drawn(value) for key, value in population["params"].items()}
+        nodes[name] = nest.Create(job["model"], 1 if lumped else population["size"], params)
     for link in job["connections"]:
-        nest.Connect(nodes[link["source"]], nodes[link["target"]], link["rule"], link["synapse"])
-    # NEST exchanges spikes once per shortest delay, so a recorder mustn't bring a shorter one.
-    tap = {"delay": min((link["synapse"]["delay"] for link in job["connections"]), default=1.0)}
+        synapse = link["synapse"]
+        synapse = synapse | {"weight": drawn(synapse["weight"]), "delay": drawn(synapse["delay"], job["dt"])}
+        nest.Connect(nodes[link["source"]], nodes[link["target"]], link["rule"], synapse)
+    # NEST exchanges spikes once per shortest delay, so a device mustn't bring a shorter one.
+    tap = {"delay": nest.min_delay if job["connections"] else 1.0}
     for name, population in nodes.items():
+        for each in job["populations"][name]["generators"]:
+            generator = nest.Create(each["model"], params=each["params"])
+            nest.Connect(generator, population, syn_spec=tap | {"weight": each["weight"]})
         if lumped:
             recorders[name] = nest.Create("multimeter", params={"record_from": ["n_events"], "interval": job["dt"]})
             nest.Connect(recorders[name], population, syn_spec=tap)

@@ -17,3 +17,12 @@ NEST_POPULATION = {
     "one_static": {"E": (Estimate(13.8888, 0.0026), 1.567)},
     "ei_adapting": {"E": (Estimate(5.4375, 0.0036), 1.793), "I": (Estimate(5.4577, 0.0019), 2.083)},
 }
+# iaf_psc_delta or iaf_psc_exp with t_ref less one step, and tsodyks2_synapse or quantal_stp_synapse, at dt 0.1 ms.
+# These had 2 s of warm-up, and ran for NEST_LIF_SECONDS.
+NEST_LIF_SECONDS = 20
+NEST_LIF = {
+    "lif_balanced": {"E": (Estimate(12.1955, 0.0462), 3.696), "I": (Estimate(12.2662, 0.0278), 2.978)},
+    "lif_white_noise": {"E": (Estimate(1.0462, 0.0059), 0.315), "I": (Estimate(11.1905, 0.0063), 0.922)},
+    "lif_plastic": {"E": (Estimate(8.4312, 0.0096), 2.136), "I": (Estimate(10.623, 0.0109), 2.973)},
+    "lif_quantal": {"E": (Estimate(8.232, 0.0097), 2.173), "I": (Estimate(11.0709, 0.0097), 3.205)},
+}
