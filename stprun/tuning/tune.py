@@ -166,7 +166,8 @@ class _Tuning:
             self.notes.add(problem(config, ("tune", "runs"), f"all {self.keys.runs:,} are used; more may fit better"))
         for knob, text in verdict.about_bounds(self.knobs, point):
             self.notes.add(problem(config, ("tune", "vary", knob.name), text))
-        self.notes.add(*verdict.about_others(self.knobs, point, search.rival(), len(self.targets)))
+        if judge.reached.all():
+            self.notes.add(*verdict.about_others(self.knobs, point, search.rival(), len(self.targets)))
         return self._tuned(point, verdict.matches(self.measures, own, micro, judge), list(judge.misses(self.measures)))
 
     def so_far(self) -> Tuned | None:
