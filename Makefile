@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run test lint format figures validate bench bench-own test-oldest clean
+.PHONY: run test lint format figures gallery validate bench bench-own test-oldest clean
 
 run: $(VENV)/.run
 	$(BIN)/stprun simulate configs/population_spikes.yaml --force
@@ -25,6 +25,9 @@ format: $(VENV)/.dev
 QUALITY ?= quick
 figures: $(VENV)/.run
 	$(BIN)/stprun plot all -o figures --quality $(QUALITY)
+
+gallery: $(VENV)/.run
+	$(BIN)/python -m scripts.gallery
 
 validate: $(VENV)/.dev
 	$(BIN)/pytest -q -m validation

@@ -18,9 +18,16 @@ GROUPS = {
         "closure_error",
         "release_spectra",
     ),
-    "Networks to start from": ("ei_plastic", "ei_adapting", "working_memory", "tune_rates"),
+    "Networks to start from": ("ei_plastic", "ei_adapting", "lif_plastic", "working_memory", "tune_rates"),
     "Synapses and their input": ("recorded_spikes", "information"),
-    "Other published networks": ("replay_ring", "column_gif", "microcircuit"),
+    "Other published networks": (
+        "network_bursts",
+        "synaptic_memory",
+        "lif_balanced",
+        "replay_ring",
+        "column_gif",
+        "microcircuit",
+    ),
     "Theory, without simulating": ("bifurcation_population_spikes", "bifurcation_up_down", "frequency_response"),
 }
 OTHERS = "More examples"

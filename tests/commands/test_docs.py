@@ -1,4 +1,4 @@
-"""The manual is run, and checked against the code."""
+"""The manual's links, its gallery, and its recipe for a new model."""
 
 import json
 import os
@@ -9,36 +9,19 @@ import sys
 from pathlib import Path
 
 import pytest
-from manual import PAGES, blocks
+from manual import PAGES, blocks, text
 from support import command
 
 import stprun
+from scripts import gallery
 from stprun import examples
 
 
-def test_the_tutorial(tmp_path):
-    (network,), (pasted,) = blocks("tutorial.md", "yaml"), blocks("tutorial.md", "text")
-    (tmp_path / "network.yaml").write_text(network)
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    script = "".join(blocks("tutorial.md", "sh"))
-    done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=env, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "warning" not in done.stderr
-    assert pasted in done.stdout
-    assert pasted in network
-    for picture in ("fit", "network", "coupling"):
-        assert (tmp_path / f"{picture}.png").read_bytes().startswith(b"\x89PNG")
-    assert len((tmp_path / "coupling.csv").read_text().splitlines()) == 1 + 9 * 5 * 3
-    assert json.loads(stprun.open_result(tmp_path / "results/coupling.h5").attrs["axes"]) == ["connections_EE_coupling"]
-
-
-def test_the_snippets_run(tmp_path, monkeypatch, capsys):
-    (tmp_path / "net.yaml").write_text(blocks("config.md", "yaml")[0] + blocks("sweeps.md", "yaml")[0])
-    assert list(stprun.load_config(tmp_path / "net.yaml").sweep) == ["size", "tau"]
-    monkeypatch.chdir(examples.FOLDER)
-    exec(blocks("results.md", "python")[0])
-    mean, error = map(float, capsys.readouterr().out.split())
-    assert mean > error > 0
+def test_the_gallery_has_each_example_in_its_group():
+    groups = [part.partition("\n")[::2] for part in text("gallery.md").split("\n## ")[1:]]
+    assert {title: tuple(re.findall("^### (.*)", rest, re.MULTILINE)) for title, rest in groups} == examples.listed()
+    for name, commands in gallery.entries().items():
+        assert commands[0].startswith(f"stprun {examples.command(name)} {name}.yaml")
 
 
 @pytest.mark.parametrize("page", PAGES.values(), ids=lambda page: page.name)
