@@ -34,7 +34,7 @@ def print_result(result: Result, file: object, only: Sequence[str] = (), everyth
         shown, points = (chosen, None) if only or everything else _screenful(result, chosen, maker.shape)
         lines = _comparison_lines(maker, maker.of(shown, points, pool=not everything))
         if not everything and any(each.array for each in shown):
-            notes.append("An array's row is the mean over its neurons; its error is an upper bound, and sd a member's.")
+            notes.append("An array's row is the mean over its neurons, and its sd a member's.")
         counts = [(len(shown), len(chosen), "variables"), (len(points or ()), math.prod(maker.shape), "points")]
         if parts := [f"{some:,} of {every:,} {noun}" for some, every, noun in counts if 0 < some < every]:
             notes.append(f"These are {' at '.join(parts)}.")
@@ -88,9 +88,8 @@ def _comparison_lines(maker: Rows, found: Iterable[Row]) -> Iterator[dict[str, s
             line = dict.fromkeys(line, "")
         last = heading
         line["level "] = row["level"]
-        line["mean ± error"] = (
-            row.get("status", "no value") if row["mean"] is None else with_error(row["mean"], row["sem"])
-        )
+        missing = "no value" if row.get("status", "done") == "done" else row["status"]
+        line["mean ± error"] = missing if row["mean"] is None else with_error(row["mean"], row["sem"])
         line["sd "] = "" if row["sd"] is None else f"{row['sd']:.4g}"
         line["members "] = f"{len(means)}: {min(means):.3g} to {max(means):.3g}" if len(means) else ""
         line["from micro"] = _percent(row["deviation"], row["deviation_sem"])

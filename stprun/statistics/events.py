@@ -41,6 +41,13 @@ class Event(Block):
     gap: Annotated[float, checked(lambda value, _: fields.signed(value, "time", "non-negative"))]
     defaults: ClassVar = {"gap": "0 ms"}
 
+    def _check(self, context: Context) -> Iterator[Problem]:
+        name, unit = ".".join(self.of), UNITS[self.of[1]]
+        if unit == "1" and not 0 <= self.above <= 1:
+            yield ("above",), f"{name} stays between 0 and 1, so it never crosses this; use a level between them"
+        elif unit == "Hz" and self.above < 0:
+            yield ("above",), f"{name} is a rate, so it never crosses this; use 0 Hz or more"
+
 
 def read_event(value: Any, context: Context) -> Event:
     """`above` has the unit of the variable; or any, where that is itself wrong."""

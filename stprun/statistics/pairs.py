@@ -17,6 +17,7 @@ from stprun.statistics.spectrum import Segments, hann, segments_in
 from stprun.units import format_time
 
 _ROUNDING = 1e-12
+_ENOUGH_SEGMENTS = 16  # with so many, one sample of a noise gives at most 3 % less information than the noise itself
 _End = Annotated[Any, checked(variable_or_signal)]
 _ENDS: dict[str, Any] = dict.fromkeys(("from", "to"), (_End, ...))  # `from` can't be written as an attribute
 
@@ -78,13 +79,15 @@ def _own(matrices: Array) -> Array:
     return matrices[..., (0, 1), (0, 1), :].real.copy()
 
 
+def _repeats(subject: Subject, end: Variable) -> bool:
+    """Whether it follows a recording or a signal that is the same in each trial."""
+    model = subject.groups[end[0]].model
+    return not model.signal.is_fresh if model.signal and end[1] == model.signal_key else model.is_replayed
+
+
 def _replays(subject: Subject, pair: Pair) -> bool:
-    """Whether more trials give nothing new, as both ends follow recordings or signals that are the same in each."""
-    models = ((subject.groups[owner].model, name) for owner, name in pair.ends)
-    return all(
-        not model.signal.is_fresh if model.signal and name == model.signal_key else model.is_replayed
-        for model, name in models
-    )
+    """Whether more trials give nothing new."""
+    return all(_repeats(subject, end) for end in pair.ends)
 
 
 class Pairs(Statistic):
@@ -126,6 +129,8 @@ class Pairs(Statistic):
 
     @staticmethod
     def doubts(subject: Subject, levels: Sequence[Level]) -> Iterator[Problem]:
+        segments = segments_in(subject.timing.bins, subject.bins(subject.record.psd_window))
+        is_short = segments < _ENOUGH_SEGMENTS and subject.timing.trials > 1 and any(each.simulated for each in levels)
         for name, pair in subject.record.pairs.items():
             for key, (owner, variable) in zip(_ENDS, pair.ends, strict=True):
                 model = subject.groups[owner].model
@@ -133,6 +138,12 @@ class Pairs(Statistic):
                     yield (
                         ("record", "pairs", name, key),
                         f"{owner}.{variable} is constant, so it has no coherence; add noise to it, or name {owner}.A",
+                    )
+                elif is_short and _repeats(subject, (owner, variable)) and not _replays(subject, pair):
+                    yield (
+                        ("record", "pairs", name, key),
+                        f"{owner}.{variable} is the same in each trial, and so short that the information is that of "
+                        "this one sample, and low on average; raise the duration, or shorten record.psd_window",
                     )
 
     def __init__(self, frame: Frame) -> None:

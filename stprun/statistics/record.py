@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from stprun.errors import suggest
 from stprun.keys import fields
 from stprun.keys.fields import Block, Context, Problem, checked
 from stprun.keys.paths import Document
@@ -16,9 +17,27 @@ from stprun.units import format_time
 MAX_NEURONS = 10**8
 
 
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
 def _names(value: Any, known: list[str], noun: str, context: Context) -> tuple[str, ...]:
-    items = value if isinstance(value, list) else [value]
-    return tuple(fields.read_items(lambda item, _: known_name(item, known, noun), items, context, []))
+    return tuple(fields.read_items(lambda item, _: known_name(item, known, noun), _listed(value), context, []))
+
+
+def _by_name(first_key: str, example: str) -> BeforeValidator:
+    """For a block of named blocks, whose keys users put one step too high."""
+
+    def check(value: Any) -> Any:
+        if not isinstance(value, dict) or isinstance(value.get(first_key), str):
+            raise ValueError(f"each one needs a name, and its keys under that; write it like {example}")
+        return value
+
+    return BeforeValidator(check)
+
+
+_EVENTS = _by_name("of", "{bursts: {of: E.A, above: 30 Hz}}")
+_PAIRS = _by_name("from", "{transfer: {from: E.A, to: EE.y}}")
 
 
 def _traces(value: Any, context: Context) -> bool | tuple[str, ...]:
@@ -30,12 +49,7 @@ def _traces(value: Any, context: Context) -> bool | tuple[str, ...]:
 def _only(value: Any, context: Context) -> tuple[str, ...]:
     if value == []:
         raise ValueError("the list is empty, so nothing would be kept; name something, or leave `only` out")
-    return _names(
-        value,
-        [*context.models, *context.plastic, *variables_in(context)],
-        "population, connection or variable",
-        context,
-    )
+    return tuple(fields.read_items(lambda item, _: fields.text(item), _listed(value), context, []))
 
 
 def _neuron_traces(value: Any, context: Context) -> tuple[str, ...]:
@@ -51,10 +65,19 @@ class Record(Block):
     psd_window: fields.PositiveBins = 0.0
     neurons: Annotated[int, fields.whole(0, MAX_NEURONS)]
     neuron_traces: Annotated[tuple[str, ...], checked(_neuron_traces)] = ("u", "x")
-    events: dict[fields.Name, Annotated[Event, checked(read_event)]] = Field(default_factory=dict)
-    pairs: dict[fields.Name, Pair] = Field(default_factory=dict)
+    events: Annotated[dict[fields.Name, Annotated[Event, checked(read_event)]], _EVENTS] = Field(default_factory=dict)
+    pairs: Annotated[dict[fields.Name, Pair], _PAIRS] = Field(default_factory=dict)
     spike_statistics: fields.Flag = False
     defaults: ClassVar = {"traces": True, "trial_average": False, "windows": {}, "neurons": 0}
+
+    @classmethod
+    def _conflicts(cls, keys: Document, context: Context) -> Iterator[Problem]:
+        measured = [name for key in ("events", "pairs") if isinstance(keys.get(key), dict) for name in keys[key]]
+        known = [*context.models, *context.plastic, *measured, *variables_in(context)]
+        for index, word in enumerate(_listed(keys.get("only"))):
+            if word is not None and not isinstance(word, dict | list) and fields.text(word) not in known:
+                text = f"there is no population, connection or variable {fields.found(word)}"
+                yield ("only", index), f"{text}; {suggest(word, known)}"
 
     def _derived(self, context: Context) -> Document:
         width = context.bin or 1.0

@@ -17,8 +17,9 @@ from stprun.statistics.base import Dataset, Frame, Needs, Statistic, Subject
 from stprun.statistics.moments import Array
 
 MEASURES = {
-    "isi_cv": "coefficient of variation of the intervals between spikes, mean over neurons",
-    "fano": "Fano factor of the spike counts, mean over neurons",
+    "isi_cv": ("1", "coefficient of variation of the intervals between spikes, mean over neurons"),
+    "fano": ("1", "Fano factor of the spike counts, mean over neurons"),
+    "rate_spread": ("Hz", "standard deviation of the neurons' rates"),
 }
 # What is kept of a neuron: sums, with times in steps, and then its last spike and the count in that spike's window.
 SPIKES, INTERVALS, INTERVAL, INTERVAL_SQUARED, COUNT, COUNT_SQUARED, LAST, RECENT = range(8)
@@ -73,11 +74,16 @@ def _by_member(values: Array, sizes: Array) -> Array:
     return np.add.reduceat(np.where(known, values, 0.0), firsts) / np.add.reduceat(known.astype(float), firsts)
 
 
+def _spread(values: Array, sizes: Array) -> Array:
+    """The standard deviation over each member's neurons."""
+    return np.sqrt(_by_member((values - np.repeat(_by_member(values, sizes), sizes.astype(int))) ** 2, sizes))
+
+
 class SpikeTrains(Statistic):
     @staticmethod
     def datasets(subject: Subject, level: Level) -> Iterator[tuple[str, Dataset]]:
         for name, size in _sizes(subject).items() if level.spiking else ():
-            yield from ((f"{name}/{key}", Dataset(subject.members(name), "1", text)) for key, text in MEASURES.items())
+            yield from ((f"{name}/{key}", Dataset(subject.members(name), *each)) for key, each in MEASURES.items())
             yield f"{name}/neuron_rate", Dataset({f"{name}_neuron": size}, "Hz", "rate of one neuron")
 
     @staticmethod
@@ -135,8 +141,9 @@ class SpikeTrains(Statistic):
                 "isi_cv": np.where(intervals > 1, np.sqrt(np.maximum(intervals * squares / total**2 - 1, 0)), np.nan),
                 "fano": (windows * count_squares - count**2) / ((windows - 1) * count),
             }
-            for key, values in by_neuron.items():
-                means = np.array(list(map(_by_member, values, self.sizes[name])))
-                found[f"{name}/{key}"] = means if subject.members(name) else means[:, 0]
-            found[f"{name}/neuron_rate"] = spikes / (trials * subject.timing.duration)
+            rates = found[f"{name}/neuron_rate"] = spikes / (trials * subject.timing.duration)
+            measures = {key: list(map(_by_member, values, self.sizes[name])) for key, values in by_neuron.items()}
+            measures["rate_spread"] = list(map(_spread, rates, self.sizes[name]))
+            for key, values in measures.items():
+                found[f"{name}/{key}"] = np.array(values)[:, slice(None) if subject.members(name) else 0]
         return found

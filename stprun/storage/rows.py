@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stprun.statistics.quantities import VARIABLES
 from stprun.storage import series
 from stprun.storage.result import Result
 from stprun.storage.series import Numbers, Series
@@ -76,7 +77,7 @@ class Rows:
         numbers = {level: list(map(float, own)) for level, own in found.items()}
         for level, own in numbers.items():
             status = self._status[level][point] if self._status else None
-            if math.isnan(own[0]) and status == DONE:
+            if math.isnan(own[0]) and status == DONE and (each.array or each.variable in VARIABLES):
                 continue  # only other points have this variable, or this member
             compared = _deviation(own, numbers["micro"]) if level != "micro" and "micro" in numbers else (math.nan,) * 2
             row = place | {"level": level, "name": each.owner} | ({"member": member[level]} if self._members else {})

@@ -187,4 +187,6 @@ def rank(result: Result, owner: str, variable: str) -> int:
     model, link = result.config.populations.get(owner), result.config.connections.get(owner)
     if link:
         return REPEATS if not link.stp else 2 if variable != "y" else 1 if link.target else 0
-    return 1 if model and (variable != "A" or model.rate_is_given) else 0
+    if model:
+        return int(variable != "A" or model.rate_is_given)
+    return int(variable.startswith(("interval", "duration")))  # of events

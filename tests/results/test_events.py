@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import STP, assert_agrees, feedforward
+from support import STP, assert_agrees, assert_same, feedforward
 
 import stprun
 from stprun.runner import plans
@@ -108,6 +108,12 @@ def test_without_noise_every_trial_has_the_onsets():
     assert (result["macro2/e/rate"], result["macro2/e/rate_sem"]) == (2, 0)
 
 
+def test_only_can_keep_the_events_alone():
+    config = feedforward({"record.events.e": {"of": "P.A", "above": "30 Hz"}, "levels": ["mf2"]})
+    whole, alone = stprun.simulate(config), stprun.simulate(config.replace({"record.only": ["e"]}))
+    assert_same(alone, {name: whole[name] for name in whole if "/e/" in name})
+
+
 def test_a_level_that_is_not_simulated_says_what_it_leaves_out():
     config = feedforward({"levels": ["exact"], "record.events.bursts": {"of": "P.A", "above": "1 Hz"}})
     with pytest.warns(stprun.StprunWarning, match="exact is not simulated, so it leaves out bursts"):
@@ -122,6 +128,11 @@ def test_a_level_that_is_not_simulated_says_what_it_leaves_out():
         ({"record.events.e.above": 30}, 'e.above: 30 has no unit; write "30 Hz"'),
         ({"record.events.e.of": "S.u"}, "e.above: expected a number"),
         ({"record.events.e.gap": "-1 ms"}, "e.gap: -1 ms is negative"),
+        ({"record.events.e": {"of": "S.x", "above": 30}}, "e.above: S.x stays between 0 and 1"),
+        ({"record.events.e.above": "-1 Hz"}, "e.above: P.A is a rate"),
+        ({"record.events": {"of": "P.A", "above": "1 Hz"}}, "record.events: each one needs a name"),
+        ({"record.pairs": ["P.A", "S.y"]}, "record.pairs: each one needs a name"),
+        ({"record.only": ["e", "f"]}, r'only\[1\]: there is no .* "f"; choose from P, S, e, '),
         ({"record.events.e": ["P.A"]}, "expected a block of keys"),
         ({"record.events.S": {"of": "P.A", "above": "1 Hz"}}, 'events.S: a connection is named "S" too'),
         ({"record.pairs.e": {"from": "P.A", "to": "S.y"}}, 'pairs.e: an event is named "e" too'),

@@ -121,9 +121,18 @@ def test_trials_that_repeat_a_recording_do_not_count_as_more_segments(tmp_path):
 def test_nor_do_those_of_a_network_without_noise():
     mu = NOISE | {"mean": "20 mV", "sd": "4 mV", "frozen": True}
     cell = {"model": "lif", "size": 2, "tau_m": "20 ms", "mu": mu, "t_ref": "2 ms", "v_reset": "0 mV", "v_th": "15 mV"}
-    config = feedforward({"populations.P": cell, "duration": "6 s", "levels": ["micro"]} | pair("P.mu", "P.A"))
+    config = feedforward({"populations.P": cell, "duration": "20 s", "levels": ["micro"]} | pair("P.mu", "P.A"))
     once, often = (stprun.simulate(config.replace({"trials": count})) for count in (1, 5))
     assert often["micro/t/information"] == pytest.approx(once["micro/t/information"])
+
+
+def test_trials_do_not_make_up_for_a_short_frozen_stimulus():
+    changes = {"populations.P.rate": NOISE | {"frozen": True}, "trials": 9, "levels": ["mf2"]}
+    config = feedforward(changes | pair("P.rate", "S.y"))
+    with pytest.warns(stprun.StprunWarning, match="t.from: P.rate is the same in each trial"):
+        stprun.simulate(config)
+    for change in ({"record.psd_window": "0.1 s"}, {"populations.P.rate.frozen": False}):
+        assert not stprun.simulate(config.replace(change)).notes
 
 
 @pytest.mark.parametrize(
@@ -147,9 +156,11 @@ def test_the_example_shows_what_it_says():
     result = stprun.simulate(example("information", {"duration": "250 s", "trials": 2, "dt": "1 ms"}))
     f = result["frequency"]
     slow, fast = (f > 0) & (f < 0.55), (f > 5) & (f < 10)
-    for level in ("micro", "mf2"):
+    for level in ("micro", "mf2", "linear"):
         gain = result[f"{level}/via_depressing/gain"]
         static, depressing, quantal = (result[f"{level}/via_{name}/coherence"] for name in result.config.connections)
         assert gain[slow].mean() < 0.5 * gain[fast].mean() < 0.05
         assert min((depressing / static)[band].mean() for band in (slow, fast)) > 0.95
         assert (quantal / static)[slow].mean() < 0.8 * (quantal / static)[fast].mean() < 0.6
+    for name in (f"{level}/{each}/information" for level in ("micro", "mf2") for each in result.config.record.pairs):
+        assert_agrees(result[name], result[f"linear/{name.partition('/')[2]}"], result[f"{name}_sem"])

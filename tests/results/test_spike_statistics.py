@@ -34,6 +34,7 @@ def test_they_equal_those_of_the_kept_spikes():
         fanos[each] = counts.var(ddof=1) / counts.mean() if counts.any() else np.nan
     assert 0 < np.isnan(cvs).sum() < 12
     np.testing.assert_allclose(result["micro/P/neuron_rate"], rates)
+    np.testing.assert_allclose(result["micro/P/rate_spread"], [rates[:7].std(), rates[7:].std()])
     for name, values in (("isi_cv", cvs), ("fano", fanos)):
         np.testing.assert_allclose(result[f"micro/P/{name}"], [np.nanmean(values[:7]), np.nanmean(values[7:])])
     assert [result.spec(f"micro/P/{name}").dims for name in ("fano", "neuron_rate")] == [("P_member",), ("P_neuron",)]

@@ -86,6 +86,15 @@ def test_a_stimulus_does_not_count_as_noise_when_there_are_trials():
     assert_agrees(result["micro/P/A_sem"], expected, expected / math.sqrt(2 * 15), precision=0.19)
 
 
+def test_the_error_of_an_array_is_that_of_the_mean_over_its_neurons():
+    population = {"model": "poisson", "members": 2, "size": {"kind": "each", "values": [30, 10]}, "rate": "10 Hz"}
+    result = stprun.simulate(feedforward({"populations.P": population, "trials": 20, "levels": ["mf2", "macro2"]}))
+    for name in ("P/A", "S/x"):
+        means = np.average(result[f"mf2/{name}"].mean(axis=2), axis=1, weights=[30, 10])
+        assert result[f"mf2/{name}_array_sem"] == pytest.approx(mean_and_error(means)[1])
+        assert result[f"macro2/{name}_array_sem"] == 0
+
+
 def with_all(changes):
     record = {"bin": "2 ms", "psd_window": "0.2 s", "trial_average": True, "spike_statistics": True}
     record |= {"events": {"e": {"of": "S.y", "above": "3 Hz", "gap": "6 ms"}}}
