@@ -10,7 +10,7 @@ warmup: 2 s
 dt: 0.5 ms
 trials: 8
 seed: 1
-levels: [micro, mf2]
+levels: [micro, mf2, linear]
 
 populations:
   input:
@@ -26,8 +26,7 @@ connections:              # no targets: readouts
 record:
   bin: 2 ms
   psd_window: 10 s
-  only: [static.y, depressing.y, quantal.y]
-  traces: false
+  only: [via_static, via_depressing, via_quantal]
   pairs:
     via_static: {from: input.rate, to: static.y, up_to: 50 Hz}
     via_depressing: {from: input.rate, to: depressing.y, up_to: 50 Hz}

@@ -9,6 +9,7 @@ description: Replay in a ring of 100 populations with depressing synapses
 duration: 20 s
 warmup: 5 s
 dt: 0.1 ms
+trials: 4
 seed: 1
 levels: [micro, mf2, macro1]
 

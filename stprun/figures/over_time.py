@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
-from stprun.figures import curves, sheet, style
+from stprun.figures import curves, measures, sheet, style
 from stprun.figures.curves import Index, Values
 from stprun.figures.sheet import Panel
 from stprun.levels import THEORY
@@ -31,9 +31,19 @@ def traces(result: Result, owner: str, variable: str, bins: range, averaged: boo
     what = f"{format_time(config.record.bin)} bins" + (", first trial" if config.trials > 1 else "")
     what = f"mean of {config.trials} trials" if averaged and config.trials > 1 else what
     title, label = f"{sheet.name(owner)}: {what}", sheet.symbol(variable)
-    if array := series.array_of(result, next(iter(paths.values()))):
-        drawing = partial(_maps, result=result, paths=paths, index=index, bins=bins, array=array, label=label)
-        return [Panel(title, drawing, sheet.WIDE, len(paths), sheet.map_height(result, array))]
+    array = series.array_of(result, next(iter(paths.values())))
+
+    def mark_events(strips: Sequence[Axes]) -> None:
+        for axes, level in zip(strips, paths, strict=True) if len(strips) == len(paths) and not averaged else ():
+            measures.mark_events(axes, result, level, (owner, variable), bins, has_scale=not array)
+
+    if array:
+
+        def maps(*strips: Axes) -> None:
+            _maps(*strips, result=result, paths=paths, index=index, bins=bins, array=array, label=label)
+            mark_events(strips)
+
+        return [Panel(title, maps, sheet.WIDE, len(paths), sheet.map_height(result, array))]
 
     def draw(*strips: Axes) -> None:
         for position, (level, path) in enumerate(paths.items()):
@@ -44,6 +54,7 @@ def traces(result: Result, owner: str, variable: str, bins: range, averaged: boo
             for axes in strips if level in THEORY else ():
                 axes.axhline(float(result[path]), **style.line(level))
         strips[-1].set_xlabel("time (s)")
+        mark_events(strips)
 
     return [Panel(title, draw, sheet.HALF, 1 if overlaid else len(paths))]
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stprun.errors import ConfigError
-from stprun.figures import curves, over_time, response, sheet, stretch, style
+from stprun.figures import curves, measures, over_time, response, sheet, stretch, style
 from stprun.figures.sheet import Group, Panel, Part
 from stprun.models.base import Neuron
 from stprun.storage import series
@@ -32,7 +32,8 @@ def draw(result: Result, parts: list[Part], time: Any) -> Figure:
         raise ConfigError("--time: this result has no traces; leave it out, or run with record.traces")
     bins = stretch.readable(result, next(iter(kept), None)) if time is None else stretch.chosen(result, time)
     groups = [group for part in parts for group in _groups(result, part, bins)]
-    shows_time = any(panel.span > 1 for group in groups for panel in group.panels)
+    wide = {group.owner for group in groups for panel in group.panels if panel.span > 1}
+    shows_time = bool(wide - set(result.config.record.pairs))
     figure = sheet.arrange(result, groups, stretch.describe(result, bins) if shows_time else [])
     style.legend(figure, result.config.levels)
     return figure
@@ -41,7 +42,8 @@ def draw(result: Result, parts: list[Part], time: Any) -> Figure:
 def _groups(result: Result, part: Part, bins: range) -> Iterator[Group]:
     """All that is drawn of one population, connection or other part. A new kind of panel goes here."""
     owner, config = part.owner, result.config
-    others = [panel for variable in part.others for panel in _means(result, owner, variable)]
+    own, covered = measures.of_a_run(result, owner) if part.is_whole else ([], [])
+    others = [panel for each in part.others if each not in covered for panel in _means(result, owner, each)] + own
     yield Group(owner, part.rank, (over_time.neurons(result, owner, bins) if part.is_whole else []) + others)
     if not part.traced:
         return

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stprun.figures import response, sheet, style
+from stprun.figures import measures, response, sheet, style
 from stprun.figures.coordinates import Coordinate
 from stprun.figures.curves import Index, Values
 from stprun.figures.sheet import Group, Panel, Part
@@ -98,14 +98,17 @@ def _groups(result: Result, part: Part, along: Coordinate) -> Iterator[Group]:
     def plain(variables: list[str]) -> list[Panel]:
         return [mean(series.read(result, owner, each)[0]) for each in variables]
 
+    def error(each: Series, words: str) -> list[Panel]:
+        if len(each.levels) == 1 or not (against := sheet.reference(each.levels)):
+            return []
+        return [Panel(f"{name}: error of {words}", partial(_errors, along=along, curves=_means(each), against=against))]
+
     if part.traced:
         main, *details = part.traced
         whole, *windows = series.read(result, owner, main)
         deviations: Curves = {level: (numbers.sd, None) for level, numbers in whole.whole.items()}
         first = [mean(whole), panel("standard deviation", deviations, sheet.symbol(main, "SD of"))]
-        if len(whole.levels) > 1 and (against := sheet.reference(whole.levels)):
-            drawing = partial(_errors, along=along, curves=_means(whole), against=against)
-            first.append(Panel(f"{name}: error of mean ${main}$", drawing))
+        first += error(whole, f"mean ${main}$")
         yield Group(owner, part.rank, first + sheet.spectra(result, owner, main, _points(result, along, 3)))
         if whole.array and len(along) > 1:
             drawing, height = partial(_members, each=whole, along=along), sheet.map_height(result, whole.array)
@@ -117,7 +120,12 @@ def _groups(result: Result, part: Part, along: Coordinate) -> Iterator[Group]:
             yield Group(owner, rank, list(map(mean, windows[start : start + sheet.COLUMNS])))
         yield Group(owner, part.rank + 1, plain(details))
         yield Group(owner, part.rank, response.panels(result, owner, main, _points(result, along, 7)))
-    yield Group(owner, part.rank, plain(part.others))
+    others = plain(part.others)
+    for variable in part.others[:1]:  # the rate of events, or the information
+        others += error(series.read(result, owner, variable)[0], variable)
+    yield Group(owner, part.rank, others)
+    for rank, kind in enumerate(("coherence", "gain", "phase") if part.is_whole else ()):
+        yield Group(owner, part.rank + rank, measures.pair(result, owner, kind, _points(result, along, 3)))
 
 
 def _points(result: Result, along: Coordinate, most: int) -> dict[Index, str]:

@@ -147,5 +147,5 @@ def _quantities(result: Result, part: Part) -> Iterator[_Quantity]:
             peaks = [np.fmax.reduce(np.abs(response.at(result, path, index))) for index in np.ndindex(shape)]
             label = style.label("gain", result.spec(f"{path}_gain").units)
             yield _Quantity(owner, part.rank, f"{name}: peak gain", label, {"linear": np.reshape(peaks, shape)})
-    for variable in part.others if part.is_whole else part.traced[1:] + part.others:
-        yield means(series.read(result, owner, variable)[0], variable, 1)
+    for position, variable in enumerate(part.others if part.is_whole else part.traced[1:] + part.others):
+        yield means(series.read(result, owner, variable)[0], variable, bool(position) + bool(part.traced))
