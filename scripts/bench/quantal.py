@@ -6,9 +6,9 @@ from typing import Any
 import stprun
 from scripts.bench.timing import in_turns, print_table
 
-SIZE, INPUTS, RATE, SECONDS = 2000, 200, 20, 1
+SIZE, INPUTS, RATE, SECONDS = 1000, 200, 20, 1
 STP = {"U": 0.3, "tau_d": "200 ms", "tau_f": "50 ms"}
-SITES = (1, 5, 10, 20, 50, 1000)
+SITES = (1, 5, 20, 50, 100, 200, 1000)
 SHARED, OWN = "one state for each neuron", "one for each synapse, from a spread of `U`"
 
 
@@ -26,7 +26,13 @@ def _config(stp: dict[str, Any]) -> stprun.Config:
                 "target": target | {"v_reset": "0 mV", "v_th": "15 mV"},
             },
             "connections": {
-                "synapses": {"source": "source", "target": "target", "in_degree": INPUTS, "weight": "0.1 mV", "stp": stp}
+                "synapses": {
+                    "source": "source",
+                    "target": "target",
+                    "in_degree": INPUTS,
+                    "weight": "0.1 mV",
+                    "stp": stp,
+                }
             },
             "record": {"bin": "10 ms", "traces": False},
         }
