@@ -3,12 +3,15 @@
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from stprun.cli.options import Only
 from stprun.errors import ConfigError, warn
+
+if TYPE_CHECKING:
+    from stprun.storage.result import Result
 
 
 def show(
@@ -32,7 +35,7 @@ def show(
 
     with open_result(file) as result:
         if as_config:
-            print(result.attrs["config"], end="")
+            _print_config(result, file)
             return
         if check:
             file_of(result).check()
@@ -50,6 +53,19 @@ def show(
             _print_json(head, rows(result, words_in(only)))
         else:
             print_result(result, file, words_in(only), everything)
+
+
+def _print_config(result: "Result", file: Path) -> None:
+    from stprun.config.load import stored_text
+
+    arrays = [name for name in result if name.startswith("array-")]
+    for name in arrays:
+        print(
+            f"# {name}, of {' x '.join(map(str, result.spec(name).shape))} numbers, is too large for this text, "
+            "which reads it from the result. To get it out, in Python:\n"
+            f"#     numpy.save({name + '.npy'!r}, stprun.open_result({str(file)!r})[{name!r}])"
+        )
+    print(stored_text(result.config, file) if arrays else result.attrs["config"], end="")
 
 
 def _print_csv(rows: Iterable[dict[str, Any]]) -> None:

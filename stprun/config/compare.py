@@ -12,6 +12,7 @@ from stprun.config.load import Config, axes_of, build, point, source_of, stored_
 from stprun.errors import ConfigError, shorten
 from stprun.keys import fields
 from stprun.keys.fields import scalar
+from stprun.keys.pairs import Cells
 from stprun.keys.paths import KeyPath, format_path, leaves
 
 _WITHOUT_EFFECT = ("description", "input_folder", "sweep", "tune")
@@ -62,7 +63,9 @@ def _effective(changed: list[KeyPath], old: Config, new: Config) -> list[KeyPath
 
 
 def _resolved(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
-    node = vars(node) if isinstance(node, fields.Block) or is_dataclass(node) else node
+    node = (
+        vars(node) if isinstance(node, fields.Block) or (is_dataclass(node) and not isinstance(node, Cells)) else node
+    )
     if not isinstance(node, dict | tuple):
         yield path, node
         return

@@ -11,10 +11,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import yaml
 
 from stprun.errors import ConfigError, shorten
 from stprun.keys.fields import scalar
+from stprun.keys.large import MOST_WRITTEN, LargeArray, compact
 from stprun.keys.paths import Document, KeyPath, format_path
 
 MAX_BYTES = 2_000_000
@@ -148,7 +150,7 @@ def parse_value(text: str, place: str) -> Any:
 
 
 def from_python(value: Any, place: str) -> Any:
-    """A private copy of a caller's object, with numpy values, tuples and paths made plain."""
+    """A private copy of a caller's object, with numpy values, tuples and paths made plain, but for large matrices."""
     count = 0
 
     def copy(node: Any, depth: int) -> Any:
@@ -156,9 +158,17 @@ def from_python(value: Any, place: str) -> Any:
         count += 1
         if depth > MAX_DEPTH or count > MAX_VALUES:
             raise ConfigError(f"{place}: {_TOO_DEEP if depth > MAX_DEPTH else _TOO_MANY}")
-        node = node.__array__() if hasattr(node, "__array__") else node  # xarray and pandas too
-        node = node.tolist() if hasattr(node, "tolist") else node
-        if node is None or isinstance(node, bool):
+        node = node.toarray() if hasattr(node, "toarray") else node  # SciPy's sparse matrices
+        if np.ma.is_masked(node):
+            node = node.tolist()  # with None for what is masked, which is refused in its place
+        elif hasattr(node, "__array__"):  # xarray and pandas too
+            node = np.asarray(node)
+            node = node.astype(int) if node.ndim == 2 and node.dtype == bool else node
+        if isinstance(node, np.ndarray | list | tuple):  # many matrices of a fair size would fill the text too
+            node = compact(node, MOST_WRITTEN if count < 5 * MOST_WRITTEN else 100)
+        if isinstance(node, np.ndarray):
+            node = list(node) if node.ndim > 2 else node.tolist()
+        if node is None or isinstance(node, bool | LargeArray):
             return node
         if isinstance(node, Mapping):
             return {str(key): copy(child, depth + 1) for key, child in node.items()}
@@ -181,6 +191,7 @@ class _Dumper(yaml.SafeDumper):
 
 
 _Dumper.add_representer(str, _Dumper.represent_text)
+_Dumper.add_representer(LargeArray, lambda dumper, array: dumper.represent_str(array.name))
 
 
 def to_text(value: Any, one_line: bool = False) -> str:

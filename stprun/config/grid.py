@@ -11,6 +11,7 @@ from stprun.config.schema import NAMED, block_at, dimensions_in
 from stprun.errors import shorten, suggest
 from stprun.keys import fields
 from stprun.keys.fields import Problem, found
+from stprun.keys.large import LargeArray
 from stprun.keys.paths import Document, KeyPath, format_path, leaves, parameter_name, parse_path, with_value
 from stprun.levels import LEVELS
 
@@ -95,6 +96,7 @@ def _values(document: Document, path: KeyPath, entry: Any) -> list[Any]:
     if path[0] in ("levels", "sweep", "description", "input_folder"):
         raise ValueError(f"{path[0]} is the same for a whole result, so it can't be an axis; run separate sweeps")
     entry = _resolved(document, entry)
+    entry = entry.values.tolist() if isinstance(entry, LargeArray) else entry
     if isinstance(entry, dict):
         entry = _range({key: _resolved(document, value) for key, value in entry.items()}, _is_count(document, path))
     if not isinstance(entry, list) or not entry:

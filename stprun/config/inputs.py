@@ -1,6 +1,6 @@
 """The data files that configs name. Each is read once, and its content travels in the network."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -65,17 +65,32 @@ class Inputs:
             return model, error.problems
         return model, problems
 
-    def matrix(self, value: Any, rule: pairs.Rule, shape: pairs.Shape) -> tuple[pairs.Values, list[str]]:
-        """The value for each pair of members, and what is wrong with its file."""
+    def matrix(
+        self, value: Any, rule: pairs.Rule, shape: pairs.Shape, members: Sequence[Any]
+    ) -> tuple[pairs.Values, list[str]]:
+        """The value for each pair of members, and what is wrong with its file. `members` are those of each side."""
         if not isinstance(value, pairs.Matrix) or value.path is None:
             return pairs.matrix_of(value, shape), []
         try:
-            values = self._read((), read_matrix, value.path, dataset=value.dataset).values
+            read = self._read((), read_matrix, value.path, dataset=value.dataset)
         except _Unreadable as error:
             return np.zeros(shape), [text for _, text in error.problems]
-        values = values * 10.0 ** units.UNITS[value.unit][1] if value.unit else values
-        problems = [f"{value.path}: {text}" for text in rule.problems(values, shape)]
-        return np.zeros(shape) if problems else values, problems
+        values = read.values * 10.0 ** units.UNITS[value.unit][1] if value.unit else read.values
+        problems = list(rule.problems(values, shape)) or list(_misnamed(read.labels, members))
+        return np.zeros(shape) if problems else values, [f"{value.path}: {text}" for text in problems]
+
+
+def _misnamed(labels: Sequence[list[str]], members: Sequence[Any]) -> Iterator[str]:
+    """Names in a file only confirm its order: one that belongs to another place means that the order is wrong."""
+    known = {name.casefold() for names in members if isinstance(names, tuple) for name in names}
+    for noun, side, found, names in zip(("row", "column"), ("target", "source"), labels, members, strict=True):
+        for position, (label, own) in enumerate(zip(found, names if isinstance(names, tuple) else (), strict=False)):
+            if label.casefold() != own.casefold() and label.casefold() in known:
+                yield (
+                    f'{noun} {position + 1} is named "{label}", but the {side} has {own} there; give the members of '
+                    "the target by row and those of the source by column, in the order of `members`"
+                )
+                break
 
 
 @lru_cache(maxsize=8)

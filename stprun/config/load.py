@@ -11,6 +11,7 @@ from pydantic import PrivateAttr, ValidationError
 
 from stprun import files, units
 from stprun.config import document as documents
+from stprun.config import stored
 from stprun.config.grid import Axis, read_axes
 from stprun.config.schema import Experiment, block_at, labels_of
 from stprun.config.tune import path_of_change
@@ -106,8 +107,20 @@ class Config(Experiment):
         return self.replace(update or {})
 
     def to_yaml(self) -> str:
-        """The config as text that reruns from any folder. Defaults that follow other values stay unwritten."""
-        return documents.to_text(stored_document(self))
+        """The config as text that reruns from any folder. Defaults that follow other values stay unwritten.
+
+        Raises ConfigError if its matrices are too large for any text.
+        """
+        document = stored_document(self)
+        sizes = [array.values.size for array in stored.arrays_in(document)]
+        if sum(sizes) < documents.MAX_VALUES:
+            text = documents.to_text(stored.written_out(document))
+            if not sizes or len(text) <= documents.MAX_BYTES:
+                return text
+        raise ConfigError(
+            f"to_yaml: matrices of {sum(sizes):,} numbers are too large for a config's text; "
+            "save them with numpy.save, and give each file as `path` in place of `values`"
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Config) and _comparable(self) == _comparable(other)
@@ -125,7 +138,7 @@ def load_config(source: "str | os.PathLike[str] | Mapping[str, Any] | Config") -
     if isinstance(source, Config):
         return source
     if isinstance(source, Mapping):
-        return build(Source(documents.from_python(source, "config"), "config", Path.cwd()), [])
+        return build(_with_arrays(Source(documents.from_python(source, "config"), "config", Path.cwd())), [])
     if not isinstance(source, str | os.PathLike):
         raise ConfigError(f"config: expected a file name or a dict, found {type(source).__name__}; pass one of them")
     return load_file(Path(os.path.expanduser(source)), [])
@@ -138,14 +151,24 @@ def load_file(path: Path, changes: Iterable[Change]) -> Config:
     return load_text(files.decode(content, path), str(path), path.absolute().parent, changes)
 
 
-def load_text(text: str, name: str, folder: Path, changes: Iterable[Change] = ()) -> Config:
+def load_text(
+    text: str, name: str, folder: Path, changes: Iterable[Change] = (), own: stored.Reader | None = None
+) -> Config:
+    """`own` reads the datasets of the result that holds the text."""
     parser = documents.Parser(name)
     document = parser.parse(text)
     if not isinstance(document, dict):
         raise ConfigError(
             f"{name}:1: expected a config's keys, found {fields.found(document)}; `stprun init` writes one"
         )
-    return build(Source(document, name, folder, parser.lines), changes, parser.problems)
+    return build(_with_arrays(Source(document, name, folder, parser.lines), own), changes, parser.problems)
+
+
+def _with_arrays(source: Source, own: stored.Reader | None = None) -> Source:
+    document, problems = stored.with_arrays(source.document, source.folder, own)
+    if problems:
+        raise ConfigError(source.message(*each) for each in problems)
+    return replace(source, document=document)
 
 
 def build(source: Source, changes: Iterable[Change], earlier: Iterable[str] = ()) -> Config:
@@ -260,6 +283,11 @@ def _context(document: Document, folder: Path) -> Context:
         labels={name: labels_of(each) for name, each in populations.items()},
         plastic={name: block_at(connections, name).get("stp") is not None for name in connections},
     )
+
+
+def stored_text(config: Config, result: Path | None) -> str:
+    """For a result, which holds the config's large arrays as datasets. `result` is its file, if it has one."""
+    return documents.to_text(stored.with_references(stored_document(config), result))
 
 
 def stored_document(config: Config) -> Document:

@@ -95,7 +95,8 @@ class _Resolver:
         sizes, dt = source.size, self.config.dt
 
         def matrix(key: str) -> Values:
-            values, problems = self.inputs.matrix(getattr(link, key), schema.PAIRS[key], (members, len(sizes)))
+            names = [self.config.populations[str(side)].members for side in (link.target, link.source)]
+            values, problems = self.inputs.matrix(getattr(link, key), schema.PAIRS[key], (members, len(sizes)), names)
             self.problems += [(("connections", name, key), text) for text in problems]
             return values
 

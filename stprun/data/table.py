@@ -53,7 +53,7 @@ class Columns:
 def read_tables(path: Path, roles: Sequence[Role], limit: int = MAX_TEXT_BYTES) -> list["Table"]:
     """Each sheet whose header names the first of `roles`, or every sheet if none does."""
     sheets, checksum = read_sheets(path, limit)
-    headers = {name: header for name, text in sheets.items() if (header := find_header(text, roles))}
+    headers = {name: header for name, text in sheets.items() if roles and (header := find_header(text, roles))}
     tables = [Table(path, sheets[name], headers.get(name), checksum, name) for name in headers or sheets]
     for table in tables:
         table.sheets = tuple(sheets)

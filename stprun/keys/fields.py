@@ -12,6 +12,7 @@ from pydantic_core import InitErrorDetails, PydanticCustomError, core_schema
 
 from stprun import units
 from stprun.errors import shorten, suggest
+from stprun.keys.large import LargeArray
 from stprun.keys.paths import Document, KeyPath
 
 Problem = tuple[KeyPath, str]
@@ -79,7 +80,7 @@ def _not_a_block(value: Any) -> str:
 
 
 def found(value: Any) -> str:
-    if isinstance(value, dict | list):
+    if isinstance(value, dict | list | LargeArray):
         return "a block of keys" if isinstance(value, dict) else "a list"
     return "nothing" if value is None else f'"{shorten(value)}"'
 
@@ -330,7 +331,7 @@ def flag(value: Any) -> bool:
 
 
 def text(value: Any) -> str:
-    if value is None or isinstance(value, dict | list):
+    if value is None or isinstance(value, dict | list | LargeArray):
         raise ValueError(f"expected text, found {found(value)}; write it, in quotes if it has a colon or brackets")
     return str(value).lower() if isinstance(value, bool) else str(value)
 

@@ -13,6 +13,7 @@ from stprun import units
 from stprun.errors import shorten
 from stprun.keys import fields
 from stprun.keys.fields import Block, Context, Problem, Reader, checked
+from stprun.keys.large import LargeArray
 
 Shape = tuple[int, int]  # the target's members, and the source's
 Values = NDArray[np.float64]
@@ -32,8 +33,10 @@ class Cells:
 
 def _written_cells(rows: Any, unit: Any, context: Context) -> Cells:
     scale = 10.0 ** units.UNITS[unit][1] if unit in units.UNITS else 1.0
-    if isinstance(rows, np.ndarray):
-        return Cells(rows.astype(float) * scale)
+    if isinstance(rows, LargeArray):
+        if context.dimension and not unit:
+            raise ValueError("these numbers have no unit; add `unit` beside them, such as mV")
+        return Cells(rows.values if scale == 1 else rows.values * scale)
     if not isinstance(rows, list) or not rows or not all(isinstance(row, list) for row in rows):
         raise ValueError("expected a list of rows; write it like [[1, 2], [3, 4]], a row for each target member")
     values, problems = np.zeros((len(rows), len(rows[0]))), list[Problem]()
@@ -64,6 +67,8 @@ class Matrix(Block):
     def _conflicts(cls, keys: dict[str, Any], context: Context) -> Iterator[Problem]:
         if ("values" in keys) == ("path" in keys):
             yield (), "a matrix has `values` or a `path`; give one of them"
+        if "dataset" in keys and "path" not in keys:
+            yield ("dataset",), "this names a dataset of an HDF5 file; give that as `path`, or leave it out"
         if "unit" in keys and not context.dimension:
             yield ("unit",), "these numbers have no unit; leave it out"
         if "path" in keys and "unit" not in keys and context.dimension:
@@ -121,6 +126,9 @@ class Rule:
         """`single` reads a number that holds for every pair."""
 
         def validate(value: Any, context: Context) -> Any:
+            if isinstance(value, list | LargeArray):
+                unit = ", unit: mV" * bool(self.dimension)
+                raise ValueError(f"a list needs its kind; write {{kind: matrix, values: [[1, 2], [3, 4]]{unit}}}")
             if not isinstance(value, dict):
                 return single(value, context)
             block = fields.one_of("kind", _KINDS, value, replace(context, dimension=self.dimension))

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from stprun.errors import shorten, suggest
+from stprun.keys.large import LargeArray, compact
 
 KeyPath = tuple[str | int, ...]
 Document = dict[str, Any]
@@ -67,6 +68,8 @@ def with_value(document: Document, path: KeyPath, value: Any) -> Document:
         key, here = path[depth], format_path(path[:depth])
         if isinstance(parameters, dict) and parameter_name(node) in parameters:
             node = parameters[node[1:]]
+        if isinstance(node, LargeArray):
+            return compact(descend(node.values.tolist(), depth), 0)
         if isinstance(key, int):
             if not isinstance(node, list):
                 raise ValueError(f"{here} is not a list; leave out [{key}]")

@@ -78,23 +78,25 @@ def _datasets(config: Config, analysis: Analysis) -> Iterator[_Dataset]:
         yield from _table(base, _BASE, analysis.circuit, config, modes)
 
 
-def _contents(config: Config, analysis: Analysis, inputs: Mapping[str, str]) -> tuple[Any, dict[str, Spec], Any]:
+def _contents(
+    config: Config, analysis: Analysis, inputs: Mapping[str, str], path: Path | None
+) -> tuple[Any, dict[str, Spec], Any]:
     """`inputs` are the checksums of the config's data files."""
-    arrays, specs = {}, {}
+    specs, arrays = hdf5.config_arrays(config)
     for name, dims, values, (units, long_name, dtype) in _datasets(config, analysis):
         arrays[name] = np.array(values, object if dtype == "str" else dtype)
         specs[name] = Spec(dims, arrays[name].shape, units, long_name, dtype)
     texts = {"notes": json.dumps(analysis.warnings), "remarks": json.dumps(analysis.notes)}
-    return arrays, specs, hdf5.root_attributes(config, "analysis", (), inputs) | texts
+    return arrays, specs, hdf5.root_attributes(config, "analysis", (), inputs, path) | texts
 
 
 def in_memory(config: Config, analysis: Analysis, inputs: Mapping[str, str]) -> Result:
-    return Result(*_contents(config, analysis, inputs), {}, config)
+    return Result(*_contents(config, analysis, inputs, None), {}, config)
 
 
 def write(path: Path, config: Config, analysis: Analysis, inputs: Mapping[str, str]) -> None:
     """Raises SimulationError."""
-    arrays, specs, attrs = _contents(config, analysis, inputs)
+    arrays, specs, attrs = _contents(config, analysis, inputs, path)
     with hdf5.writing(path), files.replacing(path) as temporary, hdf5.editing(temporary, "w") as file:
         file.attrs.update(attrs)
         contents.write(file, specs, hdf5.create(file, specs, arrays))

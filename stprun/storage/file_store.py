@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun import files, interrupts
+from stprun.config.load import stored_text
 from stprun.errors import ConfigError, SimulationError
 from stprun.storage import contents, hdf5
 from stprun.storage.raw import RawFile
@@ -39,6 +40,8 @@ class FileStore(Store):
 
     def create(self, path: Path, result: Path) -> None:
         """Lay out a new file at `path`, which is `result` or will become it. Raises SimulationError."""
+        if self._large:
+            self.attrs["config"] = stored_text(self.config, result)
         self._begin(path, result)
         self.spool.remove()
         with hdf5.writing(result):

@@ -17,7 +17,8 @@ import numpy as np
 
 from stprun import files, interrupts
 from stprun._version import __version__
-from stprun.config.load import Config
+from stprun.config.load import Config, source_of, stored_text
+from stprun.config.stored import arrays_in
 from stprun.errors import SimulationError
 from stprun.storage.layout import Coordinate
 from stprun.storage.stream import Stream
@@ -40,16 +41,26 @@ def _versions() -> dict[str, str]:
     return {"stprun_version": __version__, "python_version": platform.python_version(), **libraries}
 
 
+def config_arrays(config: Config) -> tuple[dict[str, Spec], dict[str, Any]]:
+    """The specs and values of the matrices that are too large for the config's text."""
+    arrays = {array.name: array.values for array in arrays_in(source_of(config).document)}
+    specs = {
+        name: Spec((f"{name}-row", f"{name}-column"), values.shape, "1", "a matrix of the config, in its unit there")
+        for name, values in arrays.items()
+    }
+    return specs, arrays
+
+
 def root_attributes(
-    config: Config, kind: str, axes: tuple[str, ...] = (), inputs: Mapping[str, str] | None = None
+    config: Config, kind: str, axes: tuple[str, ...], inputs: Mapping[str, str], result: Path | None
 ) -> dict[str, str]:
     return {
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "seed": "" if config.seed is None else str(config.seed),
-        "config": config.to_yaml(),
+        "config": stored_text(config, result),
         "axes": json.dumps(axes),
-        "inputs": json.dumps(dict(inputs or {})),
+        "inputs": json.dumps(dict(inputs)),
         "notes": "[]",
         **_versions(),
     }

@@ -40,7 +40,8 @@ class Result(Mapping[str, Any]):
         """The config that gave this result, with its seed."""
         if isinstance(self._source, Config):
             return self._source
-        return load_text(self.attrs["config"], f"the config in {self._source}", self._source.absolute().parent)
+        name, folder = f"the config in {self._source}", self._source.absolute().parent
+        return load_text(self.attrs["config"], name, folder, own=self.read)
 
     @property
     def complete(self) -> bool:
