@@ -13,7 +13,7 @@ from pathlib import Path
 from PIL import Image
 
 PAGE = Path(__file__).parents[1] / "docs" / "gallery.md"
-SIDE = 900  # pixels, at most
+SIDE = 1200  # pixels, at most
 COLOURS = 48
 
 

@@ -73,6 +73,8 @@ def short_runs():
 
     def draft(figure, *arguments, whole=Figure.savefig, **options):
         figure.set_layout_engine("none")
+        for axes in figure.axes:
+            axes.set_axis_off()  # ticks take most of the time
         whole(figure, *arguments, **options | {"dpi": 20})
 
     with pytest.MonkeyPatch.context() as patch:
