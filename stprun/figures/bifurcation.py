@@ -39,9 +39,14 @@ _MOST_PANELS = 12
 
 @dataclass(frozen=True)
 class _Shown:
-    name: str
+    owner: str
     variable: str
     values: Any  # (point), or (point, member) for an array too large for a panel each
+    member: str = ""
+
+    @property
+    def name(self) -> str:
+        return f"{self.owner}[{self.member}]" if self.member else self.owner
 
 
 @style.styled()
@@ -72,7 +77,7 @@ def _shown(result: Result, only: Sequence[str]) -> list[_Shown]:
         name, values = sheet.name(owner), states[owner, variable]
         if values.ndim > 1 and sum(math.prod(states[key].shape[1:]) for key in keys) <= _MOST_PANELS:
             members = zip(branches.members(result, (owner, variable)), values.T, strict=True)
-            shown += [_Shown(f"{name}[{sheet.name(str(member))}]", variable, own) for member, own in members]
+            shown += [_Shown(name, variable, own, sheet.name(str(member))) for member, own in members]
         else:
             shown.append(_Shown(name, variable, values))
     if len(shown) > _MOST_PANELS:
@@ -165,11 +170,17 @@ def _fixed_points(result: Result, shown: list[_Shown]) -> Figure:
         _rate_axis(axes, each.values.ravel(), sheet.symbol(each.variable))
         if axes.get_yscale() == "linear":
             axes.set_ylim(0, 1.1 * each.values.max(initial=0) or 1)
-    for i, axes in enumerate(panels[len(arrays) :] if spectra else ()):
+    # Where not all fit, the stable ones come first, and the levels take turns.
+    ranks = {
+        i: rank
+        for level in MACRO
+        for rank, i in enumerate(
+            sorted(np.flatnonzero(levels == level).tolist(), key=lambda i: verdicts[i] != "stable")
+        )
+    }
+    for i, axes in zip(sorted(sorted(ranks, key=ranks.__getitem__)[:spectra]), panels[len(arrays) :], strict=False):
         _eigenvalues(axes, result["eigenvalue_real"][i], result["eigenvalue_imag"][i], levels[i])
-        named = [f"{each.name} {extent(each.values[i], 3)}" for each in shown if each.variable in "Ay"]
-        rates = ", ".join(named[: 3 if len(panels) < 5 else 1])
-        axes.set_title(f"{levels[i]}{f': {rates} Hz' * bool(named)}\n{verdicts[i]}")
+        axes.set_title(f"{levels[i]}, {verdicts[i]}\n{_rates(shown, i, 3 if len(panels) < 5 else 1)}")
     if single and not spectra:
         _values(panels[-1], single, levels)
     if arrays:
@@ -178,9 +189,19 @@ def _fixed_points(result: Result, shown: list[_Shown]) -> Figure:
         style.legend(figure, (), [Line2D([], [], **style.points(level, linestyle="none")) for level in MACRO])
     notes = ["eigenvalues without delays"] if spectra else list(dict.fromkeys(verdicts)) or ["no fixed point was found"]
     sheet.heading(
-        figure, result, notes + [f"of the first {spectra} of {len(levels)} fixed points"] * (0 < spectra < len(levels))
+        figure,
+        result,
+        notes + [f"{spectra} of {len(levels)} fixed points, stable ones first"] * (0 < spectra < len(levels)),
     )
     return figure
+
+
+def _rates(shown: list[_Shown], point: int, most: int) -> str:
+    """Of the first few populations. The members of an array stay together."""
+    rates = [each for each in shown if each.variable in "Ay"]
+    owners = groupby(rates, lambda each: each.owner)
+    named = [f"{owner} {extent(np.hstack([each.values[point] for each in own]), 3)}" for owner, own in owners]
+    return f"{', '.join(named[:most])} Hz" * bool(named)
 
 
 def _values(axes: Axes, shown: list[_Shown], levels: Any) -> None:
@@ -199,4 +220,5 @@ def _eigenvalues(axes: Axes, real: Any, imaginary: Any, level: str) -> None:
     axes.set_xscale("symlog", linthresh=10)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.set_xlim(min(2 * np.nanmin(real, initial=0), -20), max(2 * np.nanmax(real, initial=0), 20))
-    axes.set(xlabel="growth rate (1/s)", ylabel="frequency (Hz)")
+    reach = max(1.1 * np.nanmax(imaginary, initial=0) / (2 * np.pi), 1.0)
+    axes.set(ylim=(-reach, reach), xlabel="growth rate (1/s)", ylabel="frequency (Hz)")

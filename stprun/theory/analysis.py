@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from stprun.errors import shorten
-from stprun.keys import trees
 from stprun.keys.fields import Problem
-from stprun.keys.paths import format_path
-from stprun.keys.signals import Noise
+from stprun.keys.paths import KeyPath, format_path
+from stprun.keys.signals import Noise, Signal
 from stprun.keys.spreads import Spread
 from stprun.levels import LEVELS, MACRO
 from stprun.network import Network
@@ -27,6 +27,7 @@ from stprun.theory.stepping import MAX_VARIABLES
 
 ORDERS = (1, 2)
 _MARGINAL = 1e-6  # 1/s
+_MOST_KEYS = 4  # that one note names
 
 
 @dataclass(frozen=True)
@@ -152,10 +153,40 @@ def _scope_notes(analysis: Analysis, network: Network) -> Iterator[str]:
                 yield f"{key} changes in time, and is held at its value at time 0"
             if signal.of_kind(Noise):
                 yield f"{key} counts without its noise"
-    spreads: list[Spread] = []
-    trees.replaced(network.groups + tuple(link.stp for link in network.connections), Spread, spreads.append)
-    if spreads:
-        yield "spreads count with their means, as at macro1 and macro2"
+    if keys := _listed(_averaged(network)):
+        yield f"the spread of {keys} counts with its mean, as at macro1 and macro2; micro has all spreads"
+    if keys := _listed(_evened(network)):
+        yield (
+            f"neurons' inputs differ through {keys}, which is left out as at macro1 and macro2 (for lif, only "
+            "the part that lasts); mf2_age has it"
+        )
+
+
+def _listed(paths: Iterator[KeyPath]) -> str:
+    keys = list(map(format_path, paths))
+    return ", ".join(keys[:_MOST_KEYS]) + f" and {len(keys) - _MOST_KEYS} more" * (len(keys) > _MOST_KEYS)
+
+
+def _averaged(network: Network) -> Iterator[KeyPath]:
+    blocks: dict[KeyPath, Any] = {("populations", group.name): group.model for group in network.groups}
+    blocks |= {("connections", link.name, "stp"): link.stp for link in network.connections if link.stp}
+    for place, block in blocks.items():
+        for key, value in vars(block).items():
+            is_spread = isinstance(value, Spread) or (isinstance(value, Signal) and value.of_kind(Spread))
+            if is_spread and key not in ("v_init", "U0"):  # a start plays no part, and U0 only repeats U
+                yield *place, key
+
+
+def _evened(network: Network) -> Iterator[KeyPath]:
+    """What gives the neurons of a target inputs that differ, where the macro levels leave that out."""
+    for link in network.connections:
+        if own := link.projection:
+            sparse = (own.in_degree > 0) & (own.in_degree < network.groups[link.source].size)
+            unequal = own.wiring == "repeats" or (own.wiring == "random" and sparse.any())
+            keys: dict[KeyPath, Any] = {("wiring",): unequal, ("weight_spread",): own.factor}
+            if not network.feels_wiring(own.target, LEVELS[MACRO[-1]]):
+                keys |= {("stp", "sites"): link.stp and link.stp.sites is not None, (): sparse.any() and not unequal}
+            yield from (("connections", link.name, *key) for key, used in keys.items() if used)
 
 
 def _search_notes(analysis: Analysis, from_start: bool) -> Iterator[str]:
@@ -200,8 +231,12 @@ def _branch_warnings(analysis: Analysis) -> Iterator[str]:
         if spans := diagram.delay_spans():
             places = " and ".join(path.label(*span) for span in spans)
             yield f"the config's delays and dt change the stability of {level} at about {places}"
-        for each in diagram.lost:
-            yield f"a branch of {level} can't be followed past {path.label(each.value)}; shift the sweep's values"
+        if lost := sorted(each.value for each in diagram.lost):
+            way_out = "shift the sweep's values"
+            if search.is_large(analysis.circuit.driven, analysis.circuit.balance):
+                way_out += ", unless it is a pattern that can slide, as a bump on a ring can"
+            which = "a branch" if len(lost) == 1 else "branches"
+            yield f"{which} of {level} can't be followed past {path.label(lost[0], lost[-1])}; {way_out}"
     points = (each.point for _, each in analysis.table())
     if any(each.stable is not None and each.stable_with_delays is None for each in points):
         cause = f"it takes more than {MAX_BRANCH_VARIABLES} variables"

@@ -55,6 +55,12 @@ def _choose(task: Task, circuit: Circuit) -> Choice | str:
             more = f" and {len(points) - 1} more are" if len(points) > 1 else " is"
             cause = f"the one at {describe(points[0])}{more} unstable, with the delays and dt as given"
         return f"linear needs a stable fixed point of macro2, but {cause}; see `stprun analyze`, or {REMOVE}"
+    if not thorough and any(recurrent for _, recurrent in circuit.balance.loops(circuit.driven)):
+        note = (
+            f"linear takes the fixed point near which macro2 ends from rest ({describe(stable[0])}), and with this "
+            "many members it looks for no others; see `stprun analyze`"
+        )
+        return Choice(stable[0], (note,))
     if len(stable) == 1:
         return Choice(stable[0])
     late = _from_rest(task)

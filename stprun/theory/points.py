@@ -16,6 +16,7 @@ from stprun.theory.solution import Array
 
 _SILENT = 1e-6  # Hz: a rough rate is not resolved below this
 _MOST_NAMED = 8
+_FEW = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,9 @@ class FixedPoint:
 
 
 def extent(values: Any, digits: int = 5) -> str:
-    """A number, or the range of an array."""
+    """A number, those of a few members in brackets, or the range of more."""
+    if 1 < np.size(values) <= _FEW and len(set(texts := [f"{each:.{digits}g}" for each in values])) > 1:
+        return f"[{', '.join(texts)}]"
     return " to ".join(dict.fromkeys(f"{each:.{digits}g}" for each in (np.min(values), np.max(values))))
 
 
