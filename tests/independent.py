@@ -35,6 +35,32 @@ POISSON = {
     ),
 }
 
+# The same with release sites. For each synapse: y, and N times its spectrum at QUANTAL_FREQUENCIES as two parts, that
+# of the deterministic synapse and one to be divided by the number of sites.
+QUANTAL_FREQUENCIES = [0.5, 1, 4, 16, 64]
+QUANTAL = {
+    (10, 0.5, 0.5, 0.1, 0.05): (
+        3.627219,
+        [0.733975, 0.825126, 1.262519, 1.382872, 1.39523],
+        [1.392461, 1.468158, 1.925489, 2.193414, 2.228473],
+    ),
+    (10, 0.1, 0.1, 0.1, 0.7): (
+        3.11798,
+        [0.69953, 0.625245, 0.874765, 1.006596, 1.01831],
+        [1.331753, 1.41638, 1.880568, 2.0802, 2.097673],
+    ),
+    (25, 0.5, 0.5, 0.8, 0.01): (
+        1.142377,
+        [0.003888, 0.012289, 0.05569, 0.069412, 0.067357],
+        [0.967058, 0.979267, 1.042883, 1.069431, 1.074706],
+    ),
+    (3, 0.3, 0.1, 0.5, 1.0): (
+        0.835367,
+        [0.186085, 0.2119, 0.240098, 0.243088, 0.243284],
+        [0.445717, 0.52054, 0.58527, 0.591629, 0.592043],
+    ),
+}
+
 # The paper's recurrent networks in a prototype of the same scheme, at dt 0.5 ms.
 # (example, size, seconds simulated): for each level the mean of A, its error, and its sd in 10 ms bins (three digits).
 NETWORKS = {

@@ -1,11 +1,10 @@
 """The theory beside the simulated levels."""
 
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
-from theory_cases import analyze, ei_with_delays, feedforward, fig6, synapse
+from theory_cases import analyze, assert_spectra_agree, ei_with_delays, feedforward, fig6, long_run, synapse
 
 import stprun
 
@@ -15,28 +14,6 @@ LARGE = {
     "fig6": fig6(10**6),
     "ei_with_delays": ei_with_delays(10**6),
 }
-BANDS = (0.125, 0.5, 1, 2, 4, 8, 16, 32, 64, 125)
-
-
-def long_run(config, levels, duration):
-    record = {"bin": "4 ms", "psd_window": "16 s", "traces": False}
-    return stprun.simulate(
-        config.replace({"levels": levels, "duration": f"{duration} s", "warmup": "5 s", "record": record})
-    )
-
-
-def band_errors(result, simulated, theory):
-    """For each spectrum and band: the relative difference, and its standard error.
-
-    Hann windows that overlap by half give a band of n frequencies a variance of 2.06 / (n windows), if n is large.
-    """
-    frequency, config = result["frequency"], result.config
-    windows = 2 * config.duration / config.record.psd_window - 1
-    for owner, variable in config.variables():
-        for low, high in pairwise(BANDS) if variable in "Ay" else ():
-            band = (frequency >= low) & (frequency < high)
-            run, expected = (result[f"{level}/{owner}/{variable}_psd"][band] for level in (simulated, theory))
-            yield (owner, low), np.mean(run / expected) - 1, np.sqrt(2.06 / (band.sum() * windows))
 
 
 @pytest.mark.parametrize("duration", [400, pytest.param(20_000, marks=pytest.mark.validation)])
@@ -44,8 +21,7 @@ def band_errors(result, simulated, theory):
 def test_linear_has_the_spectra_of_mf2_at_large_size(name, duration):
     """In the long run, four standard errors are under 5 % in every band."""
     result = long_run(LARGE[name], ["mf2", "linear"], duration)
-    for where, error, standard_error in band_errors(result, "mf2", "linear"):
-        assert abs(error) < 4 * standard_error, where
+    assert_spectra_agree(result, "mf2", "linear")
     for owner, variable in result.config.variables():
         run, theory = (f"{level}/{owner}/{variable}" for level in ("mf2", "linear"))
         assert abs(result[f"{run}_mean"] - result[f"{theory}_mean"]) < 4 * result[f"{run}_sem"], run
@@ -56,8 +32,7 @@ def test_linear_has_the_spectra_of_mf2_at_large_size(name, duration):
 @pytest.mark.parametrize("duration", [400, pytest.param(10_000, marks=pytest.mark.validation)])
 def test_exact_has_the_spectra_of_micro(duration):
     result = long_run(feedforward(20, synapse(0.2, 0.3, 0.3), dt="0.1 ms"), ["micro", "exact"], duration)
-    for where, error, standard_error in band_errors(result, "micro", "exact"):
-        assert abs(error) < 4 * standard_error, where
+    assert_spectra_agree(result, "micro", "exact")
 
 
 @pytest.mark.parametrize("frequency", [1, 10, 50])

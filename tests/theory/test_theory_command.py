@@ -7,23 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from theory_cases import along, cells, feedforward, fig6, fig7, link, network, solve, synapse
-from typer.testing import CliRunner
+from theory_cases import along, cells, feedforward, fig6, fig7, link, network, run, solve, synapse, written
 
 import stprun
-from stprun.cli import app
 from stprun.figures import bifurcation
 
 CONFIGS = Path(__file__).parents[2] / "configs"
-
-
-def run(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-
-
-def written(config, folder):
-    (folder / "net.yaml").write_text(config.to_yaml())
-    return folder / "net.yaml"
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +31,40 @@ def test_text_and_json():
     assert second["rates"] == {"E": pytest.approx(5.5522, abs=5e-5)}
     assert second["eigenvalues"][0] == pytest.approx([-4.656, 2.796], abs=5e-4)
     assert second["connections"]["EE"]["y"] == pytest.approx(second["rates"]["E"] * second["connections"]["EE"]["R"])
+
+
+def test_the_keys_of_the_json_stay(branches):
+    answer, state = branches[1], {"level", "rates", "connections", "eigenvalues", "frequency"}
+    assert answer.keys() == {"fixed_points", "axis", "bifurcations", "notes", "warnings"}
+    assert answer["fixed_points"][0].keys() == state | {"stable", "stable_with_delays"}
+    assert answer["bifurcations"][0].keys() == state | {"kind", "value"}
+    assert answer["axis"] == {"name": "p", "units": "mV"}
+
+
+def test_python_has_the_fixed_points_that_the_command_prints(branches, tmp_path):
+    assert stprun.open_result(branches[0]).fixed_points == branches[1]["fixed_points"]
+    config = written(fig7(), tmp_path)
+    printed = json.loads(run("analyze", config, "--json").stdout)["fixed_points"]
+    for result in (stprun.analyze(config), stprun.analyze(fig7(), tmp_path / "out.h5")):
+        assert (result.kind, result.fixed_points, len(result.rows())) == ("analysis", printed, 6)
+    assert stprun.analyze(config, start={"E": "80 Hz"}).fixed_points[1]["rates"] == pytest.approx(printed[5]["rates"])
+    with pytest.raises(stprun.ConfigError, match="force"):
+        stprun.analyze(config, tmp_path / "out.h5")
+    with pytest.raises(AttributeError, match="analyze finds them"):
+        _ = stprun.simulate(feedforward(10, None)).fixed_points
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parents[1].glob("results/formats/*-analysis.h5")), ids=lambda p: p.name
+)
+def test_a_stored_analysis_has_the_fixed_points_of_today_and_is_shown_and_drawn(path, tmp_path):
+    with stprun.open_result(path) as result:
+        for stored, today in zip(result.fixed_points, stprun.analyze(result.config).fixed_points, strict=True):
+            assert stored.keys() == today.keys() and stored["stable"] == today["stable"]
+            assert stored["rates"] == pytest.approx(today["rates"])
+            assert np.array(stored["eigenvalues"]) == pytest.approx(np.array(today["eigenvalues"]))
+    assert "macro2" in run("show", path).stdout
+    assert run("plot", path, "-o", tmp_path / "out.svg").exit_code == 0
 
 
 def test_gif_stability_is_null():

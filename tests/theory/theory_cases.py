@@ -1,7 +1,13 @@
 """Networks that the tests of the theory share."""
 
-import numpy as np
+from itertools import pairwise
 
+import numpy as np
+from support import assert_agrees
+from typer.testing import CliRunner
+
+import stprun
+from stprun.cli import app
 from stprun.config.load import load_config
 from stprun.config.resolve import resolve
 from stprun.runner.analyze import Request
@@ -13,6 +19,8 @@ from stprun.theory import levels
 from stprun.theory.circuit import circuit_of
 
 SIGMOID = {"kind": "sigmoid", "r_max": "100 Hz", "beta": "1 /mV"}
+SOFTPLUS = {"kind": "softplus", "r0": "10 Hz", "beta": "0.5 /mV"}
+BANDS = (0.125, 0.5, 1, 2, 4, 8, 16, 32, 64, 125)
 
 
 def analyze(config, follow=False, start=None):
@@ -26,6 +34,15 @@ def check(config, level):
 def solve(config, level):
     (plan,) = check(config, level)
     return levels.solve(task_of(plan.subject), plan.level)
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def written(config, folder):
+    (folder / "net.yaml").write_text(config.to_yaml())
+    return folder / "net.yaml"
 
 
 def circuit(config):
@@ -75,11 +92,10 @@ def fig7(size=50, **keys):
 
 def ei_with_delays(size=10**6, **keys):
     """Stable, with a resonance in the gamma band that the delays make."""
-    softplus = {"kind": "softplus", "r0": "10 Hz", "beta": "0.5 /mV"}
     populations = {
         "S": {"model": "poisson", "size": size, "rate": "15 Hz"},
-        "E": cells(4, "20 ms", softplus, 4 * size),
-        "I": cells(12, "10 ms", softplus, size),
+        "E": cells(4, "20 ms", SOFTPLUS, 4 * size),
+        "I": cells(12, "10 ms", SOFTPLUS, size),
     }
     connections = {
         "SE": link("S", "E", 60, tau_s="3 ms", stp=synapse(0.3, 0.2, 0.5, U0=0.1)),
@@ -89,6 +105,41 @@ def ei_with_delays(size=10**6, **keys):
         "II": link("I", "I", -70, tau_s="2 ms", delay="4 ms"),
     }
     return network(populations, connections, **keys)
+
+
+def by_member(*values, unit=None):
+    return {"kind": "each", "values": list(values)} | ({"unit": unit} if unit else {})
+
+
+def ring(members, mu, mean, amplitude, **keys):
+    coupling = {"kind": "ring", "mean": f"{mean} mV", "amplitude": f"{amplitude} mV"}
+    lateral = {"source": "ring", "target": "ring", "coupling": coupling}
+    return network({"ring": cells(mu) | {"members": members}}, {"lateral": lateral}, **keys)
+
+
+def long_run(config, levels, duration):
+    record = {"record.bin": "4 ms", "record.psd_window": "16 s", "record.traces": False}
+    return stprun.simulate(config.replace({"levels": levels, "duration": f"{duration} s", "warmup": "5 s"} | record))
+
+
+def bands(result):
+    """Each as a mask of the frequencies, and the relative standard error of a simulated spectrum's mean over it.
+
+    Hann windows that overlap by half give a band of n frequencies a variance of 2.06 / (n windows), if n is large.
+    """
+    frequency, config = result["frequency"], result.config
+    windows = (2 * config.duration / config.record.psd_window - 1) * config.trials
+    for low, high in pairwise(BANDS):
+        band = (frequency >= low) & (frequency < high)
+        yield band, np.sqrt(2.06 / (band.sum() * windows))
+
+
+def assert_spectra_agree(result, simulated, theory, allowance=0.0):
+    """Those of every A and y, in each band and member."""
+    for name in (name for name in result if name.startswith(f"{theory}/") and name.endswith("_psd")):
+        ratio = result[name.replace(theory, simulated, 1)] / result[name]
+        for band, error in bands(result):
+            assert_agrees(ratio[..., band].mean(axis=-1), 1, error, allowance, precision=0.1)
 
 
 def rivals(mu, coupling=-10):
