@@ -16,7 +16,7 @@ from stprun.keys.paths import Document, KeyPath, format_path, parameter_name, pa
 SECTIONS = ("populations", "connections", "parameters")
 LOG_FROM = 10  # the ratio of its ends from which a range is searched on a log scale
 _RESOLUTION = 1e-4  # of a range. Values are rounded before they run, so the tuned file has exactly what was judged
-_IRREGULAR = 0.3819  # a share of a range that is on no grid
+_IRREGULAR = math.pi / 8  # a share of a range that is on no grid
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,8 @@ class Knob:
 
     def value(self, share: float) -> float:
         low, high = self.low, self.high
+        if not 0 < share < 1:
+            return low if share <= 0 else high
         exact = low * (high / low) ** share if self.is_log else low + (high - low) * share
         span = abs(exact) if self.is_log else high - low
         step = self.step or 10.0 ** math.floor(math.log10(_RESOLUTION * span))
@@ -158,9 +160,11 @@ def _fitted(config: Config, knob: Knob, check: Callable[[Config], object]) -> Kn
     if ends[0] == ends[1]:
         raise ValueError("nothing uses this value; write $ and its name where it belongs")
     is_time = knob.unit and units.UNITS[knob.unit][0] == "time"
-    for step in (0.0, config.dt if is_time else 1.0):
+    finest, grid = (replace(knob, step=step) for step in (1e-12 * (knob.high - knob.low), config.dt if is_time else 1))
+
+    def can_run(each: Knob) -> bool:
         with suppress(ConfigError):
-            for share in (_IRREGULAR, _IRREGULAR**2):
-                check(turned(config, [replace(knob, step=step)], [share]))
-            return replace(knob, step=step)
-    return knob
+            return bool(check(turned(config, [each], [_IRREGULAR])))
+        return False
+
+    return grid if not can_run(finest) and can_run(grid) else knob

@@ -2,14 +2,14 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from stprun.config.inputs import Inputs
-from stprun.config.load import Config, build, point, source_of
+from stprun.config.load import Config, build, point, problem, source_of
 from stprun.errors import ConfigError, SimulationError, StprunWarning
 from stprun.runner.checks import Survey
 from stprun.runner.plans import Plan
@@ -24,22 +24,22 @@ _NOT_NEEDED = ("only", "trial_average", "neurons", "neuron_traces")
 
 
 def _changed(config: Config, changes: dict[str, Any]) -> Config:
-    """Without the blame going to the change, where nothing can be wrong with it."""
-    source = source_of(config)
+    """It forgets what came from --set, which a sweep would warn of overriding."""
+    source = replace(source_of(config), changed={})
     return build(source, [(source.name, path, value) for path, value in changes.items()])
 
 
-def at_level(config: Config, level: str, populations: Iterable[str]) -> Config:
-    """Its base point, without the other populations and what reads them, and with every statistic that is a number."""
-    kept = {*populations}
-    kept |= {name for name, link in config.connections.items() if {link.source, link.target or link.source} <= kept}
+def at_level(config: Config, level: str, kept: Collection[str]) -> Config:
+    """Its base point with only these populations and connections, and with every statistic that is one number."""
     record = config.record
     gone = [f"populations.{name}" for name in config.populations if name not in kept]
     gone += [f"connections.{name}" for name in config.connections if name not in kept]
     gone += [f"record.events.{name}" for name, event in record.events.items() if event.of[0] not in kept]
-    gone += [f"record.pairs.{name}" for name, pair in record.pairs.items() if {end[0] for end in pair.ends} - kept]
+    gone += [f"record.pairs.{name}" for name, pair in record.pairs.items() if {end[0] for end in pair.ends} - {*kept}]
     gone += ["tune", "sweep", "response", *(f"record.{key}" for key in _NOT_NEEDED)]
-    return _changed(config, dict.fromkeys(gone) | {"levels": [level], "record.traces": False})
+    source = source_of(config)
+    changes = [(source.name, path, value) for path, value in (dict.fromkeys(gone) | {"record.traces": False}).items()]
+    return build(source, [*changes, (problem(config, ("tune", "level"), ""), "levels", [level])])
 
 
 def only_measures(config: Config, measures: Sequence[Measure]) -> Config:

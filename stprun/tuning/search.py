@@ -18,6 +18,8 @@ from stprun.statistics.moments import Array
 
 SEEDS = 8  # of a check, at the least. They fill the vector lanes
 FAR = 0.15  # of a range: values that are so far apart are different
+# Of a target. No error excuses more: one seed in eight that runs away puts any target within three standard errors.
+MOST_EXCUSED = 0.5
 _MOST_REPEATS = 16
 _LINEAR_BELOW = 0.1  # of a target
 _WORST = 30.0  # the residual of a statistic that has no value
@@ -97,7 +99,7 @@ class Search:
         """After `find`: a point far from its answer that fits as well, if one was met or lies along a valley."""
         leader, self.method = self._leader, "looking for other values that fit"
         self._cost = -math.inf  # nothing that follows is a candidate
-        allowed = np.maximum(np.maximum(self.tolerance, leader.miss + 2 * leader.error), 3 * leader.error)
+        allowed = np.maximum(self.tolerance / 2, leader.miss + 3 * leader.error)
 
         def rivals() -> Iterator[Check]:
             yield from list(self._checks)
@@ -159,7 +161,8 @@ class Search:
     def _is_good(self, check: Check) -> bool:
         """Within the tolerance by a margin, or as near as many seeds can tell."""
         is_thorough = np.all(check.noise >= check.error * math.sqrt(2 * self._repeats(check)) * (1 - 1e-9))
-        return bool(np.all(check.miss <= np.maximum(self.tolerance - 2 * check.error, 2 * check.error * is_thorough)))
+        unclear = np.minimum(2 * check.error, MOST_EXCUSED / 2) * is_thorough
+        return bool(np.all(check.miss <= np.maximum(self.tolerance - 2 * check.error, unclear)))
 
     def _repeats(self, check: Check) -> int:
         """The seeds that a candidate needs, for its noise to be a third of the tolerance."""

@@ -109,9 +109,9 @@ def read_targets(config: Config, tune: Tune, searched: Catalogue, recorded: Cata
     problems = [] if tune.match else [problem(config, ("tune", "match"), "it is empty; add one like E.A_mean: 5 Hz")]
     for name, value in tune.match.items():
         try:
-            measure = searched.find(name)
-            if recorded and measure.name in recorded.specs:
+            if recorded and name in recorded.specs:
                 raise ValueError("no value changes a recording; write the network's statistic first, and this after it")
+            measure = searched.find(name)
             targets.append(Target(measure, _wanted(value, measure, recorded)))
         except ValueError as error:
             problems.append(problem(config, ("tune", "match", name), str(error)))

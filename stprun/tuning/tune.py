@@ -14,7 +14,7 @@ from stprun import files, interrupts
 from stprun.config.load import Config, axes_of, load_config, problem
 from stprun.config.resolve import resolve
 from stprun.engine import classes
-from stprun.errors import ConfigError
+from stprun.errors import ConfigError, SimulationError
 from stprun.levels import LEVELS
 from stprun.network import Network
 from stprun.runner import advice, checks
@@ -71,8 +71,8 @@ def tune(
         try:
             with tuning.progress.stage("tuning", None):
                 tuned = tuning.run()
-        except KeyboardInterrupt as interrupt:
-            interrupt.result = unjudged = tuning.so_far()  # type: ignore[attr-defined]
+        except (KeyboardInterrupt, SimulationError) as ending:  # the latter from a cluster
+            ending.result = unjudged = tuning.so_far()  # type: ignore[union-attr]
             if file and unjudged:
                 file.write(unjudged.config)
                 tuning.progress.say_once(f"wrote {output} with the best values so far, which no fresh seed has judged")
@@ -114,7 +114,8 @@ class _Tuning:
         replayed = [name for name, model in config.populations.items() if model.is_replayed]
         sources = {link.source for link in config.connections.values()}
         sources |= {owner for pair in config.record.pairs.values() for owner, _ in pair.ends}
-        needed = [name for name in config.populations if name not in replayed or name in sources] or replayed
+        needed = [name for name in config.populations if name not in replayed or name in sources] or [*replayed]
+        needed += config.connections
 
         def study(each: Config, level: str = self.level) -> Config:
             return runs.at_level(each, level, needed)
@@ -209,7 +210,8 @@ class _Tuning:
         for level, study in self.studies.items():
             is_dear = LEVELS[level].spiking and self.plans[level].seconds > CHEAP_SECONDS
             count = 1 if is_dear or not LEVELS[level].simulated else SEEDS
-            self.progress.say_once(f"judging at {level}, on {count} fresh seed{'s' * (count > 1)}")
+            if LEVELS[level].simulated:
+                self.progress.say_once(f"judging at {level}, on {count} fresh seed{'s' * (count > 1)}")
             seeds = list(itertools.islice(self.seeds, count))
             found = self.runner.run(study, self.measures, seeds, self.knobs, [point] * count)
             verdicts[level] = Verdict.of(level, wanted, self.keys.tolerance, found)

@@ -10,7 +10,7 @@ import numpy as np
 from stprun.statistics.moments import Array
 from stprun.tuning.knobs import Knob
 from stprun.tuning.runs import Readings
-from stprun.tuning.search import FAR, scale_of
+from stprun.tuning.search import FAR, MOST_EXCUSED, scale_of
 from stprun.tuning.targets import Measure
 
 SIGMAS = 3
@@ -43,7 +43,7 @@ class Verdict:
     @property
     def reached(self) -> Array:
         noise = SIGMAS * np.nan_to_num(self.error, posinf=0.0) / scale_of(self.targets)
-        return np.abs(self.deviation) <= np.maximum(self.tolerance, noise)
+        return np.abs(self.deviation) <= np.maximum(self.tolerance, np.minimum(noise, MOST_EXCUSED))
 
     def misses(self, measures: Sequence[Measure]) -> Iterator[str]:
         for index in np.flatnonzero(~self.reached).tolist():
