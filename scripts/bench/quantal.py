@@ -8,7 +8,7 @@ from scripts.bench.timing import in_turns, print_table
 
 SIZE, INPUTS, RATE, SECONDS = 1000, 200, 20, 1
 STP = {"U": 0.3, "tau_d": "200 ms", "tau_f": "50 ms"}
-SITES = (1, 5, 20, 50, 100, 200, 1000)
+SITES = (1, 5, 20, 50, 100, 1000, 10**6)
 SHARED, OWN = "one state for each neuron", "one for each synapse, from a spread of `U`"
 
 

@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 
 from stprun.compiled import rows, sampling
-from stprun.compiled.lanes import LANES, span, spans, spread
+from stprun.compiled.lanes import LANES, places, span, spans, spread
 from stprun.compiled.rows import Floats, Row, Streams
+from stprun.models.stp import release_sites
 
 DRAWS = 400_000
 SMALLEST_P = 1e-4
@@ -33,6 +34,8 @@ def fill(sample: Sample, law: Law):
             sample.values[c] = law.n * first + law.p * second
         elif law.kind == 3:
             sample.values[c] = sampling.exponential(sample.streams, span(0))
+        elif law.kind == 5:
+            sample.values[c] = release_sites.binomials(sample.streams, law.n * places(span(0)), spread(law.p))
         else:
             sample.values[c] = sampling.poissons(sample.streams, span(0), spread(law.p))
 
@@ -71,6 +74,16 @@ def test_poisson(mean, kind):
 )
 def test_binomial(n, p):
     assert p_value(draw(stream(), 1, float(n), p), stats.binom(n, p)) > SMALLEST_P
+
+
+@pytest.mark.parametrize(("n", "p"), [(1, 0.3), (10, 0.5), (20, 0.8), (1000, 0.005), (140_000, 0.4)])
+def test_binomials_side_by_side(n, p):
+    """Lane i has i times n tries, so that the lanes differ in their method."""
+    none, *others = draw(stream(), 5, float(n), p).reshape(-1, LANES).T
+    assert not none.any()
+    assert min(p_value(each, stats.binom(n * i, p)) for i, each in enumerate(others, 1)) > SMALLEST_P / LANES
+    for sure in (0.0, 1.0):
+        assert (draw(stream(), 5, float(n), sure).reshape(-1, LANES) == sure * n * np.arange(LANES)).all()
 
 
 def test_certain_outcomes():

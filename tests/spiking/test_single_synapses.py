@@ -160,7 +160,7 @@ def test_each_synapse_has_its_own_time_constants(twice):
     assert_unrelated(depressed, facilitated)
 
 
-@pytest.mark.parametrize("sites", [1, 5, 20, 24, 25, 400])
+@pytest.mark.parametrize("sites", [1, 5, 20, 80, 81, 400])
 def test_release_sites_let_go_and_refill_one_by_one(twice, sites):
     first, second = releases(twice, DEPRESSING | {"sites": sites})[0].T
     fade = np.exp(-50 / 200)
@@ -183,7 +183,7 @@ def test_five_and_twenty_sites_in_one_run():
     assert_moments(twenty, 0.5, 0.0125)
 
 
-@pytest.mark.parametrize("sites", [5, 40])
+@pytest.mark.parametrize("sites", [5, 100])
 def test_each_site_is_full_at_the_start_with_the_chance_x_init_anew_in_each_trial(twice, sites):
     stp = {"U": 1, "tau_d": "1e6 s", "tau_f": "0 ms", "sites": sites, "x_init": 0.3}
     found = releases(twice, stp, 4000, trials=2)
@@ -192,7 +192,7 @@ def test_each_site_is_full_at_the_start_with_the_chance_x_init_anew_in_each_tria
     assert np.abs(found[..., 1]).max() < 1e-6
 
 
-@pytest.mark.parametrize("sites", [3, 30])
+@pytest.mark.parametrize("sites", [3, 100])
 def test_sites_keep_the_mean_release_of_any_train(tmp_path, sites):
     """With two spikes in one step, facilitation, and a start away from rest."""
     source = recorded(tmp_path, [[3.2, 3.7, 10, 11.5, 40, 47]])

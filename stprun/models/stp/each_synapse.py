@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from stprun.compiled import sampling
 from stprun.compiled.elementary import exp, within
 from stprun.compiled.jit import kernel, routine
 from stprun.compiled.lanes import (
     LANES,
     bits_of,
-    floor,
     from_bits,
     lane,
     places,
@@ -32,7 +30,7 @@ from stprun.keys import spreads, trees
 from stprun.keys.spreads import Spread
 from stprun.models.ports import Clock, Spikes, Wiring
 from stprun.models.site import Output, Phase, Site, firsts
-from stprun.models.stp import Stp, each_neuron
+from stprun.models.stp import Stp, each_neuron, release_sites
 from stprun.models.stp.each_neuron import Kept
 from stprun.models.stp.state import Synapses, note
 
@@ -40,7 +38,6 @@ BYTES = 33  # a synapse
 _INSTANT = 1e30  # the rate, in 1 / step, that stands for a time constant of zero
 _SLOWEST, _FASTEST = 1e-12, 30.0  # on the ladder
 _RUNG_BITS = np.uint64(47)  # a rung is a float without these last bits, so there are 32 in an octave
-_FEW_SITES = 24
 
 
 class Parameters(Row):
@@ -150,32 +147,6 @@ def _relaxed(pop: EachSynapse, c: int, elapsed: float) -> tuple[Any, Any, Any]:
     return u, x, fade_d
 
 
-@routine
-def _quanta(pop: EachSynapse, sites: int, was_full: Any, refill: Any, u: Any) -> tuple[Any, Any]:
-    """The share of the sites that release, and of those that are full afterwards. The refills are drawn only now."""
-    full, released, available = floor(was_full * sites + 0.5), spread(0.0), spread(0.0)
-    if sites <= _FEW_SITES:
-        words = sampling.take(pop.streams, span(0))
-        for site in range(sites):  # one number decides both whether a site is full and whether it lets go
-            number, words = sampling.draw(words)
-            chance = where(full > site, 1.0, refill)
-            available, released = (
-                available + where(number < chance, 1.0, 0.0),
-                released + where(number < chance * u, 1.0, 0.0),
-            )
-        sampling.put(pop.streams, span(0), words)
-    for index in range(LANES if sites > _FEW_SITES else 0):
-        count = lane(full, index) + sampling.binomial(
-            pop.streams, index, sites - lane(full, index), lane(refill, index)
-        )
-        here = places(span(0)) == index
-        available, released = (
-            where(here, count, available),
-            where(here, sampling.binomial(pop.streams, index, count, lane(u, index)), released),
-        )
-    return released / sites, (available - released) / sites
-
-
 @kernel
 def _climb(pop: EachSynapse, line: int, rates: Any, jumps: Any, count: int) -> None:
     """Put the first `count` jumps on the ladder."""
@@ -211,7 +182,7 @@ def _fire(pop: EachSynapse, member: int, neuron: int, time: float, step: int) ->
         u, x, fade_d = _relaxed(pop, c, elapsed)
         amount, u_after, x_after = stp.spike_jump(u, x, pop.own.U[c])
         if pop.sites[member]:
-            amount, x_after = _quanta(pop, pop.sites[member], pop.x[c], 1.0 - fade_d, u)
+            amount, x_after = release_sites.quanta(pop.streams, pop.sites[member], pop.x[c], 1.0 - fade_d, u)
         u_after = where(pop.own.rate_f[c] < 0.5 * _INSTANT, u_after, u)
         x_after = where(pop.own.rate_d[c] < 0.5 * _INSTANT, x_after, 1.0)
         own, count = places(c) < end, min(end - start_of(c), LANES)

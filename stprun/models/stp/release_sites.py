@@ -1,0 +1,80 @@
+"""What the release sites of eight synapses do at a spike. The refills since the last spike are drawn only now."""
+
+from typing import Any
+
+from stprun.compiled import sampling
+from stprun.compiled.elementary import exp, log, log1p, within
+from stprun.compiled.jit import kernel, routine
+from stprun.compiled.lanes import at_least, floor, span, spread, sqrt, where, which
+from stprun.compiled.rows import Streams
+
+_FEW_SITES = 80  # up to here a draw for each site is faster than two binomial ones
+_SMALL_MEAN = 20.0  # above it, the counts for which Stirling's series is poor all but never come
+
+
+@kernel
+def _log_factorial(k: Any) -> Any:
+    """By Stirling's series, but for a constant."""
+    inverse = 1.0 / (k + 1.0)
+    small = inverse * inverse
+    return (k + 0.5) * log(k + 1.0) - k + inverse * (1 / 12 - small * (1 / 360 - small * (1 / 1260)))
+
+
+@kernel
+def _by_inversion(streams: Streams, n: Any, p: Any, wanted: Any) -> Any:
+    left, mass, odds = sampling.uniform(streams, span(0)), exp(n * log1p(-p)), p / (1.0 - p)
+    k, count, going = 0.0, spread(0.0), wanted & (left >= mass) & (n > 0.0)
+    while which(going):
+        k += 1.0
+        count, left, mass = where(going, k, count), left - mass, mass * (odds * (n + 1.0 - k) * (1.0 / k))
+        going = going & (left >= mass) & (mass > 1e-20) & (n > k)
+    return count
+
+
+@kernel
+def _by_rejection(streams: Streams, n: Any, p: Any, wanted: Any) -> Any:
+    """Hörmann's (1993) BTRS. All lanes try together, so each takes the full test, and none the squeeze."""
+    sd, mode, log_odds = sqrt(n * p * (1.0 - p)), floor((n + 1.0) * p), log(p / (1.0 - p))
+    b = 1.15 + 2.53 * sd
+    a, height = -0.0873 + 0.0248 * b + 0.01 * p, (2.83 + 5.1 / b) * sd
+    at_mode, count = _log_factorial(mode) + _log_factorial(n - mode), spread(0.0)
+    while which(wanted):
+        for _ in range(2):  # two tries are seldom too many, and overlap in the processor
+            u, v = sampling.uniform(streams, span(0)) - 0.5, 1.0 - sampling.uniform(streams, span(0))
+            edge = 0.5 - abs(u) + 1e-17
+            tried = floor((2.0 * a / edge + b) * u + n * p + 0.5)
+            k = within(tried, 0.0, n)
+            ratio = at_mode - _log_factorial(k) - _log_factorial(n - k) + (k - mode) * log_odds
+            count = where(wanted, k, count)
+            wanted = wanted & ((tried < 0.0) | (tried > n) | (log(v * height / (a / (edge * edge) + b)) > ratio))
+    return count
+
+
+@routine
+def binomials(streams: Streams, n: Any, p: Any) -> Any:
+    """One from each of the first eight streams, for n up to a million or so."""
+    rarer, count = at_least(where(p > 0.5, 1.0 - p, p), 0.0), spread(0.0)
+    large = n * rarer >= _SMALL_MEAN
+    if which(~large):
+        count = _by_inversion(streams, n, rarer, ~large)
+    if which(large):
+        count += _by_rejection(streams, where(large, n, 2.0 * _SMALL_MEAN), where(large, rarer, 0.5), large)
+    return where(p > 0.5, n - count, count)
+
+
+@routine
+def quanta(streams: Streams, sites: int, was_full: Any, refill: Any, u: Any) -> tuple[Any, Any]:
+    """The share of the sites that release, and of those that are full afterwards."""
+    full, released, available = floor(was_full * sites + 0.5), spread(0.0), spread(0.0)
+    if sites > _FEW_SITES:
+        available = full + binomials(streams, sites - full, refill)
+        released = binomials(streams, available, u)
+    else:
+        words = sampling.take(streams, span(0))
+        for site in range(sites):  # one number decides both whether a site is full and whether it lets go
+            number, words = sampling.draw(words)
+            chance = where(full > site, 1.0, refill)
+            available += where(number < chance, 1.0, 0.0)
+            released += where(number < chance * u, 1.0, 0.0)
+        sampling.put(streams, span(0), words)
+    return released / sites, (available - released) / sites
