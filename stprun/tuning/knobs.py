@@ -106,7 +106,6 @@ def read_knobs(config: Config, tune: Tune, check: Callable[[Config], object]) ->
             problems.append(problem(config, ("tune", "vary", name), str(error)))
     if problems:
         raise ConfigError(problems)
-    check(turned(config, knobs, (knob.start for knob in knobs)))
     return knobs
 
 

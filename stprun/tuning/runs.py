@@ -12,7 +12,7 @@ from stprun.config.inputs import Inputs
 from stprun.config.load import Config, build, point, problem, source_of
 from stprun.errors import ConfigError, SimulationError, StprunWarning
 from stprun.runner.checks import Survey
-from stprun.runner.plans import Plan
+from stprun.runner.plans import Plan, plans_of
 from stprun.runner.sweep import sweep
 from stprun.statistics.moments import Array
 from stprun.storage.layout import Layout
@@ -72,16 +72,15 @@ class Runner:
     scheduler: Any
     inputs: Inputs = field(default_factory=Inputs)
 
-    def _survey(self) -> Survey:
-        return Survey(Layout(), local=self.scheduler is None, inputs=self.inputs)
-
     def check(self, config: Config) -> Plan:
         """Of a config with one level. Raises ConfigError."""
-        return self._survey().add(config)[0]
+        return Survey(Layout(), local=self.scheduler is None, inputs=self.inputs).add(config)[0]
 
     def catalogue(self, config: Config) -> Catalogue:
-        (survey := self._survey()).add(config)
-        return Catalogue(config, config.levels[0], survey.layout.datasets(config.levels)[0])
+        layout = Layout()
+        if problems := [problem(config, *each) for each in layout.add(plans_of(config, self.inputs))]:
+            raise ConfigError(problems)
+        return Catalogue(config, config.levels[0], layout.datasets(config.levels)[0])
 
     def run(
         self,

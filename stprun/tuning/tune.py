@@ -3,7 +3,7 @@
 import itertools
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
@@ -124,7 +124,9 @@ class _Tuning:
         known = runner.catalogue(study(config)), runner.catalogue(self.recordings) if self.recordings else None
         problems: list[str] = []
         try:
-            self.knobs = read_knobs(config, self.keys, lambda each: runner.check(study(each)))
+            # A theory refuses a network that runs away, which here is only a bad candidate.
+            lenient = self.level if LEVELS[self.level].simulated else "mf2"
+            self.knobs = read_knobs(config, self.keys, lambda each: runner.check(study(each, lenient)))
         except ConfigError as error:
             problems += error.problems
         try:
@@ -136,9 +138,21 @@ class _Tuning:
         self.measures = [each.measure for each in self.targets]
         levels = dict.fromkeys([self.level, *["micro"] * ("micro" in config.levels)])
         self.studies = {level: runs.only_measures(study(config, level), self.measures) for level in levels}
-        self.plans = {level: runner.check(each) for level, each in self.studies.items()}
+        self._check_some_candidate(study)
+        self.is_dear = "micro" in levels and runner.check(self.studies["micro"]).seconds > CHEAP_SECONDS
         grains = np.array([knob.grain for knob in self.knobs])
         self.search = Search(self._measure, grains, self.keys.tolerance, self.keys.runs, self.seeds, self._report)
+
+    def _check_some_candidate(self, study: Callable[[Config], Config]) -> None:
+        """If none of a few can run, the fault is not in their values."""
+        errors = []
+        for point in [[knob.start for knob in self.knobs], *np.random.default_rng(0).random((32, len(self.knobs)))]:
+            try:
+                self.runner.check(study(turned(self.config, self.knobs, point)))
+                return
+            except ConfigError as error:
+                errors.append(error)
+        raise errors[0]
 
     def run(self) -> Tuned:
         config, search = self.config, self.search
@@ -208,8 +222,7 @@ class _Tuning:
         """At each level, and the warnings of those runs."""
         verdicts, notes = {}, []
         for level, study in self.studies.items():
-            is_dear = LEVELS[level].spiking and self.plans[level].seconds > CHEAP_SECONDS
-            count = 1 if is_dear or not LEVELS[level].simulated else SEEDS
+            count = 1 if (LEVELS[level].spiking and self.is_dear) or not LEVELS[level].simulated else SEEDS
             if LEVELS[level].simulated:
                 self.progress.say_once(f"judging at {level}, on {count} fresh seed{'s' * (count > 1)}")
             seeds = list(itertools.islice(self.seeds, count))
