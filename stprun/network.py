@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stprun.keys import spreads
 from stprun.keys.spreads import Spread
-from stprun.keys.trees import Part
+from stprun.keys.fields import Part
 from stprun.levels import Level
 from stprun.models.base import Model, Neuron
 from stprun.models.stp import Stp

@@ -1,6 +1,6 @@
 """The data files that configs name. Each is read once, and its content travels in the network."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -30,6 +30,7 @@ class _Unreadable(Exception):
 class Inputs:
     checksums: dict[str, str] = field(default_factory=dict)
     summaries: dict[str, None] = field(default_factory=dict)  # what was read, a line for each file
+    resolved: dict[Hashable, tuple[Any, Any, Any]] = field(default_factory=dict)  # see `resolve`
     _contents: dict[tuple[Any, ...], Any] = field(default_factory=dict)
 
     def _read(self, place: KeyPath, reader: Callable[..., Any], path: Path, **options: Any) -> Any:

@@ -42,6 +42,7 @@ class Source:
     changed: dict[KeyPath, str] = field(default_factory=dict)
     axes: tuple[Axis, ...] = ()
     copies: tuple[tuple[KeyPath, str], ...] = ()  # places that no longer follow the parameter that they named
+    contexts: list[Context] = field(default_factory=list, compare=False)  # of the last point of its sweep
 
     def with_change(self, path: KeyPath, value: Any, place: str) -> "Source":
         """Raises ValueError."""
@@ -197,7 +198,7 @@ def point(config: Config, index: tuple[int, ...]) -> Config:
             source = source.with_change(path, value, place)
         except ValueError as error:
             raise ConfigError(f"{place}: {format_path(path)}: {error}") from None
-    return _validate(source, [], [])
+    return _validate(source, [], [], is_point=True)
 
 
 def axes_of(config: Config) -> tuple[Axis, ...]:
@@ -213,10 +214,15 @@ def problem(config: Config, path: KeyPath, text: str) -> str:
     return config._source.message(path, text)
 
 
-def _validate(source: Source, problems: list[Problem], messages: list[str]) -> Config:
+def _validate(source: Source, problems: list[Problem], messages: list[str], is_point: bool = False) -> Config:
+    """The points of a sweep share the blocks in which they don't differ, which are then checked and resolved once."""
     document, unresolved = _substitute(source.document)
+    context = _context(document, source.folder)
+    if is_point:
+        context = next((each for each in source.contexts if each == context), None) or replace(context, known={})
+        source.contexts[:] = [context]
     try:
-        config = Config.model_validate(document, context=_context(document, source.folder))
+        config = Config.model_validate(document, context=context)
     except ValidationError as error:
         explained = {path for path, _ in unresolved}
         problems = problems + [each for each in fields.problems_in(error) if each[0] not in explained]
@@ -236,6 +242,8 @@ def _substitute(document: Document) -> tuple[Document, list[Problem]]:
     def resolve(node: Any, path: KeyPath) -> Any:
         nonlocal count
         count += 1
+        if len(path) < 3 and path[0] != "parameters" and "$" not in repr(node):
+            return node
         if isinstance(node, dict):
             return {key: resolve(child, (*path, key)) for key, child in node.items()}
         if isinstance(node, list):

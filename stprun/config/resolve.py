@@ -1,7 +1,8 @@
 """A config to the `Network` that it means."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from stprun.models.base import Model, Neuron
 from stprun.models.site import Timing
 from stprun.network import Connection, Filters, Group, Network, Projection, Synapses, Values, delay_ends
 
+T = TypeVar("T")
+
 
 def timing_of(config: Config) -> Timing:
     bins, bin_steps = config.bins(config.duration), config.steps(config.record.bin)
@@ -25,7 +28,10 @@ def timing_of(config: Config) -> Timing:
 def resolve(config: Config, inputs: Inputs | None = None) -> Network:
     """`inputs` reads the files that the config names. Raises ConfigError."""
     resolver = _Resolver(config, inputs or Inputs())
-    groups = tuple(resolver.group(name, model) for name, model in config.populations.items())
+    groups = tuple(
+        resolver.reused(name, model, (), partial(resolver.group, name, model))
+        for name, model in config.populations.items()
+    )
     resolver.raise_problems()
     network = resolver.network(groups)
     resolver.raise_problems()
@@ -41,6 +47,17 @@ class _Resolver:
     def raise_problems(self) -> None:
         if self.problems:
             raise ConfigError(problem(self.config, *each) for each in self.problems)
+
+    def reused(self, place: Hashable, block: Any, others: tuple[Any, ...], make: Callable[[], T]) -> T:
+        """`make()`, which depends on the times, a block and `others`; or what it gave for the last point of a sweep."""
+        config, count, known = self.config, len(self.problems), self.inputs.resolved.get(place)
+        others += config.dt, config.warmup, config.duration
+        if known and known[0] is block and known[1] == others:
+            return known[2]
+        made = make()
+        if len(self.problems) == count:
+            self.inputs.resolved[place] = block, others, made
+        return made
 
     def group(self, name: str, written: Model) -> Group:
         labels = range(written.members) if isinstance(written.members, int) else written.members
@@ -60,22 +77,24 @@ class _Resolver:
         shared: dict[Hashable, list[str]] = {}
         for name, link in sorted(config.connections.items()):  # so that the order in the config changes no rounding
             source, synapses, projection = self.index[link.source], None, None
-            stp = link.stp and trees.as_arrays(link.stp, len(groups[source].size))
+            sizes = groups[source].size
+            stp = self.reused((name, "stp"), link.stp, (len(sizes),), partial(trees.as_arrays, link.stp, len(sizes)))
             if link.stp:
                 key = source, *(value for key, value in vars(link.stp).items() if key != "sites")
                 shared.setdefault(key, []).append(name)
                 synapses = list(shared).index(key)
             if link.target is not None:
                 target = self.index[link.target]
-                projection = self.projection(
-                    name, link, groups[source], target, len(groups[target].size), filter_of(target, link.tau_s)
-                )
+                end = target, len(groups[target].size), filter_of(target, link.tau_s)
+                labels = groups[source].labels, groups[target].labels
+                make = partial(self.projection, name, link, sizes, *end)
+                projection = self.reused((name, "projection"), link, (sizes.tobytes(), labels, *end), make)
             connections[name] = Connection(name, source, stp, synapses, projection)
 
         joint = {name for name, link in connections.items() if link.projection}
         joint.update(owner for pair in config.record.pairs.values() for owner, _ in pair.ends)
         synapses_by_source = tuple(
-            Synapses(first.name, first.source, first.stp.at_means(), not joint.isdisjoint(names))
+            Synapses(first.name, first.source, self.reused((first.name, "means"), first.stp, (), first.stp.at_means), not joint.isdisjoint(names))
             for names in shared.values()
             if (first := connections[names[0]]).stp
         )
@@ -90,9 +109,9 @@ class _Resolver:
         return Network(groups, tuple(filters), synapses_by_source, ordered, config.dt, config.counts == "gaussian")
 
     def projection(
-        self, name: str, link: schema.Connection, source: Group, target: int, members: int, filter: int
+        self, name: str, link: schema.Connection, sizes: Values, target: int, members: int, filter: int
     ) -> Projection:
-        sizes, dt = source.size, self.config.dt
+        dt = self.config.dt
 
         def matrix(key: str) -> Values:
             names = [self.config.populations[str(side)].members for side in (link.target, link.source)]

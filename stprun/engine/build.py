@@ -35,10 +35,10 @@ class Point:
 
 
 def shape_of(network: Network, level: Level, wanted: Wanted) -> Hashable:
-    """Equal for networks that can run side by side."""
+    """Networks can run side by side if this is equal, and so is their structure."""
     kept = tuple(np.minimum(group.size, wanted.neurons).sum() for group in network.groups) if wanted.neurons else ()
     whole = tuple(group.size.sum() for group in network.groups if wanted.spikes.get(group.name))
-    return trees.structure(network), _class_counts(network, level), kept, whole
+    return _class_counts(network, level), kept, whole
 
 
 def _class_counts(network: Network, level: Level) -> tuple[int, ...]:

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NoReturn, Self, TypeVar
 
@@ -17,6 +17,7 @@ from stprun.keys.paths import Document, KeyPath
 
 Problem = tuple[KeyPath, str]
 MAX_STEPS = 10**12
+_MOST_KNOWN = 256
 
 # Other simulators' names, whose nearest spelling here is a different key.
 _OTHER_NAMES = {"tau_rec": "tau_d", "tau_syn": "tau_s", "tau_ref": "t_ref", "v_rest": "mu"}
@@ -42,6 +43,7 @@ class Context:
     members: tuple[str, ...] | None = ()  # along which `each` runs here; () where it can't stand
     targets: tuple[str, ...] | None = ()  # the members of the target of the connection that is being read
     dimension: units.Dimension | None = None  # of the signal, spread or matrix that is being read
+    known: dict[Hashable, Any] | None = field(default=None, compare=False)  # blocks that were right in this context
 
 
 class Each(tuple[Any, ...]):
@@ -95,7 +97,13 @@ class _ReadOnly(dict[str, Any]):
         return _ReadOnly, (dict(self),)
 
 
-class Block(BaseModel):
+class Part:
+    """The base of all that belongs to a tree (see `trees`): blocks, and frozen dataclasses."""
+
+    __slots__ = ()
+
+
+class Block(BaseModel, Part):
     """A block of keys in a config."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -122,6 +130,16 @@ class Block(BaseModel):
         if not isinstance(data, dict):
             raise ValueError(_not_a_block(data))
         context: Any = info.context
+        if context.known is None or "populations" in data:  # a whole config never comes twice
+            return cls._checked(data, handler, context)
+        key = cls, repr(data), context.members, context.targets, context.dimension
+        context.known[key] = block = context.known.pop(key, None) or cls._checked(data, handler, context)
+        if len(context.known) > _MOST_KNOWN:
+            del context.known[next(iter(context.known))]
+        return block
+
+    @classmethod
+    def _checked(cls, data: Document, handler: Callable[[Any], Self], context: Context) -> Self:
         fields = cls.model_fields
         keys = dict(cls.defaults)
         problems: list[Problem] = []

@@ -230,7 +230,7 @@ _KINDS: dict[str, type[Block]] = {
 
 
 @dataclass(frozen=True)
-class Signal(trees.Part):
+class Signal(fields.Part):
     """A term that is a spread counts with its mean. How each neuron differs from that is the model's business."""
 
     terms: tuple[Term | Spread, ...]

@@ -35,13 +35,14 @@ class Survey:
     inputs: Inputs = field(default_factory=Inputs)
     notes: dict[str, None] = field(default_factory=dict)
     worker_bytes: float = 0  # the most that one worker needs
+    last: list[Plan] = field(default_factory=list)
 
     def add(self, config: Config) -> list[Plan]:
         """Check one point, and give its plans. Raises ConfigError."""
         if config.seed is None:
             raise ConfigError(problem(config, ("seed",), "a point needs a seed; list whole numbers on this axis"))
         with interrupts.held(False):
-            plans = plans_of(config, self.inputs)
+            plans = self.last = plans_of(config, self.inputs, self.last)
         problems = [problem(config, *each) for plan in plans for each in self._problems(plan)]
         problems = problems or [problem(config, *each) for each in self.layout.add(plans)]
         if problems:

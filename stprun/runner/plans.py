@@ -1,6 +1,6 @@
 """One point of a run or a sweep, resolved and priced."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +9,9 @@ from stprun.config.load import Config
 from stprun.config.resolve import resolve, timing_of
 from stprun.engine import build, cost
 from stprun.engine.outputs import Wanted
+from stprun.keys import trees
 from stprun.levels import LEVELS, Level
+from stprun.network import Network
 from stprun.statistics import STATISTICS
 from stprun.statistics.base import Needs, Statistic, Subject
 
@@ -18,6 +20,7 @@ THEORY_SECONDS = 0.01
 _BATCH_SECONDS = 0.1  # beyond this, more lanes in a batch save no Python, and leave fewer batches to share out
 _BATCH_BYTES = 2**26
 _PARTS = 8
+_SHARED = ("statistics", "wanted", "is_random", "_lines", "block_bins", "output_needs")  # by networks that are alike
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,23 @@ class Plan:
 
     subject: Subject
     level: Level
+
+    def follow(self, earlier: "Plan") -> None:
+        """Take from the plan of an earlier point whatever must be the same."""
+        own, other = self.subject, earlier.subject
+        if (
+            self.level is earlier.level
+            and own.record is other.record
+            and (own.timing, own.response) == (other.timing, other.response)
+            and trees.are_alike(own.network, other.network)
+        ):
+            self.__dict__["_structure"] = earlier._structure
+            if _sizes(own.network) == _sizes(other.network):
+                self.__dict__.update({key: earlier.__dict__[key] for key in _SHARED if key in earlier.__dict__})
+
+    @cached_property
+    def _structure(self) -> Hashable:
+        return trees.structure(self.subject.network)
 
     @cached_property
     def statistics(self) -> list[type[Statistic]]:
@@ -122,16 +142,24 @@ class Plan:
             subject.timing,
             subject.record,
             self.part_size,
+            self._structure,
             build.shape_of(subject.network, self.level, self.wanted),
         )
 
 
-def plans_of(config: Config, inputs: Inputs) -> list[Plan]:
-    """One for each of its levels. Raises ConfigError."""
+def _sizes(network: Network) -> list[bytes]:
+    return [group.size.tobytes() for group in network.groups]
+
+
+def plans_of(config: Config, inputs: Inputs, earlier: Sequence[Plan] = ()) -> list[Plan]:
+    """One for each of its levels. `earlier` are those of the last point of a sweep. Raises ConfigError."""
     subject = Subject(
         resolve(config, inputs),
         timing_of(config),
         config.record,
         config.response.population if config.response else None,
     )
-    return [Plan(subject, LEVELS[name]) for name in config.levels]
+    plans = [Plan(subject, LEVELS[name]) for name in config.levels]
+    for plan, other in zip(plans, earlier, strict=False):
+        plan.follow(other)
+    return plans

@@ -164,12 +164,13 @@ class _Sweep:
     def _jobs(self, missing: Any) -> Iterator[Job]:
         """Points of one shape share a job, but not so many that a worker is left without one."""
         waiting: list[Job] = []
+        plans: list[Plan] = []
         most = max(int(missing.sum()) // (2 * self.survey.threads(self.jobs, 0)[0] * missing.shape[-1]), LANES)
         for index in np.ndindex(self.shape):
             if not missing[index].any():
                 continue
             if index not in self._ready:
-                self._ready[index] = (config := point(self.config, index)), plans_of(config, self.survey.inputs)
+                self._ready[index] = (config := point(self.config, index)), plans_of(config, self.survey.inputs, plans)
             config, plans = self._ready.pop(index)
             for plan in itertools.compress(plans, missing[index]):
                 job = next((each for each in waiting if each.plan.shape == plan.shape), None)
