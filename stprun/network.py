@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun.keys import spreads
-from stprun.keys.spreads import Spread
 from stprun.keys.fields import Part
+from stprun.keys.spreads import Spread
 from stprun.levels import Level
 from stprun.models.base import Model, Neuron
 from stprun.models.stp import Stp

@@ -1,9 +1,11 @@
 """Timing things side by side."""
 
+import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from statistics import median
 from typing import Any, TypeVar
 
@@ -37,6 +39,20 @@ def in_turns(cases: Mapping[K, Callable[[], object]], repeats: int = 5) -> dict[
             work()
             times[key].append(time.perf_counter() - start)
     return {key: median(each) for key, each in times.items()}
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """The peers' processes inherit the pinning. macOS has none, and runs them unpinned on one thread."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def command(*arguments: object, env: Mapping[str, str] | None = None) -> tuple[float, float]:

@@ -8,7 +8,11 @@ from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).resolve().parent
-REQUIREMENTS = {"nest": ["nest-simulator==3.10.*"], "brian2": ["brian2==2.9.*", "numpy<2.3", "setuptools"]}
+REQUIREMENTS = {
+    "nest": ["nest-simulator==3.10.*"],
+    "brian2": ["brian2==2.9.*", "numpy<2.3", "setuptools"],
+    "jax": ["jax==0.10.*"],
+}
 
 
 class PeerError(RuntimeError):

@@ -12,6 +12,7 @@ from numba.extending import overload
 
 from stprun.compiled import jit, row_types
 from stprun.compiled.cache import Cache, cache_folder
+from stprun.compiled.rows import Variant
 
 # Kernels never allocate, so reference counting (_nrt) is off: it would cost more than a mesoscopic step.
 # No fastmath flag that assumes finite numbers is used, since that would hide NaN.
@@ -38,18 +39,18 @@ def dispatcher(function: Callable[..., Any], **options: bool) -> Any:
 
 
 @cache
-def _compile(function: Callable[..., Any], classes: tuple[type, type]) -> tuple[int, Any, Any]:
-    compiled, signature = dispatcher(function, **_BARE), tuple(map(row_types.RowType, classes))
+def _compile(function: Callable[..., Any], variants: tuple[Variant, Variant]) -> tuple[int, Any, Any]:
+    compiled, signature = dispatcher(function, **_BARE), tuple(row_types.RowType(*each) for each in variants)
     compiled.compile(numba.void(*signature))
     result = compiled.overloads[signature]
     address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
     return address, _NATIVE(address), compiled  # the last keeps the code alive
 
 
-def native(function: Callable[..., Any], classes: tuple[type, type]) -> tuple[int, Any]:
+def native(function: Callable[..., Any], variants: tuple[Variant, Variant]) -> tuple[int, Any]:
     """The address of a function of two rows, and an object through which Python calls it."""
     with _lock:
-        return _compile(function, classes)[:2]
+        return _compile(function, variants)[:2]
 
 
 class _Listener(event.Listener):

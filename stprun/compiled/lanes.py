@@ -91,6 +91,11 @@ def which(conditions: Any) -> int:
     return int(np.dot(conditions, 1 << _FIRST))
 
 
+def everywhere(conditions: Any) -> bool:
+    """Whether it holds in every lane. It takes a single condition too."""
+    return bool(np.all(conditions))
+
+
 def lowest_bit(bits: int) -> int:
     """The first lane that `which` names."""
     return (bits & -bits).bit_length() - 1

@@ -21,9 +21,10 @@ _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 
 class RowType(types.Type):
-    def __init__(self, kind: type) -> None:
+    def __init__(self, kind: type, choices: tuple[tuple[str, Any], ...] = ()) -> None:
         self.kind = kind
-        super().__init__(f"{kind.__module__}.{kind.__qualname__}")
+        self.choices = {name: RowType(*value) if isinstance(value, tuple) else int(value) for name, value in choices}
+        super().__init__(f"{kind.__module__}.{kind.__qualname__}" + "".join(f".{x}" for x in self.choices.values()))
 
 
 class Array(types.Type):
@@ -46,7 +47,7 @@ def _field(row: RowType, name: str) -> tuple[int, Any]:
     place, what = rows.layout(row.kind)[name]
     if isinstance(what, tuple):
         return place, Array(getattr(types, what[0]) if isinstance(what[0], str) else RowType(what[0]), what[1])
-    return place, _NUMBERS.get(what) or RowType(what)
+    return place, _NUMBERS.get(what) or row.choices.get(name) or RowType(what)
 
 
 @infer_getattr
@@ -64,6 +65,8 @@ def _word(builder: Any, row: Any, place: int, kind: Any) -> Any:
 @lower_getattr_generic(RowType)
 def _get(context: Any, builder: Any, row: RowType, value: Any, name: str) -> Any:
     place, kind = _field(row, name)
+    if isinstance(row.choices.get(name), int):
+        return WHOLE(row.choices[name])
     if kind == types.boolean:
         return builder.icmp_signed("!=", builder.load(_word(builder, value, place, WHOLE)), WHOLE(0))
     machine = context.get_value_type(kind)

@@ -24,9 +24,11 @@ Singles = Annotated[NDArray[np.float32], "float32", 1]
 Integers = Annotated[NDArray[np.int64], "int64", 1]
 Indices = Annotated[NDArray[np.int32], "int32", 1]
 Streams = Annotated[NDArray[np.uint64], "uint64", 2]
+Choice = Annotated[int, "choice"]  # a kernel is compiled for each value that it has
 Flag = Annotated[NDArray[np.uint8], "uint8", 1]
 
 R = TypeVar("R", bound="Row")
+Variant = tuple[type, tuple[tuple[str, Any], ...]]
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -46,6 +48,12 @@ class Row:
             self.__dict__["_packed"] = ctypes.create_string_buffer(packer.pack(*words)), kept
         return ctypes.addressof(self.__dict__["_packed"][0])
 
+    @property
+    def variant(self) -> "Variant":
+        """Its class, with its choices and those of the rows in it."""
+        names = _choosing(cast(Any, type(self)))
+        return type(self), tuple((name, getattr(self.__dict__[name], "variant", self.__dict__[name])) for name in names)
+
 
 class Stage(Row):
     """A function, and the row that it takes. `run` calls it."""
@@ -60,7 +68,7 @@ def stage(function: Callable[[R, Any], None], row: R, shared: type[Row]) -> Stag
     if not INTERPRETED:
         from stprun.compiled import backend
 
-        code, argument = backend.native(function, (type(row), shared))[0], row.address
+        code, argument = backend.native(function, (row.variant, (shared, ())))[0], row.address
     made = Stage(code=code, argument=argument)
     made.__dict__.update(function=function, row=row)
     return made
@@ -78,12 +86,8 @@ def call(function: Callable[[Any, Any], None], row: Row, other: Row) -> None:
     from stprun.compiled import backend
 
     scratch = ctypes.create_string_buffer(16)
-    if (
-        backend.native(function, (type(row), type(other)))[1](
-            scratch, ctypes.byref(scratch, 8), row.address, other.address
-        )
-        > 0
-    ):
+    compiled = backend.native(function, (row.variant, other.variant))[1]
+    if compiled(scratch, ctypes.byref(scratch, 8), row.address, other.address) > 0:
         raise IndexError(f"{function.__name__}, or a kernel that it calls, went past the end of an array")
 
 
@@ -123,11 +127,22 @@ def layout(kind: Any) -> dict[str, tuple[int, Any]]:
     """Each field's place, in words of 8 bytes, and what it is: a class, or (an item's type or class, dimensions)."""
     fields, place = {}, 0
     for name, hint in typing.get_type_hints(kind, include_extras=True).items():
+        hint = int if hint == Choice else hint
         if typing.get_origin(hint) is list:
             hint = (typing.get_args(hint)[0], 1)
         fields[name] = place, (hint := getattr(hint, "__metadata__", hint))
         place += 1 + (hint[1] if isinstance(hint, tuple) else 0)
     return fields
+
+
+@cache
+def _choosing(kind: Any) -> list[str]:
+    hints = typing.get_type_hints(kind, include_extras=True)
+    return [
+        name
+        for name, hint in hints.items()
+        if hint == Choice or (isinstance(hint, type) and issubclass(hint, Row) and _choosing(cast(Any, hint)))
+    ]
 
 
 @cache

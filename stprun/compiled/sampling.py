@@ -21,6 +21,7 @@ _U1, _U3, _U11, _U12, _U24, _U40 = (np.uint64(bits) for bits in (1, 3, 11, 12, 2
 _ONE = bits_of(1.0)
 _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(256)])
 _SMALL_MEAN = 10.0  # below it inversion is quickest, and the rejection methods are not valid
+_SMALL_MEANS = 16.0  # the same where they are inverted side by side
 
 
 def new_streams(keys: Sequence[tuple[int, int]], name: str, purpose: str, count: int) -> Streams:
@@ -93,10 +94,16 @@ def normals_from(first: Any, second: Any) -> tuple[Any, Any]:
 
 
 @kernel
-def normal_pair(streams: Streams, c: int) -> tuple[Any, Any]:
+def uniform_pair(streams: Streams, c: int) -> tuple[Any, Any]:
     first, words = draw(take(streams, c))
     second, words = draw(words)
     put(streams, c, words)
+    return first, second
+
+
+@kernel
+def normal_pair(streams: Streams, c: int) -> tuple[Any, Any]:
+    first, second = uniform_pair(streams, c)
     return normals_from(first, second)
 
 
@@ -110,16 +117,24 @@ def _log_poisson(k: float, mean: float) -> float:
     return (k - mean) - k * math.log1p((k - mean) / mean) - 0.5 * math.log(2.0 * math.pi * k) - series
 
 
+@kernel
+def _poisson_from(left: float, mean: float) -> float:
+    """The count for a uniform number."""
+    if left < 1.0 - mean:
+        return 0.0
+    k, mass = 0.0, exp(-mean)
+    while left >= mass > 1e-20:
+        left -= mass
+        k += 1.0
+        mass *= mean / k
+    return k
+
+
 @routine
 def poisson(streams: Streams, c: int, mean: float) -> float:
     """Inversion for small means, else Hörmann's (1993) transformed rejection, PTRS."""
     if mean < _SMALL_MEAN:
-        k, mass, left = 0.0, math.exp(-mean), uniform(streams, c)
-        while left >= mass > 1e-20:
-            left -= mass
-            k += 1.0
-            mass *= mean / k
-        return k
+        return _poisson_from(uniform(streams, c), mean)
     b = 0.931 + 2.53 * math.sqrt(mean)
     a = -0.059 + 0.02483 * b
     while True:
@@ -135,9 +150,16 @@ def poisson(streams: Streams, c: int, mean: float) -> float:
 
 
 @kernel
-def poissons(streams: Streams, c: int, mean: Any) -> Any:
-    """`poisson` for a span. The small means are inverted side by side, and the others drawn one by one."""
-    small = mean < 1.6 * _SMALL_MEAN
+def poissons(streams: Streams, c: int, mean: Any, alone: bool) -> Any:
+    """`poisson` for a span. The small means are inverted side by side, and the others drawn one by one.
+
+    If the first lane is `alone`, branches find the same count: the processor guesses those, and need not wait for it.
+    """
+    if alone:
+        first, number = lane(mean, 0), uniform(streams, 0)
+        found = _poisson_from(number, first) if first < _SMALL_MEANS else poisson(streams, 0, first)
+        return where(places(c) == 0.0, found, 0.0)
+    small = mean < _SMALL_MEANS
     left, count = uniform(streams, c), spread(0.0)
     if which(small):
         k, mass = 0.0, exp(-mean)

@@ -214,6 +214,15 @@ def _which(a: Any) -> Any:
     return types.int64, lambda _, builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(LANES)), WHOLE)
 
 
+@primitive(lanes.everywhere)
+def _everywhere(a: Any) -> Any:
+    def emit(_: Any, builder: Any, mask: Any) -> Any:
+        bits = ir.IntType(LANES)
+        return builder.icmp_signed("==", builder.bitcast(mask, bits), bits(-1)) if a == MASK else mask
+
+    return types.boolean, emit
+
+
 @primitive(lanes.lowest_bit)
 def _lowest_bit(a: Any) -> Any:
     return _on(types.int64, types.int64, (a,), lambda builder, bits: builder.cttz(bits, ir.IntType(1)(1)))

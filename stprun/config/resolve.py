@@ -15,6 +15,7 @@ from stprun.keys.fields import Problem
 from stprun.keys.spreads import Spread
 from stprun.models.base import Model, Neuron
 from stprun.models.site import Timing
+from stprun.models.stp import Stp
 from stprun.network import Connection, Filters, Group, Network, Projection, Synapses, Values, delay_ends
 
 T = TypeVar("T")
@@ -91,10 +92,18 @@ class _Resolver:
                 projection = self.reused((name, "projection"), link, (sizes.tobytes(), labels, *end), make)
             connections[name] = Connection(name, source, stp, synapses, projection)
 
+        def means(name: str, stp: Stp) -> Stp:
+            return self.reused((name, "means"), stp, (), stp.at_means)
+
         joint = {name for name, link in connections.items() if link.projection}
         joint.update(owner for pair in config.record.pairs.values() for owner, _ in pair.ends)
         synapses_by_source = tuple(
-            Synapses(first.name, first.source, self.reused((first.name, "means"), first.stp, (), first.stp.at_means), not joint.isdisjoint(names))
+            Synapses(
+                first.name,
+                first.source,
+                means(first.name, first.stp),
+                not joint.isdisjoint(names),
+            )
             for names in shared.values()
             if (first := connections[names[0]]).stp
         )

@@ -141,7 +141,7 @@ class Builder:
             failed=zeros(len(size)) - 1.0,
             **{name: zeros(len(size)) for name in blank},
         )
-        cells.failed[len(size) :] = 0.0  # the padding never fires
+        cells.size[len(size) :] = 0.0  # the padding never fires
         owners = {group.name, *(link.name for link in self.network.connections if link.source == index)}
         traces = tuple(
             name.removeprefix("neuron_")
@@ -264,10 +264,12 @@ class Builder:
                 )
             return self._lines[key]
 
-        def project(values: Callable[[], Floats], matrices: Any, into: Floats, factor: Any = 1.0) -> None:
+        def project(
+            values: Callable[[], Floats], matrices: Any, into: Floats, factor: Any = 1.0, direct: Any = None
+        ) -> None:
             """`matrices` are between members, and `factor` between columns."""
             if np.any(matrices):
-                projections.project(site, values(), by_columns(matrices) * factor, into)
+                projections.project(site, values(), by_columns(matrices) * factor, into, direct)
 
         def by_columns(matrices: Any) -> Any:
             return matrices.repeat(target.classes, axis=1).repeat(source.classes, axis=2)
@@ -278,9 +280,8 @@ class Builder:
             coupling = own.projection.coupling / sizes
             return coupling * (wiring.wired_pairs(point.network, own) == 0) if link.name in self.drawn else coupling
 
-        project(
-            lambda: delayed(sent.released), np.array(self._by_lane(mean)), target.channels[projection.filter].arriving
-        )
+        channel = target.channels[projection.filter]
+        project(lambda: delayed(sent.released), np.array(self._by_lane(mean)), channel.arriving, direct=channel.direct)
         if link.name in self.drawn and not (link.stp and link.stp.differs):
             for lane, wired in enumerate(self._wirings(link)):
                 delivery.add_delivery(site, lane, sent.amounts[lane], wired, target.site.neurons[lane])

@@ -7,7 +7,7 @@ import numpy as np
 from stprun.compiled.elementary import within
 from stprun.compiled.lanes import at_least, spans, spread, where
 from stprun.compiled.rows import Floats, Row, Table, filled
-from stprun.engine.projections import inbox
+from stprun.engine.projections import Scaled, inbox
 from stprun.equations.neurons import BRIEF, filter_gains, filter_step, noise_gains, phi, spread_step
 from stprun.models.base import Neuron
 from stprun.models.ports import DOWN, UP, Cells, Clock, Noise
@@ -24,6 +24,7 @@ class Channel(Row):
     """The mean input through one synaptic filter."""
 
     arriving: Floats  # in this step, in mV
+    direct: list[Scaled]  # and what is yet to be added to that; taking it here spares a stage, and its wait
     current: Floats
     from_current: Floats
     from_arriving: Floats
@@ -40,7 +41,7 @@ def add_channels(site: Site, model: Neuron, taus: tuple[Values, ...]) -> list[Ch
     for tau_s in taus:
         from_current, from_y, decay = filter_gains(site.dt, model.tau_m, tau_s)
         gains = {"from_current": filled(from_current / site.dt), "from_arriving": filled(from_y / site.dt)}
-        channels.append(Channel(arriving=inbox(site), current=site.blank(), decay=filled(decay), **gains))
+        channels.append(Channel(arriving=inbox(site), direct=[], current=site.blank(), decay=filled(decay), **gains))
     site.program.add(Phase.RECEIVE, receive, Inputs(cells=site.cells, channels=channels))
     return channels
 
@@ -51,8 +52,11 @@ def receive(inputs: Inputs, clock: Clock) -> None:
         drive = cells.signal[c] * cells.gain[c]
         for index in range(len(inputs.channels)):
             own = inputs.channels[index]
+            arriving = own.arriving[c]
+            for each in range(len(own.direct)):
+                arriving += own.direct[each].weights[c] * own.direct[each].sent[c]
             rise, own.current[c] = filter_step(
-                own.current[c], own.arriving[c], own.from_current[c], own.from_arriving[c], own.decay[c]
+                own.current[c], arriving, own.from_current[c], own.from_arriving[c], own.decay[c]
             )
             drive, own.arriving[c] = drive + rise, 0.0
         cells.drive[c] = drive

@@ -64,14 +64,16 @@ class Matrix(Row):
     into: Floats  # with a vector to spare
 
 
-def project(source: Site, sent: Floats, matrices: Any, into: Floats) -> None:
-    """Add `matrices` (lane, target, source) times what is `sent` to `into`, in each step."""
+def project(source: Site, sent: Floats, matrices: Any, into: Floats, direct: list[Scaled] | None = None) -> None:
+    """Add `matrices` (lane, target, source) times what is `sent` to `into`, in each step. Between plain populations
+    that is left to whoever has the list `direct`, if there is one.
+    """
     if not matrices.any():
         return
     _, targets, sources = matrices.shape
     if targets == sources == 1:
-        source.program.add(Phase.SEND, scale, Scaled(sent=sent, weights=filled(matrices.ravel()), into=into))
-        return
+        row = Scaled(sent=sent, weights=filled(matrices.ravel()), into=into)
+        return source.program.add(Phase.SEND, scale, row) if direct is None else direct.append(row)
     weights = zeros(len(matrices) * sources, targets)
     weights[:, :targets] = matrices.transpose(0, 2, 1).reshape(-1, targets)
     active = np.zeros(sources + 4, int)

@@ -1,7 +1,7 @@
 """Blocks of keys with arrays in place of their numbers, and what can be done to all those arrays at once.
 
-A tree is a `Part`, such as a `Block`, or a tuple of trees. The first axis of each of its arrays runs along the members of a
-population. Everything else in it is its structure.
+A tree is a `Part`, such as a `Block`, or a tuple of trees. The first axis of each of its arrays runs along the
+members of a population. Everything else in it is its structure.
 """
 
 from collections.abc import Callable

@@ -13,7 +13,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from stprun.compiled import sampling
-from stprun.compiled.lanes import LANES, lowest_bit, spans, start_of, where, which
+from stprun.compiled.lanes import LANES, lowest_bit, spans, spread, start_of, where, which
 from stprun.compiled.rows import Floats, Row, Streams, filled, tail, zeros
 from stprun.equations.neurons import hazard, integrated_hazard
 from stprun.keys import fields, spreads, trees
@@ -134,11 +134,15 @@ def integrate(pop: Escape, clock: Clock) -> None:
         budget, last_hazard = tail(pop.budget, start), tail(pop.hazard, start)
         for neuron in range(-(-width // LANES) * LANES if step == 0 else 0):
             budget[neuron] = sampling.exponential(pop.streams, block) if neuron < width else math.inf
-        gap, v_th = neurons.rises(own, block, clock), threshold.thresholds(membranes, block, clock)
+        alike, level = neurons.are_driven_alike(own), threshold.are_level(membranes)
+        gap = clock.scratch if alike else neurons.rises(own, block, clock)
+        each_v_th = clock.scratch if level else threshold.thresholds(membranes, block, clock)
+        drive, v_th = own.spikes.cells.drive[column], membranes.v_th[column]
         leak, scale, sharpness = own.spikes.cells.leak[column], pop.c[column], pop.sharpness[column]
         for c in spans(width):
-            free, potential = free_from[c] <= step, V[c] * leak + gap[c]
-            V[c], gap[c] = where(free, potential, V[c]), where(free, potential - v_th[c], -math.inf)
+            free, potential = free_from[c] <= step, V[c] * leak + (spread(drive) if alike else gap[c])
+            above = potential - (spread(v_th) if level else each_v_th[c])
+            V[c], gap[c] = where(free, potential, V[c]), where(free, above, -math.inf)
         for c in spans(width):
             now = hazard(gap[c], scale, sharpness)
             budget[c], last_hazard[c] = budget[c] - integrated_hazard(last_hazard[c], now, dt), now

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from stprun.compiled.lanes import lowest_bit, spans, start_of, where, which
+from stprun.compiled.lanes import lowest_bit, spans, spread, start_of, where, which
 from stprun.compiled.rows import tail
 from stprun.equations.neurons import first_passage
 from stprun.keys import spreads, trees
@@ -88,13 +88,14 @@ def integrate(pop: Membranes, clock: Clock) -> None:
     own, step = pop.neurons, clock.step
     first_block, end_block = own_blocks(own, clock)
     for block in range(first_block, end_block):
-        rise, v_th = neurons.rises(own, block, clock), threshold.thresholds(pop, block, clock)
+        rise, level = neurons.rises(own, block, clock), threshold.are_level(pop)
+        each_v_th = clock.scratch if level else threshold.thresholds(pop, block, clock)
         V, free_from = tail(pop.V, own.start[block]), tail(pop.free_from, own.start[block])
-        leak, count = own.spikes.cells.leak[own.column[block]], 0
+        leak, v_th, count = own.spikes.cells.leak[own.column[block]], pop.v_th[own.column[block]], 0
         for c in spans(own.width[block]):
             free = free_from[c] <= step
             V[c] = potential = where(free, V[c] * leak + rise[c], V[c])
-            firing = which(free & (potential >= v_th[c]))
+            firing = which(free & (potential >= (spread(v_th) if level else each_v_th[c])))
             while firing:
                 threshold.fire(pop, block, start_of(c) + lowest_bit(firing), count, step)
                 firing, count = firing & (firing - 1), count + 1

@@ -13,7 +13,7 @@ from stprun.compiled import sampling
 from stprun.compiled.elementary import within
 from stprun.compiled.jit import kernel
 from stprun.compiled.lanes import at_least, largest, places, spans, spread, sqrt, where
-from stprun.compiled.rows import Floats, Row, Streams, filled, tail
+from stprun.compiled.rows import Choice, Floats, Row, Streams, filled, tail
 from stprun.equations.neurons import TRANSFER_KINDS, skewed, transfer
 from stprun.keys import fields
 from stprun.keys.fields import Block, checked
@@ -56,7 +56,7 @@ _TRANSFERS: dict[str, type[Transfer]] = {"sigmoid": Saturating, "softplus": Unbo
 
 
 class Curve(Row):
-    kind: int
+    kind: Choice
     scale: Floats
     beta: Floats
     h0: Floats

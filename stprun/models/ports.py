@@ -7,7 +7,7 @@ lane's members next to each other, and most stages take `LANES` columns at a tim
 from typing import Any
 
 from stprun.compiled.jit import kernel
-from stprun.compiled.lanes import at_least, where
+from stprun.compiled.lanes import at_least, everywhere, where
 from stprun.compiled.rows import Flag, Floats, Indices, Integers, Row, Singles, Table
 
 # Past this many spikes per neuron and step a source is refused, and a network counts as diverged.
@@ -54,9 +54,10 @@ def admit(cells: Cells, c: int, load: Any, step: int) -> Any:
     """`load`, the spikes per neuron that are expected in this step; or 0 in a column that has diverged."""
     alive = cells.failed[c] < 0.0
     sane = (load <= MAX_SPIKES_PER_STEP) & (abs(cells.drive[c]) < 1e300)
-    cells.failed[c] = where(alive, where(sane, -1.0, step), cells.failed[c])
-    cells.failed_load[c] = where(alive, load, cells.failed_load[c])
-    load = where(alive & sane, load, 0.0)
+    if not everywhere(alive & sane):
+        cells.failed[c] = where(alive, where(sane, -1.0, step), cells.failed[c])
+        cells.failed_load[c] = where(alive, load, cells.failed_load[c])
+        load = where(alive & sane, load, 0.0)
     cells.peak_load[c] = at_least(cells.peak_load[c], load)
     return load
 

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -56,11 +57,16 @@ class Phase(IntEnum):
 
 @dataclass
 class Program:
-    phases: dict[Phase, list[Stage]] = field(default_factory=lambda: {phase: [] for phase in Phase})
+    _calls: dict[Phase, list[Any]] = field(default_factory=lambda: {phase: [] for phase in Phase})
 
     def add(self, phase: Phase, function: Callable[[R, Clock], None], row: R) -> None:
         """Have `function(row, clock)` called in each step."""
-        self.phases[phase].append(rows.stage(function, row, Clock))
+        self._calls[phase].append((function, row))
+
+    @cached_property
+    def phases(self) -> dict[Phase, list[Stage]]:
+        """From here on the rows are packed, and their lists can't grow."""
+        return {phase: [rows.stage(f, row, Clock) for f, row in calls] for phase, calls in self._calls.items()}
 
 
 @dataclass(eq=False)

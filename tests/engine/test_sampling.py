@@ -37,7 +37,7 @@ def fill(sample: Sample, law: Law):
         elif law.kind == 5:
             sample.values[c] = release_sites.binomials(sample.streams, law.n * places(span(0)), spread(law.p))
         else:
-            sample.values[c] = sampling.poissons(sample.streams, span(0), spread(law.p))
+            sample.values[c] = sampling.poissons(sample.streams, span(0), spread(law.p), False)
 
 
 def draw(streams, kind, n, p):

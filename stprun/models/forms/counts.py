@@ -11,7 +11,7 @@ import numpy as np
 from stprun.compiled import sampling
 from stprun.compiled.jit import kernel
 from stprun.compiled.lanes import floor, sqrt
-from stprun.compiled.rows import Indices, Row, Streams, tail
+from stprun.compiled.rows import Choice, Indices, Row, Streams, tail
 from stprun.models.ports import MAX_SPIKES_PER_STEP, Cells, Clock, Spikes, admit, emit
 from stprun.models.site import Phase, Site
 
@@ -20,7 +20,8 @@ DISCRETE, GAUSSIAN, CONSTANT, EXPECTED = range(4)
 
 class Counts(Row):
     cells: Cells
-    kind: int
+    kind: Choice
+    alone: Choice  # whether there is one column
     streams: Streams
 
 
@@ -28,7 +29,7 @@ def counts_of(site: Site, constant: bool = False) -> Counts:
     kind = GAUSSIAN if site.gaussian_counts and not site.level.spiking else DISCRETE
     kind = EXPECTED if not site.level.noisy else CONSTANT if constant else kind
     streams = site.streams("count") if kind in (DISCRETE, GAUSSIAN) else np.zeros((4, 0), np.uint64)
-    return Counts(cells=site.cells, kind=kind, streams=streams)
+    return Counts(cells=site.cells, kind=kind, alone=kind == DISCRETE and site.cells.columns == 1, streams=streams)
 
 
 @kernel
@@ -36,7 +37,7 @@ def fire(counts: Counts, c: int, rate: Any, clock: Clock) -> None:
     cells = counts.cells
     count = variance = cells.size[c] * admit(cells, c, rate * clock.dt, clock.step)
     if counts.kind == DISCRETE:
-        count = variance = sampling.poissons(counts.streams, c, count)
+        count = variance = sampling.poissons(counts.streams, c, count, counts.alone == 1)
     elif counts.kind == GAUSSIAN:
         count += sqrt(variance) * sampling.normal_pair(counts.streams, c)[0]
     elif counts.kind == CONSTANT:

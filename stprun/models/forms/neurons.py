@@ -40,6 +40,11 @@ def by_place(site: Site, lane: int, values: Any, padding: float = 0.0, key: str 
     return at_places(site.sizes(lane), np.repeat(values[site.columns(lane)], site.sizes(lane)), padding)
 
 
+@kernel
+def are_driven_alike(neurons: Neurons) -> bool:
+    return not (len(neurons.queues) or len(neurons.offsets))
+
+
 @routine
 def rises(neurons: Neurons, block: int, clock: Clock) -> Floats:
     """How much each neuron of a block is driven in this step: V becomes V * leak + rise. It is the clock's scratch."""

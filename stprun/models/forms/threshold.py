@@ -106,18 +106,24 @@ class Threshold(Neuron):
         return Cost(8 * arrays * self.size.sum(), 40 + 0.15 * arrays * self.size.sum())
 
 
+@kernel
+def are_level(pop: Membranes) -> bool:
+    """Whether all thresholds of a member are its v_th."""
+    return not (len(pop.own_threshold) or len(pop.theta))
+
+
 @routine
 def thresholds(pop: Membranes, block: int, clock: Clock) -> Floats:
-    """Let a block's adaptation decay, and give each neuron's threshold. It is the clock's second scratch."""
+    """Let a block's adaptation decay, and give the thresholds, in the clock's second scratch. Not if `are_level`."""
     column, start, width = pop.neurons.column[block], pop.neurons.start[block], pop.neurons.width[block]
     threshold, v_th = tail(clock.scratch, BLOCK), pop.v_th[column]
-    for c in spans(width):
-        threshold[c] = pop.own_threshold[c + start] if len(pop.own_threshold) else spread(v_th)
+    for c in spans(width if len(pop.own_threshold) else 0):
+        threshold[c] = pop.own_threshold[c + start]
     for term in range(len(pop.theta)):
         theta, decay = tail(pop.theta[term], start), pop.decay[term, column]
         for c in spans(width):
             theta[c] = part = theta[c] * decay
-            threshold[c] += part
+            threshold[c] = (threshold[c] if term or len(pop.own_threshold) else spread(v_th)) + part
     return threshold
 
 

@@ -42,9 +42,11 @@ def new_joint(members: list[Firing], pairs: list[Pair]) -> Joint:
 
 def draw_alone(own: Firing, clock: Clock) -> None:
     for c in spans(own.synapses.cells.columns):
-        var_u, var_x, cov = stp.valid_covariance(moments_in(own.moments, c))
-        z1, z2 = sampling.normal_pair(own.streams, c)
-        own.synapses.eps[0, c], own.synapses.eps[1, c] = stp.deviations(var_u, var_x, cov, z1, z2)
+        first, second = sampling.uniform_pair(own.streams, c)
+        if which(own.synapses.cells.count_variance[c] > 0.0):
+            var_u, var_x, cov = stp.valid_covariance(moments_in(own.moments, c))
+            z1, z2 = sampling.normals_from(first, second)
+            own.synapses.eps[0, c], own.synapses.eps[1, c] = stp.deviations(var_u, var_x, cov, z1, z2)
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any
 
 from stprun.compiled.elementary import within
 from stprun.compiled.jit import kernel
-from stprun.compiled.lanes import spans, sqrt
+from stprun.compiled.lanes import spans, spread, sqrt, which
 from stprun.equations import stp
 from stprun.models.ports import Clock
 from stprun.models.stp.state import Synapses, moments_in, note
@@ -16,6 +16,7 @@ from stprun.models.stp.state import Synapses, moments_in, note
 
 @kernel
 def _advance(synapses: Synapses, c: int, moment: int, jump: Any, low: Any, high: Any) -> Any:
+    """`jump` is summed over the spikes."""
     after = synapses.decay[moment, c] * synapses.moments[moment, c] + synapses.uptake[moment, c] * jump
     synapses.moments[moment, c] = after = within(after, low, high)
     return after
@@ -26,8 +27,8 @@ def first_order(synapses: Synapses, clock: Clock) -> None:
     for c in spans(cells.columns):
         U0, a, b, n = synapses.U0[c], synapses.moments[0, c], synapses.moments[1, c], cells.count[c]
         release, u_after, _ = stp.spike_jump(U0 + a, 1.0 - b, synapses.U[c])
-        a_after = _advance(synapses, c, 0, (u_after - (U0 + a)) * (n * cells.share[c]), -U0, 1.0 - U0)
-        b_after = _advance(synapses, c, 1, release * (n * cells.share[c]), 0.0, 1.0)
+        a_after = _advance(synapses, c, 0, (u_after - (U0 + a)) * n, -U0, 1.0 - U0)
+        b_after = _advance(synapses, c, 1, release * n, 0.0, 1.0)
         synapses.squared[c] = release * release * n
         note(synapses, c, release * n, 0.5 * (a + a_after), 0.5 * (b + b_after), 0.5 * (a * b + a_after * b_after))
 
@@ -37,16 +38,18 @@ def second_order(synapses: Synapses, clock: Clock) -> None:
     for c in spans(cells.columns):
         U, U0, m = synapses.U[c], synapses.U0[c], moments_in(synapses.moments, c)
         u, x, _ = stp.means(m[0], m[1], m[4], U0)
-        mean, noise = stp.mean_jump(m, U, U0), stp.noise_jump(u, x, U, U0, synapses.eps[0, c], synapses.eps[1, c])
-        n, root_n = cells.count[c], sqrt(cells.count_variance[c])
-        load, root_load = n * cells.share[c], root_n * cells.share[c]
+        da = released = daa = dbb = dab = squared = spread(0.0)
+        if which(cells.count_variance[c] > 0.0):
+            mean, noise = stp.mean_jump(m, U, U0), stp.noise_jump(u, x, U, U0, synapses.eps[0, c], synapses.eps[1, c])
+            n, root_n, (var_u, var_x, cov) = cells.count[c], sqrt(cells.count_variance[c]), stp.covariance(m)
+            da, released = mean[0] * n + noise[0] * root_n, mean[1] * n + noise[1] * root_n
+            daa, dbb = mean[2] * n + noise[2] * root_n, mean[3] * n + noise[3] * root_n
+            dab, squared = mean[4] * n + noise[4] * root_n, n * stp.mean_square_release(u, x, var_u, var_x, cov)
 
         # The limits on a and b keep u and x in [0, 1]. Those on the second moments only act when dt is far too long.
-        a = _advance(synapses, c, 0, mean[0] * load + noise[0] * root_load, -U0, 1.0 - U0)
-        b = _advance(synapses, c, 1, mean[1] * load + noise[1] * root_load, 0.0, 1.0)
-        _advance(synapses, c, 2, mean[2] * load + noise[2] * root_load, -1.0, 1.0)
-        _advance(synapses, c, 3, mean[3] * load + noise[3] * root_load, -1.0, 1.0)
-        ab = _advance(synapses, c, 4, mean[4] * load + noise[4] * root_load, -1.0, 1.0)
-        var_u, var_x, cov = stp.covariance(m)
-        synapses.squared[c], synapses.firing[0, c] = n * stp.mean_square_release(u, x, var_u, var_x, cov), u
-        note(synapses, c, mean[1] * n + noise[1] * root_n, 0.5 * (m[0] + a), 0.5 * (m[1] + b), 0.5 * (m[4] + ab))
+        a, b = _advance(synapses, c, 0, da, -U0, 1.0 - U0), _advance(synapses, c, 1, released, 0.0, 1.0)
+        _advance(synapses, c, 2, daa, -1.0, 1.0)
+        _advance(synapses, c, 3, dbb, -1.0, 1.0)
+        ab = _advance(synapses, c, 4, dab, -1.0, 1.0)
+        synapses.squared[c], synapses.firing[0, c] = squared, u
+        note(synapses, c, released, 0.5 * (m[0] + a), 0.5 * (m[1] + b), 0.5 * (m[4] + ab))

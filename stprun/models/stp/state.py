@@ -18,7 +18,7 @@ class Synapses(Row):
     U: Floats
     U0: Floats
     decay: Table  # of each moment over a step
-    uptake: Table  # what is left of a jump at the end of its step
+    uptake: Table  # what is left of one synapse's jump in the mean at the end of its step
     lasts: Table  # for u and for x: 0 where a time constant of zero undoes a jump at once, else 1
     moments: Table  # over all synapses
     released: Floats  # in this step, summed over the spikes
@@ -39,7 +39,7 @@ def new_synapses(site: Site, model: Stp) -> Synapses:
         U=filled(model.U),
         U0=filled(model.U0),
         decay=filled(np.exp(-exponents)),
-        uptake=filled(phi(exponents)),
+        uptake=filled(phi(exponents) / site.cells.size[: site.cells.columns]),
         lasts=filled(lasts),
         moments=filled(start),
         released=site.blank(),
