@@ -19,6 +19,7 @@ from stprun.models.ports import BLOCK, Clock, Neurons, Queue, own_blocks
 from stprun.models.site import NOTHING, Phase, Site, firsts
 
 _TABULATED = 100.0  # inputs a step, up to which their count is drawn from a table
+_AT_ONCE = 4  # of its entries, that are compared without a branch
 
 
 def blocks_of(sizes: Any) -> dict[str, Any]:
@@ -135,7 +136,8 @@ def _tabulate(table: Floats, mean: float) -> int:
         count += 1
         mass *= mean / count
         table[count] = table[count - 1] + mass
-    table[count] = math.inf
+    for beyond in range(count, count + 2 * _AT_ONCE):
+        table[beyond] = math.inf
     return usual
 
 
@@ -154,8 +156,9 @@ def draw_jumps(row: Private, clock: Clock) -> None:
         words = sampling.take(row.streams, span(LANES * block))
         for c in spans(width):
             number, words = sampling.draw(words)
-            count, k = spread(0.0), 0
+            jump, k = spread(0.0), 0
             while k < usual or which(number >= table[k]):
-                count, k = where(number >= table[k], k + 1.0, count), k + 1
-            arriving[c] += weight * count
+                for _ in range(_AT_ONCE):
+                    jump, k = where(number >= table[k], jump + weight, jump), k + 1
+            arriving[c] += jump
         sampling.put(row.streams, span(LANES * block), words)

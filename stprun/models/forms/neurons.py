@@ -50,10 +50,10 @@ def rises(neurons: Neurons, block: int, clock: Clock) -> Floats:
     """How much each neuron of a block is driven in this step: V becomes V * leak + rise. It is the clock's scratch."""
     rise, column, start, width = clock.scratch, neurons.column[block], neurons.start[block], neurons.width[block]
     drive = neurons.spikes.cells.drive[column]
-    for c in spans(width):
+    for c in spans(width if len(neurons.offsets) or not len(neurons.queues) else 0):
         rise[c] = drive + neurons.offsets[c + start] if len(neurons.offsets) else spread(drive)
     for index in range(len(neurons.queues)):
-        queue = neurons.queues[index]
+        queue, begun = neurons.queues[index], index + len(neurons.offsets) > 0
         arriving = tail(queue.slots[clock.step % len(queue.slots)], start)
         from_current, from_arriving, decay = (
             queue.from_current[column],
@@ -64,10 +64,10 @@ def rises(neurons: Neurons, block: int, clock: Clock) -> Floats:
             current = tail(queue.current, start)
             for c in spans(width):
                 more, current[c] = filter_step(current[c], arriving[c], from_current, from_arriving, decay)
-                rise[c], arriving[c] = rise[c] + more, 0.0
+                rise[c], arriving[c] = (rise[c] if begun else spread(drive)) + more, 0.0
         else:
             for c in spans(width):
-                rise[c], arriving[c] = rise[c] + from_arriving * arriving[c], 0.0
+                rise[c], arriving[c] = (rise[c] if begun else spread(drive)) + from_arriving * arriving[c], 0.0
     return rise
 
 
