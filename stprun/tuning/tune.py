@@ -4,7 +4,7 @@ import itertools
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -65,21 +65,23 @@ def tune(
     config, runner = with_seed(load_config(config)), runs.Runner(checks.check_jobs(jobs), scheduler)
     tuning = _Tuning(config, runner, Progress(progress))
     file = None if output is None else TunedFile.at(output, config, force)
-    with ExitStack() as stack:
-        if file:
-            stack.enter_context(files.claiming(file.path))
+    tuned: Tuned | None = None
+
+    def write() -> None:
+        """Also where Ctrl-C ends the command at once, with no exception."""
+        if file and (found := tuned or tuning.so_far()):
+            file.write(found.config)
+            if not tuned:
+                tuning.progress.say_once(f"wrote {output} with the best values so far, which are not judged")
+
+    with files.claiming(file.path) if file else nullcontext(), interrupts.finishing(write):
         try:
             with tuning.progress.stage("tuning", None):
                 tuned = tuning.run()
         except (KeyboardInterrupt, SimulationError) as ending:  # the latter from a cluster
-            ending.result = unjudged = tuning.so_far()  # type: ignore[union-attr]
-            if file and unjudged:
-                file.write(unjudged.config)
-                tuning.progress.say_once(f"wrote {output} with the best values so far, which no fresh seed has judged")
+            ending.result = tuning.so_far()  # type: ignore[union-attr]
             raise
-        if file:
-            file.write(tuned.config)
-        return tuned
+    return tuned
 
 
 def best_level(network: Network) -> str:
