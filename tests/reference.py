@@ -246,13 +246,17 @@ class EachSynapse:
         self.u = [stp.U0 + (u - stp.U0) * math.exp(-over(time, stp.tau_f)) for u in self.u]
         self.x = [1 + (x - 1) * math.exp(-over(time, stp.tau_d)) for x in self.x]
 
+    def fire(self, i):
+        release = self.u[i] * self.x[i]
+        self.u[i], self.x[i] = self.u[i] + self.stp.U * (1 - self.u[i]), self.x[i] - release
+        return release
+
     def step(self, source):
         self.relax(self.dt * self.started)
         self.started = True
         self.before, self.releases = self.means(), []
         for i in source.fired:
-            self.releases.append(self.u[i] * self.x[i])
-            self.u[i], self.x[i] = self.u[i] + self.stp.U * (1 - self.u[i]), self.x[i] - self.releases[-1]
+            self.releases.append(self.fire(i))
             self.relax(0.0)
         self.after = self.means()
         return sum(self.releases)
@@ -350,14 +354,41 @@ class AgedSynapses:
         return Y * N
 
 
-class OwnSynapses:
-    """Synapses whose parameters differ. A neuron counts with the mean of its own."""
+class QuantalSynapse(EachSynapse):
+    """Between spikes x is the share of its sites that is expected to be full. `numbers` has a draw for each site."""
 
-    def __init__(self, synapses, size, dt):
-        self.each = [EachSynapse(synapse.stp, 1, dt) for synapse in synapses]
+    def __init__(self, stp, sites, dt):
+        super().__init__(stp, 1, dt)
+        self.sites, self.full, self.since, self.numbers = sites, sites, 0.0, []
+
+    def relax(self, time):
+        super().relax(time)
+        self.since += time
+
+    def fire(self, _):
+        (u,), refill = self.u, 1 - math.exp(-over(self.since, self.stp.tau_d))
+        chances = [1.0] * self.full + [refill] * (self.sites - self.full)
+        numbers = [self.numbers.pop(0) / chance for chance in chances]  # below 1 it is full, and below u it lets go
+        self.full, self.since = sum(u <= number < 1 for number in numbers), 0.0
+        self.u, self.x = [u + self.stp.U * (1 - u)], [self.full / self.sites]
+        return sum(number < u for number in numbers) / self.sites
+
+
+class OwnSynapses:
+    """Synapses whose parameters differ, or whose release is quantal. A neuron counts with the mean of its own."""
+
+    def __init__(self, synapses, size, dt, sites, draws):
+        self.each = [QuantalSynapse(own.stp, sites, dt) if sites else EachSynapse(own.stp, 1, dt) for own in synapses]
         self.sources, self.size = [synapse.source for synapse in synapses], size
+        self.sites, self.streams = sites, [draws("sites", index) for index in range(8)]
 
     def step(self, source):
+        for neuron in source.fired if self.sites else ():  # eight streams serve a neuron's synapses, eight at a time
+            own = [each for each, owner in zip(self.each, self.sources, strict=True) if owner == neuron]
+            for position in range(8 * math.ceil(len(own) / 8)):
+                numbers = [self.streams[position % 8].uniform() for _ in range(self.sites)]
+                if position < len(own):
+                    own[position].numbers += numbers
         for neuron, own in zip(self.sources, self.each, strict=True):
             own.step(SimpleNamespace(fired=[0] * source.fired.count(neuron)))
         weights = [1 / self.sources.count(neuron) for neuron in self.sources]
@@ -406,7 +437,7 @@ def run(config, level, signals, chance):
     for name, link in config.connections.items():
         source = pops[link.source]
         if link.stp and wiring[name] and wiring[name][0].stp:
-            synapses[name] = OwnSynapses(wiring[name], source.model.size, dt)
+            synapses[name] = OwnSynapses(wiring[name], source.model.size, dt, link.stp.sites, streams_of(name))
         elif link.stp and level == "micro":
             synapses[name] = EachSynapse(link.stp, source.model.size, dt)
         elif link.stp and level == "mf2_age" and isinstance(source, GifCohorts):

@@ -67,8 +67,9 @@ class Chance:
                 self._draw(getattr(link.stp, key), len(targets), name, key).astype(np.float32)
                 for key in ("U", "tau_d", "tau_f")
             )
+            x_init = None if link.stp.x_init is None else link.stp.x_init[0]
             own = [
-                SimpleNamespace(U=U, U0=U, tau_d=d, tau_f=f, u_init=None, x_init=link.stp.x_init[0])
+                SimpleNamespace(U=U, U0=U, tau_d=d, tau_f=f, u_init=None, x_init=x_init)
                 for U, d, f in np.transpose(list(values)).tolist()
             ]
         weights = drawn.weights if len(drawn.weights) else np.full(len(targets), drawn.weight[0])
@@ -167,9 +168,10 @@ def test_every_step_of_neurons_and_synapses_that_differ():
         "EI": link("E", "I", 15, p=0.3, wiring="random", stp=STP | {"u_init": 0.6, "x_init": 0.7}, **differing),
         "IE": link("I", "E", -10, in_degree=4, tau_s="5 ms", delay="1.5 ms"),
         "ER": link("E", "R", 5),
+        "II": link("I", "I", -6, in_degree=9, stp=STP | {"U": 0.4, "tau_d": "50 ms", "sites": 3}),
     }
     settings = {"duration": "0.25 s", "dt": "0.5 ms", "seed": SEED, "levels": ["micro"], "record": RECORD}
     config = stprun.load_config(settings | {"populations": populations, "connections": connections})
     signals = {"E": lambda _: 10.0, "I": lambda _: 13.0, "R": lambda _: 2.0}
     # The means of synapses that differ decay on a ladder of rates.
-    assert_every_step(config, "micro", signals, loose=["EE/u", "EE/x", "EE/R"])
+    assert_every_step(config, "micro", signals, loose=[f"{name}/{each}" for name in ("EE", "II") for each in "uxR"])
