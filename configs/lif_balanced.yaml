@@ -1,7 +1,7 @@
 # A sparse network of leaky integrate-and-fire neurons in which inhibition holds excitation in check, after Brunel (2000),
 # J Comput Neurosci 8:183. The background alone would take every neuron to 24 mV, past its threshold.
 #
-# Look for: both populations fire at 12.2 Hz, as in NEST. The mean input stays below the threshold, so neurons fire on the
+# Look for: both populations fire at 12 Hz, as in NEST. The mean input stays below the threshold, so neurons fire on the
 # fluctuations of their own inputs, irregularly. mf2_age follows that with one density of potentials for each population.
 description: A balanced network of integrate-and-fire neurons
 duration: 10 s

@@ -46,4 +46,4 @@ connections:              # named source first. A neuron hears a tenth of each p
 
 record:
   bin: 10 ms
-  only: [E, I, EE, EI]
+  only: [E, I, EE.x, EI.u]

@@ -1,9 +1,9 @@
 # Population bursts from dynamic synapses, after Tsodyks, Uziel and Markram (2000), J Neurosci 20:RC50. The parameters are
 # those of the examples in Brian2 and NEST. There is no noise: half of the neurons have a drive above the threshold.
 #
-# Look for: E fires at about 8 Hz and I at 24 Hz. Every second or two, nearly all of E fires within a few ms. That empties
+# Look for: E fires at about 8 Hz and I at 24 Hz. Every few seconds, nearly all of E fires within 30 ms. That empties
 # the synapses among E (x of EE drops), and the next burst has to wait for them. `bursts` counts these events.
-# Their rate depends on the wiring, and so on the seed: 0.44 ± 0.23 per second. Neurons that are more alike burst more often:
+# Their rate depends on the wiring, and so on the seed: 0.1 to 0.7 per second. Neurons that are more alike burst more often:
 #     --set 'parameters.drive={kind: uniform, min: 14.625 mV, max: 15.375 mV}'      about 1 per second
 description: Population bursts in a network with depressing and facilitating synapses
 duration: 20 s

@@ -6,11 +6,16 @@
 #   22.7 mV   silently, in u of SS. The readout then sets off a population spike in S1 alone
 #   23.7 mV   by population spikes, some 300 ms apart, which refresh u
 #   24.1 mV   by asynchronous firing at about 7 Hz, after a few population spikes
-# The last two overlap from trial to trial. At 5.2 s the background drops, which ends the firing.
+# The last two overlap from trial to trial, and at 24.1 mV an item may light up without a cue. The source gives them no
+# readout: --set "parameters.readout=0 mV". At 5.2 s the background drops, which ends the firing.
 #
-# The source holds each value of its noise for 1 ms, and so misses the brief crossings that white noise makes. To look for
-# crossings every h seconds is to raise the threshold by 0.58 sigma sqrt(h / tau_m). Both thresholds, 20 mV in the source,
-# are raised here by that amount for h = 1 ms, less that for h = dt.
+# Three things are translated from the source:
+# - It holds each value of its noise for 1 ms, and so misses the brief crossings that white noise makes. To look for
+#   crossings every h seconds is to raise the threshold by 0.58 sigma sqrt(h / tau_m). Both thresholds, 20 mV in the source,
+#   are raised here by that amount for h = 1 ms, less that for h = dt: by 0.145 mV and 0.178 mV.
+# - It draws a neuron's K inputs, a fifth of a population of N, with repeats. They are as noisy as K N / (K + N) distinct
+#   inputs with the same coupling, which is the in_degree here.
+# - Its delays are 0.1 to 1 ms. Its input comes at the end of a step and ours is spread over it, so half a step is added.
 description: A memory held by facilitation in 10,000 integrate-and-fire neurons
 duration: 6 s
 dt: 0.1 ms
@@ -20,9 +25,8 @@ levels: [micro, mf2_age]
 parameters:
   background: 22.7 mV
   cue: 3.5 mV             # 15 % of the background
-  readout: 1.135 mV       # 5 %; the source gives it in the silent regime only
-  baseline: 0.13634 mV    # the two weights among excitatory neurons
-  potentiated: 0.613532 mV
+  readout: 1.135 mV       # 5 %
+  delay: {kind: uniform, min: 0.15 ms, max: 1.05 ms}
   stp: {U: 0.19, U0: 0.3439, tau_d: 200 ms, tau_f: 1.5 s}   # U0 = U (2 - U): their u jumps before the release
 
 populations:
@@ -38,24 +42,22 @@ populations:
   N: {<<: *excitatory, size: 4000, mu: [*background, *readout]}   # nonselective
   I: {<<: *excitatory, size: 2000, mu: 20.5 mV, tau_m: 10 ms, v_reset: 13 mV, v_th: 20.178 mV}
 
-connections:              # named source first. A neuron hears a fifth of each population
+connections:              # named source first. A coupling is the sum of the weights onto a neuron
   SS:
-    <<: &synapses {p: 0.2, tau_s: 2 ms, delay: {kind: uniform, min: 0.1 ms, max: 1 ms}}
-    source: S
+    <<: &from_S {source: S, in_degree: 133, tau_s: 2 ms, delay: $delay}
     target: S
-    weight: {kind: clusters, same: $potentiated, other: $baseline}
+    coupling: {kind: clusters, same: 98.165 mV, other: 21.814 mV}     # potentiated within an item
     stp: $stp
-  SN: {<<: *synapses, source: S, target: N, weight: $baseline, stp: $stp}
-  # A tenth of the synapses from N onto excitatory neurons are potentiated.
-  NS: {<<: *synapses, source: N, target: S, p: 0.18, weight: $baseline, stp: $stp}
-  NN: {<<: *synapses, source: N, target: N, p: 0.18, weight: $baseline, stp: $stp}
-  NS_strong: {<<: *synapses, source: N, target: S, p: 0.02, weight: $potentiated, stp: $stp}
-  NN_strong: {<<: *synapses, source: N, target: N, p: 0.02, weight: $potentiated, stp: $stp}
-  SI: {<<: *synapses, source: S, target: I, weight: 0.201872 mV}
-  NI: {<<: *synapses, source: N, target: I, weight: 0.18406 mV}
-  IS: {<<: *synapses, source: I, target: S, weight: -0.373837 mV}
-  IN: {<<: *synapses, source: I, target: N, weight: -0.373837 mV}
-  II: {<<: *synapses, source: I, target: I, weight: -0.29907 mV}
+  SN: {<<: *from_S, target: N, coupling: 21.814 mV, stp: $stp}
+  SI: {<<: *from_S, target: I, coupling: 32.3 mV}
+  NI: {source: N, target: I, in_degree: 667, coupling: 147.248 mV, tau_s: 2 ms, delay: $delay}
+  NS: &weak {source: N, target: S, in_degree: 610, coupling: 98.165 mV, tau_s: 2 ms, delay: $delay, stp: $stp}
+  NN: {<<: *weak, target: N}
+  NS_strong: &strong {<<: *weak, in_degree: 78, coupling: 49.083 mV}  # a tenth of those from N are potentiated
+  NN_strong: {<<: *strong, target: N}
+  IS: &from_I {source: I, target: S, in_degree: 333, coupling: -149.535 mV, tau_s: 2 ms, delay: $delay}
+  IN: {<<: *from_I, target: N}
+  II: {<<: *from_I, target: I, coupling: -119.628 mV}
 
 record:
   bin: 10 ms

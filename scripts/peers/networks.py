@@ -37,6 +37,7 @@ _VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
                 name: {"source": name[0], "target": name[1], "coupling": f"{coupling} mV", "p": 0.2, "delay": "0.5 ms"}
                 for name, coupling in {"EE": 60, "EI": 40, "IE": -30, "II": -16}.items()
             },
+            "record.only": ["E", "I"],
             "connections.EE.stp": {"U": 0.3, "tau_d": "200 ms", "tau_f": "600 ms"},
         },
     ),

@@ -78,3 +78,9 @@ def assert_counts(samples, pmf):
 def assert_unrelated(one, other):
     """Two series of independent samples."""
     assert_agrees(np.corrcoef(np.ravel(one), np.ravel(other))[0, 1], 0.0, 1 / np.sqrt(np.size(one)), scale=1.0)
+
+
+def crossings(activity, level, apart):
+    """The bins in which it rises past `level`, less those that follow the previous one by under `apart` bins."""
+    found = np.flatnonzero(np.diff(activity > level, prepend=False) & (activity > level))
+    return found[np.diff(found, prepend=-apart) >= apart]
