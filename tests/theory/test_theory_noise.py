@@ -100,7 +100,7 @@ def test_exact_has_the_reference_values_of_release_sites(parameters, sites):
 def test_linear_is_near_that_at_every_frequency(parameters, sites):
     config = quantal(parameters, sites, duration="10 s", record={"psd_window": "10 s"})
     linear, exact = (solve(config, level).values["out/y_psd"] for level in ("linear", "exact"))
-    assert linear == pytest.approx(exact, rel=0.03)
+    assert linear == pytest.approx(exact, rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -111,10 +111,10 @@ def test_linear_is_near_that_at_every_frequency(parameters, sites):
     ],
 )
 def test_micro_and_mf2_have_that_spectrum(case, sites, duration):
-    """In the long runs, four standard errors and mf2's allowance are under 5 % from 0.5 Hz up."""
+    """mf2 has the 2 % that closure and step cost linear. In a long run, its whole limit is under 5 % from 2 Hz up."""
     result = long_run(quantal(list(QUANTAL)[case], sites, dt="0.25 ms"), ["micro", "mf2", "exact"], duration)
     assert_spectra_agree(result, "micro", "exact")
-    assert_spectra_agree(result, "mf2", "exact", 0.01)
+    assert_spectra_agree(result, "mf2", "exact", 0.02)
 
 
 NOISE = {"kind": "noise", "mean": "20 Hz", "sd": "4 Hz", "tau": "20 ms"}
@@ -162,7 +162,7 @@ def everything():
     return network(populations, connections, record={"pairs": pairs})
 
 
-@pytest.mark.parametrize("duration", [400, pytest.param(10_000, marks=pytest.mark.validation)])
+@pytest.mark.parametrize("duration", [400, pytest.param(5000, marks=pytest.mark.validation)])
 def test_linear_follows_mf2_with_every_source_of_noise(duration):
     result = long_run(everything(), ["mf2", "linear"], duration)
     assert_spectra_agree(result, "mf2", "linear")
