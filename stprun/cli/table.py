@@ -4,7 +4,7 @@ import math
 import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,58 +13,101 @@ from stprun.storage import series
 from stprun.storage.result import Result
 from stprun.storage.rows import Row, Rows, chosen_series
 from stprun.storage.series import Series
-from stprun.storage.spool import Point
 
 SCREEN = 36  # rows
 PAGE = 2000  # rows that are aligned together
 _FEWEST_POINTS = 3
+_MOST_STATES = 5  # columns of an analysis
 
 
 def print_result(result: Result, file: object, only: Sequence[str] = (), everything: bool = False) -> None:
     """What `only` names, or else as much as fits a screen. `everything` gives each member a row too."""
-    notes, command = list[str](), f"stprun show {shlex.quote(str(file))}"
-    lines: Iterator[dict[str, str]]
-    if result.kind == "analysis":
-        from stprun.storage import branches
-
-        table = branches.rows(result, only, pool=not everything)
-        lines = ({name: _plain(value) for name, value in row.items()} for row in table)
-    else:
-        maker, chosen = Rows(result), chosen_series(result, only)
-        shown, points = (chosen, None) if only or everything else _screenful(result, chosen, maker.shape)
-        lines = _comparison_lines(maker, maker.of(shown, points, pool=not everything))
-        if not everything and any(each.array for each in shown):
-            notes.append("An array's row is the mean over its neurons, and its sd a member's.")
-        counts = [(len(shown), len(chosen), "variables"), (len(points or ()), math.prod(maker.shape), "points")]
-        if parts := [f"{some:,} of {every:,} {noun}" for some, every, noun in counts if 0 < some < every]:
-            notes.append(f"These are {' at '.join(parts)}.")
-        if notes:
-            example = next((each for each in chosen if not any(each is other for other in shown)), chosen[0]).owner
-            choosing = "" if only or len(shown) == len(chosen) else f", or choose with --only {example}"
-            notes.append(f"For every row: {command} {''.join(f'--only {each} ' for each in only)}--all{choosing}")
+    table = (_analysis if result.kind == "analysis" else _comparison)(result, only, everything)
     if result.config.description:
         print(shorten(result.config.description, 200), end="\n\n")
-    while page := list(islice(lines, PAGE)):
+    while page := list(islice(table.lines, PAGE)):
         columns = [name for name in page[0] if any(line[name] for line in page)]
         widths = {name: max(len(name), *(len(line[name]) for line in page)) for name in columns}
         for line in [{name: name for name in columns}, *page]:
             print("  ".join(line[name].ljust(widths[name]) for name in columns).rstrip())
-    if notes:
-        print("", *notes, sep="\n")
+    parts = [f"{some:,} of {every:,} {noun}" for noun, (some, every) in table.counts.items() if some < every]
+    if notes := [table.note] * bool(table.note) + [f"These are {' at '.join(parts)}."] * bool(parts):
+        command = f"stprun show {shlex.quote(str(file))} {''.join(f'--only {each} ' for each in only)}--all"
+        choosing = f", or choose with --only {table.left_out}" * bool(table.left_out)
+        print("", *notes, f"For every row: {command}{choosing}", sep="\n")
 
 
-def _screenful(result: Result, chosen: list[Series], shape: tuple[int, ...]) -> tuple[list[Series], list[Point]]:
-    """Details go first, then points, and last of all the later ones of the variables that matter most."""
-    count = math.prod(shape)
-    ranks = [(series.rank(result, each.owner, each.variable), each.window is not None) for each in chosen]
-    for worst in sorted(set(ranks), reverse=True):
-        shown = [each for each, rank in zip(chosen, ranks, strict=True) if rank <= worst]
-        if count * sum(len(each.levels) for each in shown) <= SCREEN:
+class _Table(NamedTuple):
+    lines: Iterator[dict[str, str]]
+    counts: dict[str, tuple[int, int]]  # how many of each thing it shows, out of how many
+    left_out: str  # an owner of which it lacks something
+    note: str
+
+
+def _comparison(result: Result, only: Sequence[str], everything: bool) -> _Table:
+    maker, chosen = Rows(result), chosen_series(result, only)
+    count = math.prod(maker.shape)
+    shown, hidden = (chosen, []) if only or everything else _screenful(result, chosen, count)
+    points = None
+    if not (only or everything) and count * _height(shown) > SCREEN:
+        places = _spread(count, SCREEN // _height(shown))
+        points = [tuple(map(int, np.unravel_index(place, maker.shape))) for place in places]
+    is_pooled = not everything and any(each.array for each in shown)
+    return _Table(
+        _comparison_lines(maker, maker.of(shown, points, pool=not everything)),
+        {"variables": (len(shown), len(chosen)), "points": (len(points) if points else count, count)},
+        hidden[0].owner if hidden else "",
+        "An array's row is the mean over its neurons, and its sd a member's." * is_pooled,
+    )
+
+
+def _height(shown: Iterable[Series]) -> int:
+    return sum(len(each.levels) for each in shown)
+
+
+def _spread(count: int, most: int) -> list[int]:
+    return np.linspace(0, count - 1, min(count, max(most, 0))).round().astype(int).tolist()
+
+
+def _screenful(result: Result, chosen: list[Series], points: int) -> tuple[list[Series], list[Series]]:
+    """What is shown, and the rest with the most telling first.
+
+    Details go first, an owner at a time, then points, and last of all the later of the variables that matter most.
+    """
+    groups: dict[tuple[int, bool, str], list[Series]] = {}
+    for each in chosen:
+        rank = series.rank(result, each.owner, each.variable)
+        groups.setdefault((rank, each.window is not None, each.owner), []).append(each)
+    keys = sorted(groups, key=lambda key: key[:2])
+    ranked, count = [each for key in keys for each in groups[key]], 0
+    for key in keys:
+        room = SCREEN // (min(points, _FEWEST_POINTS) if key[:2] == keys[0][:2] else points)
+        if _height(ranked[: count + len(groups[key])]) > room:
             break
-    while len(shown) > 1 and min(count, _FEWEST_POINTS) * sum(len(each.levels) for each in shown) > SCREEN:
-        shown.pop()
-    places = np.linspace(0, count - 1, min(count, SCREEN // sum(len(each.levels) for each in shown))).round()
-    return shown, [tuple(map(int, np.unravel_index(int(place), shape))) for place in places]
+        count += len(groups[key])
+    kept = {id(each) for each in ranked[: count or 1]}
+    return [each for each in chosen if id(each) in kept], ranked[len(kept) :]
+
+
+def _analysis(result: Result, only: Sequence[str], everything: bool) -> _Table:
+    """Where it is too large, it keeps the bifurcations, some fixed points between them, and the first variables."""
+    from stprun.storage import branches
+
+    rows, states = branches.rows(result, only, pool=not everything), branches.states(result, only)
+    places, names = list(range(len(rows))), {".".join(key) for key in states}
+    columns = [name for name in rows[0] if name in names] if rows and not (only or everything) else []
+    hidden = columns[_MOST_STATES:]
+    if not (only or everything):
+        special = [place for place in places if rows[place]["kind"] not in branches.ORDINARY_KINDS][:SCREEN]
+        plain = [place for place in places if rows[place]["kind"] in branches.ORDINARY_KINDS]
+        places = sorted(special + [plain[each] for each in _spread(len(plain), SCREEN - len(special))])
+    is_pooled = not everything and any(values.ndim > 1 for values in states.values())
+    return _Table(
+        ({name: _plain(value) for name, value in rows[place].items() if name not in hidden} for place in places),
+        {"variables": (len(states) - len(hidden), len(states)), "points": (len(places), len(rows))},
+        hidden[0].partition(".")[0] if hidden else "",
+        "An array's column has the range of its members." * is_pooled,
+    )
 
 
 def _plain(value: Any) -> str:
@@ -90,7 +133,7 @@ def _comparison_lines(maker: Rows, found: Iterable[Row]) -> Iterator[dict[str, s
         line["level "] = row["level"]
         missing = "no value" if row.get("status", "done") == "done" else row["status"]
         line["mean ± error"] = missing if row["mean"] is None else with_error(row["mean"], row["sem"])
-        line["sd "] = "" if row["sd"] is None else f"{row['sd']:.4g}"
+        line["sd "] = "" if row["sd"] is None else f"{row['sd'] * (row['sd'] > 1e-12 * abs(row['mean'] or 0)):.4g}"
         line["members "] = f"{len(means)}: {min(means):.3g} to {max(means):.3g}" if len(means) else ""
         line["from micro"] = _percent(row["deviation"], row["deviation_sem"])
         line["run time"] = f"{row['run_time']:.3f} s" if row.get("run_time") and row["level"] not in timed else ""

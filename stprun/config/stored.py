@@ -43,6 +43,18 @@ def with_references(document: Document, result: Path | None) -> Document:
     return _replaced(document, lambda array, _: {"kind": "stored", **home, "dataset": array.name})
 
 
+def saved_beside(document: Document, path: Path) -> Document:
+    """For the YAML file `path`, with its large arrays added to an HDF5 file next to it. Raises OSError."""
+    if not (arrays := arrays_in(document)):
+        return document
+    import h5py
+
+    home = path.with_suffix(".arrays.h5")
+    with h5py.File(home, "a", locking=False) as file:
+        file.update({array.name: array.values for array in arrays if array.name not in file})
+    return _replaced(document, lambda array, _: {"kind": "stored", "path": home.name, "dataset": array.name})
+
+
 def with_arrays(document: Document, folder: Path, own: Reader | None) -> tuple[Document, list[Problem]]:
     """Follow the references. Those in a result's `own` text lead into that result, wherever it has moved."""
     problems: list[Problem] = []

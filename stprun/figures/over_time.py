@@ -56,7 +56,7 @@ def traces(result: Result, owner: str, variable: str, bins: range, averaged: boo
         strips[-1].set_xlabel("time (s)")
         mark_events(strips)
 
-    return [Panel(title, draw, sheet.HALF, 1 if overlaid else len(paths))]
+    return [Panel(title, draw, sheet.time_span(result), 1 if overlaid else len(paths))]
 
 
 def _means_in_cells(result: Result, path: str, index: Index, bins: range) -> Values:
@@ -96,7 +96,7 @@ def neurons(result: Result, population: str, bins: range) -> list[Panel]:
     if population not in result.config.populations:
         return []
     panels, name, trial = [], sheet.name(population), ", first trial" * (result.config.trials > 1)
-    span = sheet.HALF if result.config.populations[population].members is None else sheet.WIDE  # as its traces
+    span = sheet.time_span(result)
     for level in sheet.having(result, population, "spike_time"):
         drawing = partial(raster, result=result, path=f"{level}/{population}", bins=bins)
         panels.append(Panel(f"{name}: spikes at {level}{trial}", drawing, span))

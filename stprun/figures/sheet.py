@@ -128,6 +128,11 @@ def member_axis(axis: Axis, result: Result, array: str, places: Any = None) -> N
     axis.set_ticks(places[list(shown)], words, **look)
 
 
+def time_span(result: Result) -> int:
+    """Of a panel over time. Maps need more room than traces, and the axes of all should line up."""
+    return WIDE if any(model.members is not None for model in result.config.populations.values()) else HALF
+
+
 def map_height(result: Result, array: str) -> float:
     return float(np.clip(0.11 * len(series.members(result, array)), 0.36, 0.9))
 
@@ -151,12 +156,13 @@ def heading(figure: Figure, result: Result, notes: Iterable[str] = ()) -> None:
 
 
 def _rows(groups: Iterable[Group]) -> list[list[Panel]]:
-    """A group begins a new row unless all of it fits into the last, and that is its owner's or as small as it is."""
+    """A group begins a new row unless all of it fits into the last, and that is its owner's or of groups like it."""
     rows: list[list[Panel]] = []
     used, last = COLUMNS, None
     for group in groups:
         width = sum(panel.span for panel in group.panels)
-        if used + width > COLUMNS or (last != group.owner and (width != used or width != len(group.panels))):
+        is_alike = width == len(group.panels) and used % width == 0 and bool(rows) and used == len(rows[-1])
+        if used + width > COLUMNS or not (last == group.owner or is_alike):
             used = COLUMNS
         for panel in group.panels:
             if used + panel.span > COLUMNS:
@@ -202,7 +208,7 @@ def arrange(result: Result, groups: Sequence[Group], notes: Sequence[str]) -> Fi
             for first in range(top, top + panel.strips * cells, cells):
                 shared = dict.fromkeys(("sharex", "sharey"), stack[0] if stack else None)
                 stack.append(figure.add_subplot(grid[first : first + cells, column : column + panel.span], **shared))
-            is_long = len(panel.title.partition("\n")[0]) > 27 * panel.span
+            is_long = len(panel.title.partition("\n")[0]) > 22 * panel.span
             stack[0].set_title(panel.title.replace(": ", ":\n", is_long))
             panel.draw(*stack)
             for axes in stack[:-1]:
@@ -234,5 +240,5 @@ def spectra(result: Result, owner: str, variable: str, points: dict[Index, str])
         curves.spectra(axes, reduced, f"${variable}$", linewidth=0.9)
         axes.set_ylabel(f"two-sided PSD\nof ${variable}$ (Hz)")
 
-    whose = f"a member of {name(owner)}" if series.array_of(result, next(iter(paths.values()))) else name(owner)
-    return [Panel(f"{whose}: {title}", partial(draw, index=index)) for index, title in points.items()]
+    pooled = "\n(mean of the members')" * bool(series.array_of(result, next(iter(paths.values()))))
+    return [Panel(f"{name(owner)}: {title}{pooled}", partial(draw, index=index)) for index, title in points.items()]

@@ -11,6 +11,7 @@ from stprun.errors import ConfigError, shorten
 from stprun.keys import trees
 from stprun.keys.fields import scalar
 from stprun.keys.signals import Term
+from stprun.storage import series
 from stprun.storage.result import Result
 
 _FEWEST_BINS = 250
@@ -45,14 +46,18 @@ def chosen(result: Result, time: Any) -> range:
 
 
 def readable(result: Result, trace: str | None) -> range:
-    """A stretch in which the swings of `trace` stay apart, from the start or from just before the first stimulus."""
+    """A stretch in which the swings of `trace` stay apart, from the start or from just before the first stimulus.
+
+    Without a stimulus it holds the first of the events that the config counts.
+    """
     config, width = result.config, result.config.record.bin
     bins = config.bins(config.duration)
     if config.record.trial_average or config.record.windows:  # then it matters when things happen
         return range(bins)
-    memory = 0
+    memory = 0.0
     if trace:
         memory = _memory(result.read(trace, (0,) * (len(result.spec(trace).dims) - 1) + (slice(min(bins, _SAMPLE)),)))
+        memory /= 2 if series.array_of(result, trace) else 1  # in a map, what moves must look slanted
     least = max(_MEMORIES * memory, _FEWEST_BINS) * width
     decade = 10.0 ** math.floor(math.log10(least))
     count = config.bins(next(decade * each for each in (1, 2, 5, 10) if decade * each >= least * 0.999))
@@ -64,8 +69,19 @@ def readable(result: Result, trace: str | None) -> range:
         for signal in model.all_signals().values()
     )
     onset = min((time for each in signals for term in each.of_kind(Term) if (time := term.begins())), default=0.0)
+    if not onset and (event := _first_event(result)) > 0.9 * count * width:
+        onset = event
     first = min(max(config.bins(onset) // (count // 5) - 1, 0) * (count // 5), bins - count)
     return range(first, first + count) if onset < config.duration else range(count)
+
+
+def _first_event(result: Result) -> float:
+    """In the first trial of the first level that has one, or else 0."""
+    for level in result.config.levels:
+        for path in (f"{level}/{name}/onset" for name in result.config.record.events):
+            if path in result and len(times := result[path][result[f"{path}_trial"] == 0]):
+                return float(times.min())
+    return 0.0
 
 
 def _memory(values: Any) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 from stprun import files
 from stprun.config.document import MAX_BYTES, to_text
 from stprun.config.load import Config, source_of, stored_document
+from stprun.config.stored import saved_beside
 from stprun.errors import ConfigError, SimulationError, warn
 from stprun.tuning.rewrite import rewritten
 
@@ -41,10 +42,11 @@ class TunedFile:
         document, folder = source.document, stored_document(config).get("input_folder")
         if folder and here != os.path.realpath(source.folder):
             document = document | {"input_folder": os.path.relpath(os.path.realpath(source.folder / folder), here)}
-        text = self.original and rewritten(self.original, document)
-        if self.original and not text:
-            warn(f"{self.path}: the changes don't fit into the text of {source.name}, so its comments are left out")
         try:
+            document = saved_beside(document, self.path)
+            text = self.original and rewritten(self.original, document)
+            if self.original and not text:
+                warn(f"{self.path}: the changes don't fit into the text of {source.name}, so its comments are left out")
             with files.replacing(self.path) as temporary:
                 temporary.write_text(text or to_text(document), "utf-8", newline=self.line_end)
         except OSError as error:

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import stprun
 from stprun.cli import app
+from stprun.tuning.output import TunedFile
 
 LARGE = np.random.default_rng(0).normal(0, 0.5, (500, 500))
 KEY = "connections.C.coupling.values"
@@ -86,6 +87,11 @@ def test_a_sweep_over_matrices_resumes_only_with_the_same_ones(tmp_path, count):
 def test_an_analysis_keeps_its_matrix(tmp_path):
     config = large(LARGE[:101, :101] / 100)
     assert stprun.analyze(config, tmp_path / "analysis.h5").config == config
+
+
+def test_a_tuned_config_keeps_its_matrix(tmp_path):
+    TunedFile.at(tmp_path / "tuned.yaml", large(), force=False).write(large())
+    assert stprun.load_config(tmp_path / "tuned.yaml") == large()
 
 
 def test_a_cell_can_be_changed_and_a_parameter_can_hold_the_matrix():

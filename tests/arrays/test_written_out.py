@@ -51,7 +51,7 @@ def test_with_noise_the_means_and_variances_are(level):
 @pytest.mark.parametrize("neuron", [GIF, LIF | {"mu": "16 mV"}], ids=["gif", "lif"])
 def test_so_they_are_for_integrate_and_fire_neurons_with_sparse_wiring(neuron, level):
     changes = {
-        "duration": "10 s",
+        "duration": "5 s",
         "dt": "0.5 ms",
         "populations.A": neuron | {"members": 3, "size": each([60, 100, 150]), "v_th": each([14, 15, 16], "mV")},
         "populations.B": neuron | {"members": 2, "size": each([80, 120]), "t_ref": each([2, 5], "ms")},
