@@ -5,7 +5,7 @@ import importlib
 import os
 import platform
 
-PARTS = ("kernels", "quantal", "scaling", "theory", "loading")
+PARTS = ("kernels", "quantal", "scaling", "arrays", "theory", "loading")
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does

@@ -207,5 +207,6 @@ def test_a_read_only_install_compiles_and_says_so(run, tmp_path):
 
 def test_the_public_names():
     listing = subprocess.check_output([sys.executable, "-c", "from stprun import *; print(*sorted(dir()))"], text=True)
-    public = "Config ConfigError Result SimulationError StprunWarning fit load_config open_result plot simulate sweep"
+    public = "Config ConfigError Result SimulationError StprunWarning"
+    public += " analyze fit load_config open_result plot simulate sweep tune"
     assert [name for name in listing.split() if not name.startswith("_")] == public.split()
