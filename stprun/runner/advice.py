@@ -112,6 +112,9 @@ def _used_parameters(document: Document) -> set[str | None]:
 def after(job: Job, outcome: Outcome) -> Iterator[tuple[int, Hashable, str]]:
     """Doubts about a finished job, each with its point's position and its kind."""
     level, network = job.plan.level, job.networks[0]
+    for kind in job.plan.statistics if outcome.values else ():
+        for place, (path, text) in kind.findings(job.plan.subject, outcome.values):
+            yield place, path, problem(job.configs[place], path, f"at {level.name}, {text}")
     for source in (network.groups[each.source] for each in network.synapses if level.simulated):
         if not (level.resolved and source.model.knows_who_fires) and not (
             level.spiking and source.model.fires_once_a_step

@@ -164,6 +164,11 @@ class Statistic:
         """What its user should know before a run, such as that a level leaves it out."""
         return iter(())
 
+    @staticmethod
+    def findings(subject: Subject, values: Mapping[str, Array]) -> Iterator[tuple[int, Problem]]:
+        """The same after a run, from its `values`. Each has the position of its point."""
+        return iter(())
+
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
 

@@ -3,7 +3,7 @@
 Each measure is a function of a few sums, so its error follows from theirs, which is by batch means.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
@@ -33,6 +33,7 @@ ONSET = {
 # The sums, in bins. They are whole numbers, so the order of adding doesn't matter.
 ONSETS, INSIDE, INTERVALS, INTERVAL, INTERVAL_SQUARED, DURATIONS, DURATION = _SUMS = range(7)
 _ROUNDING = 1e-12  # a count of spikes that is at the level is not above it
+_NOTABLE = 0.02
 
 
 class Event(Block):
@@ -144,6 +145,19 @@ class Events(Statistic):
         for level in (each for each in levels if not each.simulated) if subject.record.events else ():
             names = ", ".join(subject.record.events)
             yield ("record", "events"), f"{level.name} is not simulated, so it leaves out {names}; mf2 counts events"
+
+    @staticmethod
+    def findings(subject: Subject, values: Mapping[str, Array]) -> Iterator[tuple[int, Problem]]:
+        """An interval L is seen only if it begins L before the end, so a trial T takes cv^2 mean / T off their mean."""
+        for name in subject.record.events:
+            mean, error, cv = (values[f"{name}/interval_{key}"] for key in ("mean", "mean_sem", "cv"))
+            low = cv**2 * mean / subject.timing.duration
+            for position in np.flatnonzero((low > _NOTABLE) & (low * mean > error) & (error > 0)).tolist():
+                text = (
+                    f"the ends of the trials cut off long intervals, so interval_mean is {100 * low[position]:.0f} % "
+                    "too low or more, and duration_mean may be too; raise the duration, or use 1 / rate"
+                )
+                yield position, (("record", "events", name), text)
 
     def __init__(self, frame: Frame) -> None:
         super().__init__(frame)

@@ -17,6 +17,7 @@ from stprun.statistics.spectrum import Segments, hann, segments_in
 from stprun.units import format_time
 
 _ROUNDING = 1e-12
+_BATCHES, _SIGNIFICANT = 16, 1.67  # their variance is so many times its mean in one case of 20
 _ENOUGH_SEGMENTS = 16  # with so many, one sample of a noise gives at most 3 % less information than the noise itself
 _End = Annotated[Any, checked(variable_or_signal)]
 _ENDS: dict[str, Any] = dict.fromkeys(("from", "to"), (_End, ...))  # `from` can't be written as an attribute
@@ -60,19 +61,42 @@ def integral(values: Array, window: float, up_to: float) -> Array:
     return np.where((weights > _ROUNDING) & ~np.isnan(values), values * weights, 0.0).sum(axis=-1) / window
 
 
-def _information(coherence: Array, segments: int, trials: Array, window: float, up_to: float) -> tuple[Array, Array]:
+def _information(
+    coherence: Array, segments: int, trials: Array, window: float, up_to: float, jackknife: Any
+) -> tuple[Array, Array]:
     """In bit/s, and its standard error, where each of the independent `trials` has so many `segments`.
 
     For Gaussian signals, K independent segments raise -ln(1 - C) by 1 / (K - 1) whatever C is, and give it the variance
     2 C / K + 1 / K^2. Hann segments that overlap by half have the correlation 1/6, which adds to both. Neighbouring
     frequencies are correlated too, by 2/3 and 1/6, which raises those two terms of a sum's variance by 35/18 and 1.4.
+    Bursts tie the frequencies together. Where the `jackknife` shows that, it stands, but for counting one term twice.
     """
     count, overlaps = (segments * trials)[:, None], 1 - 1 / segments
     bias = 1 / (count - 1) + overlaps / 18 / count
     nats = -np.log1p(-coherence) - bias
     shared = np.maximum(integral(2 * (coherence - bias * (1 - coherence)) / (count - 1), window, up_to), 0.0)
-    variance = shared * (35 / 18 + overlaps / 6) + 1.4 * integral(bias**2 + 0 * coherence, window, up_to)
-    return integral(nats, window, up_to) / np.log(2), np.sqrt(variance / window) / np.log(2)
+    first, second = shared * (35 / 18 + overlaps / 6), 1.4 * integral(bias**2 + 0 * coherence, window, up_to)
+    is_larger = jackknife * window > _SIGNIFICANT * (first + 2 * second)
+    variance = np.where(is_larger, jackknife * window - second, first + second) / window
+    return integral(nats, window, up_to) / np.log(2), np.sqrt(variance) / np.log(2)
+
+
+def _products(moments: JointMoments, constant: Array) -> Array:
+    """The sums of conj(row) * column over the segments, without the transform of a `constant`."""
+    offset = moments.mean.copy()
+    offset[..., :2] -= constant
+    return moments.spread + moments.count * JointMoments.square(offset)
+
+
+def _jackknife(batches: Sequence[JointMoments], constant: Array, window: float, up_to: float) -> Array:
+    """The variance of the information in nats, from leaving out each batch in turn."""
+    whole, count, rates = sum(_products(each, constant) for each in batches), sum(each.count for each in batches), []
+    for each in batches:
+        rest = whole - _products(each, constant)
+        coherence = from_spectra(rest[:, 0, 0].real, rest[:, 1, 1].real, rest[:, 0, 1])["coherence"]
+        rates.append(integral(-np.log1p(-coherence) - 1 / (count - each.count - 1), window, up_to))
+    variance = (len(batches) - 1) * np.stack(rates, axis=1).var(axis=1)
+    return np.where(np.isfinite(variance), variance, 0.0)
 
 
 def _own(matrices: Array) -> Array:
@@ -109,7 +133,11 @@ class Pairs(Statistic):
 
     @staticmethod
     def needs(subject: Subject) -> Needs:
-        size = 320 * len(subject.record.pairs) * subject.bins(subject.record.psd_window)
+        record = subject.record
+        size = sum(
+            320 * subject.bins(record.psd_window) + 96 * _BATCHES * pair.up_to * record.psd_window
+            for pair in record.pairs.values()
+        )
         return {(("record", "pairs"), "shorten record.psd_window, or widen record.bin"): size}
 
     @staticmethod
@@ -153,6 +181,7 @@ class Pairs(Statistic):
         self._segments = Segments(self.length)
         self.moments = JointMoments()  # of the segments' transforms: (point, pair, end, frequency)
         self.total: Any = 0.0  # over the bins: (point, pair, end)
+        self.batches: dict[tuple[str, int], JointMoments] = {}  # of each pair, as far as `up_to`
 
     @np.errstate(all="ignore")
     def solved(self, solution: Mapping[str, Array]) -> dict[str, Array]:
@@ -171,7 +200,21 @@ class Pairs(Statistic):
         values = np.stack(ends, axis=2).reshape(*block.shape[:2], len(self.pairs), 2, -1)
         self.total = self.total + values.sum(axis=4)
         if (transforms := self._segments.transforms(values)) is not None:
+            for index, name in enumerate(self.pairs):
+                self._add_to_batches(name, transforms[:, :, index])
             self.moments.add(JointMoments(1, np.moveaxis(transforms, 4, 0).copy()).pooled(0))
+
+    def _add_to_batches(self, name: str, transforms: Array) -> None:
+        """(point, trial, end, segment, frequency). All trials' segments, end to end, are cut into equal batches."""
+        subject, pair = self.frame.subject, self.pairs[name]
+        segments, trials = segments_in(subject.timing.bins, self.length), np.array(self.frame.trials)
+        count = subject.timing.trials if self.frame.is_random and not _replays(subject, pair) else 1
+        places = (trials * segments)[:, None] + self.moments.count + np.arange(transforms.shape[3])
+        numbers = np.where((trials < count)[:, None], places * _BATCHES // (count * segments), -1)
+        band = np.moveaxis(transforms[..., : int(pair.up_to * subject.record.psd_window) + 2], (1, 3), (0, 1))
+        for number in np.unique(numbers[numbers >= 0]).tolist() if count * segments >= _BATCHES else ():
+            own = JointMoments(1, np.ascontiguousarray(band[numbers == number])).pooled(0)
+            self.batches.setdefault((name, number), JointMoments()).add(own)
 
     def close(self) -> None:
         powers = _own(self.moments.spread).sum(axis=4) + self.total
@@ -181,6 +224,8 @@ class Pairs(Statistic):
     def merge(self, later: Self) -> None:
         self.moments.add(later.moments)
         self.total = self.total + later.total
+        for key, batch in later.batches.items():
+            self.batches.setdefault(key, JointMoments()).add(batch)
         self.least, self.most = np.minimum(self.least, later.least), np.maximum(self.most, later.most)
 
     @np.errstate(all="ignore")
@@ -188,9 +233,8 @@ class Pairs(Statistic):
         subject, (_, transform, energy), found = self.frame.subject, hann(self.length), {}
         segments = segments_in(subject.timing.bins, self.length)
         trials = self.moments.count // segments
-        mean, offset = self.total[..., None] / (trials * subject.timing.bins), self.moments.mean.copy()
-        offset[..., :2] -= mean * transform
-        spectra = self.moments.spread / self.moments.count + JointMoments.square(offset)
+        mean, window = self.total[..., None] / (trials * subject.timing.bins), subject.record.psd_window
+        spectra = _products(self.moments, mean * transform) / self.moments.count
         own = _own(spectra)
         floor = _ROUNDING**2 * (energy * self.length * mean**2 + own.max(axis=3, keepdims=True))
         own = np.where(own > floor, own, 0.0)  # what is left of a constant is rounding
@@ -198,7 +242,9 @@ class Pairs(Statistic):
             values = from_spectra(own[:, index, 0], own[:, index, 1], spectra[:, index, 0, 1])
             copies = (self.least == self.most)[:, index].all(axis=1) | _replays(subject, pair)
             distinct = np.where(copies, 1 if segments > 1 else np.nan, trials)
-            rate, error = _information(values["coherence"], segments, distinct, subject.record.psd_window, pair.up_to)
+            batches = [self.batches[key] for key in sorted(self.batches) if key[0] == name]
+            jackknife = _jackknife(batches, mean[:, index] * transform, window, pair.up_to) if batches else 0.0
+            rate, error = _information(values["coherence"], segments, distinct, window, pair.up_to, jackknife)
             error = np.where(np.isfinite(rate), error * self.frame.is_random, np.nan)
             values |= {"information": rate, "information_sem": error}
             for key, each in values.items():

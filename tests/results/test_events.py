@@ -1,5 +1,7 @@
 """`record.events`, against a plain count on kept traces, against known answers, and against the scatter over seeds."""
 
+import re
+
 import numpy as np
 import pytest
 from support import STP, assert_agrees, assert_same, feedforward
@@ -37,6 +39,7 @@ def with_steps(times, **event):
     return {name.rpartition("/")[2]: result[name].tolist() for name in result if "/up/" in name}
 
 
+@pytest.mark.filterwarnings("ignore:.*cut off long intervals")
 @pytest.mark.parametrize(("gap", "trials"), [(0, 1), (1, 3), (4, 20), (30, 2)])
 def test_they_equal_a_count_on_the_traces(gap, trials, monkeypatch):
     monkeypatch.setattr(plans, "BLOCK_VALUES", 1234)
@@ -106,6 +109,19 @@ def test_without_noise_every_trial_has_the_onsets():
     assert result["macro2/e/onset"] == pytest.approx([0.1, 0.6] * 3)
     assert result["macro2/e/onset_trial"].tolist() == [0, 0, 1, 1, 2, 2]
     assert (result["macro2/e/rate"], result["macro2/e/rate_sem"]) == (2, 0)
+
+
+def test_trials_that_are_short_for_the_intervals_get_a_warning():
+    """A bin has a spike with the chance 1 / 100, so the intervals are about exponential, with the mean 0.1 s."""
+    record = {"only": ["e"], "events": {"e": {"of": "P.A", "above": "0 Hz"}}}
+    config = feedforward(
+        {"levels": ["mf1"], "trials": 400, "dt": "1 ms", "populations.P.rate": "0.1 Hz", "record": record}
+    )
+    with pytest.warns(stprun.StprunWarning, match=r"events.e: at mf1, .* interval_mean is \d+ % too low") as caught:
+        result = stprun.simulate(config)
+    claimed = int(re.search(r"(\d+) %", str(caught[0].message))[1]) / 100
+    assert_agrees(result["mf1/e/interval_mean"], 0.1015 * (1 - claimed), result["mf1/e/interval_mean_sem"])
+    assert not stprun.simulate(config.replace({"duration": "20 s", "trials": 20})).notes
 
 
 def test_only_can_keep_the_events_alone():

@@ -1,5 +1,7 @@
 """`record.pairs`, against SciPy on kept traces and against closed forms."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import integrate, signal
@@ -75,6 +77,17 @@ def test_independent_populations_share_no_information(seconds, trials, segments)
         1 / np.sqrt(2 * 149),
         precision=0.06,
     )
+
+
+@pytest.mark.parametrize(("seconds", "trials"), [(200, 1), (20, 16)])
+def test_the_error_of_the_information_holds_for_up_and_down_states(seconds, trials):
+    """They are far from Gaussian, and the error for Gaussian signals is a third of the scatter."""
+    changes = {"levels": ["mf2"], "duration": f"{seconds} s", "trials": trials, "dt": "2 ms", "record.events": None}
+    changes |= {"record.only": ["t"], "sweep.repeat": {"seed": list(range(100))}} | pair("E.A", "EE.y", up_to="20 Hz")
+    with warnings.catch_warnings(action="ignore", category=stprun.StprunWarning):
+        result = stprun.sweep(example("up_down_states", changes))
+    claimed = np.sqrt(np.mean(result["mf2/t/information_sem"] ** 2))
+    assert_agrees(claimed / result["mf2/t/information"].std(ddof=1), 1, 1 / np.sqrt(2 * 99), precision=0.08)
 
 
 def test_a_filter_lags_with_its_gain():
