@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from support import STP, assert_agrees, assert_same, feedforward
+from support import SIGMAS, STP, assert_agrees, assert_same, example, feedforward
 
 import stprun
 from stprun.runner import plans
@@ -122,6 +122,25 @@ def test_trials_that_are_short_for_the_intervals_get_a_warning():
     claimed = int(re.search(r"(\d+) %", str(caught[0].message))[1]) / 100
     assert_agrees(result["mf1/e/interval_mean"], 0.1015 * (1 - claimed), result["mf1/e/interval_mean_sem"])
     assert not stprun.simulate(config.replace({"duration": "20 s", "trials": 20})).notes
+
+
+@pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
+@pytest.mark.parametrize(
+    ("name", "events", "trials", "misses"),
+    [
+        ("population_spikes", "bursts", 4, "mf1"),
+        pytest.param("up_down_states", "up", 32, "mf1", marks=pytest.mark.validation),
+        pytest.param("replay_ring", "bursts", 32, "macro1", marks=pytest.mark.validation),
+    ],
+)
+def test_the_examples_tell_the_levels_apart_by_their_events(name, events, trials, misses):
+    rows = stprun.simulate(example(name, {"trials": trials, "record.only": [events]})).rows()
+    found = {(row["level"], row["variable"]): (row["deviation"], row["deviation_sem"]) for row in rows}
+    for measure in ("rate", "fraction"):
+        deviation, error = found["mf2", measure]
+        assert_agrees(deviation, 0, error, scale=1)
+        deviation, error = found[misses, measure]
+        assert abs(deviation) > 0.2 + SIGMAS * error
 
 
 def test_only_can_keep_the_events_alone():

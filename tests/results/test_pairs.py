@@ -80,14 +80,15 @@ def test_independent_populations_share_no_information(seconds, trials, segments)
 
 
 @pytest.mark.parametrize(("seconds", "trials"), [(200, 1), (20, 16)])
-def test_the_error_of_the_information_holds_for_up_and_down_states(seconds, trials):
-    """They are far from Gaussian, and the error for Gaussian signals is a third of the scatter."""
-    changes = {"levels": ["mf2"], "duration": f"{seconds} s", "trials": trials, "dt": "2 ms", "record.events": None}
+def test_the_errors_hold_for_up_and_down_states(seconds, trials):
+    """They are far from Gaussian, and the error of the information for Gaussian signals is a third of the scatter."""
+    changes = {"levels": ["mf2"], "duration": f"{seconds} s", "trials": trials, "dt": "2 ms"}
     changes |= {"record.only": ["t"], "sweep.repeat": {"seed": list(range(100))}} | pair("E.A", "EE.y", up_to="20 Hz")
     with warnings.catch_warnings(action="ignore", category=stprun.StprunWarning):
         result = stprun.sweep(example("up_down_states", changes))
-    claimed = np.sqrt(np.mean(result["mf2/t/information_sem"] ** 2))
-    assert_agrees(claimed / result["mf2/t/information"].std(ddof=1), 1, 1 / np.sqrt(2 * 99), precision=0.08)
+    for name in ("mf2/t/information", "mf2/up/rate", "mf2/up/interval_mean", "mf2/up/duration_mean", "mf2/up/fraction"):
+        claimed = np.sqrt(np.mean(result[f"{name}_sem"] ** 2))
+        assert_agrees(claimed / result[name].std(ddof=1), 1, 1 / np.sqrt(2 * 99), precision=0.08)
 
 
 def test_a_filter_lags_with_its_gain():
