@@ -199,7 +199,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 def _prefetch(array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, values: Any, position: Any) -> Any:
         address = builder.bitcast(builder.gep(builder.extract_value(values, 0), [position]), cgutils.voidptr_t)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, WORD(1), WORD(3), WORD(1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, WORD(0), WORD(3), WORD(1))
         return context.get_dummy_value()
 
     return types.none, emit

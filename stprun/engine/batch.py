@@ -12,19 +12,18 @@ from numpy.typing import NDArray
 from stprun.compiled import rows
 from stprun.compiled.jit import INTERPRETED
 from stprun.compiled.rows import Stage, zeros
-from stprun.engine import gauges, loop, outputs, wiring
+from stprun.engine import gauges, loop, outputs, shares, wiring
 from stprun.engine.build import Builder, Point
 from stprun.engine.outputs import Wanted
 from stprun.levels import Level
 from stprun.models.forms.counts import most_spikes
-from stprun.models.ports import BLOCK, Clock
+from stprun.models.ports import BLOCK, MOST_THREADS, Clock
 from stprun.models.site import Phase, Timing
 from stprun.network import Variable
 from stprun.units import format_time
 
 CALL_SECONDS = 0.05  # what one call of the loop should take, so that it can be stopped. No result depends on it
 FIRST_CALL = 64  # steps
-MOST_THREADS = 16  # that share one trial
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class Batch:
                 )
                 self._keepers.append((site.name, lane, outputs.new_keeper(spikes, keeps, room)))
                 built.program.add(Phase.RELEASE, outputs.keep_spikes, self._keepers[-1][2])
-        self._teams = {1: self._loops(1)}  # by the number of threads
+        self._threads, self._teams = 1, {1: self._loops(1)}  # by the number of threads
         rows.stage(loop.advance, self._teams[1][0][0], Clock)  # so that no run time includes compiling it
 
     def _add_closers(self, wanted: Wanted) -> list[Stage]:
@@ -122,9 +121,8 @@ class Batch:
                 stages = (
                     phases[Phase.SEND] + phases[Phase.RECEIVE] + stages + phases[Phase.FIRE] + phases[Phase.RELEASE]
                 )
-            team = {"thread": thread, "threads": threads}
             clock = Clock(
-                dt=timing.dt, step=0, tick=0, warmup=timing.warmup, **team, scratch=zeros(2 * BLOCK), pause=pause
+                dt=timing.dt, step=0, tick=0, warmup=timing.warmup, thread=thread, scratch=zeros(2 * BLOCK), pause=pause
             )
             closers = [] if thread else self._closers
             loops.append(
@@ -165,6 +163,9 @@ class Batch:
 
     def _advance(self, threads: int, ticks: int, pool: Any) -> None:
         loops = self._teams[threads] = self._teams.get(threads) or self._loops(threads)
+        if threads != self._threads:
+            self._threads = threads
+            shares.share_out(shares.work_of(self._built), threads)
         for own, clock in loops:
             own.place[loop.STEP], own.place[loop.TICKS], clock.pause[0] = self.step, ticks, 0
         others = [pool.submit(rows.call, loop.advance, *each) for each in loops[1:]]

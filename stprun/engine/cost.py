@@ -94,7 +94,7 @@ def estimate(network: Network, level: Level, timing: Timing) -> Estimate:
                 count = max(network.groups[projection.target].size @ in_degree.sum(axis=1), count)
                 size = count * (4 + 4 * wiring.weights_differ(projection, in_degree))
                 found.add(
-                    (*path, "delay"), "shorten it, or raise dt", (4 + 20 * len(projection.delay_steps)) * sizes.sum()
+                    (*path, "delay"), "shorten it, or raise dt", (40 + 24 * len(projection.delay_steps)) * sizes.sum()
                 )
                 found.add(path, "lower p or the sizes, or remove micro from levels", size)
                 found.synapses += count

@@ -8,60 +8,66 @@ import numpy as np
 
 from stprun.compiled.jit import kernel
 from stprun.compiled.processor import prefetch
-from stprun.compiled.rows import Floats, Indices, Integers, Row, tail
+from stprun.compiled.rows import Floats, Indices, Integers, Row
 from stprun.models.ports import Clock, Neurons, Spikes, Wiring, own_blocks
 from stprun.models.site import Phase, Site
 
-_AHEAD = 4  # spikes
+_AHEAD = 8  # spikes
 _LINE = 16  # synapses in a cache line
-_FETCHED = 8 * _LINE  # of a run; the processor follows a longer one by itself
+_FETCHED = 16 * _LINE  # of a run; the processor follows a longer one by itself
 
 
 class Delivery(Row):
-    """One lane of a connection. The spikes of a step have a line of `room` in `neurons` and `amounts`, in turn."""
+    """One lane of a connection. The spikes that are being served wait in a ring, in the order of time."""
 
     spikes: Spikes
     released: Floats  # by each spike; empty for static synapses
     wiring: Wiring
     target: Neurons
-    room: int
-    counts: Integers  # by line
-    neurons: Indices
+    runs: Integers  # the ring: with the step added, each gives the entry of `wiring.starts` that is due
     amounts: Floats
-    position: Indices  # by neuron, in the latest line that it is in
+    ends: Integers  # how many spikes had come by the end of each of the last steps
+    position: Integers  # of each neuron's last spike in that count
 
 
 def add_delivery(site: Site, lane: int, released: Floats, wiring: Wiring, target: Neurons) -> None:
-    room = int(site.sizes(lane).sum())
+    size = int(site.sizes(lane).sum())
+    room = 1 << ((wiring.taps + 1) * size - 1).bit_length()
     row = Delivery(
         spikes=site.spikes[lane],
         released=released,
         wiring=wiring,
         target=target,
-        room=room,
-        counts=np.zeros(wiring.taps, int),
-        neurons=np.zeros(wiring.taps * room, np.int32),
-        amounts=np.zeros(wiring.taps * room),
-        position=np.zeros(room, np.int32),
+        runs=np.zeros(room, int),
+        amounts=np.zeros(room),
+        ends=np.zeros(wiring.taps + 1, int),
+        position=np.full(size, -1),
     )
     site.program.add(Phase.RELEASE, remember, row)
     site.program.add(Phase.DELIVER, deliver, row)
 
 
+@kernel
+def _served(row: Delivery, step: int) -> tuple[int, int]:
+    line = step % len(row.ends)
+    return row.ends[line], row.ends[line - 1 if line else len(row.ends) - 1]
+
+
 def remember(row: Delivery, clock: Clock) -> None:
     """A neuron that fires more than once in a step is noted once, with the sum of its releases."""
-    spikes, wiring, line, count, first = row.spikes, row.wiring, clock.step % len(row.counts), 0, 0
-    neurons, amounts = tail(row.neurons, line * row.room), tail(row.amounts, line * row.room)
+    spikes, wiring, last, first = row.spikes, row.wiring, len(row.runs) - 1, 0
+    count = before = _served(row, clock.step)[1]
     for member in range(spikes.members if spikes.total else 0):
         end = first + int(spikes.cells.count[spikes.first + member])
         for spike in range(first, end):
             neuron = spikes.neurons[spike]
-            if row.position[neuron] >= count or neurons[row.position[neuron]] != neuron:
-                row.position[neuron], neurons[count], amounts[count], count = count, neuron, 0.0, count + 1
+            if row.position[neuron] < before:
+                row.runs[count & last], row.amounts[count & last] = neuron * wiring.taps - clock.step - 1, 0.0
+                row.position[neuron], count = count, count + 1
             amount = row.released[spike] if len(row.released) else 1.0
-            amounts[row.position[neuron]] += amount if len(wiring.weights) else amount * wiring.weight[member]
+            row.amounts[row.position[neuron] & last] += amount * (1.0 if len(wiring.weights) else wiring.weight[member])
         first = end
-    row.counts[line] = count
+    row.ends[clock.step % len(row.ends)] = count
 
 
 @kernel
@@ -85,38 +91,28 @@ def _fetch(wiring: Wiring, run: int) -> None:
 
 def deliver(row: Delivery, clock: Clock) -> None:
     """To the neurons that this thread owns."""
-    wiring, target, taps, (first_block, end_block) = (
-        row.wiring,
-        row.target,
-        len(row.counts),
-        own_blocks(row.target, clock),
-    )
+    wiring, target, step, runs, last = row.wiring, row.target, clock.step, row.runs, len(row.runs) - 1
     starts, targets, weights = wiring.starts, wiring.targets, wiring.weights
-    arriving, line = wiring.slots[(clock.step - 1 + wiring.shortest) % len(wiring.slots)], clock.step % taps
-    for tap in range(taps if first_block < end_block else 0):
-        line = line - 1 if line else taps - 1
-        neurons, amounts, count = (
-            tail(row.neurons, line * row.room),
-            tail(row.amounts, line * row.room),
-            row.counts[line],
-        )
-        for spike in range(-_AHEAD, count):
-            if spike + _AHEAD < count:
-                _fetch(wiring, neurons[spike + _AHEAD] * taps + tap)
-            if spike < 0:
-                continue
-            start, end, amount = (
-                starts[neurons[spike] * taps + tap],
-                starts[neurons[spike] * taps + tap + 1],
-                amounts[spike],
-            )
-            if first_block:
-                start = _first_from(targets, start, end, target.start[first_block])
-            if end_block < target.blocks:
-                end = _first_from(targets, start, end, target.start[end_block])
-            if len(weights):
-                for synapse in range(start, end):
-                    arriving[targets[synapse]] += amount * weights[synapse]
-            else:
-                for synapse in range(start, end):
-                    arriving[targets[synapse]] += amount
+    (first_block, end_block), (oldest, newest) = own_blocks(target, clock), _served(row, step)
+    if first_block == end_block or oldest == newest:
+        return
+    arriving = wiring.slots[(step - 1 + wiring.shortest) % len(wiring.slots)]
+    for spike in range(oldest - _AHEAD, newest):
+        if spike + 3 * _AHEAD < newest:
+            prefetch(starts, runs[(spike + 3 * _AHEAD) & last] + step + 1)
+        if spike + _AHEAD < newest:
+            _fetch(wiring, runs[(spike + _AHEAD) & last] + step)
+        if spike < oldest:
+            continue
+        run, amount = runs[spike & last] + step, row.amounts[spike & last]
+        start, end = starts[run], starts[run + 1]
+        if first_block:
+            start = _first_from(targets, start, end, target.start[first_block])
+        if end_block < target.blocks:
+            end = _first_from(targets, start, end, target.start[end_block])
+        if len(weights):
+            for synapse in range(start, end):
+                arriving[targets[synapse]] += amount * weights[synapse]
+        else:
+            for synapse in range(start, end):
+                arriving[targets[synapse]] += amount

@@ -15,7 +15,7 @@ from stprun.keys.spreads import Spread
 from stprun.models.base import Neuron
 from stprun.models.forms.counts import most_spikes
 from stprun.models.forms.neurons import at_places, draw_each, room_for
-from stprun.models.ports import BLOCK, Clock, Neurons, Queue, own_blocks
+from stprun.models.ports import BLOCK, MOST_THREADS, Clock, Neurons, Queue, own_blocks
 from stprun.models.site import NOTHING, Phase, Site, firsts
 
 _TABULATED = 100.0  # inputs a step, up to which their count is drawn from a table
@@ -57,6 +57,7 @@ def add_neurons(site: Site, model: Neuron, channels: list[Channel], depths: dict
                 spikes=site.new_spikes(lane, most_spikes(sizes.sum()) if model.shares_potential else int(sizes.sum())),
                 blocks=len(blocks["start"]),
                 **blocks,
+                owned=np.array([0] + [len(blocks["start"])] * MOST_THREADS),
                 queues=list(queues.values()),
                 offsets=_offsets(site, model, lane),
                 found=zeros(places, dtype=np.int32),

@@ -13,6 +13,7 @@ from stprun.compiled.rows import Flag, Floats, Indices, Integers, Row, Singles, 
 # Past this many spikes per neuron and step a source is refused, and a network counts as diverged.
 MAX_SPIKES_PER_STEP = 10.0
 BLOCK = 256  # neurons that are taken together, and stay in the fastest cache
+MOST_THREADS = 16  # that share one trial
 UP, DOWN = range(2)
 
 
@@ -23,8 +24,7 @@ class Clock(Row):
     step: int  # counted from the start of the warm-up
     tick: int  # counted from the start of this call of the loop
     warmup: int
-    thread: int  # among the
-    threads: int  # that share the trial
+    thread: int  # among those that share the trial
     scratch: Floats  # for any stage, 2 * BLOCK long
     pause: Flag  # set to have the loop return after this step
 
@@ -127,6 +127,7 @@ class Neurons(Row):
     start: Integers  # its first place
     number: Integers  # its first neuron
     width: Integers  # its neurons
+    owned: Integers  # the first block of each thread
     queues: list[Queue]
     offsets: Floats  # by place, what a spread of mu adds to the drive; or empty
     found: Indices  # from a block's first place on, its neurons that fire
@@ -136,9 +137,7 @@ class Neurons(Row):
 @kernel
 def own_blocks(neurons: Neurons, clock: Clock) -> tuple[int, int]:
     """The first and the end of the blocks that this thread alone writes to."""
-    if clock.threads == 1:
-        return 0, neurons.blocks
-    return neurons.blocks * clock.thread // clock.threads, neurons.blocks * (clock.thread + 1) // clock.threads
+    return neurons.owned[clock.thread], neurons.owned[clock.thread + 1]
 
 
 class Wiring(Row):
