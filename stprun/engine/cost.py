@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from stprun.compiled.lanes import LANES
-from stprun.engine import classes, wiring
+from stprun.engine import classes, delivery, wiring
 from stprun.engine.build import has_own_potentials
 from stprun.keys.paths import KeyPath
 from stprun.keys.spreads import Spread
@@ -92,10 +92,9 @@ def estimate(network: Network, level: Level, timing: Timing) -> Estimate:
             if level.spiking and not projection.uniform:
                 in_degree = wiring.wired_pairs(network, link)
                 count = max(network.groups[projection.target].size @ in_degree.sum(axis=1), count)
+                waiting = delivery.bytes_for(len(projection.delay_steps), int(sizes.sum()))
                 size = count * (4 + 4 * wiring.weights_differ(projection, in_degree))
-                found.add(
-                    (*path, "delay"), "shorten it, or raise dt", (40 + 24 * len(projection.delay_steps)) * sizes.sum()
-                )
+                found.add((*path, "delay"), "shorten it, or raise dt", waiting)
                 found.add(path, "lower p or the sizes, or remove micro from levels", size)
                 found.synapses += count
         if link.stp and link.stp.differs:

@@ -30,9 +30,18 @@ class Delivery(Row):
     position: Integers  # of each neuron's last spike in that count
 
 
+def _room(taps: int, size: int) -> int:
+    return 1 << ((taps + 1) * size - 1).bit_length()
+
+
+def bytes_for(taps: int, size: int) -> int:
+    """For a source of `size` neurons, with the `starts` of its wiring."""
+    return 16 * _room(taps, size) + 8 * (taps + 1) * size
+
+
 def add_delivery(site: Site, lane: int, released: Floats, wiring: Wiring, target: Neurons) -> None:
     size = int(site.sizes(lane).sum())
-    room = 1 << ((wiring.taps + 1) * size - 1).bit_length()
+    room = _room(wiring.taps, size)
     row = Delivery(
         spikes=site.spikes[lane],
         released=released,
