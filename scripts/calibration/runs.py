@@ -15,6 +15,7 @@ from stprun.engine.build import Point
 from stprun.engine.gauges import Reading
 from stprun.engine.outputs import Wanted
 from stprun.models.site import Fixed
+from stprun.network import Variable
 from stprun.runner.plans import Plan, plans_of
 
 LEVELS = ("mf2", "mf2_age")
@@ -24,8 +25,8 @@ WARMUP = 2
 
 @dataclass(frozen=True)
 class Run:
-    activity: Any  # (population, bin of 10 ms), or None if it diverged
-    gauges: dict[Any, Reading]
+    traces: dict[Variable, Any]  # A and the plastic y, in bins of 10 ms; none if it diverged
+    gauges: dict[Variable, Reading]
 
 
 def plans(seed: int, family: str, number: int) -> list[Plan]:
@@ -36,13 +37,15 @@ def plans(seed: int, family: str, number: int) -> list[Plan]:
 
 def run(plan: Plan, seed: int) -> Run:
     network, timing = plan.subject.network, plan.subject.timing
-    wanted = Wanted(tuple((group.name, "A") for group in network.groups))
+    released = ((link.name, "y") for link in network.connections if link.stp)
+    wanted = Wanted((*((group.name, "A") for group in network.groups), *released))
     batch = Batch([Point(network, Fixed(seed))], range(1), plan.level, timing, wanted, timing.bins, lambda *_: None)
     with np.errstate(all="ignore"):
         blocks = [item.values[0].astype(np.float32) for item in batch.run(lambda: 1) if isinstance(item, Block)]
     if any(batch.failures()):
-        return Run(None, {})
-    return Run(np.hstack(blocks), {name: Reading.of(values[None]) for name, values in batch.gauges().items()})
+        return Run({}, {})
+    traces = {each: np.hstack(blocks)[lines.start] for each, lines in batch.lines.items()}
+    return Run(traces, {name: Reading.of(values[None]) for name, values in batch.gauges().items()})
 
 
 def kept(folder: Path, seed: int, family: str, number: int, plan: Plan) -> Run:

@@ -94,7 +94,7 @@ class PoissonRate(Neuron):
         curve = TRANSFER_KINDS[shape.kind], shape.scale, shape.beta, shape.h0
 
         def rate(given: Input) -> Any:
-            if self.has_own_noise:
+            if self.has_own_noise or np.any(given.variance):
                 return _mean_rate(*curve, given.mean, given.variance, given.third)
             return transfer(*curve, given.mean)
 

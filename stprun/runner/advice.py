@@ -13,8 +13,11 @@ from stprun.models.site import Timing
 from stprun.runner.plans import Plan
 from stprun.runner.work import Job, Outcome
 from stprun.statistics import STATISTICS
+from stprun.trust.causes import Doubt
 
 _OFTEN = 2.0  # standard deviations; a rate that is nearer to zero is clipped in more than 2 % of the time
+# The search for stable states can take longer than a quick point of a sweep, so only the first of those get it.
+_QUICK_SECONDS, _MOST_SEARCHES = 0.05, 24
 
 
 def before(plans: list[Plan]) -> Iterator[Problem]:
@@ -126,3 +129,20 @@ def after(job: Job, outcome: Outcome) -> Iterator[tuple[int, Hashable, str]]:
                     f"{loads[position]:.2g}, and the step of the synapses needs it well below {MOST_LOAD}; lower dt"
                 )
                 yield int(position), "dt", problem(job.configs[position], ("dt",), text)
+
+
+def about_trust(job: Job, outcome: Outcome, position: int, checked: int) -> list[Doubt]:
+    """Where a level is out of its depth at one point of a finished job, after so many others were checked."""
+    from stprun.trust import switches, verdict
+    from stprun.trust.working import Working
+
+    if not outcome.gauges:
+        return []
+    plan = job.plan
+    working = Working(job.networks[position], plan.level, plan.subject.timing, outcome.gauges, position)
+    with np.errstate(all="ignore"):
+        found = [*switches.stray_trials(working), *(() if plan.level.spiking else verdict.doubts(working))]
+        if (checked < _MOST_SEARCHES or plan.seconds > _QUICK_SECONDS) and switches.may_have_states(working):
+            errors = {name[:-6]: each[position] for name, each in outcome.values.items() if name.endswith("/A_sem")}
+            found += switches.stable_states(working, errors)
+    return found

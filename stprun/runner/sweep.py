@@ -158,8 +158,11 @@ class _Sweep:
 
     def _run(self, store: Store, backend: backends.Backend) -> None:
         missing = np.stack([store.status[level] != DONE for level in self.config.levels], axis=-1)
-        with self.progress.stage("sweeping", float(self.seconds[missing].sum())):
-            Schedule(backend, store, self.progress, Listener(self._failed, self._done)).run(self._jobs(missing))
+        try:
+            with self.progress.stage("sweeping", float(self.seconds[missing].sum())):
+                Schedule(backend, store, self.progress, Listener(self._failed, self._done)).run(self._jobs(missing))
+        finally:  # points that are done are not checked again when the sweep goes on
+            self.notes.add_doubts()
 
     def _jobs(self, missing: Any) -> Iterator[Job]:
         """Points of one shape share a job, but not so many that a worker is left without one."""
@@ -187,7 +190,7 @@ class _Sweep:
         warn(f"the point {self.label(job.points[position])} failed: {error}")
 
     def _done(self, job: Job, outcome: Outcome) -> None:
-        self.notes.add_outcome(job, outcome, lambda index: f" (at {self.label(index)})")
+        self.notes.add_outcome(job, outcome, self.label)
 
 
 def _earlier_sweep(path: Path) -> Result:

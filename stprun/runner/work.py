@@ -123,7 +123,9 @@ def _solve(job: Job, frame: Frame, control: Control) -> Outcome:
     values = {name: np.asarray(each)[None] for name, each in solution.values.items()}
     for kind in job.plan.statistics:
         values |= kind(frame).solved(values)
-    return Outcome([None], values=values, notes=list(solution.notes), seconds=time.thread_time() - started)
+    rates = zip(job.plan.subject.network.groups, solution.rates, strict=False)
+    gauges = {(group.name, "rate"): Reading.of(rate[None, None]) for group, rate in rates}
+    return Outcome([None], [], values, list(solution.notes), gauges, time.thread_time() - started)
 
 
 def _simulate(job: Job, frame: Frame, control: Control) -> Outcome:

@@ -115,6 +115,7 @@ def solve(task: Task) -> Solution:
     point, width = Operating(circuit, 2, choice.rates), task.timing.bin_steps * task.timing.dt
     system, means = _System(task, point), point.state()
     solution = Solution(task, notes=[*choice.notes, *_doubts(point, system)])
+    solution.rates = [point.rates[span] for span in circuit.balance.spans]
     forms, spans = system.stacked(task.variables)
     variances = system.within_bin(forms, forms)
     for variable, span in zip(task.variables, spans, strict=True):

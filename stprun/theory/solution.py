@@ -50,6 +50,7 @@ class Solution:
     task: Task
     values: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # for the user
+    rates: list[Array] = field(default_factory=list)  # of each population, if it is expanded about a fixed point
 
     def __post_init__(self) -> None:
         self._groups = self.task.network.group_of()
