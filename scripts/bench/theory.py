@@ -5,6 +5,7 @@ Every repeat starts with empty caches. Imports are left out: they are the start-
 
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from statistics import median
@@ -18,6 +19,7 @@ from stprun.runner.progress import Progress
 from stprun.theory import choice
 
 REPEATS = 3
+_LONG = 2.0  # s; such work runs twice, as the first time may compile
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -30,6 +32,8 @@ def _seconds(work: Callable[[], object]) -> float:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
+        if len(times) > 1 and min(times) > _LONG:
+            return min(times)
     return median(times)
 
 
@@ -45,7 +49,15 @@ def main() -> None:
     def grid(level: str) -> Callable[[], object]:
         return partial(stprun.sweep, _example("closure_error").replace({"levels": [level]}), jobs=1)
 
-    ring = _example("replay_ring").replace({"populations.ring.size": 10**6})
+    def linear(config: Config) -> Callable[[], object]:
+        return partial(stprun.simulate, config.replace({"levels": ["linear"]}))
+
+    warnings.simplefilter("ignore", stprun.StprunWarning)
+    ring = _example("replay_ring").replace({"populations.ring.size": 10**8, "record": {"bin": "10 ms"}})
+    lateral = {"delay": "1 ms", "tau_s": "2 ms", "stp.tau_f": "50 ms"}  # 1,500 variables, the most that linear takes
+    largest = ring.replace(
+        {"populations.ring.mu": "-2 mV"} | {f"connections.lateral.{k}": v for k, v in lateral.items()}
+    )
     cases = [
         ("`analyze`, Fig. 6", partial(analyze, _example("population_spikes")), 1),
         ("`analyze`, Fig. 7", partial(analyze, _example("up_down_states")), 1),
@@ -54,7 +66,10 @@ def main() -> None:
         ("`analyze`, branches of Fig. 7", partial(analyze, _example("bifurcation_up_down"), True), None),
         ("`analyze`, a ring of 100", partial(analyze, ring), None),
         ("`analyze`, the same from a start", partial(analyze, ring, start={"ring": 0.1}), 30),
-        ("`linear`, the same", partial(stprun.simulate, ring.replace({"levels": ["linear"], "record.only": None})), 30),
+        ("`linear`, the same", linear(ring), 30),
+        ("`analyze` from a start, with delays and facilitation", partial(analyze, largest, start={"ring": 0.1}), 30),
+        ("`linear`, that ring", linear(largest), 30),
+        ("`analyze`, the microcircuit", partial(analyze, _example("microcircuit")), None),
         ("`exact`, the 338 points of Fig. 4, one job", grid("exact"), 10),
         ("`linear`, the same", grid("linear"), None),
     ]
