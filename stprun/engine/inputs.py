@@ -8,7 +8,7 @@ from stprun.compiled.elementary import within
 from stprun.compiled.lanes import at_least, spans, spread, where
 from stprun.compiled.rows import Floats, Row, Table, filled
 from stprun.engine.projections import Scaled, inbox
-from stprun.equations.neurons import BRIEF, filter_gains, filter_step, noise_gains, phi, spread_step
+from stprun.equations.neurons import BRIEF, current_step, filter_gains, filter_step, noise_gains, phi, spread_step
 from stprun.models.base import Neuron
 from stprun.models.ports import DOWN, UP, Cells, Clock, Noise
 from stprun.models.site import Phase, Site
@@ -131,8 +131,8 @@ def receive_noise(row: Scatters, clock: Clock) -> None:
             )
             for line in range(4):
                 arriving[line, c] = 0.0
-            own.current[c] = II = memory * memory * own.current[c] + (1.0 - memory) * (1.0 - memory) * (up + down)
-            own.third[c] = III = own.third[c] + (1.0 - memory * memory) * (up_third - down_third - own.third[c])
+            II, III = current_step(own.current[c], own.third[c], up + down, up_third - down_third, memory)
+            own.current[c], own.third[c] = II, III
             more, own.link[c] = spread_step(spread(0.0), own.link[c], II, spread(0.0), leak, memory)
             variance, third = variance + more, third + own.skew_share[c] * III
 

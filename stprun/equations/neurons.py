@@ -57,6 +57,13 @@ def filter_step(current: Any, y: Any, from_current: Any, from_y: Any, decay: Any
 
 
 @kernel
+def current_step(II: Any, III: Any, variance: Any, third: Any, memory: Any) -> tuple[Any, Any]:
+    """The variance and the third cumulant of a private current, after a step whose input has `variance` and `third`."""
+    II = memory * memory * II + (1.0 - memory) * (1.0 - memory) * variance
+    return II, III + (1.0 - memory * memory) * (third - III)
+
+
+@kernel
 def spread_step(VV: Any, VI: Any, II: Any, white: Any, leak: Any, memory: Any) -> tuple[Any, Any]:
     """The variance of V after V becomes V * leak + I + white noise, and its covariance with the next step's I.
 

@@ -137,6 +137,18 @@ def private_powers(released: Any, squared: Any, evenness: Any, per_site: Any) ->
 
 
 @kernel
+def quantal_step(
+    xi: Any, spikes: Any, empty: Any, fade_d: Any, per_site: Any, share: Any, z1: Any, z2: Any
+) -> tuple[Any, Any]:
+    """What release sites add to a step's summed release, and the next xi, the mean excess of full sites over x.
+
+    `spikes` are the sums over the step's spikes of u, of the release and of its square. `share` is 1 / N.
+    """
+    extra = sqrt(at_least(spikes[1] - spikes[2], 0.0) * per_site) * z1 + spikes[0] * xi
+    return extra, xi * fade_d - extra * share + sqrt(empty * (1.0 - fade_d) * per_site * share) * z2
+
+
+@kernel
 def cross_covariance(mixed: Mixed, a: float, b: float, a2: float, b2: float) -> Mixed:
     """cov(u, u'), cov(u, x'), cov(x, u') and cov(x, x'), from the mixed moments and the means of the two."""
     return mixed[0] - a * a2, a * b2 - mixed[1], b * a2 - mixed[2], mixed[3] - b * b2

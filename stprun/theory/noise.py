@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stprun.equations import stp
-from stprun.equations.neurons import filter_gains, filter_step, noise_gains, phi, spread_step
+from stprun.equations.neurons import current_step, filter_gains, filter_step, noise_gains, phi, spread_step
 from stprun.keys.signals import Noise, Signal
 from stprun.models.base import Background
 from stprun.network import Network
@@ -103,8 +103,7 @@ def _shots(space: Space, key: tuple[int, int], own: Background, tau_m: Array, dt
     (memory, skew_share), leak = noise_gains(dt, tau_m, own.tau_s), np.exp(-dt / tau_m)
     landed = own.weight * phi(dt / tau_m)
     rise, current = filter_step(current, own.weight * rate, *filter_gains(dt, tau_m, own.tau_s))
-    II = memory**2 * II + (1.0 - memory) ** 2 * landed**2 * rate * dt
-    III = III + (1.0 - memory**2) * (landed**3 * rate * dt - III)
+    II, III = current_step(II, III, landed**2 * rate * dt, landed**3 * rate * dt, memory)
     variance, link = spread_step(variance, link, II, 0.0, leak, memory)
     third = leak**3 * third + skew_share * III
     for name, form in zip(_SHOTS, (current, II, III, link, variance, third), strict=True):
@@ -144,7 +143,7 @@ def _root(covariance: Array) -> Array:
 
 
 def _quanta(network: Network, point: Operating, space: Space) -> Iterator[tuple[int, Array]]:
-    """What quantal release adds to each y, as `models.stp.quantal` has it."""
+    """What quantal release adds to each y."""
     synapses, dt = point.circuit.balance.synapses, network.dt
     for index, (link, connection) in enumerate(zip(point.circuit.links, network.connections, strict=True)):
         if ("xi", index) in space:
@@ -152,9 +151,13 @@ def _quanta(network: Network, point: Operating, space: Space) -> Iterator[tuple[
                 each[link.columns]
                 for each in (*point.means, point.square_release, point.column_rates, synapses.decay_rates[1])
             )
-            share = link.per_site / (network.out_degree(connection) * network.groups[link.source].size)
-            xi, fade = space["xi", index], np.exp(-dt * recovery)
-            extra = np.sqrt(rate * np.maximum(R - square, 0.0) * share / dt) * space["released", index] + u * rate * xi
-            refilled = np.sqrt((1.0 - x) * (1.0 - fade) * share) * space["refilled", index]
-            space["xi", index] = (xi * fade - extra * dt + refilled) * (synapses.tau_d[link.columns] > 0)
-            yield index, extra
+            size, draws = network.groups[link.source].size, (space[name, index] for name in ("released", "refilled"))
+            spikes, per_site = (
+                size * rate * dt * np.array([u, R, square]),
+                link.per_site / network.out_degree(connection),
+            )
+            extra, xi = stp.quantal_step(
+                space["xi", index], spikes, 1.0 - x, np.exp(-dt * recovery), per_site, 1.0 / size, *draws
+            )
+            space["xi", index] = xi * (synapses.tau_d[link.columns] > 0)
+            yield index, extra / (size * dt)

@@ -7,6 +7,7 @@ from scipy import integrate
 from support import assert_agrees
 from theory_cases import (
     SOFTPLUS,
+    analyze,
     assert_spectra_agree,
     bands,
     by_member,
@@ -142,6 +143,19 @@ def test_the_gain_of_a_pair_from_a_signal_is_the_response_to_it():
     result = stprun.simulate(config.replace(changes))
     for part in ("gain", "phase"):
         assert result[f"linear/t/{part}"] == pytest.approx(result[f"linear/out/y_{part}"], rel=1e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("tau_s", ["0 ms", "3 ms"])
+def test_slow_noise_in_a_background_moves_the_rate_as_a_constant_change_does(tau_s):
+    """It changes the mean, the variance and the skew of the potentials. The neurons are too many to add noise."""
+
+    def config(rate):
+        background = [{"rate": rate, "weight": "-4 mV", "tau_s": tau_s}]
+        return network({"E": cells(4, "20 ms", SOFTPLUS, 10**12) | {"background": background}})
+
+    low, high = (analyze(config(f"{rate} Hz")).fixed_points[0].rates["E"] for rate in (99.99, 100.01))
+    slowest = solve(config(NOISE | {"mean": "100 Hz"}), "linear").values["E/A_psd"][0]
+    assert slowest == pytest.approx(((high - low) / 0.02) ** 2 * 2 * 4**2 * 0.02, rel=1e-3)
 
 
 def everything():

@@ -5,8 +5,9 @@ One more variable, xi, is the mean excess of full release sites over x. docs/mod
 
 from stprun.compiled import sampling
 from stprun.compiled.elementary import within
-from stprun.compiled.lanes import at_least, spans, sqrt
+from stprun.compiled.lanes import spans
 from stprun.compiled.rows import Floats, Row, Streams
+from stprun.equations.stp import quantal_step
 from stprun.models.ports import Clock
 from stprun.models.stp.state import Synapses, note
 
@@ -25,9 +26,8 @@ def add_quanta(own: Quantal, clock: Clock) -> None:
     for c in spans(cells.columns):
         z1, z2 = sampling.normal_pair(own.streams, c)
         xi, fade, empty = own.xi[c], synapses.decay[1, c], synapses.moments[1, c]
-        unsure = at_least(synapses.released[c] - synapses.squared[c], 0.0)
-        extra = sqrt(unsure * own.per_site[c]) * z1 + synapses.firing[0, c] * xi * cells.count[c]
-        refilled = sqrt(empty * (1.0 - fade) * own.per_site[c] * cells.share[c]) * z2
-        own.xi[c] = within((xi * fade - extra * cells.share[c] + refilled) * synapses.lasts[1, c], -1.0, 1.0)
+        spikes = synapses.firing[0, c] * cells.count[c], synapses.released[c], synapses.squared[c]
+        extra, after = quantal_step(xi, spikes, empty, fade, own.per_site[c], cells.share[c], z1, z2)
+        own.xi[c] = within(after * synapses.lasts[1, c], -1.0, 1.0)
         a, b, ab = synapses.means[0, c], synapses.means[1, c], synapses.means[2, c]
         note(own.noisy, c, synapses.released[c] + extra, a, b - xi, ab - a * xi)
