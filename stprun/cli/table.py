@@ -62,7 +62,7 @@ def _comparison(result: Result, only: Sequence[str], everything: bool) -> _Table
 
 
 def _height(shown: Iterable[Series]) -> int:
-    return sum(len(each.levels) for each in shown)
+    return sum(len(each.paths) for each in shown)
 
 
 def _spread(count: int, most: int) -> list[int]:

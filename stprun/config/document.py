@@ -4,6 +4,7 @@ The tree is built from the parser's events, since PyYAML's own loader reads `1e-
 boolean, takes a repeated key silently, and expands aliases without bound.
 """
 
+import io
 import math
 import numbers
 import os
@@ -196,6 +197,10 @@ _Dumper.add_representer(LargeArray, lambda dumper, array: dumper.represent_str(a
 
 def to_text(value: Any, one_line: bool = False) -> str:
     """YAML that this parser and PyYAML's both read back as `value`."""
+    if yaml.__with_libyaml__ and not one_line:  # several times as fast, but it can't take half of a surrogate pair
+        with suppress(UnicodeError):
+            nodes = _Dumper(io.StringIO(), default_flow_style=None, sort_keys=False).represent_data(value)
+            return yaml.serialize(nodes, Dumper=yaml.CSafeDumper, width=100)
     text = yaml.dump(
         [value] if one_line else value,
         Dumper=_Dumper,

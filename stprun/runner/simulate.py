@@ -15,7 +15,7 @@ from stprun.runner.work import Job, Outcome
 from stprun.storage import hdf5
 from stprun.storage.file_store import FileStore
 from stprun.storage.layout import Layout
-from stprun.storage.result import Result, open_result
+from stprun.storage.result import Result, just_written
 from stprun.storage.store import MemoryStore, Store
 
 MANY_SYNAPSES = 3e7  # take seconds
@@ -82,4 +82,4 @@ def simulate(
             finally:
                 store.close()
                 store.spool.remove()
-        return open_result(path)
+        return just_written(path, config)

@@ -65,7 +65,8 @@ def _pieces(dataset: Any, index: tuple[Any, ...]) -> Iterator[bytes]:
 
 
 def _rows(specs: Mapping[str, Spec], axes: tuple[str, ...]) -> dict[str, slice]:
-    ends = accumulate((math.prod(point_shape(name, spec, axes)) for name, spec in specs.items()), initial=0)
+    counts = (math.prod(point_shape(name, spec, axes)) if axes else 1 for name, spec in specs.items())
+    ends = accumulate(counts, initial=0)
     return {name: slice(*span) for name, span in zip(specs, pairwise(ends), strict=True)}
 
 

@@ -218,10 +218,12 @@ class FileStore(Store):
         self._check_spool()
         lists = self._list_specs()
         with hdf5.editing(self._path, "r+") as file:
-            earlier = contents.Contents(file) if contents.LIST in file else None
-            file.attrs["notes"] = json.dumps(notes)
             for level, seconds in run_times.items():
                 file[level].attrs["run_time"] = seconds
+            if not lists and file.attrs["notes"] == json.dumps(notes):
+                return
+            earlier = contents.Contents(file) if contents.LIST in file else None
+            file.attrs["notes"] = json.dumps(notes)
             hdf5.remove(file, [*lists, *(f"{name.rpartition('/')[0]}/{spec.dims[-1]}" for name, spec in lists.items())])
             offsets = hdf5.create(file, lists, {})
             sums = contents.write(file, lists, offsets, earlier).offsets() if earlier else {}

@@ -152,6 +152,13 @@ def open_result(path: str | os.PathLike[str]) -> Result:
     return Result(file, file.specs, file.attrs, file.run_times, file.path)
 
 
+def just_written(path: Path, config: Config) -> Result:
+    """As `open_result`, without reading the config again, which for thousands of connections takes a while."""
+    result = open_result(path)
+    result.config = config
+    return result
+
+
 def file_of(result: Result) -> ResultFile:
     assert isinstance(result._datasets, ResultFile)
     return result._datasets

@@ -19,10 +19,7 @@ _NUMBERS = ("mean", "sem", "sd", "deviation", "deviation_sem")
 
 
 def rows(result: Result, only: Sequence[str] = ()) -> Iterable[Row]:
-    """`deviation` is mean / micro's mean - 1. None stands for no value.
-
-    All is read before this returns, so a damaged file is refused before a row is printed.
-    """
+    """`deviation` is mean / micro's mean - 1. None stands for no value."""
     if result.kind == "analysis":
         from stprun.storage import branches
 
@@ -40,8 +37,10 @@ class Rows:
 
     def __init__(self, result: Result) -> None:
         self.result, self.shape = result, tuple(result.spec(axis).shape[0] for axis in result.axes)
-        arrays = {series.array_of(result, path) for path in result if "/" in path}
-        self._members = {array: series.members(result, array) for array in arrays if array}
+        arrays = [name for name in result if name.endswith("_member") and result.spec(name).dims == (name,)]
+        self._members = {
+            name.removesuffix("_member"): result[name].tolist() for name in arrays if name not in result.axes
+        }
         self._status = {level: result[f"{level}/status"] for level in result.config.levels if result.axes}
         taken = ("level", "name", "variable", "window", "unit", *_NUMBERS, "status", *["member"] * bool(self._members))
         along = {name: result.spec(name).dims for name in result if "/" not in name}
@@ -58,7 +57,15 @@ class Rows:
         }
 
     def of(self, chosen: Sequence[Series], points: Iterable[Point] | None = None, pool: bool = False) -> Iterator[Row]:
-        """With `pool`, an array has one row, whose `member` holds the means of all. See `Series.whole`."""
+        """With `pool`, an array has one row, whose `member` holds the means of all. See `Series.whole`.
+
+        All is read before this returns, so a damaged file is refused before a row is printed.
+        """
+        for each in chosen:
+            _ = each.whole if pool else each.levels
+        return self._of(chosen, points, pool)
+
+    def _of(self, chosen: Sequence[Series], points: Iterable[Point] | None, pool: bool) -> Iterator[Row]:
         for point in np.ndindex(self.shape) if points is None else points:
             place = {column: values[point[axis]] for column, (axis, values) in self._places.items()}
             for each in chosen:

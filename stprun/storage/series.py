@@ -38,7 +38,18 @@ class Series:
     variable: str
     window: str | None  # None for the whole run. In a window, `sem` and `sd` are over trials
     paths: Mapping[str, str]  # of each level's means
-    levels: Mapping[str, Numbers]
+
+    @cached_property
+    def levels(self) -> Mapping[str, Numbers]:
+        return {level: self._numbers(level) for level in self.paths}
+
+    def _numbers(self, level: str) -> Numbers:
+        result, stem = self.result, f"{level}/{self.owner}/{self.variable}"
+        if self.window is not None:
+            return over_trials(np.moveaxis(_in_window(result, stem, self.window), len(result.axes), -1))
+        mean = result[self.paths[level]]
+        sem, variance = (result[stem + end] if stem + end in result else mean * np.nan for end in ("_sem", "_var"))
+        return Numbers(mean, sem, np.sqrt(np.maximum(variance, 0)))
 
     @property
     def unit(self) -> str:
@@ -127,20 +138,15 @@ def choose(result: Result, only: Sequence[str] = ()) -> Choice:
 
 
 def read(result: Result, owner: str, variable: str) -> list[Series]:
-    """Over the whole run, and then in each window."""
-    found: dict[str | None, dict[str, Numbers]] = {}
-    paths = {}
-    for level in result.config.levels:
-        stem = f"{level}/{owner}/{variable}"
-        if (path := stem + "_mean" * (variable in VARIABLES)) not in result:
-            continue
-        paths[level], mean = path, result[path]
-        sem, variance = (result[stem + end] if stem + end in result else mean * np.nan for end in ("_sem", "_var"))
-        found.setdefault(None, {})[level] = Numbers(mean, sem, np.sqrt(np.maximum(variance, 0)))
-        for window in result["window"] if f"{stem}_window" in result else ():
-            trials = np.moveaxis(_in_window(result, stem, window), len(result.axes), -1)
-            found.setdefault(window, {})[level] = over_trials(trials)
-    return [Series(result, owner, variable, window, paths, levels) for window, levels in found.items()]
+    """Over the whole run, and then in each window. Their numbers are read when they are asked for."""
+    stems = {level: f"{level}/{owner}/{variable}" for level in result.config.levels}
+    paths = {
+        level: path for level, stem in stems.items() if (path := stem + "_mean" * (variable in VARIABLES)) in result
+    }
+    windowed = {level: path for level, path in paths.items() if f"{stems[level]}_window" in result}
+    windows = result["window"].tolist() if windowed else []
+    whole = [Series(result, owner, variable, None, paths)] if paths else []
+    return whole + [Series(result, owner, variable, window, windowed) for window in windows]
 
 
 def _in_window(result: Result, stem: str, window: str) -> Any:
