@@ -1,4 +1,4 @@
-"""Each rule of docs/translation.md. The worked examples are read from that page."""
+"""Each rule of docs/translation.md. The worked example is read from that page."""
 
 import math
 import re
@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 import yaml
 from network_helpers import experiment, gif, long, rate
-from support import assert_agrees
+from support import LIF, assert_agrees
 
 import stprun
 from scripts.peers import launch
-from scripts.peers.estimates import Estimate
+from scripts.peers.estimates import Estimate, mean_of
+from scripts.peers.translate import C_M, to_nest
 
 PAGE = (Path(__file__).parents[2] / "docs" / "translation.md").read_text(encoding="utf-8")
-SCRIPTS, CONFIGS = (re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL) for language in ("python", "yaml"))
-EXAMPLES = dict(zip(["gif_psc_exp", "gif_pop_psc_exp"], zip(SCRIPTS, CONFIGS, strict=True), strict=True))
+(SCRIPT,), (CONFIG,) = (re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL) for language in ("python", "yaml"))
 
 SPIKES = [10.0, 60.0, 110.0, 115.0, 400.0, 1400.0]  # ms
 # NEST 3.10's parameters, ours, and the weights that NEST recorded for SPIKES.
@@ -132,19 +132,24 @@ def test_a_population_that_nest_adapts_by_default(live):
     )
 
 
-def assert_config_gives(model, nest_rate):
-    """NEST's script runs as long as the config, so its rate has the same standard error."""
-    config = stprun.load_config(yaml.safe_load(EXAMPLES[model][1]) | {"seed": 1})
-    ours = rate(stprun.simulate(config), config.levels[0], "P")
-    assert_agrees(ours, Estimate(nest_rate, ours.sem), allowance=0.005, precision=0.003)
-
-
-@pytest.mark.parametrize("model", EXAMPLES)
-def test_example_has_the_rate_that_the_page_gives_for_nest(model):
-    assert_config_gives(model, float(re.search(r"# ([\d.]+) Hz\n$", EXAMPLES[model][0])[1]))
+@pytest.mark.parametrize("live", [False, long(True)])
+def test_the_example_has_the_rate_of_its_nest_script(live):
+    """The script runs as long as the config, so its rate has the same standard error."""
+    theirs = printed_by_nest(SCRIPT) if live else float(re.search(r"# ([\d.]+) Hz\n$", SCRIPT)[1])
+    ours = rate(stprun.simulate(yaml.safe_load(CONFIG) | {"seed": 1}), "micro", "P")
+    assert_agrees(ours, Estimate(theirs, ours.sem), allowance=0.005, precision=0.003)
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("model", EXAMPLES)
-def test_example_has_the_rate_of_a_live_nest(model):
-    assert_config_gives(model, printed_by_nest(EXAMPLES[model][0]))
+def test_noise_that_nest_holds_for_a_millisecond_acts_like_a_higher_threshold():
+    neurons = LIF | {"size": 400, "tau_m": "10 ms", "mu": "13 mV", "sigma": "2 mV"}
+    config = experiment({"E": neurons}, {}, ["micro"], 20, dt="0.1 ms", warmup="0.2 s")
+    job = to_nest(config, "iaf_psc_delta")
+    job["populations"]["E"]["generators"][0]["params"] = {"dt": 1.0, "std": 2 * C_M / math.sqrt(10 * 1.0)}
+    theirs = mean_of(launch.run("nest", job)["A"]["E"])
+    higher = 15 + 0.58 * 2 * (math.sqrt(1.0 / 10) - math.sqrt(0.1 / 10))
+    plain, raised = (
+        rate(stprun.simulate(config.replace({"populations.E.v_th": f"{v} mV"})), "micro") for v in (15, higher)
+    )
+    assert_agrees(raised, theirs, allowance=0.02, precision=0.005)
+    assert plain.mean > 1.1 * theirs.mean

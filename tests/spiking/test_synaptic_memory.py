@@ -1,6 +1,6 @@
 """The example synaptic_memory against an independent simulation of its source.
 
-That had the source's own noise, held for 1 ms, and its repeated inputs, so it also checks how the example translates them.
+That had the source's noise, held for 1 ms, and its repeated inputs, so it also checks how the example translates them.
 """
 
 from functools import cache
