@@ -1,4 +1,4 @@
-"""The three cases of docs/tune.md: python -m scripts.tune_cases [drives] [microcircuit] [culture] [--seed N] [--jobs N]
+"""The three cases of docs/tune.md: python -m scripts.tune_cases [drives] [microcircuit] [culture]
 
 The exit code is 1 if one misses. The microcircuit needs 3 GB, and the culture its recording.
 """
@@ -13,6 +13,7 @@ from typing import Any
 import stprun
 from stprun import examples
 
+# The first 300 s of C57_CTX_G2CEPHYS1_TC11_DIV18_B.h5 in github.com/sje30/g2chvcdata, as the columns unit and t_s.
 CULTURE = Path(__file__).parents[2] / "shared" / "data" / "charlesworth2015_cortex_culture_spikes.csv"
 PUBLISHED = {"E": [0.90, 4.41, 7.57, 1.11], "I": [2.97, 5.88, 8.63, 7.83]}  # in Hz; see configs/microcircuit.yaml
 
@@ -49,7 +50,7 @@ def microcircuit() -> Case:
     return stprun.load_config(examples.path("microcircuit")).replace(changes), lambda tuned: _within(tuned, 0.07)
 
 
-def culture(file: Path = CULTURE) -> Case:
+def culture(file: Path) -> Case:
     """The network of population_spikes, to the mean, the spread and the bursts of a cortical culture."""
     burst = {"above": "15 Hz", "gap": "200 ms"}
     keys = {
@@ -74,17 +75,18 @@ def _within(tuned: Any, share: float) -> bool:
 
 
 def main() -> int:
-    cases = {case.__name__: case for case in (drives, microcircuit, culture)}
+    cases = {"drives": drives, "microcircuit": microcircuit, "culture": lambda: culture(options.recording.resolve())}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="CASE", help=", ".join(cases))
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--recording", type=Path, default=CULTURE, help="the culture's spikes; 300 s are used")
     options, missed = parser.parse_args(), False
     if unknown := set(options.names) - set(cases):
         parser.error(f"there is no case {min(unknown)}; choose from {', '.join(cases)}")
     for name in options.names or cases:
-        if name == "culture" and not CULTURE.exists():
-            print(f"culture: skipped, for want of {CULTURE}")
+        if name == "culture" and not options.recording.exists():
+            print(f"culture: skipped, for want of {options.recording}")
             continue
         (config, passes), wall, cpu = cases[name](), time.perf_counter(), time.process_time()
         tuned = stprun.tune(config.replace({"seed": options.seed}), jobs=options.jobs, progress=True)
