@@ -22,7 +22,6 @@ from stprun.theory.solution import Array, Report, Solution, Task, within
 MAX_RESPONSE_STEPS = 10**7
 # A rate that fluctuates by more than this share of its mean is past the straight part of its transfer function.
 _SMALL = 0.25
-_STAGES = 4
 
 
 def problems(task: Task) -> Iterator[Problem]:
@@ -55,7 +54,7 @@ def _variables(task: Task, circuit: Circuit) -> dict[Hashable, int]:
 class _System:
     """Forms have the variables first, then the noises, and last the probe."""
 
-    def __init__(self, task: Task, point: Operating) -> None:
+    def __init__(self, task: Task, point: Operating, report: Report) -> None:
         circuit, network = point.circuit, task.network
         space = Space(_variables(task, circuit), noise.inputs(network, circuit))
         kicks, signals = noise.kicks(network, point, space, task.response)
@@ -74,7 +73,7 @@ class _System:
             self.forms |= {
                 (link.name, name): each for name, each in zip("yuxR", (step.release[index], u, x, R), strict=True)
             }
-        self.covariance = series.stationary_covariance(self.F, self.B, within(task.report, 0, _STAGES))
+        self.covariance = series.stationary_covariance(self.F, self.B, report)
         self.powers = series.power_sums(self.F, task.timing.bin_steps)
 
     def stacked(self, variables: list[Variable]) -> tuple[Array, list[slice]]:
@@ -113,7 +112,9 @@ def solve(task: Task) -> Solution:
     choice = choose(task, circuit)
     assert not isinstance(choice, str)
     point, width = Operating(circuit, 2, choice.rates), task.timing.bin_steps * task.timing.dt
-    system, means = _System(task, point), point.state()
+    count = 2 + bool(task.response) + len(task.pairs)
+    stages = (within(task.report, position, count) for position in range(count))
+    system, means = _System(task, point, next(stages)), point.state()
     solution = Solution(task, notes=[*choice.notes, *_doubts(point, system)])
     solution.rates = [point.rates[span] for span in circuit.balance.spans]
     forms, spans = system.stacked(task.variables)
@@ -123,11 +124,11 @@ def solve(task: Task) -> Solution:
 
     spectral = [each for each in task.variables if each[1] in "Ay"]
     forms, spans = system.stacked(spectral)
-    lagged = system.lagged(forms, forms, within(task.report, 1, _STAGES))
+    lagged = system.lagged(forms, forms, next(stages))
     spectra = np.maximum(width * (system.within_bin(forms, forms)[:, None] + 2.0 * lagged.real), 0.0)
     kinds = {"psd": spectra}
     if task.response:
-        answers = system.response(forms, within(task.report, 2, _STAGES))
+        answers = system.response(forms, next(stages))
         phase = np.unwrap(np.angle(answers + 0.0))
         # A negative gain at 0 Hz is half a turn either way. Taking it as a lead keeps all such curves alike.
         kinds |= {"gain": np.abs(answers), "phase": phase + 2 * np.pi * (phase[:, :1] < -3)}
@@ -139,7 +140,7 @@ def solve(task: Task) -> Solution:
     for name, ends in task.pairs.items():
         given, got = (system.forms[end] @ groups[end[0]].size / groups[end[0]].size.sum() for end in ends)
         later, earlier = np.transpose([given, got, got, given]), np.transpose([given, got, given, got])
-        lagged = system.lagged(later, earlier, within(task.report, 3, _STAGES))
+        lagged = system.lagged(later, earlier, next(stages))
         both_ways = lagged[:3] + lagged[[0, 1, 3]].conj()
         solution.values[f"{name}/spectra"] = width * (system.within_bin(later, earlier)[:3, None] + both_ways)
     return solution

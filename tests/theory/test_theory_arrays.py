@@ -114,7 +114,7 @@ def test_long_work_reports_its_progress():
     levels.solve(task_of(plan.subject, solved.append), plan.level)
     analysis.analyze(resolve(EVEN), None, {"ring": np.array([20.0])}, run_engine, analysed.append)
     for shares in (solved, analysed):
-        assert shares == sorted(shares) and len(set(shares)) > 3 and shares[0] == 0 and 0.25 <= shares[-1] <= 1
+        assert shares == sorted(shares) and len(set(shares)) > 3 and shares[0] == 0 and 0.5 <= shares[-1] <= 1
 
 
 BUMPS = ring(24, -1, -0.3, 1.2)
