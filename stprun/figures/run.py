@@ -122,6 +122,7 @@ def _members(axes: Axes, each: Series, part: str, label: str) -> None:
             band = values - errors, values + errors
             axes.fill_between(range(len(values)), *band, color=style.COLOURS[level], alpha=0.15, linewidth=0)
     sheet.member_axis(axes.xaxis, each.result, each.array)
+    sheet.keep_flat(axes)
     axes.set(xlim=(-0.5, len(values) - 0.5), xlabel="member", ylabel=label)
 
 

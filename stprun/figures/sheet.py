@@ -137,9 +137,19 @@ def map_height(result: Result, array: str) -> float:
     return float(np.clip(0.11 * len(series.members(result, array)), 0.36, 0.9))
 
 
+def _not_too_narrow(low: float, high: float) -> tuple[float, float]:
+    """Values that differ by rounding alone would fill a scale with a pattern that isn't there."""
+    size = max(abs(low), abs(high))
+    return (low - 0.05 * size, high + 0.05 * size) if high - low < 1e-6 * size else (low, high)
+
+
+def keep_flat(axes: Axes) -> None:
+    axes.set_ylim(_not_too_narrow(*axes.get_ylim()))
+
+
 def value_scale(arrays: Sequence[Values]) -> Normalize:
     finite = np.concatenate([each[np.isfinite(each)] for each in arrays])
-    return Normalize(finite.min(), finite.max()) if finite.size else Normalize(0, 1)
+    return Normalize(*_not_too_narrow(finite.min(), finite.max())) if finite.size else Normalize(0, 1)
 
 
 def colour_bar(colours: Any, strips: Sequence[Axes], words: str) -> None:

@@ -6,8 +6,8 @@ import json
 import matplotlib
 import numpy as np
 import pytest
-from array_cases import NAMES, two_arrays
-from support import LIF, example, feedforward
+from array_cases import NAMES, each, two_arrays
+from support import LIF, RATE, example, feedforward
 from typer.testing import CliRunner
 
 import stprun
@@ -123,7 +123,7 @@ def test_a_sweep_weighs_each_point_by_its_own_sizes(tmp_path):
     members = result["mf2/A/A_mean"]
     means = [np.average(members[point], weights=[size, 100, 150]) for point, size in enumerate([1000, 60])]
     table, figure = show(tmp_path / "sweep.h5", "--only", "A"), stprun.plot(result, "A")
-    assert all(with_error(*each) in table for each in zip(means, result["mf2/A/A_array_sem"], strict=True))
+    assert all(with_error(*pair) in table for pair in zip(means, result["mf2/A/A_array_sem"], strict=True))
     np.testing.assert_allclose(titled(figure, "A: mean").get_lines()[0].get_ydata(), means[::-1])
     np.testing.assert_array_equal(titled(figure, "A: each member").collections[0].get_array(), members[::-1].T)
     assert len(result.rows()) == 2 * 19
@@ -153,3 +153,14 @@ def test_a_long_analysis_keeps_its_bifurcations(tmp_path):
     assert f"These are {SCREEN} of {len(rows)} points" in table
     assert (table.count("saddle-node"), table.count("Hopf")) == (4, 2)
     assert show(tmp_path / "analysis.h5", "--all").count("fixed point") == len(rows) - 6
+
+
+def test_members_that_differ_by_rounding_look_alike():
+    ring = {"kind": "ring", "mean": "1 mV", "amplitude": "1 mV"}
+    changes = {
+        "populations": {"A": RATE | {"members": 7, "mu": each(1e-10 * np.arange(7), "mV")}},
+        "levels": ["macro1"],
+    }
+    changes["connections"] = {"AA": {"source": "A", "target": "A", "coupling": ring}}
+    low, high = titled(stprun.plot(stprun.simulate(two_arrays(changes))), "A: mean").get_ylim()
+    assert high - low > 0.05 * high

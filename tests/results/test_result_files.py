@@ -14,6 +14,7 @@ import stprun
 from stprun.runner import machine
 from stprun.storage import hdf5
 from stprun.storage.hdf5 import FORMAT_VERSION
+from stprun.storage.result import file_of
 
 SPARSE = {"source": "P", "target": "P", "weight": "1 mV", "p": 0.1}
 STORED = Path(__file__).parent / "formats"
@@ -159,6 +160,25 @@ def test_a_stored_sweep_of_statistics_opens_whole():
     np.testing.assert_allclose(result["micro/transfer/gain"][:, 1:], 1)
     np.testing.assert_allclose(np.nanmean(result["micro/P/neuron_rate"], axis=1), result["micro/bursts/rate"])
     assert result.to_xarray()["micro/P/isi_cv"].dims == ("size", "P_member")
+
+
+@pytest.mark.parametrize(("kind", "count"), [("run", 44), ("sweep", 45), ("analysis", 16)])
+def test_stored_arrays_open_whole_and_are_shown_and_drawn(kind, count):
+    result = stprun.open_result(STORED / f"1.1-arrays-{kind}.h5")
+    file_of(result).check()
+    assert (result.kind, len(result), result["P_member"].tolist()) == (kind, count, ["left", "right"])
+    assert result.rows() and stprun.plot(result, "S").axes
+    if kind == "analysis":
+        np.testing.assert_allclose(result["state/P/A"], [[10, 10 * np.e]] * 2)
+        return
+    values = {name.removeprefix("micro/"): result.read(name, (0,) * len(result.axes)) for name in result}
+    np.testing.assert_allclose(values["P/spike_time"], np.repeat(np.arange(0.006, 0.1, 0.009), 2))
+    np.testing.assert_allclose([*values["P/A_mean"], *values["P/neuron_rate"], *values["P/isi_cv"]], [110] * 7 + [0, 0])
+    np.testing.assert_allclose(values["P/neuron_V"][0, :, 0], np.mean(30 - 30 * np.exp(-np.arange(1, 6) / 10)))
+    np.testing.assert_allclose(values["bursts/onset"][:3], [0.005, 0.015, 0.03])
+    assert values["transfer/coherence"][1] > 0.9
+    if kind == "run":
+        np.testing.assert_array_equal(result.config.parameters["large"].values, np.eye(101))
 
 
 def test_many_connections_make_a_small_file_with_named_axes(path):
