@@ -89,6 +89,8 @@ def spectra(axes: Axes, curves: dict[str, tuple[Values, Values]], symbol: str, *
         top = max(np.nanmax(power) for _, power in shown.values())
         floor = max(min(noisy, default=0.0), 1e-10 * top)
         axes.set_ylim(min(floor / 1.5, top / 4), top * 1.5)
+        if (ends := axes.get_xlim())[1] < 30 * ends[0]:
+            axes.xaxis.set_minor_locator(LogLocator(subs=(3,)))
         if top < 30 * floor:  # minor ticks get labels too, so keep them few
             axes.yaxis.set_minor_locator(LogLocator(subs=(2, 3, 6) if top < 5 * floor else (3,)))
     else:

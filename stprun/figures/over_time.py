@@ -101,17 +101,17 @@ def neurons(result: Result, population: str, bins: range) -> list[Panel]:
         drawing = partial(raster, result=result, path=f"{level}/{population}", bins=bins)
         panels.append(Panel(f"{name}: spikes at {level}{trial}", drawing, span))
     for level, path in sheet.having(result, population, "neuron_V").items():
-        drawing = partial(_potentials, result=result, path=path, bins=bins)
-        panels.append(Panel(f"{name}: single neurons at {level}{trial}", drawing, sheet.COLUMNS - span))
+        shown = sheet.spread(result.spec(path).shape[1], len(_GREYS))
+        drawing = partial(_potentials, result=result, path=path, shown=shown, bins=bins)
+        title = f"{name}: single neurons ({', '.join(map(str, shown))}) at {level}{trial}"
+        panels.append(Panel(title, drawing, sheet.COLUMNS - span))
     return panels
 
 
-def _potentials(axes: Axes, result: Result, path: str, bins: range) -> None:
-    for position, neuron in enumerate(sheet.spread(result.spec(path).shape[1], len(_GREYS))):
-        look = {"color": _GREYS[position], "linewidth": 0.6, "zorder": 2 - position / 10, "label": f"neuron {neuron}"}
+def _potentials(axes: Axes, result: Result, path: str, shown: list[int], bins: range) -> None:
+    for position, neuron in enumerate(shown):
+        look = {"color": _GREYS[position], "linewidth": 0.6, "zorder": 2 - position / 10}
         curves.trace(axes, result, path, (0, neuron), bins, **look)
-    axes.margins(y=0.2)
-    axes.legend(loc="lower right", ncols=len(_GREYS), borderpad=0, handlelength=1, fontsize=7)
     axes.set(xlabel="time (s)", ylabel=style.label("$V$", result.spec(path).units))
 
 

@@ -44,7 +44,10 @@ def _groups(result: Result, part: Part, bins: range) -> Iterator[Group]:
     owner, config = part.owner, result.config
     own, covered = measures.of_a_run(result, owner) if part.is_whole else ([], [])
     others = [panel for each in part.others if each not in covered for panel in _means(result, owner, each)] + own
-    yield Group(owner, part.rank, (over_time.neurons(result, owner, bins) if part.is_whole else []) + others)
+    neurons = over_time.neurons(result, owner, bins) if part.is_whole else []
+    if not part.traced or sum(panel.span for panel in neurons + others) <= sheet.COLUMNS:
+        neurons, others = neurons + others, []  # else they would come between a raster and its trace
+    yield Group(owner, part.rank, neurons)
     if not part.traced:
         return
     main, *details = part.traced
@@ -62,7 +65,7 @@ def _groups(result: Result, part: Part, bins: range) -> Iterator[Group]:
     summary = _means(result, owner, main) + sheet.spectra(result, owner, main, {(): "spectrum"})
     summary += _means(result, owner, "R") if "R" in details else _scatter(result, owner, main)
     yield Group(owner, part.rank, shown[:1] + summary[: sheet.COLUMNS - sum(panel.span for panel in shown[:1])])
-    yield Group(owner, part.rank, response.panels(result, owner, main, {(): ""}))
+    yield Group(owner, part.rank, others + response.panels(result, owner, main, {(): ""}))
     small = [panel for variable in details for panel in courses(variable, is_shared)[:1]]
     small = [replace(panel, span=min(panel.span, sheet.COLUMNS // len(small))) for panel in small]
     yield Group(

@@ -86,7 +86,9 @@ class Rows:
             status = self._status[level][point] if self._status else None
             if math.isnan(own[0]) and status == DONE and (each.array or each.variable in VARIABLES):
                 continue  # only other points have this variable, or this member
-            compared = _deviation(own, numbers["micro"]) if level != "micro" and "micro" in numbers else (math.nan,) * 2
+            compared = math.nan, math.nan
+            if level != "micro" and "micro" in numbers:
+                compared = _deviation(own, numbers["micro"], is_count=each.owner in self.result.config.record.events)
             row = place | {"level": level, "name": each.owner} | ({"member": member[level]} if self._members else {})
             row |= {"variable": each.variable, "window": each.window, "unit": each.unit}
             for column, value in zip(_NUMBERS, (*own, *compared), strict=True):
@@ -97,10 +99,10 @@ class Rows:
                 yield row | {"status": STATUS_NAMES[status]}
 
 
-def _deviation(own: list[float], micro: list[float]) -> tuple[float, float]:
+def _deviation(own: list[float], micro: list[float], is_count: bool) -> tuple[float, float]:
     if not micro[0]:
         return math.nan, math.nan
     ratio = own[0] / micro[0]
-    if own[:2] == micro[:2]:  # the levels were given the very same spikes
+    if own[:2] == micro[:2] and not is_count:  # the levels were given the very same spikes; counts agree by chance too
         return 0.0, 0.0
     return ratio - 1, math.hypot(own[1], ratio * micro[1]) / abs(micro[0])

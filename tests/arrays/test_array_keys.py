@@ -8,6 +8,8 @@ from support import RATE, assert_same
 
 import stprun
 
+pytestmark = pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
+
 RATES = np.array([5.0, 20.0, 45.0])
 PULSE = {"kind": "pulse", "start": "50 ms", "duration": "20 ms", "amplitude": "1 mV"}
 APART = np.subtract.outer(np.arange(3), np.arange(3))

@@ -61,7 +61,7 @@ def test_a_stored_analysis_has_the_fixed_points_of_today_and_is_shown_and_drawn(
     with stprun.open_result(path) as result:
         for stored, today in zip(result.fixed_points, stprun.analyze(result.config).fixed_points, strict=True):
             assert stored.keys() == today.keys() and stored["stable"] == today["stable"]
-            assert stored["rates"] == pytest.approx(today["rates"])
+            assert stored["rates"] == {name: pytest.approx(rate) for name, rate in today["rates"].items()}
             assert np.array(stored["eigenvalues"]) == pytest.approx(np.array(today["eigenvalues"]))
     assert "macro2" in run("show", path).stdout
     assert run("plot", path, "-o", tmp_path / "out.svg").exit_code == 0
