@@ -176,6 +176,7 @@ def everything():
     return network(populations, connections, record={"pairs": pairs})
 
 
+@pytest.mark.filterwarnings("ignore:.*at mf2 and linear, the private noise")
 @pytest.mark.parametrize("duration", [400, pytest.param(5000, marks=pytest.mark.validation)])
 def test_linear_follows_mf2_with_every_source_of_noise(duration):
     result = long_run(everything(), ["mf2", "linear"], duration)

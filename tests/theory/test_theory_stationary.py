@@ -9,6 +9,7 @@ import stprun
 
 BACKGROUND = [{"rate": "1 kHz", "weight": "0.3 mV", "tau_s": "2 ms"}]
 SLOW = pytest.mark.validation
+pytestmark = pytest.mark.filterwarnings("ignore:.* at macro")  # how far they are from micro
 
 
 def settled(config, level, warmup="5 s"):
