@@ -53,7 +53,7 @@ def main() -> None:
         return partial(stprun.simulate, config.replace({"levels": ["linear"]}))
 
     warnings.simplefilter("ignore", stprun.StprunWarning)
-    ring = _example("replay_ring").replace({"populations.ring.size": 10**8, "record": {"bin": "10 ms"}})
+    ring = _example("replay_ring").replace({"populations.ring.size": 10**6, "record": {"bin": "10 ms"}})
     lateral = {"delay": "1 ms", "tau_s": "2 ms", "stp.tau_f": "50 ms"}  # 1,500 variables, the most that linear takes
     largest = ring.replace(
         {"populations.ring.mu": "-2 mV"} | {f"connections.lateral.{k}": v for k, v in lateral.items()}
