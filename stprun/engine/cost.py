@@ -31,7 +31,8 @@ class Estimate:
         self.needs[path, way_out] = self.needs.get((path, way_out), 0.0) + size
 
     def seconds(self, timing: Timing, lanes: int = 1) -> float:
-        return 1e-3 + 1e-9 * timing.steps * (self.shared_step * -(-lanes // LANES) + self.own_step * lanes)
+        vectors = 1 + (lanes - 1) // LANES / 3  # the first waits on its own results, and the others fill the gaps
+        return 1e-3 + 1e-9 * timing.steps * (self.shared_step * vectors + self.own_step * lanes)
 
     @property
     def wiring_seconds(self) -> float:

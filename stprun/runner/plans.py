@@ -17,7 +17,7 @@ from stprun.statistics.base import Needs, Statistic, Subject
 
 BLOCK_VALUES = 2**15  # of one lane, in a block of output
 THEORY_SECONDS = 0.01
-_BATCH_SECONDS = 0.1  # beyond this, more lanes in a batch save no Python, and leave fewer batches to share out
+_BATCH_SECONDS = 0.2  # beyond this, more lanes in a batch save no Python, and leave fewer batches to share out
 _BATCH_BYTES = 2**26
 _PARTS = 8
 _SHARED = ("statistics", "wanted", "is_random", "_lines", "block_bins", "output_needs")  # by networks that are alike
