@@ -34,6 +34,7 @@ validate: $(VENV)/.dev
 	$(BIN)/python -m scripts.reproduction
 
 bench: bench-own
+	$(BIN)/python -m scripts.bench lanes
 	$(BIN)/python -m scripts.bench.peers
 
 bench-own: $(VENV)/.run

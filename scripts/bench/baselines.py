@@ -1,6 +1,6 @@
-"""What the kernels are measured against: plain vectorised NumPy, and bare compiled loops.
+"""What the kernels are measured against: plain vectorised NumPy.
 
-The NumPy versions run one recurrent population with one plastic connection, a delay of one step and no adaptation,
+These versions run one recurrent population with one plastic connection, a delay of one step and no adaptation,
 with the engine's own equations, and keep only the spike count.
 """
 
@@ -10,9 +10,6 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.compiled.elementary import fast_exp, one_minus_exp
-from stprun.compiled.lanes import spans, spread, total
-from stprun.compiled.rows import Row, Table
 from stprun.config.load import Config
 from stprun.equations import neurons, stp
 
@@ -103,32 +100,3 @@ def numpy_rate(config: Config, level: str) -> float:
             jump = (np.array(stp.mean_jump(m, U, U0)) * n + np.array(noise) * math.sqrt(n)) / N
             moments, y = decay * moments + uptake * jump, jump[1] / dt
     return spikes / (N * steps * dt)
-
-
-class Bare(Row):
-    table: Table
-    count: int
-    steps: int
-
-
-def bare_neurons(row: Bare, _: Bare) -> None:
-    """A potential, its hazard and a budget. No refractoriness, no spikes, no synapses."""
-    V, last, budget = row.table[0], row.table[1], row.table[2]
-    for _step in range(row.steps):
-        for c in spans(row.count):
-            V[c] = V[c] * 0.97 + 0.2
-            now = 15.0 * fast_exp((V[c] - 15.0) * 0.2)
-            budget[c], last[c] = budget[c] - 0.00025 * (last[c] + now), now
-
-
-def bare_cohorts(row: Bare, _: Bare) -> None:
-    """A potential, its hazard, the survivors and their variance. No thresholds, no ageing, no draw."""
-    V, last, m, v, expected = row.table[0], row.table[1], row.table[2], row.table[3], spread(0.0)
-    for _step in range(row.steps):
-        for c in spans(row.count):
-            V[c] = V[c] * 0.97 + 0.2
-            now = 15.0 * fast_exp((V[c] - 15.0) * 0.2)
-            P = one_minus_exp(0.00025 * (last[c] + now))
-            expected += P * (m[c] + 0.1 * v[c])
-            v[c], m[c], last[c] = (1 - P) * (1 - P) * v[c] + P * m[c], (1 - P) * m[c] + 0.001, now
-    V[0] = total(expected)

@@ -2,12 +2,9 @@
 
 from functools import partial
 
-import numpy as np
-
 import stprun
 from scripts.bench import baselines
-from scripts.bench.timing import example, in_turns, print_table, verdict
-from stprun.compiled.rows import call, filled
+from scripts.bench.timing import example, in_turns, print_table
 
 SIZES = (100, 1000, 10**4, 10**5, 10**6, 10**7)
 LARGEST_MICRO = 10**6
@@ -46,35 +43,6 @@ def _check_baselines() -> None:
             ours, theirs = stprun.simulate(config)[f"{level}/E/A_mean"], baselines.numpy_rate(config, level)
             if abs(ours / theirs - 1) > 0.05:
                 raise SystemExit(f"error: {name} at {level} fires at {ours:.3f} Hz, and in NumPy at {theirs:.3f} Hz")
-
-
-def _against_bare_loops() -> None:
-    count, steps = 1000, 100_000
-    common = {"populations.E.size": count, "duration": f"{steps * DT} s"}
-    long_history = common | {"populations.E.history": f"{count * DT} s", "populations.E.merge_cohorts": False}
-    adapting = long_history | {"populations.E.adaptation": [{"jump": "0.5 mV", "tau": "100 ms"}]}
-    runs = {
-        "a GIF neuron": ("micro", common, baselines.bare_neurons, 2),
-        "a cohort": ("mf2", long_history, baselines.bare_cohorts, 3),
-        "a cohort with adaptation": ("mf2", adapting, baselines.bare_cohorts, None),
-        "a cohort at `mf2_age`": ("mf2_age", long_history, baselines.bare_cohorts, None),
-    }
-    bare = baselines.Bare(table=filled(np.ones((4, count))), count=count, steps=steps)
-    cases = {loop: partial(call, loop, bare, bare) for _, _, loop, _ in runs.values()}
-    for title, (level, changes, _, _) in runs.items():
-        cases[title] = partial(stprun.simulate, example("gif_network", changes | {"levels": [level]}), jobs=1)
-    ns = {key: seconds / (count * steps) * 1e9 for key, seconds in in_turns(cases).items()}
-    rows = [
-        [
-            title,
-            f"{ns[title]:.2f}",
-            f"{ns[loop]:.2f}",
-            f"{ns[title] / ns[loop]:.2f}",
-            verdict(ns[title], aim, " ns") if aim else "",
-        ]
-        for title, (_, _, loop, aim) in runs.items()
-    ]
-    print_table(["one of 1000", "`simulate`, ns", "bare loop, ns", "ratio", "target"], rows)
 
 
 def _plot(costs: Costs, path: str) -> None:
@@ -116,16 +84,11 @@ def main(plot: str | None = None) -> None:
     def ours(model: str, level: str, size: int) -> float:
         return costs[f"`{model}`", level, "stprun", size]
 
-    ratios = [("`mf2_age` over `mf2`, N = 1000", ours("gif", "mf2_age", 1000) / ours("gif", "mf2", 1000), 2)]
+    ratios = [("`mf2_age` over `mf2`, N = 1000", ours("gif", "mf2_age", 1000) / ours("gif", "mf2", 1000))]
     for model in ("poisson_rate", "gif"):
-        ratios.append(
-            (f"`{model}` at `mf2`, N = 10⁷ over 100", ours(model, "mf2", 10**7) / ours(model, "mf2", 100), 1.5)
-        )
+        ratios.append((f"`{model}` at `mf2`, N = 10⁷ over 100", ours(model, "mf2", 10**7) / ours(model, "mf2", 100)))
         growth = ours(model, "micro", 10**6) / ours(model, "micro", 1000) / 1000
-        ratios.append((f"`{model}` at `micro`, per neuron, N = 10⁶ over 1000", growth, 1))
-    print_table(
-        ["ratio of costs", "measured", "target"], [[title, f"{x:.2f}", verdict(x, aim)] for title, x, aim in ratios]
-    )
-    _against_bare_loops()
+        ratios.append((f"`{model}` at `micro`, per neuron, N = 10⁶ over 1000", growth))
+    print_table(["ratio of costs", "measured"], [[title, f"{x:.2f}"] for title, x in ratios])
     if plot:
         _plot(costs, plot)

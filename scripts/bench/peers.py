@@ -5,18 +5,15 @@ machine hits them alike. A ratio is given only where the rates agree. Costs leav
 """
 
 import argparse
-import os
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
 import stprun
-from scripts.bench.timing import print_table
+from scripts.bench.timing import one_core, print_table
 from scripts.peers import launch
 from scripts.peers.estimates import Estimate, mean_of, result_rates
 from scripts.peers.networks import microcircuit, network
@@ -127,20 +124,6 @@ def named(name: str) -> list[Row]:
     if found := [row for key, row in ROWS.items() if set(name.split("/")) <= set(key.split("/"))]:
         return found
     raise argparse.ArgumentTypeError(f"no row is called {name}; there are {', '.join(ROWS | USUAL)}")
-
-
-@contextmanager
-def one_core() -> Iterator[None]:
-    """The peers' processes inherit the pinning. macOS has none, and runs them unpinned on one thread."""
-    if not hasattr(os, "sched_setaffinity"):
-        yield
-        return
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {max(cores)})
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, cores)
 
 
 def measure(rows: list[Row], repeats: int, share: float, scale: float) -> Timings:

@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import median
 
 import stprun
-from scripts.bench.timing import command, example, in_turns, print_table, verdict
+from scripts.bench.timing import command, example, in_turns, print_table
 
 Rows = Iterator[list[str]]
 
@@ -23,9 +23,9 @@ def _start_up(folder: Path) -> Rows:
     first, _ = _run(folder, "simulate", short, env=env)
     cached, megabytes = map(median, zip(*(_run(folder, "simulate", short, env=env) for _ in range(5)), strict=True))
     helping = median(command("--help")[0] for _ in range(5))
-    yield ["the first run, which compiles", f"{first:.1f} s", verdict(first, 30, " s")]
-    yield ["a cached short run", f"{cached:.2f} s, {megabytes:.0f} MB", verdict(cached, 1.5, " s")]
-    yield ["`--help`", f"{helping:.2f} s", verdict(helping, 0.3, " s")]
+    yield ["the first run, which compiles", f"{first:.1f} s"]
+    yield ["a cached short run", f"{cached:.2f} s, {megabytes:.0f} MB"]
+    yield ["`--help`", f"{helping:.2f} s"]
 
 
 def _threads() -> Rows:
@@ -34,7 +34,7 @@ def _threads() -> Rows:
     for title, work in (("trials", partial(stprun.simulate, base)), ("sweep points", partial(stprun.sweep, grid))):
         seconds = in_turns({jobs: partial(work, jobs=jobs) for jobs in (1, 2)})
         gain = seconds[1] / seconds[2]
-        yield [f"two threads against one, over {title}", f"{gain:.2f} times as fast", verdict(gain, 1.7, at_least=True)]
+        yield [f"two threads against one, over {title}", f"{gain:.2f} times as fast"]
 
 
 def _duration(folder: Path) -> Rows:
@@ -48,15 +48,15 @@ def _duration(folder: Path) -> Rows:
         measured = (
             f"{seconds[10_000] / seconds[1000]:.1f} times the time; {memory[1]:.0f} MB against {memory[0]:.0f} MB"
         )
-        yield [f"10,000 s against 1000 s, traces {'on' if traces else 'off'}", measured, "10 times; the same"]
+        yield [f"10,000 s against 1000 s, traces {'on' if traces else 'off'}", measured]
 
 
 def _synapses(folder: Path) -> Rows:
     changes = {"levels": ["micro"], "populations.E.size": 10**5, "duration": "1 s"}
     runs = [_run(folder, "simulate", example("gif_network", changes | {"connections.EE.p": p})) for p in (0.001, 0.01)]
     each = (runs[1][1] - runs[0][1]) * 1e6 / 9e7
-    yield ["10⁸ synapses, wired and run for 1 s", f"{runs[1][0]:.1f} s, {runs[1][1]:.0f} MB", ""]
-    yield ["memory for a further synapse", f"{each:.2f} bytes", "about 4"]
+    yield ["10⁸ synapses, wired and run for 1 s", f"{runs[1][0]:.1f} s, {runs[1][1]:.0f} MB"]
+    yield ["memory for a further synapse", f"{each:.2f} bytes"]
 
 
 def _sweep(folder: Path) -> Rows:
@@ -69,11 +69,11 @@ def _sweep(folder: Path) -> Rows:
             runs.append(_run(folder, "sweep", example("population_spikes", changes)))
         each = (runs[1][0] - runs[0][0]) / 9000 * 1e3
         measured = f"{each:.2f} ms a point; {runs[1][1]:.0f} MB against {runs[0][1]:.0f} MB for 1000"
-        yield [f"a sweep of 10,000 short points, at {', '.join(levels)}", measured, verdict(each, 2, " ms")]
+        yield [f"a sweep of 10,000 short points, at {', '.join(levels)}", measured]
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         rows = [*_start_up(folder), *_threads(), *_duration(folder), *_synapses(folder), *_sweep(folder)]
-    print_table(["what", "measured", "target"], rows)
+    print_table(["what", "measured"], rows)

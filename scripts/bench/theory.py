@@ -11,7 +11,7 @@ from functools import partial
 from statistics import median
 
 import stprun
-from scripts.bench.timing import verdict
+from scripts.bench.timing import print_table
 from stprun import examples
 from stprun.config.load import Config
 from stprun.runner.analyze import Request
@@ -59,25 +59,21 @@ def main() -> None:
         {"populations.ring.mu": "-2 mV"} | {f"connections.lateral.{k}": v for k, v in lateral.items()}
     )
     cases = [
-        ("`analyze`, Fig. 6", partial(analyze, _example("population_spikes")), 1),
-        ("`analyze`, Fig. 7", partial(analyze, _example("up_down_states")), 1),
-        ("`analyze`, Fig. 8", partial(analyze, _example("gif_network")), 1),
-        ("`analyze`, branches of Fig. 6", partial(analyze, _example("bifurcation_population_spikes"), True), None),
-        ("`analyze`, branches of Fig. 7", partial(analyze, _example("bifurcation_up_down"), True), None),
-        ("`analyze`, a ring of 100", partial(analyze, ring), None),
-        ("`analyze`, the same from a start", partial(analyze, ring, start={"ring": 0.1}), 30),
-        ("`linear`, the same", linear(ring), 30),
-        ("`analyze` from a start, with delays and facilitation", partial(analyze, largest, start={"ring": 0.1}), 30),
-        ("`linear`, that ring", linear(largest), 30),
-        ("`analyze`, the microcircuit", partial(analyze, _example("microcircuit")), None),
-        ("`exact`, the 338 points of Fig. 4, one job", grid("exact"), 10),
-        ("`linear`, the same", grid("linear"), None),
+        ("`analyze`, Fig. 6", partial(analyze, _example("population_spikes"))),
+        ("`analyze`, Fig. 7", partial(analyze, _example("up_down_states"))),
+        ("`analyze`, Fig. 8", partial(analyze, _example("gif_network"))),
+        ("`analyze`, branches of Fig. 6", partial(analyze, _example("bifurcation_population_spikes"), True)),
+        ("`analyze`, branches of Fig. 7", partial(analyze, _example("bifurcation_up_down"), True)),
+        ("`analyze`, a ring of 100", partial(analyze, ring)),
+        ("`analyze`, the same from a start", partial(analyze, ring, start={"ring": 0.1})),
+        ("`linear`, the same", linear(ring)),
+        ("`analyze` from a start, with delays and facilitation", partial(analyze, largest, start={"ring": 0.1})),
+        ("`linear`, that ring", linear(largest)),
+        ("`analyze`, the microcircuit", partial(analyze, _example("microcircuit"))),
+        ("`exact`, the 338 points of Fig. 4, one job", grid("exact")),
+        ("`linear`, the same", grid("linear")),
     ]
-    print("| task | time | target |\n|---|---:|---|")
-    for title, work, target in cases:
-        seconds = _seconds(work)
-        goal = "" if target is None else verdict(seconds, target, " s")
-        print(f"| {title} | {seconds:.2f} s | {goal} |", flush=True)
+    print_table(["task", "time"], ([title, f"{_seconds(work):.2f} s"] for title, work in cases))
 
 
 if __name__ == "__main__":

@@ -69,7 +69,3 @@ def print_table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
     for cells in (header, ["---"] * len(header), *rows):
         print(f"| {' | '.join(cells)} |")
     print(flush=True)
-
-
-def verdict(value: float, target: float, unit: str = "", at_least: bool = False) -> str:
-    return f"{target:g}{unit}, {'met' if (value >= target if at_least else value <= target) else 'missed'}"
