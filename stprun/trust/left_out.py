@@ -14,6 +14,7 @@ from stprun.trust.causes import RESOLVED, SPIKING, Cause, Doubt, percent
 from stprun.trust.population import RANKS, WEIGHTS, Population
 from stprun.trust.working import Working
 
+_SHORT = 1.2  # the stationary rates feel private noise so much too little
 _MEAN = "this spread counts by its mean"
 _QUANTILES = (np.arange(32)[:, None] + 0.5) / 32
 _LEAST_QUANTAL = 0.15  # of the spread of y
@@ -33,7 +34,7 @@ def wiring_key(working: Working, path: KeyPath, lasting: bool = False) -> KeyPat
 
 def _damping(own: Population, variance: Any) -> dict[int, Values]:
     """Neurons that differ by this variance take less part in the fluctuations that they would share."""
-    felt = np.minimum(own.model.softness, 1e3) ** 2 + own.noise
+    felt = np.minimum(own.model.softness, 1e3) ** 2 + own.noise + 0.5 * own.gauge("sway")
     return {own.index: -0.5 * variance / (felt + variance + 1e-100) * np.log(own.synchrony)}
 
 
@@ -48,7 +49,7 @@ def private_noise(own: Population) -> Iterator[Cause]:
             wiring_key(working, largest(parts)),
             "the private noise that this gives each neuron is left out",
             RESOLVED,
-            rates={own.index: own.with_noise(variance / (1.0 - np.minimum(skew, 0.3)))},  # as `cohorts._widen`
+            rates={own.index: own.with_noise(_SHORT * variance / (1.0 - np.minimum(skew, 0.3)))},  # as `cohorts._widen`
             spreads=_damping(own, variance),
         )
 

@@ -40,9 +40,10 @@ def bursts(own: Population) -> Iterator[Cause]:
 def clockwork(own: Population) -> Iterator[Cause]:
     """The correction of the count takes intervals as independent. Strong adaptation makes each make up for the last."""
     (jumps, taus), regularity, quick = own.adaptation, own.gauge("regularity"), own.gauge("quick_variance")
-    strong = own.rate * (jumps * taus).sum(axis=0) > 5.0 * own.own_width
-    ringing = strong & (regularity > 4.0) & (quick > 1.2) & (own.locking < 0.75)
-    if (found := ringing | ((regularity > 18.0) & (own.locking < 1.0) & own.working.level.noisy)).any():
+    strong = own.rate * (jumps * taus).sum(axis=0) > 10.0 * own.own_width
+    unforced = (own.locking < 0.75) & (quick < 30.0)  # else the network sets the rhythm, and the level follows that
+    ringing = strong & (regularity > 4.0) & (quick > 1.5)
+    if (found := unforced & (ringing | ((regularity > 18.0) & own.working.level.noisy))).any():
         yield Cause(
             (*own.path, "adaptation") if ringing.any() else own.path,
             "neurons that fire like clocks don't drift out of step as they should",
@@ -53,8 +54,8 @@ def clockwork(own: Population) -> Iterator[Cause]:
 
 
 def saturation(own: Population) -> Iterator[Cause]:
-    """Near the highest rate an interval is a few steps, and each neuron's own spikes are much of its input."""
-    if (found := own.rate * own.model.t_ref > 0.28).any() and own.working.network.into(own.index):
+    """Near the highest rate nearly all neurons are refractory, and the few others decide how the input sways."""
+    if (found := (own.rate * own.model.t_ref > 0.28) & (own.locking > 1.0)).any():
         what = "neurons that are refractory for much of the time are followed poorly"
         yield Cause((*own.path, "t_ref"), what, SPIKING, {own.index: 0.15 * own.rate * found}, has_sign=False)
 

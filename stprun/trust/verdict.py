@@ -14,7 +14,7 @@ from stprun.trust.working import Working
 Check = Callable[[Population], Iterator[Cause]]
 
 # The estimates that are worth a warning. Errors matter from 5 %, but many networks are just inside that.
-RATE_LIMIT, SPREAD_LIMIT = 0.06, 0.25
+RATE_LIMIT, SPREAD_LIMIT = 0.055, 0.25
 _UNSIGNED = 1.5  # how many times its usual size an effect without a sign is taken to reach
 _WANDERING = 0.3  # the share by which an effect may be larger, for each unit of `Population.wandering`
 _NAMED = 0.4  # of the largest cause, from which another one is named too
