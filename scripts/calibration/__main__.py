@@ -46,9 +46,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         cases = cases_of(options.seed, options.keep or Path(scratch))
 
-    print(
-        "| level | networks | runs | median error of the rate | off | of those, unwarned | accurate | of those, warned |"
-    )
+    print("| level | networks | runs | median error of rate | off | of those, unwarned | accurate | of those, warned |")
     print("|---" * 8 + "|")
     for level in runs.LEVELS:
         own = [case for case in cases if case.level == level]
@@ -62,10 +60,8 @@ def main() -> int:
     if options.draw:
         style.save(picture.draw(cases), PICTURE)
     if not passed:
-        print(
-            f"error: over {MOST_MISSED:.0%} of the runs lack a warning, or over {MOST_NEEDLESS:.0%} of the accurate ones have one",
-            file=sys.stderr,
-        )
+        limits = f"{MOST_MISSED:.0%} of the runs may lack a warning, and {MOST_NEEDLESS:.0%} of the accurate have one"
+        print(f"error: the last row is past the limits: {limits}", file=sys.stderr)
     return 0 if passed else 1
 
 

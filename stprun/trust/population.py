@@ -68,7 +68,7 @@ class Population:
         is close to losing its state, and so magnifies errors more than its slopes say.
         """
         slow = self.gauge("slow_variance")
-        is_slow = self.fires & (slow > 0.8 * self.gauge("quick_variance"))
+        is_slow = self.working.is_steady & self.fires & (slow > 0.8 * self.gauge("quick_variance"))
         return np.log((slow / self.intervals.cv).clip(1.0, 1e3)) * is_slow
 
     @cached_property

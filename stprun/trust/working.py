@@ -18,7 +18,8 @@ from stprun.network import Connection, Network, Values, Variable
 from stprun.theory.balance import spans_of
 from stprun.trust.population import Population
 
-_LEAST_DAMPING = 0.2  # no mode of the network counts as closer than this to running away
+# Of any loop. The mean of a run that is driven from state to state is none that it stays at, and may seem unstable.
+_MOST_GAIN, _MOST_GAIN_UNDER_STIMULI = 0.8, 0.3
 _MOST_FOR_MODES = 300  # members; each of more counts as if all changed alike
 
 
@@ -84,10 +85,11 @@ class Working:
                 passed = (self.sent(link, 1.01 * rate) - self.sent(link)) / (0.01 * rate)
                 gain = (target.slope * target.model.tau_m)[:, None] * projection.coupling * passed
                 gains[self.spans[target.index], self.spans[link.source]] += np.nan_to_num(gain)
+        most = _MOST_GAIN if self.is_steady else _MOST_GAIN_UNDER_STIMULI
         if len(gains) <= _MOST_FOR_MODES:
-            gains *= (1.0 - _LEAST_DAMPING) / max(np.linalg.eigvals(gains).real.max(), 1.0 - _LEAST_DAMPING)
+            gains *= most / max(np.linalg.eigvals(gains).real.max(), most)
             return np.linalg.inv(np.eye(len(gains)) - gains)
-        return np.diag(1.0 / np.maximum(1.0 - gains.sum(axis=1), _LEAST_DAMPING))
+        return np.diag(1.0 / (1.0 - np.minimum(gains.sum(axis=1), most)))
 
     def settled(self, rates: Mapping[int, Values], releases: Mapping[str, Values], has_sign: bool) -> Values:
         """What the network makes of changes to some rates and some connections' y, along the members of all."""
