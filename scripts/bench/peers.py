@@ -8,6 +8,7 @@ import argparse
 import sys
 import tempfile
 import time
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -181,6 +182,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.repeats < 1 or not 0.001 <= options.scale <= 1:
         parser.error("--repeats must be at least 1, and --scale from 0.001 to 1")
+    warnings.simplefilter("ignore", stprun.StprunWarning)  # about the levels' errors, which the rates show here
     rows = list(dict.fromkeys(row for found in options.rows or [ROWS.values()] for row in found))
     try:
         timings = measure(rows, *((1, 0.5) if options.quick else (options.repeats, 1.0)), options.scale)
