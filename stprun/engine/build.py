@@ -213,10 +213,8 @@ class Builder:
         sent: dict[str, Sent] = {}
         for index, own in enumerate(self.populations):
             if leaving := [each for each in self.network.synapses if each.source == index]:
-                models, together = (
-                    {each.name: own.by_column(each.stp) for each in leaving},
-                    [each.name for each in leaving if each.joint],
-                )
+                models = {each.name: own.by_column(each.stp) for each in leaving}
+                together = [each.name for each in leaving if each.joint]
                 sent |= synapses.as_populations(
                     own.site, models, together, self.level.resolved and own.model.knows_who_fires
                 )

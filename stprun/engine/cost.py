@@ -57,10 +57,8 @@ def estimate(network: Network, level: Level, timing: Timing) -> Estimate:
         cost = group.model.cost(level, dt, separate or network.has_private_noise(index, level))
         columns.append(classed * len(group.size))
         found.add((*path, cost.key), cost.way_out, classed * cost.bytes + 500 * columns[-1])
-        found.shared_step, found.own_step = (
-            found.shared_step + 30,
-            found.own_step + classed * cost.nanoseconds + 4 * (columns[-1] - 1),
-        )
+        found.shared_step += 30
+        found.own_step += classed * cost.nanoseconds + 4 * (columns[-1] - 1)
         if separate:
             depths = dict.fromkeys(range(len(network.filters[index].tau_s)), 0)
             for link, arriving in network.into(index):

@@ -14,10 +14,8 @@ from stprun.models.ports import DOWN, UP, Cells, Clock, Noise
 from stprun.models.site import Phase, Site
 from stprun.network import Values
 
-VARIANCE, THIRD = (
-    0,
-    2,
-)  # lines of `Scatter.arriving`, each for jumps UP and DOWN; the third cumulants are taken positive
+# Lines of `Scatter.arriving`, each for jumps UP and DOWN. The third cumulants are taken positive.
+VARIANCE, THIRD = 0, 2
 
 
 class Channel(Row):
@@ -121,14 +119,10 @@ def receive_noise(row: Scatters, clock: Clock) -> None:
         for index in range(len(row.channels)):
             own, square = row.channels[index], landed * landed
             memory, arriving = own.memory[c], own.arriving
-            up, down = (
-                at_least(arriving[VARIANCE + UP, c], 0.0) * square,
-                at_least(arriving[VARIANCE + DOWN, c], 0.0) * square,
-            )
-            up_third, down_third = (
-                arriving[THIRD + UP, c] * square * landed,
-                arriving[THIRD + DOWN, c] * square * landed,
-            )
+            up = at_least(arriving[VARIANCE + UP, c], 0.0) * square
+            down = at_least(arriving[VARIANCE + DOWN, c], 0.0) * square
+            up_third = arriving[THIRD + UP, c] * square * landed
+            down_third = arriving[THIRD + DOWN, c] * square * landed
             for line in range(4):
                 arriving[line, c] = 0.0
             II, III = current_step(own.current[c], own.third[c], up + down, up_third - down_third, memory)

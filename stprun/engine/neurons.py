@@ -111,11 +111,8 @@ def _arriving(row: Private, block: int, clock: Clock) -> Floats:
 def draw_white(row: Private, clock: Clock) -> None:
     first_block, end_block = own_blocks(row.neurons, clock)
     for block in range(first_block, end_block):
-        arriving, width, sd = (
-            _arriving(row, block, clock),
-            row.neurons.width[block],
-            row.size[row.neurons.column[block]],
-        )
+        arriving, width = _arriving(row, block, clock), row.neurons.width[block]
+        sd = row.size[row.neurons.column[block]]
         words = sampling.take(row.streams, span(LANES * block))
         for first in range(0, width, 2 * LANES):
             one, words = sampling.draw(words)

@@ -98,12 +98,8 @@ def multiply(row: Matrix, clock: Clock) -> None:
             active[count] = column
             count += sent[column] != 0.0
         for k in range(0, count - 3, 4):
-            one, two, three, four = (
-                weights[active[k]],
-                weights[active[k + 1]],
-                weights[active[k + 2]],
-                weights[active[k + 3]],
-            )
+            one, two = weights[active[k]], weights[active[k + 1]]
+            three, four = weights[active[k + 2]], weights[active[k + 3]]
             y1, y2, y3, y4 = sent[active[k]], sent[active[k + 1]], sent[active[k + 2]], sent[active[k + 3]]
             for c in spans(row.targets):
                 into[c] = into[c] + y1 * one[c] + y2 * two[c] + y3 * three[c] + y4 * four[c]
@@ -156,11 +152,8 @@ def powers(site: Site, released: Floats, squared: Floats, sites: Any, window: An
 def raise_powers(row: Powers, clock: Clock) -> None:
     cells, pace = row.cells, row.pace
     for c in spans(len(row.unsure)):
-        released, squared, per_neuron = (
-            row.released[c],
-            at_least(row.squared[c], 0.0),
-            cells.share[c] * (1.0 / clock.dt),
-        )
+        released, squared = row.released[c], at_least(row.squared[c], 0.0)
+        per_neuron = cells.share[c] * (1.0 / clock.dt)
         rate = cells.count[c] * per_neuron
         row.rate[c] += pace * (rate - row.rate[c])
         row.regular_rate[c] += pace * (rate * at_most(cells.regularity[c], 30.0) - row.regular_rate[c])

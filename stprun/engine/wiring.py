@@ -120,10 +120,8 @@ def draw(network: Network, link: Connection, fixed: Fixed, report: Report) -> Dr
         arrived[-1] = 1.0
         starts = _sort_by_delay(starts, targets, sizes, arrived, streams, report)
     member_at = np.repeat(np.arange(len(target_sizes)), room_for(target_sizes))
-    member_at, generator = (
-        np.append(member_at, np.zeros(stride_of(target_sizes), int)),
-        fixed.generator(link.name, "weights"),
-    )
+    member_at = np.append(member_at, np.zeros(stride_of(target_sizes), int))
+    generator = fixed.generator(link.name, "weights")
     weights = _weights(projection, in_degree, targets, borders, member_at, generator, report)
     return Drawn(steps.start, len(steps), starts, targets, *weights)
 

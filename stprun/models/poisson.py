@@ -38,10 +38,8 @@ class Poisson(Model):
             yield ("rate",), "constant_activity needs a whole count in each step, which noise doesn't give; drop one"
 
         def faults(rates: Any) -> dict[str, Any]:
-            spikes, most = (
-                np.array(self.size) * rates * dt,
-                1 + 1e-12 if self.constant_activity else MAX_SPIKES_PER_STEP,
-            )
+            spikes = np.array(self.size) * rates * dt
+            most = 1 + 1e-12 if self.constant_activity else MAX_SPIKES_PER_STEP
             broken = self.constant_activity & (np.abs(spikes - np.rint(spikes)) > 1e-9 * np.maximum(spikes, 1))
             return {
                 "which is too high for the time step; lower the rate or dt": rates * dt > most,

@@ -123,10 +123,8 @@ class Recorded(Model):
 def play(player: Player, clock: Clock) -> None:
     spikes, count = player.spikes, 0
     while player.times[player.played + count] < clock.step + 1:
-        spikes.neurons[count], spikes.times[count] = (
-            player.units[player.played + count],
-            player.times[player.played + count],
-        )
+        spikes.neurons[count] = player.units[player.played + count]
+        spikes.times[count] = player.times[player.played + count]
         count += 1
     player.played, spikes.total = player.played + count, count
     emit(spikes.cells, spikes.first, count, count)

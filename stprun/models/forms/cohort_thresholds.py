@@ -53,12 +53,8 @@ def relax_inherited(pop: Cohorts) -> None:
     table, first, end, shift = pop.table, first_place(pop), pop.end, pop.shift
     threshold, variance = table[THRESHOLD], table[SPREAD]
     for i in range(len(pop.decays)):
-        theta, link, square, decay = (
-            table[pop.first_inherited + i],
-            pop.links[i],
-            table[_products(pop, i, i)],
-            pop.decays[i],
-        )
+        theta, link, square = table[pop.first_inherited + i], pop.links[i], table[_products(pop, i, i)]
+        decay = pop.decays[i]
         for c in spans(first, end):
             theta[c] = mean = theta[c] * decay
             square[c] = raw = square[c] * (decay * decay)
@@ -70,11 +66,8 @@ def relax_inherited(pop: Cohorts) -> None:
             for c in spans(first, end):
                 product[c] = raw = product[c] * both
                 shared = raw - theta[c] * other[c]
-                link[c], other_link[c], variance[c] = (
-                    link[c] + shared,
-                    other_link[c] + shared,
-                    variance[c] + 2.0 * shared,
-                )
+                link[c], other_link[c] = link[c] + shared, other_link[c] + shared
+                variance[c] = variance[c] + 2.0 * shared
     for c in spans(first, end):
         if which(variance[c] > pop.widest):  # the tail of so wide a Gaussian would set off bursts that the neurons lack
             ratio = pop.widest / at_least(variance[c], pop.widest)
@@ -93,11 +86,8 @@ def pass_on(pop: Cohorts, everyone: float, spikes: float) -> None:
     each = 1.0 / spikes if spikes > 1e-290 else 0.0
     for i in range(terms):
         for j in range(i + 1):
-            one, other, product = (
-                table[pop.first_inherited + i],
-                table[pop.first_inherited + j],
-                table[_products(pop, i, j)],
-            )
+            one, other = table[pop.first_inherited + i], table[pop.first_inherited + j]
+            product = table[_products(pop, i, j)]
             link, other_link, of_firing = pop.links[i], pop.links[j], spread(0.0)
             for c in spans(first, end):
                 up, other_up = tilt[c] * delta_u * link[c], tilt[c] * delta_u * other_link[c]

@@ -214,10 +214,8 @@ def _carry(pop: Cohorts, everyone: float, spikes: float) -> None:
         for c in spans(first_place(pop), pop.end):
             values[c] = value = values[c] * decay
             of_all, of_firing = of_all + weight[c] * value, of_firing + firing[c] * value
-        carried.everyone[quantity, column], carried.firing[quantity, column] = (
-            total(of_all) * share,
-            total(of_firing) * each,
-        )
+        carried.everyone[quantity, column] = total(of_all) * share
+        carried.firing[quantity, column] = total(of_firing) * each
 
 
 def step_cohorts(pop: Cohorts, clock: Clock) -> None:

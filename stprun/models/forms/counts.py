@@ -64,10 +64,8 @@ def add_picks(site: Site, distinct: bool = False) -> None:
     streams = site.streams("pick")
     for lane in range(len(site.lanes)):
         size = int(site.sizes(lane).sum())
-        spikes, order = (
-            site.new_spikes(lane, size if distinct else most_spikes(size)),
-            np.arange(size * distinct, dtype=np.int32),
-        )
+        spikes = site.new_spikes(lane, size if distinct else most_spikes(size))
+        order = np.arange(size * distinct, dtype=np.int32)
         site.program.add(Phase.FIRE, pick, Picks(spikes=spikes, streams=streams, order=order))
 
 

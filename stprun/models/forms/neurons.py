@@ -55,11 +55,8 @@ def rises(neurons: Neurons, block: int, clock: Clock) -> Floats:
     for index in range(len(neurons.queues)):
         queue, begun = neurons.queues[index], index + len(neurons.offsets) > 0
         arriving = tail(queue.slots[clock.step % len(queue.slots)], start)
-        from_current, from_arriving, decay = (
-            queue.from_current[column],
-            queue.from_arriving[column],
-            queue.decay[column],
-        )
+        from_current, from_arriving = queue.from_current[column], queue.from_arriving[column]
+        decay = queue.decay[column]
         if len(queue.current):
             current = tail(queue.current, start)
             for c in spans(width):

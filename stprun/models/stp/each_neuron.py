@@ -92,11 +92,8 @@ def _synapse_at(own: EachNeuron, c: int, neuron: int, time: float, on_grid: bool
     synapse = tail(own.state, 3 * neuron)
     elapsed = time - synapse[2]
     if on_grid and elapsed < DIGIT * DIGIT:
-        fades, low, high = (
-            own.fades[own.fades_of[c]],
-            2 * (int(elapsed) & (DIGIT - 1)),
-            2 * (DIGIT + (int(elapsed) >> DIGIT_BITS)),
-        )
+        fades, low = own.fades[own.fades_of[c]], 2 * (int(elapsed) & (DIGIT - 1))
+        high = 2 * (DIGIT + (int(elapsed) >> DIGIT_BITS))
         fade_f, fade_d = fades[low] * fades[high], fades[low + 1] * fades[high + 1]
     else:
         fade_f, fade_d = stp.fade(elapsed, own.taus[0, c]), stp.fade(elapsed, own.taus[1, c])
@@ -149,11 +146,8 @@ def release(own: EachNeuron, clock: Clock) -> None:
                 own.amounts[spike] = amount
 
         first, share = first + count, cells.share[c]
-        moments[0, c], moments[1, c], moments[4, c] = (
-            a_faded + jump_a * share,
-            b_faded + jump_b * share,
-            ab_faded + jump_ab * share,
-        )
+        moments[0, c], moments[1, c] = a_faded + jump_a * share, b_faded + jump_b * share
+        moments[4, c] = ab_faded + jump_ab * share
         note(synapses, c, released, 0.5 * (a + moments[0, c]), 0.5 * (b + moments[1, c]), 0.5 * (ab + moments[4, c]))
     if len(own.kept.neurons):
         _sample_kept(own, end, on_grid)

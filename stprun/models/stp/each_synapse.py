@@ -99,10 +99,8 @@ def _new(site: Site, index: int, name: str, model: Stp, synapses: Synapses, wiri
             x[piece] = generator.binomial(int(model.sites[member]), x[piece]) / model.sites[member]
 
     both = [each[:-LANES] for each in (own.rate_f, own.rate_d)]
-    slowest, fastest = (
-        min(map(np.min, both)),
-        sum(np.max(each, where=each < 0.5 * _INSTANT, initial=0) for each in both),
-    )
+    slowest = min(map(np.min, both))
+    fastest = sum(np.max(each, where=each < 0.5 * _INSTANT, initial=0) for each in both)
     rungs = np.arange(_rung(0.99 * slowest), _rung(1.01 * max(slowest, fastest)) + np.uint64(2), dtype=np.uint64)
     fades = zeros(len(rungs))
     fades[: len(rungs)] = np.exp(-from_bits(rungs << _RUNG_BITS))

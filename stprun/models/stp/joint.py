@@ -108,14 +108,8 @@ def advance_mixed(joint: Joint, clock: Clock) -> None:
         pair = joint.pairs[index]
         one, other, cells = pair.one.synapses, pair.other.synapses, pair.one.synapses.cells
         for c in spans(cells.columns):
-            m, U, U0, m2, U2, U02 = (
-                moments_in(one.moments, c),
-                one.U[c],
-                one.U0[c],
-                moments_in(other.moments, c),
-                other.U[c],
-                other.U0[c],
-            )
+            m, U, U0 = moments_in(one.moments, c), one.U[c], one.U0[c]
+            m2, U2, U02 = moments_in(other.moments, c), other.U[c], other.U0[c]
             mean = stp.mixed_jump(_mixed(pair, c), m, U, U0, m2, U2, U02)
             noise = stp.mixed_noise_jump(m, U, U0, _eps(pair.one, c), m2, U2, U02, _eps(pair.other, c))
             load, root_load = cells.count[c] * cells.share[c], sqrt(cells.count_variance[c]) * cells.share[c]
