@@ -20,6 +20,7 @@ from stprun.compiled.rows import Indices, Streams, filled
 _U1, _U3, _U11, _U12, _U24, _U40 = (np.uint64(bits) for bits in (1, 3, 11, 12, 24, 40))
 _ONE = bits_of(1.0)
 _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(256)])
+_INVERSES = 1.0 / np.arange(256.0).clip(1.0)
 _SMALL_MEAN = 10.0  # below it inversion is quickest, and the rejection methods are not valid
 _SMALL_MEANS = 16.0  # the same where they are inverted side by side
 
@@ -126,7 +127,7 @@ def _poisson_from(left: float, mean: float) -> float:
     while left >= mass > 1e-20:
         left -= mass
         k += 1.0
-        mass *= mean / k
+        mass *= mean * _INVERSES[int(k)]
     return k
 
 

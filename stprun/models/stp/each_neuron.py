@@ -8,7 +8,7 @@ import numpy as np
 
 from stprun.compiled.jit import kernel, routine
 from stprun.compiled.processor import prefetch
-from stprun.compiled.rows import Floats, Integers, Row, Table, filled, tail, zeros
+from stprun.compiled.rows import Choice, Floats, Integers, Row, Table, filled, tail, zeros
 from stprun.equations import stp
 from stprun.equations.neurons import over
 from stprun.models.ports import Clock, Spikes
@@ -37,6 +37,7 @@ class EachNeuron(Row):
 
     synapses: Synapses
     spikes: Spikes
+    on_grid: Choice  # whether the spikes are
     taus: Table  # tau_f and tau_d in steps, by column
     fades: Table  # a line for each pair of them
     fades_of: Integers  # by column
@@ -76,6 +77,7 @@ def build(site: Site, model: Stp, synapses: Synapses, wired: bool) -> tuple[list
         row = EachNeuron(
             synapses=synapses,
             spikes=spikes,
+            on_grid=not spikes.exact,
             taus=taus,
             fades=fades,
             fades_of=fades_of,
@@ -88,12 +90,11 @@ def build(site: Site, model: Stp, synapses: Synapses, wired: bool) -> tuple[list
 
 
 @kernel
-def _synapse_at(own: EachNeuron, c: int, neuron: int, time: float, on_grid: bool) -> tuple[float, float]:
+def _synapse_at(own: EachNeuron, c: int, fades: Floats, neuron: int, time: float) -> tuple[float, float]:
     synapse = tail(own.state, 3 * neuron)
     elapsed = time - synapse[2]
-    if on_grid and elapsed < DIGIT * DIGIT:
-        fades, low = own.fades[own.fades_of[c]], 2 * (int(elapsed) & (DIGIT - 1))
-        high = 2 * (DIGIT + (int(elapsed) >> DIGIT_BITS))
+    if own.on_grid and elapsed < DIGIT * DIGIT:
+        low, high = 2 * (int(elapsed) & (DIGIT - 1)), 2 * (DIGIT + (int(elapsed) >> DIGIT_BITS))
         fade_f, fade_d = fades[low] * fades[high], fades[low + 1] * fades[high + 1]
     else:
         fade_f, fade_d = stp.fade(elapsed, own.taus[0, c]), stp.fade(elapsed, own.taus[1, c])
@@ -101,10 +102,11 @@ def _synapse_at(own: EachNeuron, c: int, neuron: int, time: float, on_grid: bool
 
 
 @routine
-def _sample_kept(own: EachNeuron, time: float, on_grid: bool) -> None:
+def _sample_kept(own: EachNeuron, time: float) -> None:
     kept = own.kept
     for index in range(len(kept.neurons)):
-        u, x = _synapse_at(own, kept.columns[index], kept.neurons[index], time, on_grid)
+        c = kept.columns[index]
+        u, x = _synapse_at(own, c, own.fades[own.fades_of[c]], kept.neurons[index], time)
         kept.u[index], kept.x[index] = kept.u[index] + 0.5 * u, kept.x[index] + 0.5 * x
 
 
@@ -112,10 +114,10 @@ def release(own: EachNeuron, clock: Clock) -> None:
     """The means are sampled twice: before and after spikes that lie on the grid, and at the start and the end of the
     step for spikes with exact times.
     """
-    synapses, spikes, cells, on_grid = own.synapses, own.spikes, own.spikes.cells, not own.spikes.exact
+    synapses, spikes, cells, on_grid = own.synapses, own.spikes, own.spikes.cells, own.on_grid == 1
     moments, end, first, last = synapses.moments, clock.step + (0.0 if on_grid else 1.0), 0, spikes.total - 1
     if len(own.kept.neurons):
-        _sample_kept(own, float(clock.step), on_grid)
+        _sample_kept(own, float(clock.step))
     for c in range(spikes.first, spikes.first + spikes.members):
         U, U0, a, b, ab = synapses.U[c], synapses.U0[c], moments[0, c], moments[1, c], moments[4, c]
         a_faded, b_faded, ab_faded = a, b, ab
@@ -124,6 +126,7 @@ def release(own: EachNeuron, clock: Clock) -> None:
         if on_grid:
             a, b, ab = a_faded, b_faded, ab_faded
 
+        fades = own.fades[own.fades_of[c]]
         released = jump_a = jump_b = jump_ab = 0.0
         left_f, left_d, count = synapses.lasts[0, c], synapses.lasts[1, c], int(cells.count[c])
         for spike in range(first, first + count):
@@ -134,7 +137,7 @@ def release(own: EachNeuron, clock: Clock) -> None:
             if not on_grid:
                 time = spikes.times[spike]
                 left_f, left_d = stp.fade(end - time, own.taus[0, c]), stp.fade(end - time, own.taus[1, c])
-            u, x = _synapse_at(own, c, neuron, time, on_grid)
+            u, x = _synapse_at(own, c, fades, neuron, time)
             amount, u_after, x_after = stp.spike_jump(u, x, U)
             synapse = tail(own.state, 3 * neuron)
             synapse[0], synapse[1], synapse[2] = u_after, x_after, time
@@ -150,4 +153,4 @@ def release(own: EachNeuron, clock: Clock) -> None:
         moments[4, c] = ab_faded + jump_ab * share
         note(synapses, c, released, 0.5 * (a + moments[0, c]), 0.5 * (b + moments[1, c]), 0.5 * (ab + moments[4, c]))
     if len(own.kept.neurons):
-        _sample_kept(own, end, on_grid)
+        _sample_kept(own, end)
