@@ -11,7 +11,7 @@ from scripts.calibration import picture, runs, sample
 from scripts.calibration.judge import Case, judge
 from stprun.figures import style
 
-SEED = 3  # the checks were tuned on the seeds 1 and 2
+SEED = 4  # the checks were tuned on the seeds 1 to 3
 MOST_MISSED, MOST_NEEDLESS = 0.02, 0.15  # of all runs, and of the accurate ones
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "trust_sample.png"
 

@@ -12,6 +12,7 @@ from stprun.trust import verdict
 from stprun.trust.working import Working
 
 LIMITS = np.array([0.05, 0.25])  # of a rate, and of the spread of the activity
+FEWEST_SPIKES = 10  # a population with fewer at both levels is silent at both
 SIGMAS = 2.0  # by which an error must pass its limit to count, since runs are noisy
 
 
@@ -50,5 +51,7 @@ def judge(name: str, family: str, plan: Plan, run: Run, micro: Run) -> Case | No
     )  # (population, measure, value and error)
     scale = np.maximum(true[..., 0], 1e-9)
     errors, noise = np.abs(ours[..., 0] - true[..., 0]) / scale, np.hypot(ours[..., 1], true[..., 1]) / scale
+    sizes = [group.size.sum() for group in network.groups]
+    errors[np.maximum(ours, true)[:, 0, 0] * sizes * plan.subject.timing.duration < FEWEST_SPIKES] = 0.0
     is_off = bool((errors - SIGMAS * noise > LIMITS).any())
     return Case(name, family, plan.level.name, errors.max(axis=0), is_off, warned)

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from stprun.keys import spreads
+from stprun.keys.paths import KeyPath
+from stprun.network import Values
 from stprun.trust.causes import RESOLVED, SPIKING, Cause
 from stprun.trust.left_out import largest, wiring_key
 from stprun.trust.population import Population
@@ -53,6 +55,20 @@ def clockwork(own: Population) -> Iterator[Cause]:
         )
 
 
+def steady_counts(own: Population) -> Iterator[Cause]:
+    """In bins as long as their interval, regular neurons give almost equal counts. Drawn counts vary more."""
+    timing = own.working.timing
+    fills = np.abs(np.log(own.rate * timing.bin_steps * timing.dt)) < 0.35
+    if (found := fills & (own.gauge("regularity") > 7.0) & (own.gauge("quick_variance") < 2.0)).any():
+        what = "regular neurons that fire about once in each bin get too much noise"
+        yield Cause(
+            own.path,
+            what,
+            f"change record.bin, or {SPIKING}",
+            spreads={own.index: -0.4 * found * own.working.level.noisy},
+        )
+
+
 def saturation(own: Population) -> Iterator[Cause]:
     """Near the highest rate nearly all neurons are refractory, and the few others decide how the input sways."""
     if (found := (own.rate * own.model.t_ref > 0.28) & (own.locking > 1.0)).any():
@@ -61,13 +77,20 @@ def saturation(own: Population) -> Iterator[Cause]:
 
 
 def large_jumps(own: Population) -> Iterator[Cause]:
-    """Private noise is known by three cumulants. That is too little where a few jumps of unequal size decide."""
-    working, parts = own.working, {}
-    for link, _ in working.network.into(own.index) if working.network.feels_wiring(own.index, working.level) else ():
+    """Private noise is known by three cumulants. That is too little where a few jumps decide, and more so if they are
+    of unequal size. A density makes those that come unfiltered nearly as they are.
+    """
+    working, network = own.working, own.working.network
+    parts: dict[KeyPath, Values] = {}
+    for link, projection in network.into(own.index) if network.feels_wiring(own.index, working.level) else ():
         if (third := own.thirds.get(path := ("connections", link.name))) is not None:
             shares = working.unevenness(link)
             unequal = 1.0 - (shares["in_degree",] / (sum(shares.values()) + 1e-100)).mean()
-            parts[path] = np.abs(third) * (0.05 + 0.15 * unequal)
+            as_jumps = own.is_density & (network.filters[own.index].tau_s[projection.filter] == 0)
+            parts[path] = np.abs(third) * (np.where(as_jumps, 0.05, 0.1) + 0.15 * unequal)
+    for index, each in enumerate(own.model.background if own.is_density.any() else ()):
+        source = *own.path, "background", index
+        parts[source] = 0.1 * np.abs(each.weight) * own.passing[source] * (each.tau_s > 0) * own.is_density
     if parts:
         yield Cause(
             wiring_key(working, largest(parts)),
@@ -87,7 +110,7 @@ def volleys(own: Population) -> Iterator[Cause]:
             wiring_key(working, largest(parts)),
             "private noise that comes in volleys is followed only roughly",
             SPIKING,
-            {own.index: 0.015 * own.rate * share * np.log(own.synchrony)},
+            {own.index: 0.012 * own.rate * share * np.log(own.synchrony)},
             has_sign=False,
         )
 
@@ -105,7 +128,7 @@ def adapting_density(own: Population) -> Iterator[Cause]:
         (*own.path, "adaptation"),
         "neurons at one potential share their adaptation",
         SPIKING,
-        rates={own.index: 0.035 * own.rate * mixed * own.is_density},
+        rates={own.index: 0.05 * own.rate * mixed * own.is_density},
         spreads={own.index: -np.log1p(1.2 * slow) * own.is_density},
     )
 

@@ -13,10 +13,9 @@ from stprun.trust.working import Working
 
 Check = Callable[[Population], Iterator[Cause]]
 
-# The estimates that are worth a warning. Errors matter from 5 %, but many networks are just inside that.
-RATE_LIMIT, SPREAD_LIMIT = 0.055, 0.25
-_UNSIGNED = 1.5  # how many times its usual size an effect without a sign is taken to reach
-_WANDERING = 0.3  # the share by which an effect may be larger, for each unit of `Population.wandering`
+RATE_LIMIT, SPREAD_LIMIT = 0.05, 0.25  # the errors that are worth a warning
+_UNSIGNED = 1.3  # how many times its usual size an effect without a sign is taken to reach
+_WANDERING = 0.1  # the share by which an effect may be larger, for each unit of `Population.wandering`
 _NAMED = 0.4  # of the largest cause, from which another one is named too
 
 _OF_SOURCES: tuple[Check, ...] = (closures.regular_spikes, left_out.synapse_spreads)
@@ -26,6 +25,7 @@ _OF_THRESHOLDS = (
     closures.population_spikes,
     limits.bursts,
     limits.clockwork,
+    limits.steady_counts,
     limits.saturation,
     limits.volleys,
     limits.adapting_density,
@@ -72,14 +72,14 @@ def _of_rates(working: Working, causes: list[Cause]) -> Iterator[Doubt]:
     effects = np.array([working.settled(cause.rates, cause.releases, cause.has_sign) for cause in causes])
     unsure = _WANDERING * working.each("wandering")
     known, rest = effects[signed].sum(axis=0), _UNSIGNED * np.sqrt((effects[~signed] ** 2).sum(axis=0))
-    bound = np.abs(known) + np.hypot(rest, unsure * np.abs(effects[signed]).sum(axis=0))
+    bound = np.abs(known) + np.hypot(rest * (1.0 + unsure), unsure * np.abs(effects[signed]).sum(axis=0))
     one_spike = 1.0 / (working.each("size") * working.seconds)
     unseen = np.sqrt(one_spike * (rates + 9.0 * one_spike))  # the run's own sampling error hides so much
     sizes = bound / np.maximum(RATE_LIMIT * np.maximum(rates + known, 0.5 * rates), unseen)
     for index, member in _named(effects, sizes):
         cause, rate, effect = causes[index], rates[member], effects[index, member]
-        sure = cause.has_sign and abs(effect) > 0.5 * bound[member]
-        off = _off(rate, rate + (effect if sure else bound[member]), sure)
+        sure = cause.has_sign and np.sign(effect) * known[member] > 0.6 * bound[member]
+        off = _off(rate, rate + (known if sure else bound)[member], sure)
         size = sizes[member] * abs(effect) / np.abs(effects[:, member]).max()
         yield Doubt(cause.path, cause.what, f"the rate of {working.label(member)} may be {off}", cause.way_out, size)
 
