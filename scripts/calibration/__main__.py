@@ -46,7 +46,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         cases = cases_of(options.seed, options.keep or Path(scratch))
 
-    print("| level | networks | runs | median error of rate | off | of those, unwarned | accurate | of those, warned |")
+    print("| level | networks | runs | median error of rate | off | unwarned (of all runs) | accurate | warned |")
     print("|---" * 8 + "|")
     for level in runs.LEVELS:
         own = [case for case in cases if case.level == level]
