@@ -1,8 +1,8 @@
 # A sparse E/I network of strongly adapting GIF neurons with static synapses. Its parameters are those of
 # NEST's example for gif_pop_psc_exp, after Schwalger, Deger and Gerstner (2017).
 #
-# Look for: E fires at 5.66 Hz in the spiking network, at 5.51 Hz at mf2_age and at 5.44 Hz at mf2. The population
-# levels give all neurons the same input: with --set parameters.p=1 the spiking network drops to 5.52 Hz. With
+# Look for: E fires at 5.66 Hz in the spiking network, at 5.65 Hz at mf2_age and at 5.44 Hz at mf2, which
+# gives all neurons the same input: with --set parameters.p=1 the spiking network drops to 5.52 Hz. With
 #     --set "populations.E.mu=[24 mV, {kind: pulse, start: 10 s, duration: 2 s, amplitude: 20 mV}]"
 # the activity leaps at 10 s, rings and adapts, and nearly stops when the pulse ends.
 description: A sparse E/I network of adapting neurons

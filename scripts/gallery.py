@@ -14,7 +14,7 @@ from PIL import Image
 
 PAGE = Path(__file__).parents[1] / "docs" / "gallery.md"
 SIDE = 1200  # pixels, at most
-COLOURS = 48
+COLOURS = 128  # with fewer, a map's pale blue turns into the grey of a missing cell
 
 
 def entries() -> dict[str, list[str]]:
@@ -40,7 +40,7 @@ def shrink(source: Path, target: Path) -> None:
     image = Image.open(source).convert("RGB")
     image.thumbnail((SIDE, SIDE), Image.Resampling.LANCZOS)
     target.parent.mkdir(exist_ok=True)
-    image.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(target, optimize=True)
+    image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
 
 
 def main(names: list[str]) -> None:
