@@ -183,10 +183,11 @@ def test_a_page_runs(page, session):
     session(page)
 
 
-def test_the_tutorial_runs_without_a_warning_on_the_synapse_that_it_fits(session):
+def test_the_tutorial_runs_on_the_synapse_that_it_fits_and_warns_as_it_says(session):
     printed = session("tutorial.md")
     assert re.search("^stp: .*", printed, re.MULTILINE)[0] in Path("network.yaml").read_text()
-    assert "warning" not in printed.partition("coupling.h5")[0]
+    (warning,) = re.findall("^warning: .*", printed.partition("network.png")[0], re.MULTILINE)
+    assert re.search(r"network_tuned.*at mf2\b", warning)
     assert Path("coupling.csv").read_text().startswith("connections_EE_coupling,")
 
 
@@ -200,4 +201,6 @@ def test_output_that_is_out_of_date_is_noticed():
 @pytest.mark.parametrize("page", PAGES)
 def test_commands_in_the_text_exist(page):
     for line in re.findall(r"(?<!`)`((?:stprun|make|python|pytest) [^`]*)`", text(page)):
+        check_names(line)
+    for line in re.findall(r"^    (python -m .*)", text(page), re.MULTILINE):
         check_names(line)
