@@ -72,7 +72,7 @@ def refusals(model: "Threshold", level: Level, dt: float) -> Iterator[Problem]:
 def cost(model: "Threshold", dt: float) -> Cost:
     lines = MANY_NODES * (6 + len(model.adaptation))
     return Cost(
-        8 * lines * (2 * LENGTH + model.t_ref / dt).sum(), 1500 * len(model.size), "t_ref", "shorten it, or raise dt"
+        8 * lines * (LENGTH + model.t_ref / dt).sum(), 1500 * len(model.size), "t_ref", "shorten it, or raise dt"
     )
 
 
@@ -106,6 +106,7 @@ def build(model: "Threshold", site: Site, columns: Iterable[int], c: Any = None,
     (v_th, v_reset, v_init), (decays, jumps) = model.potentials(site), model.terms(dt)
     ceiling = v_th if c is None else v_th + delta_u * np.log(_SURE / (c * dt))
     smeared, stirred = site.gauges["smeared"], site.gauges["stirred"] = site.blank(), site.blank()
+    moved = zeros(1 + len(decays) + len(carried.decay), LENGTH)
     for i in columns:
         chain, steps = _chain(site.slowest_noise[i] / model.tau_m[i]), round(model.t_ref[i] / dt)
         fades = np.concatenate([[1.0], decays[:, i], carried.decay[:, i] if site.carried else []])
@@ -130,7 +131,7 @@ def build(model: "Threshold", site: Site, columns: Iterable[int], c: Any = None,
             width=max(abs(ceiling[i] - v_reset[i]), abs(ceiling[i] - v_init[i])) / (0.5 * CELLS),
             low=EDGE - LANES,
             now=zeros(lines, LENGTH),
-            moved=zeros(lines, LENGTH),
+            moved=moved,
             survival=NOTHING if c is None else zeros(LENGTH),
             push=zeros(LENGTH) if len(jumps) else NOTHING,
             spreading=zeros(density_noise.LINES, density_noise.LENGTH),
@@ -246,14 +247,14 @@ def _share(distance: Any, smooth: bool) -> Any:
 
 @routine
 def _move(pop: Density, node: int, leak: float, shift: float, pushes: Any, smooth: bool, start: int, end: int) -> None:
-    """Take the cell j of each field to j * leak + shift + its push, and write the cells from `start` to `end`."""
+    """Take the cell j of each field of a node to j * leak + shift + its push, and write the cells from `start` to `end`."""
     now, moved, reach, stretch = pop.now, pop.moved, 1.5 if smooth else 1.0, 1.0 / leak
     sources = int((2.0 * reach + pushes[1] - pushes[0]) * stretch + (LANES - 1) * (stretch - 1.0)) + 1
     for c in spans(start, end):
         lowest = floor((start_of(c) - reach - shift - pushes[1]) * stretch) + 1.0
         if not pop.low - LANES - sources < lowest < EDGE:
             for field in range(len(pop.decays)):
-                moved[field * pop.nodes + node, c] = 0.0
+                moved[field, c] = 0.0
             continue
         for source in range(0, sources, 4):
             j = span(int(lowest) + source)
@@ -270,16 +271,17 @@ def _move(pop: Density, node: int, leak: float, shift: float, pushes: Any, smoot
             first, second = _share(distances[0], smooth), _share(distances[1], smooth)
             third, fourth = _share(distances[2], smooth), _share(distances[3], smooth)
             for field in range(len(pop.decays)):
-                values, into = now[field * pop.nodes + node], moved[field * pop.nodes + node]
+                values, into = now[field * pop.nodes + node], moved[field]
                 landed = (first * values[j] + second * values[j + 1]) + (third * values[j + 2] + fourth * values[j + 3])
                 into[c] = into[c] + landed if source else landed
 
 
 @routine
-def _spread(pop: Density, chances: Any, first: int, last: int, low: int) -> None:
+def _spread(pop: Density, node: int, chances: Any, first: int, last: int, low: int) -> None:
     """Apply the white noise, any escape noise and the decay, and leave in `before` what each line has lost."""
-    for line in range(len(pop.now)):
-        now, moved, decay, sums = pop.now[line], pop.moved[line], pop.decays[line // pop.nodes], spread(0.0)
+    for field in range(len(pop.decays)):
+        line = field * pop.nodes + node
+        now, moved, decay, sums = pop.now[line], pop.moved[field], pop.decays[field], spread(0.0)
         for c in spans(low, EDGE):
             value = decay * density_noise.convolved(moved, c, chances, first, last)
             now[c] = value = value * pop.survival[c] if len(pop.survival) else value
@@ -289,7 +291,6 @@ def _spread(pop: Density, chances: Any, first: int, last: int, low: int) -> None
         mended = 0.0 if len(pop.survival) else (lane(beyond, 0) - now[EDGE - 1]) / 24.0
         now[EDGE - 1] += mended
         pop.before[line] -= total(sums) + mended
-    pop.low = low
 
 
 @routine
@@ -423,6 +424,7 @@ def step_density(pop: Density, clock: Clock) -> None:
     for node in range(nodes):
         own = shift + rise * skewed(pop.points[node], bend) / pop.width if nodes > 1 else shift
         _move(pop, node, leak, own, pushes, smooth, (low - last) // LANES * LANES, EDGE + 1 - first)
-    _spread(pop, pop.spreading[line], first, last, low)
+        _spread(pop, node, pop.spreading[line], first, last, low)
+    pop.low = low
     grid.trim(pop)
     _fire(pop, clock, present)

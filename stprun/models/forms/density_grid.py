@@ -45,7 +45,7 @@ class Density(Row):
     width: float  # of a cell, in mV
     low: int  # the first cell in use, at the start of a vector
     now: Table
-    moved: Table
+    moved: Table  # room for the fields of one node, which all columns use in turn, so that it stays in the cache
     survival: Floats  # by cell, under escape noise
     push: Floats  # by cell, what adaptation adds to its move
     spreading: Table  # lines to make a step's kernel in
@@ -101,7 +101,7 @@ def regrid(pop: Density, width: float) -> None:
     ratio, low = pop.width / width, pop.low
     new_low = max(int(EDGE - (EDGE - low) * ratio - 1.0) // LANES * LANES, FLOOR)
     for line in range(len(pop.now)):
-        now, old = pop.now[line], pop.moved[line]
+        now, old = pop.now[line], pop.moved[0]
         for cell in range(low, EDGE):
             old[cell], now[cell] = now[cell], 0.0
         for cell in range(low, EDGE):
