@@ -8,7 +8,7 @@ from statistics import median
 from typing import Any
 
 import stprun
-from scripts.bench.timing import command, example, print_table, verdict
+from scripts.bench.timing import command, example, print_table
 
 REPEATS = 3
 
@@ -56,23 +56,19 @@ def _rings(folder: Path) -> Iterator[list[str]]:
     configs["1000"] = _ring(1000, {"levels": ["mf2"], "duration": "1 s"})
     (short, _), (long, _), (seconds, megabytes) = _measure(folder, configs).values()
     measured = f"{long / short:.2f} times as long: {long:.2f} s against {short:.2f} s"
-    yield ["a ring of 300 against a ring of 2, for one step at three levels", measured, verdict(long / short, 2)]
-    yield ["a ring of 1000, for 1 s at `mf2`", f"{megabytes:.0f} MB, {seconds:.1f} s", verdict(megabytes, 500, " MB")]
+    yield ["a ring of 300 against a ring of 2, for one step at three levels", measured]
+    yield ["a ring of 1000, for 1 s at `mf2`", f"{megabytes:.0f} MB, {seconds:.1f} s"]
 
 
 def _many(folder: Path) -> Iterator[list[str]]:
     configs = {"one level": _written_out(30, ["mf2"]), "three levels": _written_out(30, ["micro", "mf1", "mf2"])}
     for name, (seconds, _) in _measure(folder, configs).items():
         count, beyond = _size(folder / f"{name}.h5")
-        yield [
-            f"30 populations written out, all to all and plastic, at {name}",
-            f"{seconds:.1f} s",
-            verdict(seconds, 5, " s"),
-        ]
-        yield [f"their file of {count:,} datasets, beyond the data", f"{beyond:.1f} MB", verdict(beyond, 10, " MB")]
+        yield [f"30 populations written out, all to all and plastic, at {name}", f"{seconds:.1f} s"]
+        yield [f"their file of {count:,} datasets, beyond the data", f"{beyond:.1f} MB"]
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         rows = [*_rings(Path(name)), *_many(Path(name))]
-    print_table(["what", "measured", "target"], rows)
+    print_table(["what", "measured"], rows)

@@ -62,3 +62,8 @@ def test_a_new_model_is_one_module_and_one_line(tmp_path):
         refused = command("simulate", "net.yaml", "--set", f"levels={level}", **options)
         assert refused.returncode == 2
         assert re.search(rf"{level}.*threshold_linear|threshold_linear.*{level}", refused.stderr), refused.stderr
+
+
+@pytest.mark.parametrize("part", [*bench.PARTS, *bench.PEERS, "peers"])
+def test_each_benchmark_can_start(part):
+    assert callable(importlib.import_module(f"scripts.bench.{part}").main)
