@@ -163,12 +163,13 @@ def poissons(streams: Streams, c: int, mean: Any, alone: bool) -> Any:
     small = mean < _SMALL_MEANS
     left, count = uniform(streams, c), spread(0.0)
     if which(small):
-        k, mass = 0.0, exp(-mean)
+        k, mass = 0, exp(-mean)
         going = small & (left >= mass)
-        while which(going) and k < 100.0:
-            k += 1.0
-            count, left, mass = where(going, k, count), left - mass, mass * (mean * (1.0 / k))
-            going = going & (left >= mass) & (mass > 1e-20)
+        while k == 0 or (which(going) and k < 100):
+            for _ in range(4):  # without a branch
+                k += 1
+                count, left, mass = where(going, count + 1.0, count), left - mass, mass * (mean * _INVERSES[k])
+                going = going & (left >= mass) & (mass > 1e-20)
     large = which(~small)
     while large:
         column = start_of(c) + lowest_bit(large)

@@ -68,6 +68,10 @@ class Shared(Row):
     h: Floats
 
 
+class Alike(Shared):
+    rate: Floats
+
+
 class Spreading(Shared):
     noise: Noise
 
@@ -117,7 +121,8 @@ class PoissonRate(Neuron):
             row = Spreading(counts=counts.counts_of(site), curve=curve, h=rest, noise=site.noise)
             site.program.add(Phase.FIRE, fire_spread, row)
         else:
-            site.program.add(Phase.FIRE, fire_alike, Shared(counts=counts.counts_of(site), curve=curve, h=rest))
+            alike = Alike(counts=counts.counts_of(site), curve=curve, h=rest, rate=site.blank())
+            site.program.add(Phase.FIRE, fire_alike, alike)
             counts.add_picks(site)
             neurons.record_potentials(site, rest)
 
@@ -139,10 +144,13 @@ def _integrate(pop: Shared, cells: Cells, c: int) -> Any:
     return h
 
 
-def fire_alike(pop: Shared, clock: Clock) -> None:
+def fire_alike(pop: Alike, clock: Clock) -> None:
+    """It is two short loops, because the processor overlaps their iterations better than those of one long loop."""
     cells = pop.counts.cells
     for c in spans(cells.columns):
-        counts.fire(pop.counts, c, _rate(pop.curve, c, _integrate(pop, cells, c)), clock)
+        pop.rate[c] = _rate(pop.curve, c, _integrate(pop, cells, c))
+    for c in spans(cells.columns):
+        counts.fire(pop.counts, c, pop.rate[c], clock)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The manual's links, its gallery, and its recipe for a new model."""
 
+import importlib
 import json
 import os
 import re
@@ -14,6 +15,7 @@ from support import command
 
 import stprun
 from scripts import gallery
+from scripts.bench import __main__ as bench
 from stprun import examples
 
 
