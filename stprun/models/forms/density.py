@@ -247,7 +247,7 @@ def _share(distance: Any, smooth: bool) -> Any:
 
 @routine
 def _move(pop: Density, node: int, leak: float, shift: float, pushes: Any, smooth: bool, start: int, end: int) -> None:
-    """Take the cell j of each field of a node to j * leak + shift + its push, and write the cells from `start` to `end`."""
+    """Take a node's cells j to j * leak + shift + their push, and write the cells from `start` to `end`."""
     now, moved, reach, stretch = pop.now, pop.moved, 1.5 if smooth else 1.0, 1.0 / leak
     sources = int((2.0 * reach + pushes[1] - pushes[0]) * stretch + (LANES - 1) * (stretch - 1.0)) + 1
     for c in spans(start, end):
