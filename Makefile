@@ -30,7 +30,7 @@ gallery: $(VENV)/.run
 	$(BIN)/python -m scripts.gallery
 
 validate: $(VENV)/.dev
-	$(BIN)/pytest -q -m validation
+	$(BIN)/pytest -q -n auto -m validation
 	$(BIN)/python -m scripts.reproduction
 	$(BIN)/python -m scripts.calibration
 
