@@ -34,12 +34,10 @@ def regular_spikes(own: Population) -> Iterator[Cause]:
 
 def population_spikes(own: Population) -> Iterator[Cause]:
     """Noise sets off slow events at a rate that is exponential in the release, which magnifies any error of that."""
-    working, slow = own.working, own.gauge("slow_variance")
-    if (found := (slow > 30.0) & (slow > 2.5 * own.gauge("quick_variance")) & own.fires).any() and working.is_steady:
-        for link in own.plastic if not working.level.resolved else ():
-            if link.projection and link.projection.target == own.index and (link.projection.weight > 0).any():
-                changes = {own.index: 0.12 * own.rate * found}
-                yield Cause(("connections", link.name, "stp"), _AS_POISSON, RESOLVED, changes, has_sign=False)
+    for link in own.plastic if own.surges.any() and not own.working.level.resolved else ():
+        if link.projection and link.projection.target == own.index and (link.projection.weight > 0).any():
+            changes = {own.index: 0.12 * own.rate * own.surges}
+            yield Cause(("connections", link.name, "stp"), _AS_POISSON, RESOLVED, changes, has_sign=False)
 
 
 def _overstated(own: Population, rate: Values) -> Values:

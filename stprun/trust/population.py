@@ -72,6 +72,12 @@ class Population:
         return np.log((slow / self.intervals.cv).clip(1.0, 1e3)) * is_slow
 
     @cached_property
+    def surges(self) -> Any:
+        """Whether it has slow population spikes that no stimulus sets off."""
+        slow = self.gauge("slow_variance")
+        return (slow > 30.0) & (slow > 2.5 * self.gauge("quick_variance")) & self.fires & self.working.is_steady
+
+    @cached_property
     def locking(self) -> Values:
         """The sway of its input, in units of its `own_width`. Beyond 1, its neurons fire when the input says."""
         return np.sqrt(self.gauge("sway")) / self.own_width if self.takes_input else 0.0 * self.size

@@ -76,9 +76,12 @@ def _of_rates(working: Working, causes: list[Cause]) -> Iterator[Doubt]:
     one_spike = 1.0 / (working.each("size") * working.seconds)
     unseen = np.sqrt(one_spike * (rates + 9.0 * one_spike))  # the run's own sampling error hides so much
     sizes = bound / np.maximum(RATE_LIMIT * np.maximum(rates + known, 0.5 * rates), unseen)
+    # A population that surges is never near its mean, so the feedback there overstates what a warning should say.
+    direct = _UNSIGNED * sum(np.abs(working.spread_out(cause.rates)) for cause in causes)
+    bound = np.where(direct * working.each("surges") > RATE_LIMIT * rates, np.minimum(direct, bound), bound)
     for index, member in _named(effects, sizes):
         cause, rate, effect = causes[index], rates[member], effects[index, member]
-        sure = cause.has_sign and np.sign(effect) * known[member] > 0.6 * bound[member]
+        sure = cause.has_sign and 0.6 * bound[member] < np.sign(effect) * known[member] <= bound[member]
         off = _off(rate, rate + (known if sure else bound)[member], sure)
         size = sizes[member] * abs(effect) / np.abs(effects[:, member]).max()
         yield Doubt(cause.path, cause.what, f"the rate of {working.label(member)} may be {off}", cause.way_out, size)

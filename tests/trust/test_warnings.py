@@ -181,6 +181,7 @@ def test_population_spikes_magnify_the_error_of_a_closure():
     result = stprun.simulate(example("gif_network", {"levels": ["mf2", "mf2_age"], "trials": 1, "duration": "50 s"}))
     (note,) = result.notes
     assert "connections.EE.stp: at mf2, " in note
+    assert "off by about 15 %" in note  # beside micro it is 16 % too high
 
 
 def up_and_down(seed, **changes):
