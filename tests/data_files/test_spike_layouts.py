@@ -119,7 +119,7 @@ def samples(header, row):
         (samples("Time (s),I (pA)", "{t},{v}"), "sampled trace"),
         (samples("neuron,t_s,V_m", "1,{t},{v}\n2,{t},{v}"), "sampled trace"),
         (samples("", "{t} {v}"), "sampled trace"),
-        (gzip.compress(b"unit,t_s\n1,0.5\n")[:-4], "gzip file that is damaged"),
+        (gzip.compress(b"unit,t_s\n1,0.5\n", mtime=0)[:-4], "gzip file that is damaged"),
         (b"ABF2" + bytes(100), "Axon binary file"),
     ],
 )
