@@ -99,14 +99,19 @@ def check_jobs(jobs: Any) -> int | None:
     return int(count)
 
 
-def output_path(output: Any, config: Config, inputs: Inputs) -> Path:
-    """The file to write, behind any symbolic link. It is never one of the run's own inputs."""
+def named_file(output: Any) -> Path:
+    """What the argument `output` names, behind any symbolic link."""
     if not isinstance(output, str | os.PathLike):
         raise ConfigError(f"output: expected a file name, found {type(output).__name__}; pass one, or None")
+    path = Path(os.path.expanduser(output))
+    return Path(os.path.realpath(path)) if os.path.islink(path) else path
+
+
+def output_path(output: Any, config: Config, inputs: Inputs) -> Path:
+    """The result to write. It is never one of the run's own inputs."""
+    path = named_file(output)
     if os.fspath(output).endswith("/"):
         raise ConfigError(f"{output}: this names a folder; name a file in it, such as {output}result.h5")
-    path = Path(os.path.expanduser(output))
-    path = Path(os.path.realpath(path)) if os.path.islink(path) else path
     for source in (source_of(config).name, *inputs.checksums):
         if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
             raise ConfigError(f"{path}: this is an input of the run; name another file with -o")

@@ -10,6 +10,7 @@ from stprun.config.document import MAX_BYTES, to_text
 from stprun.config.load import Config, source_of, stored_document
 from stprun.config.stored import saved_beside
 from stprun.errors import ConfigError, SimulationError, warn
+from stprun.runner.checks import named_file
 from stprun.tuning.rewrite import rewritten
 
 
@@ -22,12 +23,9 @@ class TunedFile:
     @classmethod
     def at(cls, output: Any, config: Config, force: bool) -> "TunedFile":
         """Raises ConfigError if it can't be written."""
-        if not isinstance(output, str | os.PathLike):
-            raise ConfigError(f"output: expected a file name, found {type(output).__name__}; pass one, or None")
-        path = Path(os.path.expanduser(output))
-        if path.suffix.lower() not in (".yaml", ".yml"):
+        path = named_file(output)
+        if Path(output).suffix.lower() not in (".yaml", ".yml"):
             raise ConfigError(f"{output}: tune writes a config; name a file that ends in .yaml")
-        path = Path(os.path.realpath(path)) if os.path.islink(path) else path
         files.prepare_output(path)
         if not force:
             files.refuse_existing(path)
