@@ -98,12 +98,7 @@ class _Resolver:
         joint = {name for name, link in connections.items() if link.projection}
         joint.update(owner for pair in config.record.pairs.values() for owner, _ in pair.ends)
         synapses_by_source = tuple(
-            Synapses(
-                first.name,
-                first.source,
-                means(first.name, first.stp),
-                not joint.isdisjoint(names),
-            )
+            Synapses(first.name, first.source, means(first.name, first.stp), not joint.isdisjoint(names))
             for names in shared.values()
             if (first := connections[names[0]]).stp
         )

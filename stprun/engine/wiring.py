@@ -19,7 +19,7 @@ from stprun.models.ports import Wiring
 from stprun.models.site import Fixed, firsts
 from stprun.network import Connection, Network, Projection, Values, delay_shares
 
-RULES = FIXED, RANDOM, REPEATS = range(3)
+FIXED, RANDOM, REPEATS = range(3)
 _RULES = {"fixed": FIXED, "random": RANDOM, "repeats": REPEATS}
 _PIECE = 2**21  # synapses between two reports of progress
 _GUIDES = 4096

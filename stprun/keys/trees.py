@@ -90,14 +90,6 @@ def structure(node: Any) -> Any:
     return node
 
 
-def is_same(one: Any, other: Any) -> bool:
-    differences: list[bool] = []
-    if structure(one) == structure(other):
-        mapped(lambda a, b: differences.append(not np.array_equal(a, b)), one, other)
-        return not any(differences)
-    return False
-
-
 def are_alike(one: Any, other: Any) -> bool:
     """Whether their `structure` is equal. Branches that they share cost nothing."""
     if isinstance(one, Part) and type(one) is type(other):
