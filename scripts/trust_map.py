@@ -15,7 +15,7 @@ from matplotlib.image import AxesImage
 
 import stprun
 from scripts.peers.estimates import Estimate, mean_of, spread_of
-from stprun.figures import style
+from stprun.plotting import style
 
 ROOT = Path(__file__).resolve().parents[1]
 LEVELS = ("mf1", "mf2", "mf2_age")

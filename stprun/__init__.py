@@ -11,12 +11,12 @@ from stprun.errors import ConfigError, SimulationError, StprunWarning
 
 if TYPE_CHECKING:
     from stprun.config.load import Config, load_config
-    from stprun.figures.overview import plot
     from stprun.fitting.synapse import fit
-    from stprun.runner.analyze import analyze
-    from stprun.runner.simulate import simulate
-    from stprun.runner.sweep import sweep
-    from stprun.storage.result import Result, open_result
+    from stprun.plotting.overview import plot
+    from stprun.results.result import Result, open_result
+    from stprun.run.analyze import analyze
+    from stprun.run.simulate import simulate
+    from stprun.run.sweep import sweep
     from stprun.tuning.tune import tune
 
 __all__ = [
@@ -41,13 +41,13 @@ _HOMES = {
     "Config": "config.load",
     "load_config": "config.load",
     "fit": "fitting.synapse",
-    "analyze": "runner.analyze",
-    "plot": "figures.overview",
-    "simulate": "runner.simulate",
-    "sweep": "runner.sweep",
+    "analyze": "run.analyze",
+    "plot": "plotting.overview",
+    "simulate": "run.simulate",
+    "sweep": "run.sweep",
     "tune": "tuning.tune",
-    "Result": "storage.result",
-    "open_result": "storage.result",
+    "Result": "results.result",
+    "open_result": "results.result",
 }
 
 

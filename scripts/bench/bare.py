@@ -8,10 +8,10 @@ import numpy as np
 
 import stprun
 from scripts.bench.timing import example, in_turns, print_table
-from stprun.compiled import sampling
-from stprun.compiled.elementary import exp, fast_exp, one_minus_exp
-from stprun.compiled.lanes import span, spans, spread, total, where
-from stprun.compiled.rows import Indices, Row, Streams, Table, call, filled
+from stprun.jit import sampling
+from stprun.jit.elementary import exp, fast_exp, one_minus_exp
+from stprun.jit.simd import span, spans, spread, total, where
+from stprun.jit.structs import Indices, Row, Streams, Table, call, filled
 
 COUNT, TRIALS, DT = 1000, 64, 0.0005
 

@@ -48,7 +48,7 @@ def _check_baselines() -> None:
 def _plot(costs: Costs, path: str) -> None:
     from matplotlib.figure import Figure
 
-    from stprun.figures import style
+    from stprun.plotting import style
 
     figure = Figure(figsize=(8, 3.4), layout="constrained")
     for axes, model in zip(figure.subplots(1, 2, sharey=True), list(NETWORKS)[1:], strict=True):

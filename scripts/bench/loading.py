@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.data.spikes import read_spikes
+from stprun.readers.spikes import read_spikes
 
 UNITS, RATE, SAMPLE_RATE = 500, 10.0, 30_000
 

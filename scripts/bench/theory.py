@@ -14,8 +14,8 @@ import stprun
 from scripts.bench.timing import print_table
 from stprun import examples
 from stprun.config.load import Config
-from stprun.runner.analyze import Request
-from stprun.runner.progress import Progress
+from stprun.run.analyze import Request
+from stprun.run.progress import Progress
 from stprun.theory import choice
 
 REPEATS = 3

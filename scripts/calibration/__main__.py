@@ -9,7 +9,7 @@ import numpy as np
 
 from scripts.calibration import picture, runs, sample
 from scripts.calibration.judge import Case, judge
-from stprun.figures import style
+from stprun.plotting import style
 
 SEED = 4  # the checks were tuned on the seeds 1 to 3
 MOST_MISSED, MOST_NEEDLESS = 0.02, 0.15  # of all runs, and of the accurate ones

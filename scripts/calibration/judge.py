@@ -7,7 +7,7 @@ import numpy as np
 
 from scripts.calibration.runs import Run
 from scripts.peers.estimates import Estimate, mean_of, spread_of
-from stprun.runner.plans import Plan
+from stprun.run.plans import Plan
 from stprun.trust import verdict
 from stprun.trust.working import Working
 

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from scripts.calibration.judge import LIMITS, Case
 from scripts.calibration.runs import LEVELS
-from stprun.figures import style
+from stprun.plotting import style
 
 EDGES = 5 * 5 ** (np.arange(-8, 10) / 4)  # %, with both limits among them. The outer bars take all beyond
 MEASURES = ("rate", "spread of the activity")

@@ -16,7 +16,7 @@ from stprun.engine.gauges import Reading
 from stprun.engine.outputs import Wanted
 from stprun.models.site import Fixed
 from stprun.network import Variable
-from stprun.runner.plans import Plan, plans_of
+from stprun.run.plans import Plan, plans_of
 
 LEVELS = ("mf2", "mf2_age")
 SECONDS = {"gif": 30, "gif with spreads or noise": 12, "lif": 6}  # after the warm-up; a density costs far more

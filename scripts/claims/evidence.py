@@ -8,8 +8,8 @@ import numpy as np
 
 import stprun
 from stprun import examples
-from stprun.figures.paper.experiments import NO_EVENTS, Changes
-from stprun.storage.result import Result
+from stprun.plotting.paper.experiments import NO_EVENTS, Changes
+from stprun.results.result import Result
 
 SEEDS = range(1, 9)
 MARGIN = 4.0  # standard errors; with eight seeds, chance alone goes further once in 200 times

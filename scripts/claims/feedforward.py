@@ -18,8 +18,8 @@ from scripts.claims.evidence import (
     octaves,
     percent,
 )
-from stprun.figures.paper.experiments import RATES
-from stprun.storage.result import Result
+from stprun.plotting.paper.experiments import RATES
+from stprun.results.result import Result
 
 SMALL = Range(0.3, 5, strict=True)  # in percent: more than the paper's largest error for mf2, and under its 5 %
 

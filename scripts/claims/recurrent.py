@@ -19,8 +19,8 @@ from scripts.claims.evidence import (
     octaves,
     percent,
 )
-from stprun.figures.paper.experiments import SPECTRA, sizes
-from stprun.storage.result import Result
+from stprun.plotting.paper.experiments import SPECTRA, sizes
+from stprun.results.result import Result
 
 
 def _episodes(low: float, high: float, result: Result) -> Sample:

@@ -41,8 +41,8 @@ def analyze(
     and Hopf points are marked.
     """
     loaded = load(config, settings)
-    from stprun.runner.analyze import Request
-    from stprun.runner.progress import Progress
+    from stprun.run.analyze import Request
+    from stprun.run.progress import Progress
     from stprun.theory import report
 
     request = Request(loaded, dict(map(_rates, start)) if start else None, Progress(True))

@@ -32,13 +32,13 @@ def fit(
     ] = None,
 ) -> None:
     """Fit U, tau_d, tau_f and the scale A to recorded amplitudes, with 95 % intervals."""
-    from stprun.data.amplitudes import read_amplitudes
+    from stprun.readers.amplitudes import read_amplitudes
 
     amplitudes = read_amplitudes(data, by or ())
     if output is not None:
         if output.exists() and output.samefile(data):
             raise ConfigError(f"{output}: this is the table itself; choose another name with -o")
-        from stprun.figures import style
+        from stprun.plotting import style
 
         style.check_output(output)
     typer.echo(amplitudes.summary, err=True)
@@ -54,7 +54,7 @@ def fit(
         texts = (report.as_text(each, amplitudes.unit) for each in fits.values())
         typer.echo("\n\n\n".join(map(str.__add__, titles, texts)))
     if output is not None:
-        from stprun.figures.fit import draw
+        from stprun.plotting.fit import draw
 
         style.save(draw(fits if by else fits[""], amplitudes.unit), output)
         typer.echo(f"wrote {output}", err=True)

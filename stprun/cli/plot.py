@@ -75,7 +75,7 @@ def _figures(names: tuple[str, ...], folder: Path, format: str, quality: str, jo
     suffix = folder.suffix.lower().removeprefix(".")
     if suffix in PICTURE_FORMATS and not folder.is_dir():
         raise ConfigError(f"{folder}: for figures, -o names a folder; write -o {folder.parent} --format {suffix}")
-    from stprun.figures import paper
+    from stprun.plotting import paper
 
     for name in names:
         path = folder / f"{name}.{format}"
@@ -84,7 +84,7 @@ def _figures(names: tuple[str, ...], folder: Path, format: str, quality: str, jo
 
 
 def _result(path: Path, output: Path | None, format: str | None, only: list[str] | None, time: str | None) -> None:
-    from stprun.storage.result import open_result
+    from stprun.results.result import open_result
 
     result = open_result(path)
     if output is None or output.is_dir() or not output.suffix:
@@ -93,7 +93,7 @@ def _result(path: Path, output: Path | None, format: str | None, only: list[str]
         raise ConfigError(f"{output}: --format asks for {format}; end the name in .{format}, or leave --format out")
     if output.exists() and output.samefile(path):
         raise ConfigError(f"{output}: this is the result itself; choose another name with -o")
-    from stprun.figures import overview, style
+    from stprun.plotting import overview, style
 
     style.check_output(output)
     style.save(overview.plot(result, only, time), output)

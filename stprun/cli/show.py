@@ -11,7 +11,7 @@ from stprun.cli.options import Only
 from stprun.errors import ConfigError, warn
 
 if TYPE_CHECKING:
-    from stprun.storage.result import Result
+    from stprun.results.result import Result
 
 
 def show(
@@ -29,9 +29,9 @@ def show(
     if only and (as_config or check):
         raise ConfigError("--only: --config and --check take the whole result; leave it out")
     from stprun.cli.table import print_result
-    from stprun.storage.result import file_of, open_result
-    from stprun.storage.rows import rows
-    from stprun.storage.series import words_in
+    from stprun.results.result import file_of, open_result
+    from stprun.results.rows import rows
+    from stprun.results.series import words_in
 
     with open_result(file) as result:
         if as_config:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stprun.errors import shorten
-from stprun.storage import series
-from stprun.storage.result import Result
-from stprun.storage.rows import Row, Rows, chosen_series
-from stprun.storage.series import Series
+from stprun.results import series
+from stprun.results.result import Result
+from stprun.results.rows import Row, Rows, chosen_series
+from stprun.results.series import Series
 
 SCREEN = 36  # rows
 PAGE = 2000  # rows that are aligned together
@@ -91,7 +91,7 @@ def _screenful(result: Result, chosen: list[Series], points: int) -> tuple[list[
 
 def _analysis(result: Result, only: Sequence[str], everything: bool) -> _Table:
     """Where it is too large, it keeps the bifurcations, some fixed points between them, and the first variables."""
-    from stprun.storage import branches
+    from stprun.results import branches
 
     rows, states = branches.rows(result, only, pool=not everything), branches.states(result, only)
     places, names = list(range(len(rows))), {".".join(key) for key in states}

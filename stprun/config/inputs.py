@@ -10,15 +10,15 @@ import numpy as np
 
 from stprun import units
 from stprun.config.load import Config
-from stprun.data.matrices import read_matrix
-from stprun.data.patterns import stamp
-from stprun.data.signals import read_signal
 from stprun.errors import ConfigError
 from stprun.keys import pairs, trees
 from stprun.keys.fields import Problem
 from stprun.keys.paths import KeyPath
 from stprun.keys.signals import Samples, Signal, SignalFile
 from stprun.models.base import Model
+from stprun.readers.matrices import read_matrix
+from stprun.readers.patterns import stamp
+from stprun.readers.signals import read_signal
 
 
 class _Unreadable(Exception):

@@ -15,7 +15,7 @@ from stprun.levels import LEVELS
 from stprun.models import MODELS
 from stprun.models.base import Model, Neuron, read_members
 from stprun.models.stp import Stp
-from stprun.statistics.record import Record
+from stprun.monitors.record import Record
 
 # Names that a result file uses for itself.
 RESERVED = ("time", "frequency", "trial", "window", "neuron", "spike", "status")

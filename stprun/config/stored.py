@@ -80,7 +80,7 @@ def with_arrays(document: Document, folder: Path, own: Reader | None) -> tuple[D
 
 
 def _read(path: Path, name: str) -> LargeArray:
-    from stprun.data.matrices import read_dataset
+    from stprun.readers.matrices import read_dataset
 
     if (array := LargeArray(read_dataset(path, name))).name != name:
         raise ConfigError(f"{path}: {shorten(name)} is damaged, or was edited; copy the file again")

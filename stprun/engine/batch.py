@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.compiled import rows
-from stprun.compiled.jit import INTERPRETED
-from stprun.compiled.rows import Stage, zeros
 from stprun.engine import gauges, loop, outputs, shares, wiring
 from stprun.engine.build import Builder, Point
 from stprun.engine.outputs import Wanted
+from stprun.jit import structs
+from stprun.jit.decorators import INTERPRETED
+from stprun.jit.structs import Stage, zeros
 from stprun.levels import Level
 from stprun.models.forms.counts import most_spikes
 from stprun.models.ports import BLOCK, MOST_THREADS, Clock
@@ -70,7 +70,7 @@ class Batch:
                 self._keepers.append((site.name, lane, outputs.new_keeper(spikes, keeps, room)))
                 built.program.add(Phase.RELEASE, outputs.keep_spikes, self._keepers[-1][2])
         self._threads, self._teams = 1, {1: self._loops(1)}  # by the number of threads
-        rows.stage(loop.advance, self._teams[1][0][0], Clock)  # so that no run time includes compiling it
+        structs.stage(loop.advance, self._teams[1][0][0], Clock)  # so that no run time includes compiling it
 
     def _add_closers(self, wanted: Wanted) -> list[Stage]:
         """Variables that are the same, as a static connection's y and its source's A are, share their lines."""
@@ -103,14 +103,14 @@ class Batch:
                 bin=0,
                 width=self.block_bins,
             )
-            closers.append(rows.stage(outputs.close_bin, row, Clock))
+            closers.append(structs.stage(outputs.close_bin, row, Clock))
         return closers
 
     def _loops(self, threads: int) -> list[tuple[loop.Loop, Clock]]:
         """The first thread takes every stage. The others join it in the phases that are shared."""
         timing, pause, phases = self.timing, np.zeros(1, np.uint8), self._built.program.phases
         meeting = (
-            [rows.stage(loop.meet, loop.Meeting(threads=threads, arrivals=zeros(1, dtype=np.int64)), Clock)]
+            [structs.stage(loop.meet, loop.Meeting(threads=threads, arrivals=zeros(1, dtype=np.int64)), Clock)]
             if threads > 1
             else []
         )
@@ -168,8 +168,8 @@ class Batch:
             shares.share_out(shares.work_of(self._built), threads)
         for own, clock in loops:
             own.place[loop.STEP], own.place[loop.TICKS], clock.pause[0] = self.step, ticks, 0
-        others = [pool.submit(rows.call, loop.advance, *each) for each in loops[1:]]
-        rows.call(loop.advance, *loops[0])
+        others = [pool.submit(structs.call, loop.advance, *each) for each in loops[1:]]
+        structs.call(loop.advance, *loops[0])
         for each in others:
             each.result()
         self.step = int(loops[0][0].place[loop.STEP])

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from stprun.compiled.rows import Floats, filled, zeros
 from stprun.engine import classes, delivery, gauges, inputs, neurons, projections, signals, synapses, wiring
 from stprun.engine.classes import Offsets
 from stprun.engine.outputs import Wanted
 from stprun.engine.synapses import Sent
 from stprun.equations.neurons import WINDOW
+from stprun.jit.structs import Floats, filled, zeros
 from stprun.keys import trees
 from stprun.keys.spreads import Spread
 from stprun.levels import LEVELS, Level

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from stprun.compiled.lanes import spans, sqrt
-from stprun.compiled.rows import Floats, Row
+from stprun.jit.simd import spans, sqrt
+from stprun.jit.structs import Floats, Row
 from stprun.keys.spreads import Normal, Spread
 from stprun.levels import Level
 from stprun.models.base import Neuron

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from stprun.compiled.lanes import LANES
 from stprun.engine import classes, delivery, wiring
 from stprun.engine.build import has_own_potentials
+from stprun.jit.simd import LANES
 from stprun.keys.paths import KeyPath
 from stprun.keys.spreads import Spread
 from stprun.levels import Level

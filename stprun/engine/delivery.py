@@ -6,9 +6,9 @@ written in a step goes to one slot of the queue, which stays in the cache.
 
 import numpy as np
 
-from stprun.compiled.jit import kernel
-from stprun.compiled.processor import prefetch
-from stprun.compiled.rows import Floats, Indices, Integers, Row
+from stprun.jit.decorators import kernel
+from stprun.jit.processor import prefetch
+from stprun.jit.structs import Floats, Indices, Integers, Row
 from stprun.models.ports import Clock, Neurons, Spikes, Wiring, own_blocks
 from stprun.models.site import Phase, Site
 

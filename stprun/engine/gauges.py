@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stprun.compiled.lanes import at_most, spans
-from stprun.compiled.rows import Floats, Row
+from stprun.jit.simd import at_most, spans
+from stprun.jit.structs import Floats, Row
 from stprun.models.ports import Cells, Clock
 from stprun.models.site import Phase, Site
 

@@ -4,11 +4,11 @@ differ.
 
 import numpy as np
 
-from stprun.compiled.elementary import within
-from stprun.compiled.lanes import at_least, spans, spread, where
-from stprun.compiled.rows import Floats, Row, Table, filled
 from stprun.engine.projections import Scaled, inbox
 from stprun.equations.neurons import BRIEF, current_step, filter_gains, filter_step, noise_gains, phi, spread_step
+from stprun.jit.elementary import within
+from stprun.jit.simd import at_least, spans, spread, where
+from stprun.jit.structs import Floats, Row, Table, filled
 from stprun.models.base import Neuron
 from stprun.models.ports import DOWN, UP, Cells, Clock, Noise
 from stprun.models.site import Phase, Site

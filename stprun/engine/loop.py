@@ -1,7 +1,7 @@
 """The one time loop, for every level. It knows nothing of networks: a step is a list of stages, called in turn."""
 
-from stprun.compiled import processor
-from stprun.compiled.rows import Integers, Row, Stage, run
+from stprun.jit import processor
+from stprun.jit.structs import Integers, Row, Stage, run
 from stprun.models.ports import Clock
 
 STEP, TICKS = range(2)

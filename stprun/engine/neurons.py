@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from stprun.compiled import sampling
-from stprun.compiled.elementary import exp
-from stprun.compiled.jit import kernel
-from stprun.compiled.lanes import LANES, span, spans, spread, where, which
-from stprun.compiled.rows import Floats, Row, Streams, filled, tail, zeros
 from stprun.engine.inputs import Channel, sigma_variance
+from stprun.jit import sampling
+from stprun.jit.decorators import kernel
+from stprun.jit.elementary import exp
+from stprun.jit.simd import LANES, span, spans, spread, where, which
+from stprun.jit.structs import Floats, Row, Streams, filled, tail, zeros
 from stprun.keys.spreads import Spread
 from stprun.models.base import Neuron
 from stprun.models.forms.counts import most_spikes

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from stprun.compiled.elementary import within
-from stprun.compiled.rows import Floats, Integers, Row, Table
+from stprun.jit.elementary import within
+from stprun.jit.structs import Floats, Integers, Row, Table
 from stprun.models.ports import Clock, Spikes
 from stprun.network import Variable
 

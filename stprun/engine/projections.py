@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from stprun.compiled.lanes import LANES, at_least, at_most, spans, spread
-from stprun.compiled.rows import Floats, Integers, Row, Table, filled, tail, zeros
 from stprun.equations.neurons import evenness
 from stprun.equations.stp import private_powers
+from stprun.jit.simd import LANES, at_least, at_most, spans, spread
+from stprun.jit.structs import Floats, Integers, Row, Table, filled, tail, zeros
 from stprun.models.ports import Cells, Clock
 from stprun.models.site import Phase, Site
 from stprun.network import delay_shares

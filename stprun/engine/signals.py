@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stprun.compiled import rows, sampling
-from stprun.compiled.lanes import spans, sqrt
-from stprun.compiled.rows import Floats, Integers, Row, Streams, Table, filled, zeros
+from stprun.jit import sampling, structs
+from stprun.jit.simd import spans, sqrt
+from stprun.jit.structs import Floats, Integers, Row, Streams, Table, filled, zeros
 from stprun.keys import trees
 from stprun.keys.signals import Noise, Signal
 from stprun.models.ports import Clock
@@ -94,7 +94,7 @@ class Feed:
         elif len(known) < count:
             values = self._signal.sample(np.arange(first + len(known), first + count), self._site.dt)
             for term, process in self._noises:
-                rows.call(wander, process, stretch := Stretch(table=zeros(len(values), self._members)))
+                structs.call(wander, process, stretch := Stretch(table=zeros(len(values), self._members)))
                 values = values + stretch.table[:, : self._members] * (
                     term.sd if term.only is None else term.sd * term.only
                 )

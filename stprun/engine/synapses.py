@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from stprun.compiled.rows import Floats, Table, filled
 from stprun.equations import stp
 from stprun.equations.neurons import phi
+from stprun.jit.structs import Floats, Table, filled
 from stprun.models.ports import Carried
 from stprun.models.site import NOTHING, Output, Phase, Site
 from stprun.models.stp import Stp, by_age, each_neuron, joint, mean_field, quantal, state

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from stprun.compiled import rows, sampling
-from stprun.compiled.rows import Floats, Indices, Integers, Row, Singles, Streams, Table, tail
 from stprun.engine.neurons import blocks_of, stride_of
+from stprun.jit import sampling, structs
+from stprun.jit.structs import Floats, Indices, Integers, Row, Singles, Streams, Table, tail
 from stprun.keys.spreads import Spread, pieces
 from stprun.models.forms.neurons import room_for
 from stprun.models.ports import Wiring
@@ -149,7 +149,7 @@ def _targets(
             targets=targets,
         )
         for piece in np.array_split(np.arange(len(work)), min(work.sum() // _PIECE + 1, len(work))):
-            rows.call(draw_inputs, drawing, Blocks(**{key: blocks[key][piece] for key in Blocks.__annotations__}))
+            structs.call(draw_inputs, drawing, Blocks(**{key: blocks[key][piece] for key in Blocks.__annotations__}))
             report(work[piece].sum() / 3)
         if not filling:  # a synapse with a state of its own stands for its neuron, so each neuron needs one
             counts = np.maximum(cursors, bool(link.stp and link.stp.differs))
@@ -207,7 +207,7 @@ def _sort_by_delay(
         guide = np.searchsorted(own, np.arange(_GUIDES) / _GUIDES, "right")
         for neuron in range(first, end, stride):
             piece = borders[neuron : min(neuron + stride, end) + 1]
-            rows.call(
+            structs.call(
                 draw_delays, row, Sources(arrived=own, guide=guide, borders=piece, starts=starts[neuron * taps :])
             )
             report((piece[-1] - piece[0]) / 12)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from stprun.compiled.elementary import exp, fast_exp, log1p
-from stprun.compiled.jit import kernel, routine
-from stprun.compiled.lanes import at_least, at_most, sqrt, where
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.elementary import exp, fast_exp, log1p
+from stprun.jit.simd import at_least, at_most, sqrt, where
 
 SIGMOID, SOFTPLUS, EXPONENTIAL = range(3)
 TRANSFER_KINDS = {"sigmoid": SIGMOID, "softplus": SOFTPLUS, "exponential": EXPONENTIAL}

@@ -14,10 +14,10 @@ The functions take numbers, arrays and vectors alike, and those without a limit 
 import math
 from typing import Any
 
-from stprun.compiled.elementary import within
-from stprun.compiled.jit import kernel
-from stprun.compiled.lanes import at_least, sqrt, where
 from stprun.equations.neurons import over
+from stprun.jit.decorators import kernel
+from stprun.jit.elementary import within
+from stprun.jit.simd import at_least, sqrt, where
 
 Moments = tuple[Any, Any, Any, Any, Any]
 Mixed = tuple[Any, Any, Any, Any]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.data.amplitudes import Amplitudes
-from stprun.data.numbers import Values
+from stprun.readers.amplitudes import Amplitudes
+from stprun.readers.numbers import Values
 
 Indices = NDArray[np.intp]
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from stprun.data.amplitudes import Amplitudes
-from stprun.data.numbers import Values
 from stprun.errors import ConfigError
 from stprun.fitting.design import Design, design_of
 from stprun.fitting.intervals import Interval, Profile
 from stprun.fitting.model import NAMES, TAU_D, TAU_F, U0, A, Model, Solution, U, releases
 from stprun.fitting.noise import Noise
+from stprun.readers.amplitudes import Amplitudes
+from stprun.readers.numbers import Values
 
 MAX_DISTINCT_PULSES = 20_000
 WIDEST = 10.0  # the ratio of an interval's ends, beyond which a parameter counts as not determined

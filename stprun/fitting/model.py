@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import leastsq
 
-from stprun.compiled.jit import entry_point, routine
-from stprun.data.numbers import Values
 from stprun.equations.stp import fade, relax, spike_jump
 from stprun.fitting.design import Design, Indices
+from stprun.jit.decorators import entry_point, routine
+from stprun.readers.numbers import Values
 
 NAMES = ("U", "U0", "tau_d", "tau_f", "A")
 U, U0, TAU_D, TAU_F, A = range(5)

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import stdtrit
 
-from stprun.data.numbers import Values
 from stprun.fitting.design import Indices
 from stprun.fitting.model import Model, Solution
+from stprun.readers.numbers import Values
 
 CONFIDENCE = 0.95
 FEWEST_SWEEPS = 6

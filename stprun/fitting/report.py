@@ -5,10 +5,10 @@ import math
 import textwrap
 from typing import Any
 
-from stprun.data.words import counted
 from stprun.errors import shorten
 from stprun.fitting.fit import WIDEST, Fit
 from stprun.fitting.noise import CONFIDENCE
+from stprun.readers.words import counted
 
 TIMES = ("tau_d", "tau_f")
 _ADVICE = {

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, overload
 
-from stprun.data.amplitudes import Amplitudes, read_amplitudes
 from stprun.errors import ConfigError, shorten, warn
 from stprun.fitting import report
 from stprun.fitting.fit import Fit, fit_amplitudes
+from stprun.readers.amplitudes import Amplitudes, read_amplitudes
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from stprun.compiled import sampling
-from stprun.compiled.lanes import LANES, lowest_bit, spans, spread, start_of, where, which
-from stprun.compiled.rows import Floats, Row, Streams, filled, tail, zeros
 from stprun.equations.neurons import hazard, integrated_hazard
+from stprun.jit import sampling
+from stprun.jit.simd import LANES, lowest_bit, spans, spread, start_of, where, which
+from stprun.jit.structs import Floats, Row, Streams, filled, tail, zeros
 from stprun.keys import fields, spreads, trees
 from stprun.keys.fields import Context, Each, Problem
 from stprun.keys.paths import Document

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from stprun.compiled.lanes import lowest_bit, spans, spread, start_of, where, which
-from stprun.compiled.rows import tail
 from stprun.equations.neurons import first_passage
+from stprun.jit.simd import lowest_bit, spans, spread, start_of, where, which
+from stprun.jit.structs import tail
 from stprun.keys import spreads, trees
 from stprun.keys.fields import Context, Problem
 from stprun.keys.spreads import Spread

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from stprun.compiled.lanes import spans
+from stprun.jit.simd import spans
 from stprun.keys import fields, signals
 from stprun.keys.fields import Problem
 from stprun.keys.signals import Noise, Signal

@@ -9,12 +9,12 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from stprun.compiled import sampling
-from stprun.compiled.elementary import within
-from stprun.compiled.jit import kernel
-from stprun.compiled.lanes import at_least, largest, places, spans, spread, sqrt, where
-from stprun.compiled.rows import Choice, Floats, Row, Streams, filled, tail
 from stprun.equations.neurons import TRANSFER_KINDS, skewed, transfer
+from stprun.jit import sampling
+from stprun.jit.decorators import kernel
+from stprun.jit.elementary import within
+from stprun.jit.simd import at_least, largest, places, spans, spread, sqrt, where
+from stprun.jit.structs import Choice, Floats, Row, Streams, filled, tail
 from stprun.keys import fields
 from stprun.keys.fields import Block, checked
 from stprun.levels import SIMULATED, Level

@@ -6,9 +6,9 @@ lane's members next to each other, and most stages take `LANES` columns at a tim
 
 from typing import Any
 
-from stprun.compiled.jit import kernel
-from stprun.compiled.lanes import at_least, everywhere, where
-from stprun.compiled.rows import Flag, Floats, Indices, Integers, Row, Singles, Table
+from stprun.jit.decorators import kernel
+from stprun.jit.simd import at_least, everywhere, where
+from stprun.jit.structs import Flag, Floats, Indices, Integers, Row, Singles, Table
 
 # Past this many spikes per neuron and step a source is refused, and a network counts as diverged.
 MAX_SPIKES_PER_STEP = 10.0

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.compiled.rows import Floats, Indices, Row
-from stprun.data import formats
-from stprun.data.formats.clock import TIME_UNITS
-from stprun.data.spikes import Spikes as Recording
-from stprun.data.spikes import read_spikes
+from stprun.jit.structs import Floats, Indices, Row
 from stprun.keys import fields, trees
 from stprun.keys.fields import Context, Problem, checked
 from stprun.levels import LEVELS, Level
 from stprun.models.base import Cost, Model, Size
 from stprun.models.ports import Clock, Spikes, emit
 from stprun.models.site import Phase, Site, Timing
+from stprun.readers import formats
+from stprun.readers.formats.clock import TIME_UNITS
+from stprun.readers.spikes import Spikes as Recording
+from stprun.readers.spikes import read_spikes
 from stprun.units import format_time
 
 

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.compiled import rows, sampling
-from stprun.compiled.rows import Floats, R, Stage, Streams, zeros
+from stprun.jit import sampling, structs
+from stprun.jit.structs import Floats, R, Stage, Streams, zeros
 from stprun.levels import Level
 from stprun.models.ports import Carried, Cells, Clock, Neurons, Noise, Spikes
 
@@ -66,7 +66,7 @@ class Program:
     @cached_property
     def phases(self) -> dict[Phase, list[Stage]]:
         """From here on the rows are packed, and their lists can't grow."""
-        return {phase: [rows.stage(f, row, Clock) for f, row in calls] for phase, calls in self._calls.items()}
+        return {phase: [structs.stage(f, row, Clock) for f, row in calls] for phase, calls in self._calls.items()}
 
 
 @dataclass(eq=False)

@@ -11,11 +11,11 @@ import numpy as np
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, build, point, problem, source_of
 from stprun.errors import ConfigError, SimulationError, StprunWarning
-from stprun.runner.checks import Survey
-from stprun.runner.plans import Plan, plans_of
-from stprun.runner.sweep import sweep
-from stprun.statistics.moments import Array
-from stprun.storage.layout import Layout
+from stprun.monitors.moments import Array
+from stprun.results.layout import Layout
+from stprun.run.checks import Survey
+from stprun.run.plans import Plan, plans_of
+from stprun.run.sweep import sweep
 from stprun.tuning.knobs import Knob
 from stprun.tuning.targets import Catalogue, Measure
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize
 from scipy.stats import qmc
 
-from stprun.statistics.moments import Array
+from stprun.monitors.moments import Array
 
 SEEDS = 8  # of a check, at the least. They fill the vector lanes
 FAR = 0.15  # of a range: values that are so far apart are different

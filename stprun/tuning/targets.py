@@ -12,8 +12,8 @@ from stprun import units
 from stprun.config.load import Config, problem
 from stprun.config.tune import Tune, number_of
 from stprun.errors import ConfigError, shorten, suggest
-from stprun.statistics.moments import Array
-from stprun.storage.variables import Spec
+from stprun.monitors.moments import Array
+from stprun.results.variables import Spec
 
 _NAME = re.compile(r"(\w+\.\w+)\s*(?:\[([^\[\]]*)\])?")
 

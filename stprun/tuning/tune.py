@@ -16,11 +16,11 @@ from stprun.config.resolve import resolve
 from stprun.engine import classes
 from stprun.errors import ConfigError, SimulationError
 from stprun.levels import LEVELS
+from stprun.monitors.moments import Array
 from stprun.network import Network
-from stprun.runner import advice, checks
-from stprun.runner.common import Notes, with_seed
-from stprun.runner.progress import Progress
-from stprun.statistics.moments import Array
+from stprun.run import advice, checks
+from stprun.run.common import Notes, with_seed
+from stprun.run.progress import Progress
 from stprun.tuning import runs, verdict
 from stprun.tuning.knobs import read_knobs, turned
 from stprun.tuning.output import TunedFile

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun.statistics.moments import Array
+from stprun.monitors.moments import Array
 from stprun.tuning.knobs import Knob
 from stprun.tuning.runs import Readings
 from stprun.tuning.search import FAR, MOST_EXCUSED, scale_of

@@ -9,12 +9,12 @@ import grimp
 import pytest
 
 import stprun
-from stprun.compiled import cache
+from stprun.jit import cache
 
 # A kernel in a package that didn't exist, with a constant from another, called with the type that is named.
 PROBE = """
 import sys
-from stprun.compiled.jit import entry_point, on_compile
+from stprun.jit.decorators import entry_point, on_compile
 from stprun.faraway import FACTOR
 
 @entry_point

@@ -12,7 +12,7 @@ from packaging.requirements import Requirement
 from support import feedforward
 
 import stprun
-from stprun.runner import machine
+from stprun.run import machine
 
 GB = 10**9
 JOB = "slurm/uid_7/job_42"

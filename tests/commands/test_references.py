@@ -17,8 +17,8 @@ from stprun.keys.fields import Block
 from stprun.levels import LEVELS
 from stprun.models import MODELS, base, poisson_rate, stp
 from stprun.models.forms import threshold
-from stprun.runner.plans import plans_of
-from stprun.statistics import record
+from stprun.monitors import record
+from stprun.run.plans import plans_of
 
 BLOCKS = MODELS | {
     "Top level": stprun.Config,

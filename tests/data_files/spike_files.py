@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stprun.data.spikes import read_spikes
 from stprun.errors import warn
+from stprun.readers.spikes import read_spikes
 
 
 def read(path, **options):

@@ -10,7 +10,7 @@ import yaml
 from support import command
 
 import stprun
-from stprun.data.spikes import read_spikes
+from stprun.readers.spikes import read_spikes
 
 FILES = Path(__file__).parent / "files"
 S, MS = {"time_unit": "s"}, {"time_unit": "ms"}

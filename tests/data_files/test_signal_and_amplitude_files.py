@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from stprun.data.amplitudes import read_amplitudes
-from stprun.data.signals import read_signal
 from stprun.errors import ConfigError, StprunWarning
+from stprun.readers.amplitudes import read_amplitudes
+from stprun.readers.signals import read_signal
 
 pytestmark = pytest.mark.filterwarnings("error::stprun.errors.StprunWarning")
 

@@ -8,9 +8,9 @@ import pytest
 from scipy.io import savemat
 from spike_files import read, trains
 
-from stprun.data import source
-from stprun.data.formats.clock import as_written
 from stprun.errors import ConfigError, StprunWarning
+from stprun.readers import source
+from stprun.readers.formats.clock import as_written
 
 pytestmark = pytest.mark.filterwarnings("error::stprun.errors.StprunWarning")
 

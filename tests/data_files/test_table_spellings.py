@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from spike_files import read as read_spikes
 
-from stprun.data import rows, source
-from stprun.data.amplitudes import read_amplitudes
-from stprun.data.signals import read_signal
 from stprun.errors import ConfigError, StprunWarning
+from stprun.readers import rows, source
+from stprun.readers.amplitudes import read_amplitudes
+from stprun.readers.signals import read_signal
 
 pytestmark = pytest.mark.filterwarnings("error::stprun.errors.StprunWarning")
 
@@ -229,5 +229,5 @@ def test_a_damaged_table_gives_the_same_outcome_the_fast_way_and_the_careful_way
     fast = outcome(read, path)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(rows, "_unquoted", lambda *_: None)
-        patch.setattr("stprun.data.numbers.NumberReader._read_at_once", lambda *_: None)
+        patch.setattr("stprun.readers.numbers.NumberReader._read_at_once", lambda *_: None)
         assert outcome(read, path) == fast

@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 
-from stprun.compiled import elementary, rows
-from stprun.compiled.elementary import ERROR_BOUND, LIMIT, SMALL, one_minus_exp_of_small
-from stprun.compiled.lanes import spans
-from stprun.compiled.rows import Floats, Row, Table, filled, zeros
+from stprun.jit import elementary, structs
+from stprun.jit.elementary import ERROR_BOUND, LIMIT, SMALL, one_minus_exp_of_small
+from stprun.jit.simd import spans
+from stprun.jit.structs import Floats, Row, Table, filled, zeros
 
 
 class Values(Row):
@@ -23,7 +23,7 @@ def evaluate(row: Values, _: Values):
 
 def compiled(arguments):
     row = Values(z=filled(arguments), out=zeros(7, len(arguments)))
-    rows.call(evaluate, row, row)
+    structs.call(evaluate, row, row)
     return row.out[:, : len(arguments)]
 
 

@@ -5,12 +5,12 @@ import pytest
 from support import GIF, LIF, RATE, SIMULATED, STP, assert_same, example
 
 import stprun
-from stprun.compiled import jit, rows
 from stprun.engine import cost, shares
 from stprun.engine.batch import Batch
 from stprun.engine.projections import Scaled, scale
+from stprun.jit import decorators, structs
 from stprun.models.ports import Clock
-from stprun.runner import work
+from stprun.run import work
 
 pytestmark = pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
 SHORT = {"duration": "0.5 s", "warmup": "0 s", "trials": 1, "record": {"bin": "1 ms"}}
@@ -89,13 +89,13 @@ def test_threads_own_each_block_once_and_change_nothing(monkeypatch, threads):
     assert np.count_nonzero(blocks.sum(axis=0)) > 0.6 * threads
 
 
-@pytest.mark.skipif(not jit.CHECKS_BOUNDS, reason="STPRUN_CHECK_BOUNDS is off")
+@pytest.mark.skipif(not decorators.CHECKS_BOUNDS, reason="STPRUN_CHECK_BOUNDS is off")
 def test_the_tests_run_with_checks_of_every_index():
-    clock = Clock(dt=1.0, step=0, tick=0, warmup=0, thread=0, scratch=rows.zeros(8), pause=np.zeros(1, np.uint8))
+    clock = Clock(dt=1.0, step=0, tick=0, warmup=0, thread=0, scratch=structs.zeros(8), pause=np.zeros(1, np.uint8))
     with pytest.raises(IndexError, match="scale"):
-        rows.call(scale, Scaled(sent=rows.zeros(8), weights=rows.zeros(16), into=rows.zeros(16)), clock)
+        structs.call(scale, Scaled(sent=structs.zeros(8), weights=structs.zeros(16), into=structs.zeros(16)), clock)
 
 
 def test_an_array_of_another_type_is_refused_by_name():
     with pytest.raises(TypeError, match=r"Scaled\.sent"):
-        assert Scaled(sent=np.zeros(8, int), weights=rows.zeros(8), into=rows.zeros(8)).address
+        assert Scaled(sent=np.zeros(8, int), weights=structs.zeros(8), into=structs.zeros(8)).address

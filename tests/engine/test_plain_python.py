@@ -9,9 +9,9 @@ import reference
 from support import GIF, LIF, RATE, SIMULATED, STP
 
 import stprun
-from stprun.compiled import lanes, sampling
 from stprun.config.resolve import resolve
 from stprun.engine import wiring
+from stprun.jit import sampling, simd
 from stprun.keys import spreads
 from stprun.models.site import Fixed
 
@@ -25,7 +25,7 @@ class Draws:
         self.streams, self.index = sampling.new_streams([(SEED, 0)], name, purpose, index + 1), index
 
     def count(self, mean):
-        return sampling.poissons(self.streams, lanes.span(0), lanes.spread(mean), False)[0]
+        return sampling.poissons(self.streams, simd.span(0), simd.spread(mean), False)[0]
 
     def __getattr__(self, distribution):
         return lambda *arguments: getattr(sampling, distribution)(self.streams, self.index, *arguments)

@@ -7,7 +7,7 @@ from support import GIF, RATE, SIMULATED, STP, assert_same, command, feedforward
 
 import stprun
 from stprun.engine import batch, outputs
-from stprun.runner import plans
+from stprun.run import plans
 
 
 def mixed(changes=None):

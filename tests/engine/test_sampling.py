@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stprun.compiled import rows, sampling
-from stprun.compiled.lanes import LANES, places, span, spans, spread
-from stprun.compiled.rows import Floats, Row, Streams
+from stprun.jit import sampling, structs
+from stprun.jit.simd import LANES, places, span, spans, spread
+from stprun.jit.structs import Floats, Row, Streams
 from stprun.models.stp import release_sites
 
 DRAWS = 400_000
@@ -41,7 +41,7 @@ def fill(sample: Sample, law: Law):
 
 
 def draw(streams, kind, n, p):
-    rows.call(fill, sample := Sample(streams=streams, values=np.empty(DRAWS)), Law(kind=kind, n=n, p=p))
+    structs.call(fill, sample := Sample(streams=streams, values=np.empty(DRAWS)), Law(kind=kind, n=n, p=p))
     return sample.values
 
 

@@ -17,9 +17,9 @@ import stprun
 from stprun import examples
 from stprun.cli import app
 from stprun.config.load import axes_of, point
-from stprun.figures import style
-from stprun.figures.paper import experiments
-from stprun.runner import backends
+from stprun.plotting import style
+from stprun.plotting.paper import experiments
+from stprun.run import backends
 
 PNG = b"\x89PNG"
 
@@ -173,7 +173,7 @@ def test_a_figure_has_every_panel(tmp_path, name):
         for part, plan in experiments.PLANS[name].items()
     }
     with style.styled():
-        figure = import_module(f"stprun.figures.paper.{name}").draw(**results)
+        figure = import_module(f"stprun.plotting.paper.{name}").draw(**results)
     letters = [axes.get_title("left") for axes in figure.axes] + [part.get_suptitle() for part in figure.subfigs]
     assert sorted(filter(None, letters)) == sorted(PANELS[name].split())
     assert all(axes.has_data() for axes in figure.axes)

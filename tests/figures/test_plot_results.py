@@ -9,8 +9,8 @@ import pytest
 
 import stprun
 from stprun.errors import ConfigError, SimulationError, StprunWarning
-from stprun.figures import curves, style
-from stprun.figures.coordinates import Coordinate
+from stprun.plotting import curves, style
+from stprun.plotting.coordinates import Coordinate
 
 BASE = {
     "duration": "1 s",

@@ -8,7 +8,7 @@ from support import feedforward
 
 import stprun
 from stprun.cli.table import print_result
-from stprun.figures import style
+from stprun.plotting import style
 
 RECORD = {"bin": "5 ms", "psd_window": "0.5 s", "spike_statistics": True}
 RECORD["events"] = {"e": {"of": "P.A", "above": "17 Hz"}}

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stprun.data.amplitudes import Amplitudes, Sweep
+from stprun.readers.amplitudes import Amplitudes, Sweep
 
 PROTOCOLS = {f"{rate}Hz": np.append(np.arange(10) / rate, 9 / rate + 0.5) for rate in (10, 20, 50)}
 MIXED = {"U": 0.25, "U0": 0.25, "tau_d": 0.3, "tau_f": 0.15, "A": -400.0}

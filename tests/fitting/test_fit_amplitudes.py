@@ -10,13 +10,13 @@ from scipy.stats import t as student
 from support import public_data
 from synthetic_amplitudes import DEPRESSING, FACILITATING, MIXED, PROTOCOLS, even, recording, response, shared
 
-from stprun.data.amplitudes import Amplitudes, Sweep, read_amplitudes
 from stprun.errors import ConfigError
 from stprun.fitting import report
 from stprun.fitting.design import design_of
 from stprun.fitting.fit import fit_amplitudes
 from stprun.fitting.model import Model
 from stprun.fitting.noise import Noise
+from stprun.readers.amplitudes import Amplitudes, Sweep, read_amplitudes
 
 BASKET, MOSSY = "bluepyopt_pvbc_amplitudes.csv", "chamberland2018_mossy_fibre_amplitudes.csv"
 

@@ -12,9 +12,9 @@ from synthetic_amplitudes import MIXED, even, recording
 import stprun
 from scripts import make_sample_data
 from stprun.errors import StprunWarning
-from stprun.figures.fit import MAX_PANELS, draw
 from stprun.fitting import report
 from stprun.fitting.fit import fit_amplitudes
+from stprun.plotting.fit import MAX_PANELS, draw
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "configs" / "data" / "amplitudes.csv"

@@ -9,7 +9,7 @@ import pytest
 from support import command, feedforward
 
 import stprun
-from stprun.data.amplitudes import read_amplitudes
+from stprun.readers.amplitudes import read_amplitudes
 
 FILES = Path(__file__).parents[1] / "data_files" / "files"
 CONDITIONS = {"control": (0.5, 0.4, 0.05, -200), "drug": (0.15, 0.4, 0.2, -200)}

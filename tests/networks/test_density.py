@@ -12,7 +12,7 @@ from stprun.engine.batch import Batch
 from stprun.models.forms import density
 from stprun.models.forms.density_grid import EDGE
 from stprun.models.site import Fixed, Phase
-from stprun.runner.plans import plans_of
+from stprun.run.plans import plans_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
 

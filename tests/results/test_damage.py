@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import stprun
 from stprun.cli import app
-from stprun.storage import hdf5, raw
+from stprun.results import hdf5, raw
 
 FILES = ["1.1.h5", "1.1-run.h5", "1.1-analysis.h5", "1.1-statistics.h5"]
 

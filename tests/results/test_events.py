@@ -7,8 +7,8 @@ import pytest
 from support import SIGMAS, STP, assert_agrees, assert_same, example, feedforward
 
 import stprun
-from stprun.runner import plans
-from stprun.statistics.events import MEASURES
+from stprun.monitors.events import MEASURES
+from stprun.run import plans
 
 
 def counted(traces, above, gap, width):

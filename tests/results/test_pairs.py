@@ -8,8 +8,8 @@ from scipy import integrate, signal
 from support import RATE, STP, assert_agrees, example, feedforward, mean_and_error
 
 import stprun
-from stprun.runner import plans
-from stprun.statistics.pairs import integral
+from stprun.monitors.pairs import integral
+from stprun.run import plans
 
 NOISE = {"kind": "noise", "mean": "20 Hz", "sd": "4 Hz", "tau": "20 ms"}
 SOURCE = {"model": "poisson", "size": 100, "rate": "10 Hz"}

@@ -11,10 +11,10 @@ import xarray
 from support import GIF, RATE, STP, assert_same, feedforward
 
 import stprun
-from stprun.runner import machine
-from stprun.storage import hdf5
-from stprun.storage.hdf5 import FORMAT_VERSION
-from stprun.storage.result import file_of
+from stprun.results import hdf5
+from stprun.results.hdf5 import FORMAT_VERSION
+from stprun.results.result import file_of
+from stprun.run import machine
 
 SPARSE = {"source": "P", "target": "P", "weight": "1 mV", "p": 0.1}
 STORED = Path(__file__).parent / "formats"

@@ -9,8 +9,8 @@ from scipy import signal
 from support import assert_agrees, feedforward, mean_and_error
 
 import stprun
-from stprun.runner import plans
-from stprun.storage import shelf
+from stprun.results import shelf
+from stprun.run import plans
 
 
 @pytest.mark.parametrize("window", [400, 333, 2])

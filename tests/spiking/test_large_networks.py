@@ -11,8 +11,8 @@ import stprun
 from stprun.config.inputs import Inputs
 from stprun.engine import wiring
 from stprun.models.forms.counts import most_spikes
-from stprun.runner import machine, simulate, work
-from stprun.runner.plans import plans_of
+from stprun.run import machine, simulate, work
+from stprun.run.plans import plans_of
 
 NORMAL, FACTOR = spread("normal", "mV", mean=0, sd=1), spread("lognormal", mean=1, sd=0.5)
 OWN = {"U": spread("uniform", min=0.1, max=0.5)} | dict.fromkeys(

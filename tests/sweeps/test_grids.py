@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import stprun
 from stprun.cli import app
-from stprun.runner import work
+from stprun.run import work
 
 TAUS = {"from": "10 ms", "to": "1 s", "count": 3, "scale": "log"}
 GRID = {

@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 
 import stprun
 from stprun.cli import app
-from stprun.runner import backends
-from stprun.storage.file_store import FileStore
+from stprun.results.file_store import FileStore
+from stprun.run import backends
 
 POINTS = 40
 
@@ -81,7 +81,7 @@ def test_a_full_disk_keeps_the_finished_points(tmp_path, monkeypatch, ran):
             raise OSError(errno.ENOSPC, "")
         return pwrite(*arguments)
 
-    monkeypatch.setattr("stprun.storage.file_store.COMMIT_SECONDS", 0)
+    monkeypatch.setattr("stprun.results.file_store.COMMIT_SECONDS", 0)
     with monkeypatch.context() as patch, pytest.raises(stprun.SimulationError, match="no space left"):
         patch.setattr(os, "pwrite", filling)
         stprun.sweep(config({"duration": "5 s"}), tmp_path / "r.h5", jobs=1)

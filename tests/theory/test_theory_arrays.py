@@ -24,9 +24,9 @@ from theory_cases import (
 
 import stprun
 from stprun.config.resolve import resolve
-from stprun.figures import bifurcation
-from stprun.runner.solving import run as run_engine
-from stprun.runner.solving import task_of
+from stprun.plotting import bifurcation
+from stprun.run.solving import run as run_engine
+from stprun.run.solving import task_of
 from stprun.theory import analysis, levels
 
 SE, EE = [[30, 0, 60], [-10, 45, 20]], [[8, -12], [20, 5]]

@@ -10,7 +10,7 @@ import pytest
 from theory_cases import along, cells, feedforward, fig6, fig7, link, network, run, solve, synapse, written
 
 import stprun
-from stprun.figures import bifurcation
+from stprun.plotting import bifurcation
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 

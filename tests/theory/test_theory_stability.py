@@ -12,7 +12,7 @@ from stprun.engine.batch import Batch, Block
 from stprun.engine.build import Point
 from stprun.models.site import Fixed
 from stprun.models.stp.state import Synapses
-from stprun.runner.plans import plans_of
+from stprun.run.plans import plans_of
 from stprun.theory.balance import MEAN
 from stprun.theory.operating import Operating
 

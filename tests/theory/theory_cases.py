@@ -10,11 +10,11 @@ import stprun
 from stprun.cli import app
 from stprun.config.load import load_config
 from stprun.config.resolve import resolve
-from stprun.runner.analyze import Request
-from stprun.runner.checks import Survey
-from stprun.runner.progress import Progress
-from stprun.runner.solving import task_of
-from stprun.storage.layout import Layout
+from stprun.results.layout import Layout
+from stprun.run.analyze import Request
+from stprun.run.checks import Survey
+from stprun.run.progress import Progress
+from stprun.run.solving import task_of
 from stprun.theory import levels
 from stprun.theory.circuit import circuit_of
 

@@ -5,9 +5,9 @@ The places in use slide to the right, a cohort a step, and are moved back when t
 that have forgotten their reset are merged, so a place may stand for several steps.
 """
 
-from stprun.compiled.jit import kernel, routine
-from stprun.compiled.lanes import LANES
-from stprun.compiled.rows import Floats, Row, Streams, Table
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.simd import LANES
+from stprun.jit.structs import Floats, Row, Streams, Table
 from stprun.models.ports import Carried, Cells, Noise
 
 # Lines that each step writes afresh: the threshold above v_th, its variance, the weight w, P w, and the tilt of

@@ -5,9 +5,9 @@ the adaptation of the neurons that fired, as it does their synapses: the mean of
 product of each two. docs/levels.md compares the two.
 """
 
-from stprun.compiled.jit import kernel, routine
-from stprun.compiled.lanes import at_least, spans, spread, total, which
-from stprun.compiled.rows import tail
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.simd import at_least, spans, spread, total, which
+from stprun.jit.structs import tail
 from stprun.models.forms.cohort_table import (
     BIRTHS,
     BORN,

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stprun.compiled import sampling
-from stprun.compiled.elementary import SMALL, one_minus_exp, one_minus_exp_of_small, within
-from stprun.compiled.jit import kernel, routine
-from stprun.compiled.lanes import LANES, at_least, at_most, places, spans, spread, total, where, which
-from stprun.compiled.rows import zeros
 from stprun.equations.neurons import hazard, integrated_hazard, phi, quasi_renewal, spread_step
+from stprun.jit import sampling
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.elementary import SMALL, one_minus_exp, one_minus_exp_of_small, within
+from stprun.jit.simd import LANES, at_least, at_most, places, spans, spread, total, where, which
+from stprun.jit.structs import zeros
 from stprun.models.base import Cost
 from stprun.models.forms import cohort_table, cohort_thresholds
 from stprun.models.forms.cohort_table import (

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from stprun.compiled import sampling
-from stprun.compiled.jit import kernel
-from stprun.compiled.lanes import floor, sqrt
-from stprun.compiled.rows import Choice, Indices, Row, Streams, tail
+from stprun.jit import sampling
+from stprun.jit.decorators import kernel
+from stprun.jit.simd import floor, sqrt
+from stprun.jit.structs import Choice, Indices, Row, Streams, tail
 from stprun.models.ports import MAX_SPIKES_PER_STEP, Cells, Clock, Spikes, admit, emit
 from stprun.models.site import Phase, Site
 

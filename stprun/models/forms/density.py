@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from stprun.compiled import sampling
-from stprun.compiled.elementary import within
-from stprun.compiled.jit import kernel, routine
-from stprun.compiled.lanes import (
+from stprun.equations.neurons import first_passage, skewed
+from stprun.jit import sampling
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.elementary import within
+from stprun.jit.simd import (
     LANES,
     at_least,
     floor,
@@ -30,8 +31,7 @@ from stprun.compiled.lanes import (
     total,
     where,
 )
-from stprun.compiled.rows import zeros
-from stprun.equations.neurons import first_passage, skewed
+from stprun.jit.structs import zeros
 from stprun.keys.fields import Problem
 from stprun.levels import Level
 from stprun.models.base import Cost

@@ -7,11 +7,11 @@ the mean of a term of adaptation or of something carried. The nodes are the valu
 
 import math
 
-from stprun.compiled.elementary import one_minus_exp
-from stprun.compiled.jit import kernel, routine
-from stprun.compiled.lanes import LANES, places, spans, total
-from stprun.compiled.rows import Floats, Row, Streams, Table
 from stprun.equations.neurons import hazard
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.elementary import one_minus_exp
+from stprun.jit.simd import LANES, places, spans, total
+from stprun.jit.structs import Floats, Row, Streams, Table
 from stprun.models.ports import Carried, Cells, Noise
 
 REACH = 128  # cells, the furthest that one kind of noise moves a neuron in a step

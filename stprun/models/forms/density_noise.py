@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from stprun.compiled.elementary import exp
-from stprun.compiled.jit import kernel, routine
-from stprun.compiled.lanes import LANES, places, spans, spread, total, where
-from stprun.compiled.rows import Floats, Table
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.elementary import exp
+from stprun.jit.simd import LANES, places, spans, spread, total, where
+from stprun.jit.structs import Floats, Table
 from stprun.models.forms.density_grid import MARGIN, REACH
 
 LINES, LENGTH = 4, 4 * MARGIN + 4 * LANES  # of the table that a kernel is made in

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.compiled.jit import kernel, routine
-from stprun.compiled.lanes import LANES, spans, spread
-from stprun.compiled.rows import Floats, Integers, Row, tail, zeros
 from stprun.equations.neurons import filter_step
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.simd import LANES, spans, spread
+from stprun.jit.structs import Floats, Integers, Row, tail, zeros
 from stprun.keys import spreads, trees
 from stprun.models.ports import Clock, Neurons
 from stprun.models.site import Output, Phase, Site, firsts

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stprun.compiled.elementary import LIMIT
 from stprun.equations.neurons import integrated_hazard, quasi_renewal
+from stprun.jit.elementary import LIMIT
 from stprun.keys import spreads
 from stprun.models.stationary import Input
 

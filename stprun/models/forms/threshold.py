@@ -9,9 +9,9 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from stprun.compiled.jit import kernel, routine
-from stprun.compiled.lanes import spans, spread
-from stprun.compiled.rows import Floats, Row, Table, filled, tail, zeros
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.simd import spans, spread
+from stprun.jit.structs import Floats, Row, Table, filled, tail, zeros
 from stprun.keys import fields, spreads
 from stprun.keys.fields import Block
 from stprun.keys.spreads import Spread

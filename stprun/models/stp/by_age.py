@@ -3,10 +3,10 @@
 The source carries the five moments. Running means of a and b over the whole population keep the finite-size history.
 """
 
-from stprun.compiled.elementary import within
-from stprun.compiled.lanes import spans, sqrt
-from stprun.compiled.rows import Row
 from stprun.equations import stp
+from stprun.jit.elementary import within
+from stprun.jit.simd import spans, sqrt
+from stprun.jit.structs import Row
 from stprun.models.ports import Carried, Clock
 from stprun.models.stp.state import Synapses, moments_in, note
 

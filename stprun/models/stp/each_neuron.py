@@ -6,11 +6,11 @@ which decay each step and are corrected at each spike.
 
 import numpy as np
 
-from stprun.compiled.jit import kernel, routine
-from stprun.compiled.processor import prefetch
-from stprun.compiled.rows import Choice, Floats, Integers, Row, Table, filled, tail, zeros
 from stprun.equations import stp
 from stprun.equations.neurons import over
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.processor import prefetch
+from stprun.jit.structs import Choice, Floats, Integers, Row, Table, filled, tail, zeros
 from stprun.models.ports import Clock, Spikes
 from stprun.models.site import NOTHING, Output, Phase, Site, firsts
 from stprun.models.stp import Stp

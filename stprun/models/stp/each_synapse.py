@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from stprun.compiled.elementary import exp, within
-from stprun.compiled.jit import kernel, routine
-from stprun.compiled.lanes import (
+from stprun.equations import stp
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.elementary import exp, within
+from stprun.jit.simd import (
     LANES,
     bits_of,
     from_bits,
@@ -24,8 +25,7 @@ from stprun.compiled.lanes import (
     total,
     where,
 )
-from stprun.compiled.rows import Floats, Integers, Row, Singles, Streams, Table, zeros
-from stprun.equations import stp
+from stprun.jit.structs import Floats, Integers, Row, Singles, Streams, Table, zeros
 from stprun.keys import spreads, trees
 from stprun.keys.spreads import Spread
 from stprun.models.ports import Clock, Spikes, Wiring

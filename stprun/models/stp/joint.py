@@ -4,12 +4,12 @@ drawn from one covariance, and each two of them keep their mixed moments.
 
 from typing import Any
 
-from stprun.compiled import sampling
-from stprun.compiled.elementary import within
-from stprun.compiled.jit import kernel
-from stprun.compiled.lanes import LANES, at_least, span, spans, spread, sqrt, where, which
-from stprun.compiled.rows import Row, Streams, Table, zeros
 from stprun.equations import stp
+from stprun.jit import sampling
+from stprun.jit.decorators import kernel
+from stprun.jit.elementary import within
+from stprun.jit.simd import LANES, at_least, span, spans, spread, sqrt, where, which
+from stprun.jit.structs import Row, Streams, Table, zeros
 from stprun.models.ports import Clock
 from stprun.models.stp.state import Synapses, moments_in
 

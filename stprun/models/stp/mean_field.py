@@ -6,10 +6,10 @@ the state at the start of the step. That has the paper's steady states exactly, 
 
 from typing import Any
 
-from stprun.compiled.elementary import within
-from stprun.compiled.jit import kernel
-from stprun.compiled.lanes import spans, spread, sqrt, which
 from stprun.equations import stp
+from stprun.jit.decorators import kernel
+from stprun.jit.elementary import within
+from stprun.jit.simd import spans, spread, sqrt, which
 from stprun.models.ports import Clock
 from stprun.models.stp.state import Synapses, moments_in, note
 

@@ -3,11 +3,11 @@
 One more variable, xi, is the mean excess of full release sites over x. docs/model.md has the equations.
 """
 
-from stprun.compiled import sampling
-from stprun.compiled.elementary import within
-from stprun.compiled.lanes import spans
-from stprun.compiled.rows import Floats, Row, Streams
 from stprun.equations.stp import quantal_step
+from stprun.jit import sampling
+from stprun.jit.elementary import within
+from stprun.jit.simd import spans
+from stprun.jit.structs import Floats, Row, Streams
 from stprun.models.ports import Clock
 from stprun.models.stp.state import Synapses, note
 

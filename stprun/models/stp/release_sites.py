@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from stprun.compiled import sampling
-from stprun.compiled.elementary import exp, log, log1p, within
-from stprun.compiled.jit import kernel, routine
-from stprun.compiled.lanes import at_least, floor, span, spread, sqrt, where, which
-from stprun.compiled.rows import Streams
+from stprun.jit import sampling
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.elementary import exp, log, log1p, within
+from stprun.jit.simd import at_least, floor, span, spread, sqrt, where, which
+from stprun.jit.structs import Streams
 
 _FEW_SITES = 80  # up to here a draw for each site is faster than two binomial ones
 _SMALL_MEAN = 20.0  # above it, the counts for which Stirling's series is poor all but never come

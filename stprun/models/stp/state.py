@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from stprun.compiled.jit import kernel
-from stprun.compiled.rows import Floats, Row, Table, filled
 from stprun.equations import stp
 from stprun.equations.neurons import phi
+from stprun.jit.decorators import kernel
+from stprun.jit.structs import Floats, Row, Table, filled
 from stprun.models.ports import Cells
 from stprun.models.site import Output, Site
 from stprun.models.stp import Stp

@@ -1,0 +1,32 @@
+"""What the theory is given: its task, and runs of the engine, which it can't import."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stprun.engine.batch import Batch, Block
+from stprun.engine.build import Point
+from stprun.engine.outputs import Wanted
+from stprun.levels import Level
+from stprun.models.site import Fixed, Timing
+from stprun.monitors.base import Subject
+from stprun.network import Network
+from stprun.theory.solution import Array, Report, Task, checking
+
+_MOST_BLOCKS = 10**4
+
+
+def task_of(subject: Subject, report: Report = checking) -> Task:
+    pairs, window = subject.record.pairs, subject.bins(subject.record.psd_window)
+    ends = {name: pair.ends for name, pair in pairs.items()}
+    return Task(subject.network, subject.timing, window, subject.variables, subject.response, ends, run, report)
+
+
+def run(network: Network, level: Level, bin_steps: int, block_bins: int) -> Iterator[tuple[Array, Array]]:
+    """See `theory.solution.Run`."""
+    timing = Timing(network.dt, 0, _MOST_BLOCKS * block_bins, bin_steps, 1)
+    wanted = Wanted(tuple((group.name, "A") for group in network.groups))
+    batch = Batch([Point(network, Fixed(0))], range(1), level, timing, wanted, block_bins)
+    for item in batch.run():
+        if isinstance(item, Block):
+            yield np.vstack([item.values[0, batch.lines[each]] for each in wanted.variables]), batch.regularities()
