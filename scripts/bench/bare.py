@@ -10,14 +10,14 @@ import stprun
 from scripts.bench.timing import example, in_turns, print_table
 from stprun.jit import sampling
 from stprun.jit.elementary import exp, fast_exp, one_minus_exp
-from stprun.jit.simd import span, spans, spread, total, where
-from stprun.jit.structs import Indices, Row, Streams, Table, call, filled
+from stprun.jit.simd import broadcast, simd_index, simd_range, simd_sum, where
+from stprun.jit.structs import Floats2D, Indices, Streams, Struct, call, filled
 
 COUNT, TRIALS, DT = 1000, 64, 0.0005
 
 
-class Bare(Row):
-    table: Table
+class Bare(Struct):
+    table: Floats2D
     streams: Streams
     targets: Indices
     count: int
@@ -28,7 +28,7 @@ def bare_neurons(row: Bare, _: Bare) -> None:
     """A potential, its hazard and a budget. No refractoriness, no spikes, no synapses."""
     V, last, budget = row.table[0], row.table[1], row.table[2]
     for _step in range(row.steps):
-        for c in spans(row.count):
+        for c in simd_range(row.count):
             V[c] = V[c] * 0.97 + 0.2
             now = 15.0 * fast_exp((V[c] - 15.0) * 0.2)
             budget[c], last[c] = budget[c] - 0.00025 * (last[c] + now), now
@@ -36,22 +36,22 @@ def bare_neurons(row: Bare, _: Bare) -> None:
 
 def bare_cohorts(row: Bare, _: Bare) -> None:
     """A potential, its hazard, the survivors and their variance. No thresholds, no ageing, no draw."""
-    V, last, m, v, expected = row.table[0], row.table[1], row.table[2], row.table[3], spread(0.0)
+    V, last, m, v, expected = row.table[0], row.table[1], row.table[2], row.table[3], broadcast(0.0)
     for _step in range(row.steps):
-        for c in spans(row.count):
+        for c in simd_range(row.count):
             V[c] = V[c] * 0.97 + 0.2
             now = 15.0 * fast_exp((V[c] - 15.0) * 0.2)
             P = one_minus_exp(0.00025 * (last[c] + now))
             expected += P * (m[c] + 0.1 * v[c])
             v[c], m[c], last[c] = (1 - P) * (1 - P) * v[c] + P * m[c], (1 - P) * m[c] + 0.001, now
-    V[0] = total(expected)
+    V[0] = simd_sum(expected)
 
 
 def bare_lif(row: Bare, _: Bare) -> None:
     """A potential with a reset, and up to three inputs from one random number. No refractoriness, no spikes."""
-    V, words = row.table[0], sampling.take(row.streams, span(0))
+    V, words = row.table[0], sampling.take(row.streams, simd_index(0))
     for _step in range(row.steps):
-        for c in spans(row.count):
+        for c in simd_range(row.count):
             number, words = sampling.draw(words)
             jump = where(number > 0.96, 0.48, where(number > 0.83, 0.32, where(number > 0.47, 0.16, 0.0)))
             potential = V[c] * 0.995 + jump
@@ -69,7 +69,7 @@ def bare_points(row: Bare, _: Bare) -> None:
     """Fig. 6 at macro1 in one loop, with its parameters as constants."""
     h, current, u, x = row.table[0], row.table[1], row.table[2], row.table[3]
     for _step in range(row.steps):
-        for c in spans(row.count):
+        for c in simd_range(row.count):
             h[c] = potential = h[c] * 0.975 - 0.33 + 0.039 * current[c]
             load = 0.25 / (1.0 + exp(-0.4 * potential))
             released = u[c] * x[c] * load

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.engine import gauges, loop, outputs, shares, wiring
+from stprun.engine import loop, outputs, shares, wiring
 from stprun.engine.build import Builder, Point
 from stprun.engine.outputs import Wanted
 from stprun.jit import structs
@@ -176,7 +176,7 @@ class Batch:
 
     def _forget_warmup(self) -> None:
         for own in self._built.populations:
-            for sums in (own.site.cells.peak_load, own.site.cells.all_spikes, *own.site.gauges.values()):
+            for sums in (own.site.cells.peak_load, own.site.cells.all_spikes):
                 sums[:] = 0.0
 
     def _drain(self) -> Iterator[Fired]:
@@ -185,12 +185,22 @@ class Batch:
                 keeper.count[0] = 0
                 yield Fired(name, lane, keeper.neurons[:count].copy(), keeper.times[:count].copy())
 
-    def gauges(self) -> dict[Variable, NDArray[np.float64]]:
-        """By population and name, each as (lane, member). See `gauges.read`."""
+    def mean_rates(self) -> dict[str, NDArray[np.float64]]:
+        """Return each population's rate (Hz) since the warm-up, as (lane, member)."""
+        rates = {}
+        for own in self._built.populations:
+            cells = own.site.cells
+            by_column = (cells.all_spikes * cells.share)[: cells.columns] * own.share / self.timing.duration
+            rates[own.site.name] = by_column.reshape(self.lanes, -1, own.classes).sum(axis=2)
+        return rates
+
+    def peak_loads(self) -> dict[str, NDArray[np.float64]]:
+        """Return the most spikes per neuron that each population expected in one step, as (lane, member)."""
         return {
-            (own.site.name, name): values
+            own.site.name: own.site.cells.peak_load[: own.site.cells.columns]
+            .reshape(self.lanes, -1, own.classes)
+            .max(axis=2)
             for own in self._built.populations
-            for name, values in gauges.read(own.site, own.classes, own.share).items()
         }
 
     def regularities(self) -> NDArray[np.float64]:

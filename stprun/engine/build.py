@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun.engine import classes, delivery, gauges, inputs, neurons, projections, signals, synapses, wiring
+from stprun.engine import classes, delivery, inputs, neurons, projections, signals, synapses, wiring
 from stprun.engine.classes import Offsets
 from stprun.engine.outputs import Wanted
 from stprun.engine.synapses import Sent
@@ -18,7 +18,7 @@ from stprun.equations.neurons import WINDOW
 from stprun.jit.structs import Floats, filled, zeros
 from stprun.keys import trees
 from stprun.keys.spreads import Spread
-from stprun.levels import LEVELS, Level
+from stprun.levels import Level
 from stprun.models.base import Model, Neuron
 from stprun.models.ports import DOWN, UP, Cells, Queue
 from stprun.models.site import Fixed, Lane, Output, Phase, Program, Site, Timing
@@ -89,10 +89,8 @@ class Builder:
         self.drawn = {link.name: self._draw(link, report) for link in links if self._is_wired(link)}
         self.populations = [self._population(index, count) for index, count in enumerate(counts)]
         shared = {} if level.spiking else self._synapse_populations()
-        for index, own in enumerate(self.populations):
+        for own in self.populations:
             own.model.build(own.site)
-            if not level.spiking and has_own_potentials(network, index, LEVELS["micro"]):  # else it omits nothing
-                gauges.add_gauges(own.site)
             self._offer(own.site.name, own.site.outputs, own)
         for link in links:
             sent = self._sent(link, shared)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from stprun.jit.simd import spans, sqrt
-from stprun.jit.structs import Floats, Row
+from stprun.jit.simd import simd_range, sqrt
+from stprun.jit.structs import Floats, Struct
 from stprun.keys.spreads import Normal, Spread
 from stprun.levels import Level
 from stprun.models.base import Neuron
@@ -103,7 +103,7 @@ def tilt_of(network: Network, link: Connection) -> Values:
     return scale[:, None] * network.scatter(link).tilt * np.multiply(*network.sends(link))
 
 
-class Offsets(Row):
+class Offsets(Struct):
     cells: Cells
     rank: Floats
     explicit: Floats
@@ -113,7 +113,7 @@ class Offsets(Row):
 
 def set_apart(offsets: Offsets, clock: Clock) -> None:
     cells = offsets.cells
-    for c in spans(cells.columns):
+    for c in simd_range(cells.columns):
         offset = offsets.rank[c] * sqrt(offsets.explicit[c] * offsets.explicit[c] + offsets.lasting[c])
         cells.drive[c] += cells.gain[c] * (offset + offsets.threshold_shift[c])
         offsets.lasting[c] = 0.0

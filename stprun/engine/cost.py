@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from stprun.engine import classes, delivery, wiring
 from stprun.engine.build import has_own_potentials
-from stprun.jit.simd import LANES
+from stprun.jit.simd import SIMD_WIDTH
 from stprun.keys.paths import KeyPath
 from stprun.keys.spreads import Spread
 from stprun.levels import Level
@@ -23,7 +23,7 @@ class Estimate:
     """Of one trial. Bytes are listed by the key that causes them and the way to lower them."""
 
     needs: dict[tuple[KeyPath, str], float]
-    shared_step: float  # ns a step that up to `LANES` trials side by side take together
+    shared_step: float  # ns a step that up to `SIMD_WIDTH` trials side by side take together
     own_step: float  # and that each takes on top
     synapses: float  # that are wired first
 
@@ -31,7 +31,7 @@ class Estimate:
         self.needs[path, way_out] = self.needs.get((path, way_out), 0.0) + size
 
     def seconds(self, timing: Timing, lanes: int = 1) -> float:
-        vectors = 1 + (lanes - 1) // LANES / 3  # the first waits on its own results, and the others fill the gaps
+        vectors = 1 + (lanes - 1) // SIMD_WIDTH / 3  # the first waits on its own results, and the others fill the gaps
         return 1e-3 + 1e-9 * timing.steps * (self.shared_step * vectors + self.own_step * lanes)
 
     @property
@@ -46,7 +46,7 @@ class Estimate:
     def lanes(self) -> tuple[int, int]:
         """How many trials take little longer than one, and the most that should run side by side."""
         most = int(min(max(_CACHE // (sum(self.needs.values()) + 1), 1), MOST_LANES))
-        return min(LANES, most) if self.own_step < self.shared_step else 1, most
+        return min(SIMD_WIDTH, most) if self.own_step < self.shared_step else 1, most
 
 
 def estimate(network: Network, level: Level, timing: Timing) -> Estimate:

@@ -8,7 +8,7 @@ import numpy as np
 
 from stprun.jit.decorators import kernel
 from stprun.jit.processor import prefetch
-from stprun.jit.structs import Floats, Indices, Integers, Row
+from stprun.jit.structs import Floats, Indices, Integers, Struct
 from stprun.models.ports import Clock, Neurons, Spikes, Wiring, own_blocks
 from stprun.models.site import Phase, Site
 
@@ -17,7 +17,7 @@ _LINE = 16  # synapses in a cache line
 _FETCHED = 16 * _LINE  # of a run; the processor follows a longer one by itself
 
 
-class Delivery(Row):
+class Delivery(Struct):
     """One lane of a connection. The spikes that are being served wait in a ring, in the order of time."""
 
     spikes: Spikes

@@ -7,8 +7,8 @@ import numpy as np
 from stprun.engine.projections import Scaled, inbox
 from stprun.equations.neurons import BRIEF, current_step, filter_gains, filter_step, noise_gains, phi, spread_step
 from stprun.jit.elementary import within
-from stprun.jit.simd import at_least, spans, spread, where
-from stprun.jit.structs import Floats, Row, Table, filled
+from stprun.jit.simd import at_least, broadcast, simd_range, where
+from stprun.jit.structs import Floats, Floats2D, Struct, filled
 from stprun.models.base import Neuron
 from stprun.models.ports import DOWN, UP, Cells, Clock, Noise
 from stprun.models.site import Phase, Site
@@ -18,7 +18,7 @@ from stprun.network import Values
 VARIANCE, THIRD = 0, 2
 
 
-class Channel(Row):
+class Channel(Struct):
     """The mean input through one synaptic filter."""
 
     arriving: Floats  # in this step, in mV
@@ -29,7 +29,7 @@ class Channel(Row):
     decay: Floats
 
 
-class Inputs(Row):
+class Inputs(Struct):
     cells: Cells
     channels: list[Channel]
 
@@ -46,7 +46,7 @@ def add_channels(site: Site, model: Neuron, taus: tuple[Values, ...]) -> list[Ch
 
 def receive(inputs: Inputs, clock: Clock) -> None:
     cells = inputs.cells
-    for c in spans(cells.columns):
+    for c in simd_range(cells.columns):
         drive = cells.signal[c] * cells.gain[c]
         for index in range(len(inputs.channels)):
             own = inputs.channels[index]
@@ -60,10 +60,10 @@ def receive(inputs: Inputs, clock: Clock) -> None:
         cells.drive[c] = drive
 
 
-class Scatter(Row):
+class Scatter(Struct):
     """The private input through one synaptic filter."""
 
-    arriving: Table
+    arriving: Floats2D
     memory: Floats  # of the current over a step; 0 for white noise
     skew_share: Floats  # of a third cumulant, what the filter lets through to the potential
     current: Floats  # its variance, in mV a step
@@ -71,13 +71,12 @@ class Scatter(Row):
     link: Floats  # its covariance with the free potential
 
 
-class Scatters(Row):
+class Scatters(Struct):
     cells: Cells
     channels: list[Scatter]
     landed: Floats  # what is left at the end of a step of an input that arrives in it
     own: Floats  # the variance that `sigma` adds in a step
     noise: Noise
-    variances: Floats  # summed over the steps
 
 
 def add_noise(site: Site, model: Neuron, taus: tuple[Values, ...]) -> list[Scatter]:
@@ -91,14 +90,12 @@ def add_noise(site: Site, model: Neuron, taus: tuple[Values, ...]) -> list[Scatt
     lines = {name: site.blank() for name in ("white", "current", "memory", "current_third", "variance", "third")}
     site.noise = Noise(jump_variance=site.blank(2), jump_third=site.blank(2), **lines)
     own = site.blank() if model.sigma is None else filled(sigma_variance(model, dt))
-    site.gauges["variance"] = site.blank()
     row = Scatters(
         cells=site.cells,
         channels=channels,
         landed=filled(phi(dt / tau_m)),
         own=own,
         noise=site.noise,
-        variances=site.gauges["variance"],
     )
     site.program.add(Phase.RECEIVE, receive_noise, row)
     return channels
@@ -112,10 +109,10 @@ def sigma_variance(model: Neuron, dt: float) -> Values:
 def receive_noise(row: Scatters, clock: Clock) -> None:
     """The filtered inputs become one current, which has their variance and gives the potential the same."""
     noise = row.noise
-    for c in spans(row.cells.columns):
+    for c in simd_range(row.cells.columns):
         leak, landed, white = row.cells.leak[c], row.landed[c], row.own[c]
         variance, third = leak * leak * noise.variance[c] + white, leak * leak * leak * noise.third[c]
-        current = lasting = current_third = ups = downs = up_thirds = down_thirds = spread(0.0)
+        current = lasting = current_third = ups = downs = up_thirds = down_thirds = broadcast(0.0)
         for index in range(len(row.channels)):
             own, square = row.channels[index], landed * landed
             memory, arriving = own.memory[c], own.arriving
@@ -127,7 +124,7 @@ def receive_noise(row: Scatters, clock: Clock) -> None:
                 arriving[line, c] = 0.0
             II, III = current_step(own.current[c], own.third[c], up + down, up_third - down_third, memory)
             own.current[c], own.third[c] = II, III
-            more, own.link[c] = spread_step(spread(0.0), own.link[c], II, spread(0.0), leak, memory)
+            more, own.link[c] = spread_step(broadcast(0.0), own.link[c], II, broadcast(0.0), leak, memory)
             variance, third = variance + more, third + own.skew_share[c] * III
 
             is_white = where(memory > 0.0, 0.0, 1.0)
@@ -140,20 +137,19 @@ def receive_noise(row: Scatters, clock: Clock) -> None:
         noise.jump_third[UP, c], noise.jump_third[DOWN, c] = up_thirds, down_thirds
         noise.current[c], noise.current_third[c] = current, current_third
         noise.memory[c] = within((lasting - current) / at_least((lasting + current) * leak, 1e-200), 0.0, 1.0 - 1e-9)
-        row.variances[c] += variance
 
 
-class Shots(Row):
+class Shots(Struct):
     """A background at a population level."""
 
     rate: Floats
     weight: Floats
     mean: Floats
-    scatter: Table
+    scatter: Floats2D
 
 
 def receive_shots(row: Shots, clock: Clock) -> None:
-    for c in spans(len(row.rate)):
+    for c in simd_range(len(row.rate)):
         weight, count = row.weight[c], row.rate[c] * clock.dt
         row.mean[c] += weight * count
         for sign in (UP, DOWN):

@@ -1,14 +1,14 @@
 """The one time loop, for every level. It knows nothing of networks: a step is a list of stages, called in turn."""
 
 from stprun.jit import processor
-from stprun.jit.structs import Integers, Row, Stage, run
+from stprun.jit.structs import Integers, Stage, Struct, run
 from stprun.models.ports import Clock
 
 STEP, TICKS = range(2)
 _SPINS = 2000  # before a waiting thread offers its core to others
 
 
-class Loop(Row):
+class Loop(Struct):
     stages: list[Stage]
     closers: list[Stage]  # called when a bin ends
     bin_steps: int
@@ -36,7 +36,7 @@ def advance(loop: Loop, clock: Clock) -> None:
     processor.restore_denormals(control)
 
 
-class Meeting(Row):
+class Meeting(Struct):
     threads: int
     arrivals: Integers
 

@@ -9,8 +9,8 @@ from stprun.engine.inputs import Channel, sigma_variance
 from stprun.jit import sampling
 from stprun.jit.decorators import kernel
 from stprun.jit.elementary import exp
-from stprun.jit.simd import LANES, span, spans, spread, where, which
-from stprun.jit.structs import Floats, Row, Streams, filled, tail, zeros
+from stprun.jit.simd import SIMD_WIDTH, bitmask, broadcast, simd_index, simd_range, where
+from stprun.jit.structs import Floats, Streams, Struct, filled, tail, zeros
 from stprun.keys.spreads import Spread
 from stprun.models.base import Neuron
 from stprun.models.forms.counts import most_spikes
@@ -33,7 +33,7 @@ def blocks_of(sizes: Any) -> dict[str, Any]:
 
 def stride_of(sizes: Any) -> int:
     """The length of a slot of a queue. It has places to spare, for synapses that lead nowhere."""
-    return zeros(0, int(room_for(sizes).sum()) + 5 * LANES).shape[1]
+    return zeros(0, int(room_for(sizes).sum()) + 5 * SIMD_WIDTH).shape[1]
 
 
 def add_neurons(site: Site, model: Neuron, channels: list[Channel], depths: dict[int, int]) -> list[dict[int, Queue]]:
@@ -79,7 +79,7 @@ def _offsets(site: Site, model: Neuron, lane: int) -> Floats:
     return at_places(sizes, offsets * np.repeat(site.cells.gain[columns], sizes))
 
 
-class Private(Row):
+class Private(Struct):
     """An input that each neuron of a lane draws for itself."""
 
     neurons: Neurons
@@ -93,7 +93,7 @@ def add_private(site: Site, queues: list[Queue], purpose: str, size: Any, rate: 
     """Poisson jumps at `rate`, or without one, white noise."""
     size = filled(size)
     for lane, (neurons, queue) in enumerate(zip(site.neurons, queues, strict=True)):
-        streams = site.own_streams(lane, purpose, LANES * neurons.blocks)
+        streams = site.own_streams(lane, purpose, SIMD_WIDTH * neurons.blocks)
         row = Private(neurons=neurons, queue=queue, streams=streams, size=size, rate=rate)
         site.program.add(Phase.NEURONS, draw_jumps if len(rate) else draw_white, row)
 
@@ -113,15 +113,15 @@ def draw_white(row: Private, clock: Clock) -> None:
     for block in range(first_block, end_block):
         arriving, width = _arriving(row, block, clock), row.neurons.width[block]
         sd = row.size[row.neurons.column[block]]
-        words = sampling.take(row.streams, span(LANES * block))
-        for first in range(0, width, 2 * LANES):
+        words = sampling.take(row.streams, simd_index(SIMD_WIDTH * block))
+        for first in range(0, width, 2 * SIMD_WIDTH):
             one, words = sampling.draw(words)
             other, words = sampling.draw(words)
             one, other = sampling.normals_from(one, other)
-            arriving[span(first)] += sd * one
-            if first + LANES < width:
-                arriving[span(first + LANES)] += sd * other
-        sampling.put(row.streams, span(LANES * block), words)
+            arriving[simd_index(first)] += sd * one
+            if first + SIMD_WIDTH < width:
+                arriving[simd_index(first + SIMD_WIDTH)] += sd * other
+        sampling.put(row.streams, simd_index(SIMD_WIDTH * block), words)
 
 
 @kernel
@@ -147,16 +147,16 @@ def draw_jumps(row: Private, clock: Clock) -> None:
         weight, mean = row.size[column], row.rate[column] * clock.dt
         if mean > _TABULATED:
             for neuron in range(width):
-                arriving[neuron] += weight * sampling.poisson(row.streams, LANES * block, mean)
+                arriving[neuron] += weight * sampling.poisson(row.streams, SIMD_WIDTH * block, mean)
             continue
         if mean != tabulated:
             tabulated, usual = mean, _tabulate(table, mean)
-        words = sampling.take(row.streams, span(LANES * block))
-        for c in spans(width):
+        words = sampling.take(row.streams, simd_index(SIMD_WIDTH * block))
+        for c in simd_range(width):
             number, words = sampling.draw(words)
-            jump, k = spread(0.0), 0
-            while k < usual or which(number >= table[k]):
+            jump, k = broadcast(0.0), 0
+            while k < usual or bitmask(number >= table[k]):
                 for _ in range(_AT_ONCE):
                     jump, k = where(number >= table[k], jump + weight, jump), k + 1
             arriving[c] += jump
-        sampling.put(row.streams, span(LANES * block), words)
+        sampling.put(row.streams, simd_index(SIMD_WIDTH * block), words)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stprun.jit.elementary import within
-from stprun.jit.structs import Floats, Integers, Row, Table
+from stprun.jit.structs import Floats, Floats2D, Integers, Struct
 from stprun.models.ports import Clock, Spikes
 from stprun.network import Variable
 
@@ -22,7 +22,7 @@ class Wanted:
     spikes: dict[str, bool] = field(default_factory=dict)  # by population: True for all neurons', else those kept
 
 
-class Closer(Row):
+class Closer(Struct):
     """One variable."""
 
     sums: Floats
@@ -33,7 +33,7 @@ class Closer(Row):
     classes: int
     low: float
     high: float
-    out: Table  # (line, bin)
+    out: Floats2D  # (line, bin)
     bin: int  # the next in `out`
     width: int
 
@@ -49,7 +49,7 @@ def close_bin(row: Closer, clock: Clock) -> None:
         row.bin = row.bin + 1 if row.bin + 1 < row.width else 0
 
 
-class Keeper(Row):
+class Keeper(Struct):
     """The spikes of one lane's population, until Python takes them."""
 
     spikes: Spikes

@@ -6,8 +6,8 @@ import numpy as np
 
 from stprun.equations.neurons import evenness
 from stprun.equations.stp import private_powers
-from stprun.jit.simd import LANES, at_least, at_most, spans, spread
-from stprun.jit.structs import Floats, Integers, Row, Table, filled, tail, zeros
+from stprun.jit.simd import SIMD_WIDTH, at_least, at_most, broadcast, simd_range
+from stprun.jit.structs import Floats, Floats2D, Integers, Struct, filled, tail, zeros
 from stprun.models.ports import Cells, Clock
 from stprun.models.site import Phase, Site
 from stprun.network import delay_shares
@@ -16,11 +16,11 @@ _SLOW = 0.05  # s, over which a rate is averaged where only its lasting part cou
 _SELDOM = 16  # steps
 
 
-class Line(Row):
+class Line(Struct):
     latest: Floats  # what was sent in the last step
-    ring: Table  # its length is a power of two
+    ring: Floats2D  # its length is a power of two
     shortest: int
-    shares: Table  # of each delay from the shortest on
+    shares: Floats2D  # of each delay from the shortest on
     delayed: Floats
 
 
@@ -41,23 +41,23 @@ def delayed(site: Site, latest: Floats, delay: Any, steps: range) -> Floats:
 
 def delay_line(line: Line, clock: Clock) -> None:
     last, newest = len(line.ring) - 1, clock.step + 1 - line.shortest
-    for c in spans(len(line.delayed)):
+    for c in simd_range(len(line.delayed)):
         line.ring[clock.step & last, c] = line.latest[c]
-        arrived = spread(0.0)
+        arrived = broadcast(0.0)
         for tap in range(len(line.shares)):
             arrived += line.shares[tap, c] * line.ring[(newest - tap) & last, c]
         line.delayed[c] = arrived
 
 
-class Scaled(Row):
+class Scaled(Struct):
     sent: Floats
     weights: Floats
     into: Floats
 
 
-class Matrix(Row):
+class Matrix(Struct):
     sent: Floats
-    weights: Table  # (source column, member of the target)
+    weights: Floats2D  # (source column, member of the target)
     sources: int  # in a lane
     targets: int
     active: Integers
@@ -85,7 +85,7 @@ def project(source: Site, sent: Floats, matrices: Any, into: Floats, direct: lis
 
 
 def scale(row: Scaled, clock: Clock) -> None:
-    for c in spans(len(row.weights)):
+    for c in simd_range(len(row.weights)):
         row.into[c] += row.weights[c] * row.sent[c]
 
 
@@ -101,20 +101,20 @@ def multiply(row: Matrix, clock: Clock) -> None:
             one, two = weights[active[k]], weights[active[k + 1]]
             three, four = weights[active[k + 2]], weights[active[k + 3]]
             y1, y2, y3, y4 = sent[active[k]], sent[active[k + 1]], sent[active[k + 2]], sent[active[k + 3]]
-            for c in spans(row.targets):
+            for c in simd_range(row.targets):
                 into[c] = into[c] + y1 * one[c] + y2 * two[c] + y3 * three[c] + y4 * four[c]
         for k in range(count // 4 * 4, count):
             one, y1 = weights[active[k]], sent[active[k]]
-            for c in spans(row.targets):
+            for c in simd_range(row.targets):
                 into[c] += y1 * one[c]
 
 
 def inbox(site: Site, *lines: int) -> Any:
     """What projections can add to."""
-    return zeros(*lines, site.cells.columns + LANES)
+    return zeros(*lines, site.cells.columns + SIMD_WIDTH)
 
 
-class Powers(Row):
+class Powers(Struct):
     """What a source's private noise follows from, beside the sums of its releases and of their squares."""
 
     cells: Cells
@@ -151,7 +151,7 @@ def powers(site: Site, released: Floats, squared: Floats, sites: Any, window: An
 
 def raise_powers(row: Powers, clock: Clock) -> None:
     cells, pace = row.cells, row.pace
-    for c in spans(len(row.unsure)):
+    for c in simd_range(len(row.unsure)):
         released, squared = row.released[c], at_least(row.squared[c], 0.0)
         per_neuron = cells.share[c] * (1.0 / clock.dt)
         rate = cells.count[c] * per_neuron

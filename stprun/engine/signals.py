@@ -3,8 +3,8 @@
 import numpy as np
 
 from stprun.jit import sampling, structs
-from stprun.jit.simd import spans, sqrt
-from stprun.jit.structs import Floats, Integers, Row, Streams, Table, filled, zeros
+from stprun.jit.simd import simd_range, sqrt
+from stprun.jit.structs import Floats, Floats2D, Integers, Streams, Struct, filled, zeros
 from stprun.keys import trees
 from stprun.keys.signals import Noise, Signal
 from stprun.models.ports import Clock
@@ -13,18 +13,18 @@ from stprun.models.site import Output, Phase, Site
 TABLE_VALUES = 2**17
 
 
-class Course(Row):
+class Course(Struct):
     now: Floats
-    table: Table  # (tick, column)
+    table: Floats2D  # (tick, column)
     varies: Integers  # whether the table is in use
 
 
 def follow(course: Course, clock: Clock) -> None:
-    for c in spans(len(course.now) if course.varies[0] else 0):
+    for c in simd_range(len(course.now) if course.varies[0] else 0):
         course.now[c] = course.table[clock.tick, c]
 
 
-class Wandering(Row):
+class Wandering(Struct):
     """An Ornstein-Uhlenbeck process of unit variance for each member, which starts from its stationary state."""
 
     streams: Streams
@@ -33,13 +33,13 @@ class Wandering(Row):
     started: bool
 
 
-class Stretch(Row):
-    table: Table
+class Stretch(Struct):
+    table: Floats2D
 
 
 def wander(process: Wandering, stretch: Stretch) -> None:
     for tick in range(len(stretch.table)):
-        for c in spans(len(process.value)):
+        for c in simd_range(len(process.value)):
             memory = process.memory[c] * process.started
             fresh = sqrt(1.0 - memory * memory) * sampling.normal_pair(process.streams, c)[0]
             stretch.table[tick, c] = process.value[c] = memory * process.value[c] + fresh
@@ -102,13 +102,13 @@ class Feed:
             course.varies[0], self._ready = 1, range(step, step + count)
 
 
-class Sum(Row):
+class Sum(Struct):
     now: Floats
     sums: Floats
 
 
 def add_up(row: Sum, clock: Clock) -> None:
-    for c in spans(len(row.sums)):
+    for c in simd_range(len(row.sums)):
         row.sums[c] += row.now[c]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from stprun.equations import stp
 from stprun.equations.neurons import phi
-from stprun.jit.structs import Floats, Table, filled
+from stprun.jit.structs import Floats, Floats2D, filled
 from stprun.models.ports import Carried
 from stprun.models.site import NOTHING, Output, Phase, Site
 from stprun.models.stp import Stp, by_age, each_neuron, joint, mean_field, quantal, state
@@ -54,7 +54,7 @@ def as_populations(site: Site, models: dict[str, Stp], together: list[str], carr
     pairs = [(one, other) for index, one in enumerate(together) for other in together[:index]]
     rates = {name: stp.decay_rates(model.tau_f, model.tau_d) for name, model in models.items()}
     exponents = {pair: site.dt * np.array(stp.mixed_decay_rates(*map(rates.__getitem__, pair))) for pair in pairs}
-    starts: dict[Any, Table] = {name: row.moments for name, row in rows.items()}
+    starts: dict[Any, Floats2D] = {name: row.moments for name, row in rows.items()}
     starts |= {pair: filled(stp.mixed_from((0.0,) * 4, *starts[pair[0]][:2], *starts[pair[1]][:2])) for pair in pairs}
     decays = {name: row.decay for name, row in rows.items()} | {
         pair: filled(np.exp(-z)) for pair, z in exponents.items()
@@ -96,7 +96,7 @@ def as_populations(site: Site, models: dict[str, Stp], together: list[str], carr
     return {name: plastic(site, row) for name, row in rows.items()}
 
 
-def _carry(site: Site, starts: dict[Any, Table], decays: dict[Any, Table]) -> dict[Any, Carried]:
+def _carry(site: Site, starts: dict[Any, Floats2D], decays: dict[Any, Floats2D]) -> dict[Any, Carried]:
     """Have the source carry all of these, and give each its own lines."""
     start, gain = np.concatenate(list(starts.values()))[:, : site.cells.columns], site.blank()
     tables = {name: filled(start) for name in ("firing", "everyone", "newborn")}

@@ -12,7 +12,7 @@ import numpy as np
 
 from stprun.engine.neurons import blocks_of, stride_of
 from stprun.jit import sampling, structs
-from stprun.jit.structs import Floats, Indices, Integers, Row, Singles, Streams, Table, tail
+from stprun.jit.structs import Floats, Floats2D, Indices, Integers, Singles, Streams, Struct, tail
 from stprun.keys.spreads import Spread, pieces
 from stprun.models.forms.neurons import room_for
 from stprun.models.ports import Wiring
@@ -37,7 +37,7 @@ class Drawn:
     weights: Singles
     weight: Floats
 
-    def onto(self, slots: Table) -> Wiring:
+    def onto(self, slots: Floats2D) -> Wiring:
         return Wiring(**vars(self), slots=slots)
 
 
@@ -63,11 +63,11 @@ def one_each(count: int) -> Drawn:
     return Drawn(1, 1, np.arange(count + 1), np.zeros(count, np.int32), np.zeros(count, np.float32), np.zeros(0))
 
 
-class Drawing(Row):
+class Drawing(Struct):
     rule: int
     streams: Streams
-    in_degree: Table  # (target member, source member)
-    left: Table  # with repeats, the synapses that each pair of members has yet to get
+    in_degree: Floats2D  # (target member, source member)
+    left: Floats2D  # with repeats, the synapses that each pair of members has yet to get
     sizes: Integers  # of the source's members
     order: Indices  # of its neurons, shuffled as they are chosen
     chosen: Indices
@@ -75,7 +75,7 @@ class Drawing(Row):
     targets: Indices  # empty while they are only counted
 
 
-class Blocks(Row):
+class Blocks(Struct):
     column: Integers
     start: Integers
     width: Integers
@@ -157,7 +157,7 @@ def _targets(
     return np.append(firsts(counts), counts.sum()), targets
 
 
-class Sorting(Row):
+class Sorting(Struct):
     streams: Streams
     targets: Indices
     drawn: Indices  # for the synapses of one neuron: their taps, and a copy of their targets
@@ -165,7 +165,7 @@ class Sorting(Row):
     cursors: Integers  # by tap
 
 
-class Sources(Row):
+class Sources(Struct):
     """Some neurons of one member."""
 
     arrived: Floats  # by tap
@@ -196,7 +196,7 @@ def draw_delays(row: Sorting, sources: Sources) -> None:
 
 
 def _sort_by_delay(
-    borders: Integers, targets: Indices, sizes: Integers, shares: Table, streams: Streams, report: Report
+    borders: Integers, targets: Indices, sizes: Integers, shares: Floats2D, streams: Streams, report: Report
 ) -> Integers:
     """Give each synapse its delay, and order each neuron's `targets` by those. Returns the new starts."""
     taps, most = len(shares), np.diff(borders).max()

@@ -31,7 +31,7 @@ def _register(interpreted: Callable[..., Any], compiled: Callable[..., Any], inl
 def dispatcher(function: Callable[..., Any], **options: bool) -> Any:
     with _lock:
         while decorators.marked:
-            _register(*jit.marked.pop())
+            _register(*decorators.marked.pop())
     compiled = numba.njit(**_OPTIONS, nogil=True, **options)(function)
     if function.__module__.startswith(("stprun.", "__main__")) and (folder := cache_folder()):
         compiled._cache = Cache(folder, f"{function.__module__}.{function.__qualname__}")
@@ -40,7 +40,7 @@ def dispatcher(function: Callable[..., Any], **options: bool) -> Any:
 
 @cache
 def _compile(function: Callable[..., Any], variants: tuple[Variant, Variant]) -> tuple[int, Any, Any]:
-    compiled, signature = dispatcher(function, **_BARE), tuple(struct_lowering.RowType(*each) for each in variants)
+    compiled, signature = dispatcher(function, **_BARE), tuple(struct_lowering.StructType(*each) for each in variants)
     compiled.compile(numba.void(*signature))
     result = compiled.overloads[signature]
     address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)

@@ -14,7 +14,18 @@ import numpy as np
 
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.elementary import exp, log, on_circle
-from stprun.jit.simd import bits_of, from_bits, lane, lowest_bit, places, spread, sqrt, start_of, where, which
+from stprun.jit.simd import (
+    bitmask,
+    bits_of,
+    broadcast,
+    element,
+    from_bits,
+    lowest_bit,
+    positions,
+    sqrt,
+    start_of,
+    where,
+)
 from stprun.jit.structs import Indices, Streams, filled
 
 _U1, _U3, _U11, _U12, _U24, _U40 = (np.uint64(bits) for bits in (1, 3, 11, 12, 24, 40))
@@ -157,23 +168,23 @@ def poissons(streams: Streams, c: int, mean: Any, alone: bool) -> Any:
     If the first lane is `alone`, branches find the same count: the processor guesses those, and need not wait for it.
     """
     if alone:
-        first, number = lane(mean, 0), uniform(streams, 0)
+        first, number = element(mean, 0), uniform(streams, 0)
         found = _poisson_from(number, first) if first < _SMALL_MEANS else poisson(streams, 0, first)
-        return where(places(c) == 0.0, found, 0.0)
+        return where(positions(c) == 0.0, found, 0.0)
     small = mean < _SMALL_MEANS
-    left, count = uniform(streams, c), spread(0.0)
-    if which(small):
+    left, count = uniform(streams, c), broadcast(0.0)
+    if bitmask(small):
         k, mass = 0, exp(-mean)
         going = small & (left >= mass)
-        while k == 0 or (which(going) and k < 100):
+        while k == 0 or (bitmask(going) and k < 100):
             for _ in range(4):  # without a branch
                 k += 1
                 count, left, mass = where(going, count + 1.0, count), left - mass, mass * (mean * _INVERSES[k])
                 going = going & (left >= mass) & (mass > 1e-20)
-    large = which(~small)
+    large = bitmask(~small)
     while large:
         column = start_of(c) + lowest_bit(large)
-        count = where(places(c) == column, poisson(streams, column, lane(mean, lowest_bit(large))), count)
+        count = where(positions(c) == column, poisson(streams, column, element(mean, lowest_bit(large))), count)
         large &= large - 1
     return count
 

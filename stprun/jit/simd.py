@@ -1,6 +1,6 @@
 """Eight numbers at a time. Compiled, they are one vector register; in Python, a NumPy array.
 
-    for c in spans(count):
+    for c in simd_range(count):
         row.h[c] = row.h[c] * row.leak[c] + row.drive[c]
 
 Arithmetic and comparisons work as on one number, and so do the functions here, so an equation is written once for a
@@ -14,22 +14,22 @@ from typing import Any
 
 import numpy as np
 
-LANES = 8  # floats in a cache line, and in the widest vector register
+SIMD_WIDTH = 8  # floats in a cache line, and in the widest vector register
 
-_FIRST = np.arange(LANES)
+_FIRST = np.arange(SIMD_WIDTH)
 
 
-def span(first: int) -> int:
-    """The `LANES` places from `first` on, as an index. Adding a number moves it."""
+def simd_index(first: int) -> int:
+    """The `SIMD_WIDTH` places from `first` on, as an index. Adding a number moves it."""
     return _FIRST + first  # type: ignore[return-value]
 
 
-def spans(start: int, stop: int | None = None) -> Iterator[int]:
+def simd_range(start: int, stop: int | None = None) -> Iterator[int]:
     """Spans that cover a range, as `range` takes it. The last may reach past its end."""
-    return map(span, range(0, start, LANES) if stop is None else range(start, stop, LANES))
+    return map(simd_index, range(0, start, SIMD_WIDTH) if stop is None else range(start, stop, SIMD_WIDTH))
 
 
-def places(index: int) -> Any:
+def positions(index: int) -> Any:
     """The places of a span, as floats."""
     return index + 0.0
 
@@ -68,30 +68,30 @@ class _Vector(np.ndarray):
     __iadd__, __isub__, __imul__ = np.ndarray.__add__, np.ndarray.__sub__, np.ndarray.__mul__  # type: ignore[assignment]
 
 
-def spread(value: Any) -> Any:
+def broadcast(value: Any) -> Any:
     """One number in every lane."""
-    return np.full(LANES, value).view(_Vector)
+    return np.full(SIMD_WIDTH, value).view(_Vector)
 
 
-def lane(values: Any, index: int) -> float:
+def element(values: Any, index: int) -> float:
     return values[index]
 
 
-def total(values: Any) -> float:
+def simd_sum(values: Any) -> float:
     """The sum over the lanes."""
     return np.asarray(values).sum()
 
 
-def largest(values: Any) -> float:
+def simd_max(values: Any) -> float:
     return np.asarray(values).max()
 
 
-def which(conditions: Any) -> int:
+def bitmask(conditions: Any) -> int:
     """A bit for each lane in which the condition holds, so 0 if it holds in none."""
     return int(np.dot(conditions, 1 << _FIRST))
 
 
-def everywhere(conditions: Any) -> bool:
+def all_true(conditions: Any) -> bool:
     """Whether it holds in every lane. It takes a single condition too."""
     return bool(np.all(conditions))
 

@@ -12,7 +12,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import register_model
 
 from stprun.jit import simd
-from stprun.jit.simd import LANES
+from stprun.jit.simd import SIMD_WIDTH
 
 WORD, WHOLE, REAL = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _CONTRACT = ("contract",)
@@ -44,7 +44,7 @@ REALS, BITS, MASK, SPAN = Vector(types.float64), Vector(types.uint64), Vector(ty
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
-        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.item).get_value_type(), LANES))
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.item).get_value_type(), SIMD_WIDTH))
 
 
 register_model(Span)(lambda manager, kind: models.PrimitiveModel(manager, kind, WHOLE))
@@ -81,8 +81,8 @@ def primitive(*functions: Any) -> Callable[[Callable[..., Any]], None]:
 
 
 def _broadcast(builder: Any, value: Any) -> Any:
-    vector = builder.insert_element(ir.Constant(ir.VectorType(value.type, LANES), None), value, WORD(0))
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(WORD, LANES), None))
+    vector = builder.insert_element(ir.Constant(ir.VectorType(value.type, SIMD_WIDTH), None), value, WORD(0))
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(WORD, SIMD_WIDTH), None))
 
 
 @lower_cast(types.Number, Vector)
@@ -133,7 +133,7 @@ def _limit(function: Any, sign: str) -> None:
 
 def _instruction(function: Any, name: str, scalars: bool = True) -> None:
     def emit(builder: Any, value: Any) -> Any:
-        suffix = f"v{LANES}f64" if isinstance(value.type, ir.VectorType) else "f64"
+        suffix = f"v{SIMD_WIDTH}f64" if isinstance(value.type, ir.VectorType) else "f64"
         kind = ir.FunctionType(value.type, [value.type])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), [value])
 
@@ -172,9 +172,8 @@ def _negative(a: Any) -> Any:
 
 @primitive(operator.invert)
 def _not(a: Any) -> Any:
-    return (
-        (MASK, lambda _, builder, mask: builder.xor(mask, ir.Constant(mask.type, [1] * LANES))) if a == MASK else None
-    )
+    if a == MASK:
+        return MASK, lambda _, builder, mask: builder.xor(mask, ir.Constant(mask.type, [1] * SIMD_WIDTH))
 
 
 @primitive(simd.where)
@@ -185,12 +184,12 @@ def _where(condition: Any, a: Any, b: Any) -> Any:
     )
 
 
-@primitive(simd.spread)
+@primitive(simd.broadcast)
 def _spread_number(a: Any) -> Any:
     return _on(REALS, REALS, (a,), lambda _, value: value)
 
 
-@primitive(simd.lane)
+@primitive(simd.element)
 def _lane(a: Any, index: Any) -> Any:
     return a.item, lambda _, builder, vector, position: builder.extract_element(vector, position)
 
@@ -198,26 +197,26 @@ def _lane(a: Any, index: Any) -> Any:
 def _across_lanes(function: Any, combine: Callable[..., Any]) -> None:
     def emit(builder: Any, vector: Any) -> Any:
         for distance in (4, 2, 1):
-            order = ir.Constant(ir.VectorType(WORD, LANES), [each ^ distance for each in range(LANES)])
+            order = ir.Constant(ir.VectorType(WORD, SIMD_WIDTH), [each ^ distance for each in range(SIMD_WIDTH)])
             vector = combine(builder, vector, builder.shuffle_vector(vector, vector, order))
         return builder.extract_element(vector, WORD(0))
 
     primitive(function)(lambda a: _on(REALS, types.float64, (a,), emit))
 
 
-_across_lanes(simd.total, lambda builder, a, b: builder.fadd(a, b))
-_across_lanes(simd.largest, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
+_across_lanes(simd.simd_sum, lambda builder, a, b: builder.fadd(a, b))
+_across_lanes(simd.simd_max, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
 
 
-@primitive(simd.which)
+@primitive(simd.bitmask)
 def _which(a: Any) -> Any:
-    return types.int64, lambda _, builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(LANES)), WHOLE)
+    return types.int64, lambda _, builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(SIMD_WIDTH)), WHOLE)
 
 
-@primitive(simd.everywhere)
+@primitive(simd.all_true)
 def _everywhere(a: Any) -> Any:
     def emit(_: Any, builder: Any, mask: Any) -> Any:
-        bits = ir.IntType(LANES)
+        bits = ir.IntType(SIMD_WIDTH)
         return builder.icmp_signed("==", builder.bitcast(mask, bits), bits(-1)) if a == MASK else mask
 
     return types.boolean, emit
@@ -228,7 +227,7 @@ def _lowest_bit(a: Any) -> Any:
     return _on(types.int64, types.int64, (a,), lambda builder, bits: builder.cttz(bits, ir.IntType(1)(1)))
 
 
-@primitive(simd.span)
+@primitive(simd.simd_index)
 def _span(a: Any) -> Any:
     return _on(types.int64, SPAN, (a,), lambda _, first: first)
 
@@ -238,13 +237,13 @@ def _start_of(a: Any) -> Any:
     return types.int64, lambda _, __, first: first
 
 
-@primitive(simd.places)
+@primitive(simd.positions)
 def _places(a: Any) -> Any:
-    steps = ir.Constant(ir.VectorType(REAL, LANES), [float(each) for each in range(LANES)])
+    steps = ir.Constant(ir.VectorType(REAL, SIMD_WIDTH), [float(each) for each in range(SIMD_WIDTH)])
     return REALS, lambda _, builder, first: builder.fadd(_broadcast(builder, builder.sitofp(first, REAL)), steps)
 
 
-@primitive(simd.spans)
+@primitive(simd.simd_range)
 def _spans(*ends: Any) -> Any:
     def emit(context: Any, builder: Any, *values: Any) -> Any:
         *start, stop = (
@@ -264,4 +263,4 @@ def _next_span(context: Any, builder: Any, _: Any, arguments: Any, result: Any) 
     first = builder.load(state.next)
     result.set_valid(builder.icmp_signed("<", first, state.stop))
     result.yield_(first)
-    builder.store(builder.add(first, WHOLE(LANES), flags=("nsw",)), state.next)
+    builder.store(builder.add(first, WHOLE(SIMD_WIDTH), flags=("nsw",)), state.next)

@@ -13,17 +13,17 @@ from numba.extending import register_model
 
 from stprun.jit import processor, structs
 from stprun.jit.decorators import CHECKS_BOUNDS
-from stprun.jit.simd import LANES
+from stprun.jit.simd import SIMD_WIDTH
 from stprun.jit.simd_lowering import BITS, REALS, SPAN, WHOLE, WORD, primitive
 
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 
-class RowType(types.Type):
+class StructType(types.Type):
     def __init__(self, kind: type, choices: tuple[tuple[str, Any], ...] = ()) -> None:
         self.kind = kind
-        self.choices = {name: RowType(*value) if isinstance(value, tuple) else int(value) for name, value in choices}
+        self.choices = {name: StructType(*value) if isinstance(value, tuple) else int(value) for name, value in choices}
         super().__init__(f"{kind.__module__}.{kind.__qualname__}" + "".join(f".{x}" for x in self.choices.values()))
 
 
@@ -33,7 +33,7 @@ class Array(types.Type):
         super().__init__(f"array({item}, {ndim})")
 
 
-register_model(RowType)(lambda manager, kind: models.PrimitiveModel(manager, kind, WHOLE.as_pointer()))
+register_model(StructType)(lambda manager, kind: models.PrimitiveModel(manager, kind, WHOLE.as_pointer()))
 register_model(Array)(
     lambda manager, kind: models.StructModel(
         manager,
@@ -43,18 +43,18 @@ register_model(Array)(
 )
 
 
-def _field(row: RowType, name: str) -> tuple[int, Any]:
+def _field(row: StructType, name: str) -> tuple[int, Any]:
     place, what = structs.layout(row.kind)[name]
     if isinstance(what, tuple):
-        return place, Array(getattr(types, what[0]) if isinstance(what[0], str) else RowType(what[0]), what[1])
-    return place, _NUMBERS.get(what) or row.choices.get(name) or RowType(what)
+        return place, Array(getattr(types, what[0]) if isinstance(what[0], str) else StructType(what[0]), what[1])
+    return place, _NUMBERS.get(what) or row.choices.get(name) or StructType(what)
 
 
 @infer_getattr
 class _Fields(AttributeTemplate):
-    key = RowType
+    key = StructType
 
-    def generic_resolve(self, row: RowType, name: str) -> Any:
+    def generic_resolve(self, row: StructType, name: str) -> Any:
         return _field(row, name)[1] if name in structs.layout(row.kind) else None
 
 
@@ -62,8 +62,8 @@ def _word(builder: Any, row: Any, place: int, kind: Any) -> Any:
     return builder.bitcast(builder.gep(row, [WHOLE(place)], inbounds=True), kind.as_pointer())
 
 
-@lower_getattr_generic(RowType)
-def _get(context: Any, builder: Any, row: RowType, value: Any, name: str) -> Any:
+@lower_getattr_generic(StructType)
+def _get(context: Any, builder: Any, row: StructType, value: Any, name: str) -> Any:
     place, kind = _field(row, name)
     if isinstance(row.choices.get(name), int):
         return WHOLE(row.choices[name])
@@ -79,7 +79,7 @@ def _get(context: Any, builder: Any, row: RowType, value: Any, name: str) -> Any
     return cgutils.pack_struct(builder, loads) if isinstance(kind, Array) else loads[0]
 
 
-@lower_setattr_generic(RowType)
+@lower_setattr_generic(StructType)
 def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     place, kind = _field(signature.args[0], name)
     if kind not in _NUMBERS.values():
@@ -105,11 +105,11 @@ def _locate(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> An
     )
     for axis, (each, position) in enumerate(indices):
         position = position if each == SPAN else context.cast(builder, position, each, types.int64)
-        _check(context, builder, position, LANES if each == SPAN else 1, sizes[axis])
+        _check(context, builder, position, SIMD_WIDTH if each == SPAN else 1, sizes[axis])
         data = builder.gep(
             data, [builder.mul(position, sizes[-1]) if axis + 1 < len(sizes) else position], inbounds=True
         )
-    return builder.bitcast(data, ir.VectorType(data.type.pointee, LANES).as_pointer()) if each == SPAN else data
+    return builder.bitcast(data, ir.VectorType(data.type.pointee, SIMD_WIDTH).as_pointer()) if each == SPAN else data
 
 
 def _value_type(array: Array, index: Any) -> Any:

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun.jit.decorators import INTERPRETED
-from stprun.jit.simd import LANES
+from stprun.jit.simd import SIMD_WIDTH
 
 Floats = Annotated[NDArray[np.float64], "float64", 1]
-Table = Annotated[NDArray[np.float64], "float64", 2]  # table[i] is one of its lines, and table[i, c] a part of that
+Floats2D = Annotated[NDArray[np.float64], "float64", 2]  # table[i] is one of its lines, and table[i, c] a part of that
 Singles = Annotated[NDArray[np.float32], "float32", 1]
 Integers = Annotated[NDArray[np.int64], "int64", 1]
 Indices = Annotated[NDArray[np.int32], "int32", 1]
@@ -27,12 +27,12 @@ Streams = Annotated[NDArray[np.uint64], "uint64", 2]
 Choice = Annotated[int, "choice"]  # a kernel is compiled for each value that it has
 Flag = Annotated[NDArray[np.uint8], "uint8", 1]
 
-R = TypeVar("R", bound="Row")
+R = TypeVar("R", bound="Struct")
 Variant = tuple[type, tuple[tuple[str, Any], ...]]
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
-class Row:
+class Struct:
     """A field is an int, a float, a bool, one of the arrays above, another row, or a list of rows."""
 
     def __init__(self, **fields: Any) -> None:
@@ -55,14 +55,14 @@ class Row:
         return type(self), tuple((name, getattr(self.__dict__[name], "variant", self.__dict__[name])) for name in names)
 
 
-class Stage(Row):
+class Stage(Struct):
     """A function, and the row that it takes. `run` calls it."""
 
     code: int
     argument: int
 
 
-def stage(function: Callable[[R, Any], None], row: R, shared: type[Row]) -> Stage:
+def stage(function: Callable[[R, Any], None], row: R, shared: type[Struct]) -> Stage:
     """`function(row, other)` for later, where `other` will be a `shared`. The function is compiled here."""
     code = argument = 0
     if not INTERPRETED:
@@ -74,11 +74,11 @@ def stage(function: Callable[[R, Any], None], row: R, shared: type[Row]) -> Stag
     return made
 
 
-def run(stage: Any, other: Row) -> None:
+def run(stage: Any, other: Struct) -> None:
     stage.function(stage.row, other)
 
 
-def call(function: Callable[[Any, Any], None], row: Row, other: Row) -> None:
+def call(function: Callable[[Any, Any], None], row: Struct, other: Struct) -> None:
     """Enter a kernel of two rows from Python."""
     if INTERPRETED:
         with np.errstate(all="ignore"):  # lanes that are not used hold anything, and the generator's words wrap round
@@ -97,7 +97,7 @@ def tail(array: Any, offset: int) -> Any:
 
 
 def padded(count: int) -> int:
-    return -(-count // LANES) * LANES
+    return -(-count // SIMD_WIDTH) * SIMD_WIDTH
 
 
 def zeros(*shape: int, dtype: Any = np.float64) -> Any:
@@ -106,7 +106,7 @@ def zeros(*shape: int, dtype: Any = np.float64) -> Any:
     Long lines are an odd number of cache lines apart, so that they don't compete for cache sets.
     """
     *lines, length = shape
-    stride = padded(length) | (LANES if lines and length > 4 * LANES else 0)
+    stride = padded(length) | (SIMD_WIDTH if lines and length > 4 * SIMD_WIDTH else 0)
     size = stride * (lines[0] if lines else 1)
     raw = np.zeros(size + 64, dtype)
     array = raw[-raw.ctypes.data % 64 // raw.itemsize :][:size]
@@ -141,7 +141,7 @@ def _choosing(kind: Any) -> list[str]:
     return [
         name
         for name, hint in hints.items()
-        if hint == Choice or (isinstance(hint, type) and issubclass(hint, Row) and _choosing(cast(Any, hint)))
+        if hint == Choice or (isinstance(hint, type) and issubclass(hint, Struct) and _choosing(cast(Any, hint)))
     ]
 
 
@@ -159,7 +159,7 @@ def _packer(kind: Any) -> tuple[struct.Struct, list[tuple[str, Callable[..., Any
 
         if isinstance(what, tuple):
             return array
-        return (lambda value, _: (value.address,)) if issubclass(what, Row) else lambda value, _: (what(value),)
+        return (lambda value, _: (value.address,)) if issubclass(what, Struct) else lambda value, _: (what(value),)
 
     fields = {name: what for name, (_, what) in layout(kind).items()}
     codes = (

@@ -14,8 +14,8 @@ import numpy as np
 
 from stprun.equations.neurons import hazard, integrated_hazard
 from stprun.jit import sampling
-from stprun.jit.simd import LANES, lowest_bit, spans, spread, start_of, where, which
-from stprun.jit.structs import Floats, Row, Streams, filled, tail, zeros
+from stprun.jit.simd import SIMD_WIDTH, bitmask, broadcast, lowest_bit, simd_range, start_of, where
+from stprun.jit.structs import Floats, Streams, Struct, filled, tail, zeros
 from stprun.keys import fields, spreads, trees
 from stprun.keys.fields import Context, Each, Problem
 from stprun.keys.paths import Document
@@ -31,7 +31,7 @@ from stprun.units import format_time
 WIDEST_FOR_COHORTS = 1.6  # the spread of the potential, in units of delta_u
 
 
-class Escape(Row):
+class Escape(Struct):
     membranes: Membranes
     hazard: Floats  # these by place
     budget: Floats
@@ -132,22 +132,22 @@ def integrate(pop: Escape, clock: Clock) -> None:
         column, start, width, count = own.column[block], own.start[block], own.width[block], 0
         V, free_from = tail(membranes.V, start), tail(membranes.free_from, start)
         budget, last_hazard = tail(pop.budget, start), tail(pop.hazard, start)
-        for neuron in range(-(-width // LANES) * LANES if step == 0 else 0):
+        for neuron in range(-(-width // SIMD_WIDTH) * SIMD_WIDTH if step == 0 else 0):
             budget[neuron] = sampling.exponential(pop.streams, block) if neuron < width else math.inf
         alike, level = neurons.are_driven_alike(own), threshold.are_level(membranes)
         gap = clock.scratch if alike else neurons.rises(own, block, clock)
         each_v_th = clock.scratch if level else threshold.thresholds(membranes, block, clock)
         drive, v_th = own.spikes.cells.drive[column], membranes.v_th[column]
         leak, scale, sharpness = own.spikes.cells.leak[column], pop.c[column], pop.sharpness[column]
-        for c in spans(width):
-            free, potential = free_from[c] <= step, V[c] * leak + (spread(drive) if alike else gap[c])
-            above = potential - (spread(v_th) if level else each_v_th[c])
+        for c in simd_range(width):
+            free, potential = free_from[c] <= step, V[c] * leak + (broadcast(drive) if alike else gap[c])
+            above = potential - (broadcast(v_th) if level else each_v_th[c])
             V[c], gap[c] = where(free, potential, V[c]), where(free, above, -math.inf)
-        for c in spans(width):
+        for c in simd_range(width):
             now = hazard(gap[c], scale, sharpness)
             budget[c], last_hazard[c] = budget[c] - integrated_hazard(last_hazard[c], now, dt), now
-        for c in spans(width):
-            firing = which(budget[c] < 0.0)
+        for c in simd_range(width):
+            firing = bitmask(budget[c] < 0.0)
             while firing:
                 neuron = start_of(c) + lowest_bit(firing)
                 threshold.fire(membranes, block, neuron, count, step)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from stprun.equations.neurons import first_passage
-from stprun.jit.simd import lowest_bit, spans, spread, start_of, where, which
+from stprun.jit.simd import bitmask, broadcast, lowest_bit, simd_range, start_of, where
 from stprun.jit.structs import tail
 from stprun.keys import spreads, trees
 from stprun.keys.fields import Context, Problem
@@ -92,10 +92,10 @@ def integrate(pop: Membranes, clock: Clock) -> None:
         each_v_th = clock.scratch if level else threshold.thresholds(pop, block, clock)
         V, free_from = tail(pop.V, own.start[block]), tail(pop.free_from, own.start[block])
         leak, v_th, count = own.spikes.cells.leak[own.column[block]], pop.v_th[own.column[block]], 0
-        for c in spans(own.width[block]):
+        for c in simd_range(own.width[block]):
             free = free_from[c] <= step
             V[c] = potential = where(free, V[c] * leak + rise[c], V[c])
-            firing = which(free & (potential >= (spread(v_th) if level else each_v_th[c])))
+            firing = bitmask(free & (potential >= (broadcast(v_th) if level else each_v_th[c])))
             while firing:
                 threshold.fire(pop, block, start_of(c) + lowest_bit(firing), count, step)
                 firing, count = firing & (firing - 1), count + 1

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from stprun.jit.simd import spans
+from stprun.jit.simd import simd_range
 from stprun.keys import fields, signals
 from stprun.keys.fields import Problem
 from stprun.keys.signals import Noise, Signal
@@ -65,5 +65,5 @@ class Poisson(Model):
 
 
 def fire(source: counts.Counts, clock: Clock) -> None:
-    for c in spans(source.cells.columns):
+    for c in simd_range(source.cells.columns):
         counts.fire(source, c, source.cells.signal[c], clock)

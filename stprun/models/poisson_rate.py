@@ -13,8 +13,8 @@ from stprun.equations.neurons import TRANSFER_KINDS, skewed, transfer
 from stprun.jit import sampling
 from stprun.jit.decorators import kernel
 from stprun.jit.elementary import within
-from stprun.jit.simd import at_least, largest, places, spans, spread, sqrt, where
-from stprun.jit.structs import Choice, Floats, Row, Streams, filled, tail
+from stprun.jit.simd import at_least, broadcast, positions, simd_max, simd_range, sqrt, where
+from stprun.jit.structs import Choice, Floats, Streams, Struct, filled, tail
 from stprun.keys import fields
 from stprun.keys.fields import Block, checked
 from stprun.levels import SIMULATED, Level
@@ -55,14 +55,14 @@ Transfer = Saturating | Unbounded
 _TRANSFERS: dict[str, type[Transfer]] = {"sigmoid": Saturating, "softplus": Unbounded, "exponential": Unbounded}
 
 
-class Curve(Row):
+class Curve(Struct):
     kind: Choice
     scale: Floats
     beta: Floats
     h0: Floats
 
 
-class Shared(Row):
+class Shared(Struct):
     counts: counts.Counts
     curve: Curve
     h: Floats
@@ -76,7 +76,7 @@ class Spreading(Shared):
     noise: Noise
 
 
-class Separate(Row):
+class Separate(Struct):
     neurons: Neurons
     curve: Curve
     h: Floats  # by place
@@ -147,9 +147,9 @@ def _integrate(pop: Shared, cells: Cells, c: int) -> Any:
 def fire_alike(pop: Alike, clock: Clock) -> None:
     """It is two short loops, because the processor overlaps their iterations better than those of one long loop."""
     cells = pop.counts.cells
-    for c in spans(cells.columns):
+    for c in simd_range(cells.columns):
         pop.rate[c] = _rate(pop.curve, c, _integrate(pop, cells, c))
-    for c in spans(cells.columns):
+    for c in simd_range(cells.columns):
         counts.fire(pop.counts, c, pop.rate[c], clock)
 
 
@@ -165,7 +165,7 @@ def _mean_rate(kind: int, scale: Any, beta: Any, h0: Any, h: Any, variance: Any,
 
 def fire_spread(pop: Spreading, clock: Clock) -> None:
     cells, noise, curve = pop.counts.cells, pop.noise, pop.curve
-    for c in spans(cells.columns):
+    for c in simd_range(cells.columns):
         h = _integrate(pop, cells, c)
         rate = _mean_rate(curve.kind, curve.scale[c], curve.beta[c], curve.h0[c], h, noise.variance[c], noise.third[c])
         counts.fire(pop.counts, c, rate, clock)
@@ -177,11 +177,11 @@ def fire_each(pop: Separate, clock: Clock) -> None:
     total = before = 0
     for block in range(own.blocks):
         column, width, h = own.column[block], own.width[block], tail(pop.h, own.start[block])
-        rise, leak, highest = neurons.rises(own, block, clock), cells.leak[column], spread(-np.inf)
-        for c in spans(width):
+        rise, leak, highest = neurons.rises(own, block, clock), cells.leak[column], broadcast(-np.inf)
+        for c in simd_range(width):
             h[c] = potential = h[c] * leak + rise[c]
-            highest = at_least(highest, where(places(c) < width, potential, -np.inf))
-        top, member = _rate(pop.curve, column, largest(highest)), column - spikes.first
+            highest = at_least(highest, where(positions(c) < width, potential, -np.inf))
+        top, member = _rate(pop.curve, column, simd_max(highest)), column - spikes.first
         for _ in range(
             int(sampling.poisson(pop.streams, member, width * admit(cells, column, top * clock.dt, clock.step)))
         ):

@@ -7,8 +7,8 @@ lane's members next to each other, and most stages take `LANES` columns at a tim
 from typing import Any
 
 from stprun.jit.decorators import kernel
-from stprun.jit.simd import at_least, everywhere, where
-from stprun.jit.structs import Flag, Floats, Indices, Integers, Row, Singles, Table
+from stprun.jit.simd import all_true, at_least, where
+from stprun.jit.structs import Flag, Floats, Floats2D, Indices, Integers, Singles, Struct
 
 # Past this many spikes per neuron and step a source is refused, and a network counts as diverged.
 MAX_SPIKES_PER_STEP = 10.0
@@ -17,7 +17,7 @@ MOST_THREADS = 16  # that share one trial
 UP, DOWN = range(2)
 
 
-class Clock(Row):
+class Clock(Struct):
     """Each thread has its own."""
 
     dt: float
@@ -29,7 +29,7 @@ class Clock(Row):
     pause: Flag  # set to have the loop return after this step
 
 
-class Cells(Row):
+class Cells(Struct):
     """A population, by column."""
 
     columns: int
@@ -54,7 +54,7 @@ def admit(cells: Cells, c: int, load: Any, step: int) -> Any:
     """`load`, the spikes per neuron that are expected in this step; or 0 in a column that has diverged."""
     alive = cells.failed[c] < 0.0
     sane = (load <= MAX_SPIKES_PER_STEP) & (abs(cells.drive[c]) < 1e300)
-    if not everywhere(alive & sane):
+    if not all_true(alive & sane):
         cells.failed[c] = where(alive, where(sane, -1.0, step), cells.failed[c])
         cells.failed_load[c] = where(alive, load, cells.failed_load[c])
         load = where(alive & sane, load, 0.0)
@@ -69,12 +69,12 @@ def emit(cells: Cells, c: int, count: Any, variance: Any) -> None:
     cells.all_spikes[c] += count
 
 
-class Noise(Row):
+class Noise(Struct):
     """How the input of this step differs between a population's neurons, by column. All of it is in mV a step."""
 
     white: Floats  # the variance of what is new in each step
-    jump_variance: Table  # the part of that which is due to jumps UP, and to jumps DOWN
-    jump_third: Table  # and the size of their third cumulants
+    jump_variance: Floats2D  # the part of that which is due to jumps UP, and to jumps DOWN
+    jump_third: Floats2D  # and the size of their third cumulants
     # All filtered input counts as one current, which is here the rise of V that it causes in a step.
     current: Floats  # its variance
     memory: Floats  # its correlation from one step to the next
@@ -83,20 +83,20 @@ class Noise(Row):
     third: Floats  # its third cumulant
 
 
-class Carried(Row):
+class Carried(Struct):
     """Quantities that belong to each neuron, decay between its spikes, and jump at them: (quantity, column).
 
     A form that knows who fires sets `firing`, `everyone` and `gain`; the synapses answer with `newborn`.
     """
 
-    decay: Table
-    firing: Table  # the mean over the neurons that are expected to fire in this step
-    everyone: Table
-    newborn: Table  # the mean over those that fired, just afterwards. Before the first step, that of all neurons
+    decay: Floats2D
+    firing: Floats2D  # the mean over the neurons that are expected to fire in this step
+    everyone: Floats2D
+    newborn: Floats2D  # the mean over those that fired, just afterwards. Before the first step, that of all neurons
     gain: Floats  # how much more likely than the average a neuron is to fire that the form has lost track of
 
 
-class Spikes(Row):
+class Spikes(Struct):
     """The neurons of one lane that fire in this step, numbered through the array, and member by member."""
 
     cells: Cells
@@ -108,17 +108,17 @@ class Spikes(Row):
     times: Floats
 
 
-class Queue(Row):
+class Queue(Struct):
     """What is on its way to each neuron of one lane through one synaptic filter, in mV: (slot, place)."""
 
-    slots: Table
+    slots: Floats2D
     current: Floats  # by place; empty where there is no filter
     from_current: Floats  # these three by column
     from_arriving: Floats
     decay: Floats
 
 
-class Neurons(Row):
+class Neurons(Struct):
     """One lane's neurons. Each has a *place*; those of a member are padded to whole vectors, and cut into blocks."""
 
     spikes: Spikes
@@ -140,7 +140,7 @@ def own_blocks(neurons: Neurons, clock: Clock) -> tuple[int, int]:
     return neurons.owned[clock.thread], neurons.owned[clock.thread + 1]
 
 
-class Wiring(Row):
+class Wiring(Struct):
     """One lane's synapses of a connection: by source neuron, then by delay, then by target."""
 
     shortest: int  # delay, in steps
@@ -149,4 +149,4 @@ class Wiring(Row):
     targets: Indices  # places
     weights: Singles  # for each synapse; or empty, and `weight` has one for each member of the source
     weight: Floats
-    slots: Table  # of the queue that they lead to
+    slots: Floats2D  # of the queue that they lead to

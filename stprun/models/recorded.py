@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.jit.structs import Floats, Indices, Row
+from stprun.jit.structs import Floats, Indices, Struct
 from stprun.keys import fields, trees
 from stprun.keys.fields import Context, Problem, checked
 from stprun.levels import LEVELS, Level
@@ -26,7 +26,7 @@ def _labels(value: Any, _: Context) -> tuple[str, ...]:
     return tuple(fields.text(label) for label in (value if isinstance(value, list) else [value]))
 
 
-class Player(Row):
+class Player(Struct):
     spikes: Spikes
     times: Floats  # in steps from the start of the warm-up, with an infinite one last
     units: Indices

@@ -127,7 +127,6 @@ class Site:
     neurons: list[Neurons] = field(default_factory=list)  # empty where they share their potential
     spikes: list[Spikes] = field(default_factory=list)
     outputs: dict[str, Output] = field(default_factory=dict)
-    gauges: dict[str, Floats] = field(default_factory=dict)  # sums over the steps, by column, for the checks of trust
 
     @property
     def dt(self) -> float:

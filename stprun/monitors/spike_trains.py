@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from stprun.jit import structs
-from stprun.jit.structs import Floats, Integers, Row, Table
+from stprun.jit.structs import Floats, Floats2D, Integers, Struct
 from stprun.keys.fields import Problem
 from stprun.levels import Level
 from stprun.monitors.base import Dataset, Frame, Needs, Statistic, Subject
@@ -25,13 +25,13 @@ MEASURES = {
 SPIKES, INTERVALS, INTERVAL, INTERVAL_SQUARED, COUNT, COUNT_SQUARED, LAST, RECENT = range(8)
 
 
-class Trains(Row):
-    neurons: Table  # (neuron, what is kept)
+class Trains(Struct):
+    neurons: Floats2D  # (neuron, what is kept)
     window: float  # in steps
     end: float  # of the last whole window
 
 
-class Fired(Row):
+class Fired(Struct):
     neurons: Integers
     steps: Floats
 

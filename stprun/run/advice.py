@@ -13,11 +13,8 @@ from stprun.models.site import Timing
 from stprun.monitors import STATISTICS
 from stprun.run.plans import Plan
 from stprun.run.work import Job, Outcome
-from stprun.trust.causes import Doubt
 
 _OFTEN = 2.0  # standard deviations; a rate that is nearer to zero is clipped in more than 2 % of the time
-# The search for stable states can take longer than a quick point of a sweep, so only the first of those get it.
-_QUICK_SECONDS, _MOST_SEARCHES = 0.05, 24
 
 
 def before(plans: list[Plan]) -> Iterator[Problem]:
@@ -122,27 +119,10 @@ def after(job: Job, outcome: Outcome) -> Iterator[tuple[int, Hashable, str]]:
         if not (level.resolved and source.model.knows_who_fires) and not (
             level.spiking and source.model.fires_once_a_step
         ):
-            loads = outcome.gauges[source.name, "load"].highest.max(axis=1)
+            loads = outcome.peak_loads[source.name].max(axis=1)
             for position in np.flatnonzero(loads > MOST_LOAD):
                 text = (
                     f"at {level.name}, {source.name} reached {loads[position] / network.dt:.4g} Hz, so rate * dt is "
                     f"{loads[position]:.2g}, and the step of the synapses needs it well below {MOST_LOAD}; lower dt"
                 )
                 yield int(position), "dt", problem(job.configs[position], ("dt",), text)
-
-
-def about_trust(job: Job, outcome: Outcome, position: int, checked: int) -> list[Doubt]:
-    """Where a level is out of its depth at one point of a finished job, after so many others were checked."""
-    from stprun.trust import switches, verdict
-    from stprun.trust.working import Working
-
-    if not outcome.gauges:
-        return []
-    plan = job.plan
-    working = Working(job.networks[position], plan.level, plan.subject.timing, outcome.gauges, position)
-    with np.errstate(all="ignore"):
-        found = [*switches.stray_trials(working), *(() if plan.level.spiking else verdict.doubts(working))]
-        if (checked < _MOST_SEARCHES or plan.seconds > _QUICK_SECONDS) and switches.may_have_states(working):
-            errors = {name[:-6]: each[position] for name, each in outcome.values.items() if name.endswith("/A_sem")}
-            found += switches.stable_states(working, errors)
-    return found

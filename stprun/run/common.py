@@ -4,13 +4,15 @@ import secrets
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
-from stprun.config.load import Config
+from stprun.config.load import Config, problem
 from stprun.errors import warn
 from stprun.monitors.base import Point
-from stprun.run import advice
+from stprun.run import advice, switches
 from stprun.run.checks import MAX_NOTES
 from stprun.run.work import Job, Outcome
-from stprun.trust.ledger import Ledger
+
+# The search for stable states can take longer than a quick point of a sweep, so only the first of those get it.
+_QUICK_SECONDS, _MOST_SEARCHES = 0.05, 24
 
 
 def with_seed(config: Config, fallback: int | None = None) -> Config:
@@ -26,7 +28,6 @@ class Notes:
 
     texts: list[str] = field(default_factory=list)
     _kinds: set[Hashable] = field(default_factory=set)
-    _ledger: Ledger = field(default_factory=Ledger)
     _checked: int = 0  # points and levels
 
     def add(self, *texts: str) -> None:
@@ -47,10 +48,9 @@ class Notes:
                 self._kinds.add(kind)
                 self.add(text + where(job.points[position]))
         for position in (position for position, error in enumerate(outcome.errors) if not error):
-            if doubts := advice.about_trust(job, outcome, position, self._checked):
-                self._ledger.add(doubts, job.level, job.configs[position], label(job.points[position]))
+            if outcome.rates and "switches" not in self._kinds:
+                search = self._checked < _MOST_SEARCHES or job.plan.seconds > _QUICK_SECONDS
+                if warning := switches.rare_switches(job, outcome, position, search):
+                    self._kinds.add("switches")
+                    self.add(problem(job.configs[position], ("duration",), warning) + where(job.points[position]))
             self._checked += 1
-
-    def add_doubts(self) -> None:
-        """Those of trust wait for the end of the run, so that each is given for all levels and its worst point."""
-        self.add(*self._ledger.texts())

@@ -59,7 +59,6 @@ def simulate(
             display.say_once(f"wiring {synapses:,.0f} synapses first")
         with display.stage("simulating", total), backends.threads(*survey.threads(jobs, taken)) as backend:
             Schedule(backend, store, display, Listener(failed, done)).run(work)
-        notes.add_doubts()
 
     if output is None:
         memory = MemoryStore(config, survey.layout, survey.inputs.checksums, [])

@@ -16,7 +16,7 @@ from stprun._version import __version__
 from stprun.config.compare import differences
 from stprun.config.load import Config, axes_of, load_config, point, problem
 from stprun.errors import ConfigError, SimulationError, warn
-from stprun.jit.simd import LANES
+from stprun.jit.simd import SIMD_WIDTH
 from stprun.results import hdf5
 from stprun.results.file_store import FileStore
 from stprun.results.layout import Layout
@@ -158,17 +158,14 @@ class _Sweep:
 
     def _run(self, store: Store, backend: backends.Backend) -> None:
         missing = np.stack([store.status[level] != DONE for level in self.config.levels], axis=-1)
-        try:
-            with self.progress.stage("sweeping", float(self.seconds[missing].sum())):
-                Schedule(backend, store, self.progress, Listener(self._failed, self._done)).run(self._jobs(missing))
-        finally:  # points that are done are not checked again when the sweep goes on
-            self.notes.add_doubts()
+        with self.progress.stage("sweeping", float(self.seconds[missing].sum())):
+            Schedule(backend, store, self.progress, Listener(self._failed, self._done)).run(self._jobs(missing))
 
     def _jobs(self, missing: Any) -> Iterator[Job]:
         """Points of one shape share a job, but not so many that a worker is left without one."""
         waiting: list[Job] = []
         plans: list[Plan] = []
-        most = max(int(missing.sum()) // (2 * self.survey.threads(self.jobs, 0)[0] * missing.shape[-1]), LANES)
+        most = max(int(missing.sum()) // (2 * self.survey.threads(self.jobs, 0)[0] * missing.shape[-1]), SIMD_WIDTH)
         for index in np.ndindex(self.shape):
             if not missing[index].any():
                 continue

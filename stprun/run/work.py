@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from stprun.config.load import Config
 from stprun.engine import build
 from stprun.engine.batch import Batch, Block, Fired
-from stprun.engine.gauges import Reading
 from stprun.models.site import Fixed
 from stprun.monitors.base import Frame, Point, Sink, Statistic
-from stprun.network import Network, Variable
+from stprun.network import Network
 from stprun.run.plans import Plan
 
 
@@ -55,6 +54,29 @@ class Job:
         return {key: value for key, value in self.__dict__.items() if key not in ("engine_points", "configs")}
 
 
+@dataclass(frozen=True)
+class TrialRates:
+    """The mean rates (Hz) of a population's trials, reduced to arrays (point, member)."""
+
+    trials: int
+    total: NDArray[np.float64]
+    lowest: NDArray[np.float64]
+    highest: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, rates: NDArray[np.float64]) -> "TrialRates":
+        """Reduce an array (point, trial, member)."""
+        return cls(rates.shape[1], rates.sum(axis=1), rates.min(axis=1), rates.max(axis=1))
+
+    def joined(self, other: "TrialRates") -> "TrialRates":
+        lowest, highest = np.minimum(self.lowest, other.lowest), np.maximum(self.highest, other.highest)
+        return TrialRates(self.trials + other.trials, self.total + other.total, lowest, highest)
+
+    @property
+    def mean(self) -> NDArray[np.float64]:
+        return self.total / self.trials
+
+
 @dataclass
 class Outcome:
     """Of some trials of a job. Its arrays have the points first."""
@@ -63,7 +85,8 @@ class Outcome:
     statistics: list[Statistic] = field(default_factory=list)  # of a simulation
     values: dict[str, NDArray[Any]] = field(default_factory=dict)  # of a theory, and in the end of all
     notes: list[str] = field(default_factory=list)
-    gauges: dict[Variable, Reading] = field(default_factory=dict)  # see `Batch.gauges`
+    rates: dict[str, TrialRates] = field(default_factory=dict)  # of a simulation, by population
+    peak_loads: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # see `Batch.peak_loads`
     seconds: float = 0.0
 
     def merge(self, later: "Outcome") -> None:
@@ -71,7 +94,8 @@ class Outcome:
         if not all(self.errors):
             for own, other in zip(self.statistics, later.statistics, strict=True):
                 own.merge(other)
-            self.gauges = {key: reading.joined(later.gauges[key]) for key, reading in self.gauges.items()}
+            self.rates = {name: rates.joined(later.rates[name]) for name, rates in self.rates.items()}
+            self.peak_loads = {name: np.maximum(load, later.peak_loads[name]) for name, load in self.peak_loads.items()}
             self.seconds += later.seconds
 
     def finish(self, job: Job, sink: Sink) -> None:
@@ -123,9 +147,7 @@ def _solve(job: Job, frame: Frame, control: Control) -> Outcome:
     values = {name: np.asarray(each)[None] for name, each in solution.values.items()}
     for kind in job.plan.statistics:
         values |= kind(frame).solved(values)
-    rates = zip(job.plan.subject.network.groups, solution.rates, strict=False)
-    gauges = {(group.name, "rate"): Reading.of(rate[None, None]) for group, rate in rates}
-    return Outcome([None], [], values, list(solution.notes), gauges, time.thread_time() - started)
+    return Outcome([None], [], values, list(solution.notes), seconds=time.thread_time() - started)
 
 
 def _simulate(job: Job, frame: Frame, control: Control) -> Outcome:
@@ -155,7 +177,7 @@ def _simulate(job: Job, frame: Frame, control: Control) -> Outcome:
         return Outcome(errors)
     for statistic in statistics:
         statistic.close()
-    gauges = {
-        name: Reading.of(values.reshape(len(job.points), len(trials), -1)) for name, values in batch.gauges().items()
-    }
-    return Outcome(errors, statistics, gauges=gauges, seconds=time.thread_time() - started)
+    shape = len(job.points), len(trials), -1
+    rates = {name: TrialRates.of(values.reshape(shape)) for name, values in batch.mean_rates().items()}
+    loads = {name: values.reshape(shape).max(axis=1) for name, values in batch.peak_loads().items()}
+    return Outcome(errors, statistics, rates=rates, peak_loads=loads, seconds=time.thread_time() - started)

@@ -183,11 +183,9 @@ def test_a_page_runs(page, session):
     session(page)
 
 
-def test_the_tutorial_runs_on_the_synapse_that_it_fits_and_warns_as_it_says(session):
+def test_the_tutorial_runs_on_the_synapse_that_it_fits(session):
     printed = session("tutorial.md")
     assert re.search("^stp: .*", printed, re.MULTILINE)[0] in Path("network.yaml").read_text()
-    (warning,) = re.findall("^warning: .*", printed.partition("network.png")[0], re.MULTILINE)
-    assert re.search(r"network_tuned.*at mf2\b", warning)
     assert Path("coupling.csv").read_text().startswith("connections_EE_coupling,")
 
 

@@ -4,17 +4,17 @@ import numpy as np
 
 from stprun.jit import elementary, structs
 from stprun.jit.elementary import ERROR_BOUND, LIMIT, SMALL, one_minus_exp_of_small
-from stprun.jit.simd import spans
-from stprun.jit.structs import Floats, Row, Table, filled, zeros
+from stprun.jit.simd import simd_range
+from stprun.jit.structs import Floats, Floats2D, Struct, filled, zeros
 
 
-class Values(Row):
+class Values(Struct):
     z: Floats
-    out: Table
+    out: Floats2D
 
 
 def evaluate(row: Values, _: Values):
-    for c in spans(len(row.z)):
+    for c in simd_range(len(row.z)):
         z = row.z[c]
         row.out[0, c], row.out[1, c] = elementary.fast_exp(z), elementary.one_minus_exp(abs(z))
         row.out[2, c], row.out[3, c], row.out[4, c] = elementary.exp(z), elementary.log(z), elementary.log1p(z)

@@ -25,7 +25,7 @@ class Draws:
         self.streams, self.index = sampling.new_streams([(SEED, 0)], name, purpose, index + 1), index
 
     def count(self, mean):
-        return sampling.poissons(self.streams, simd.span(0), simd.spread(mean), False)[0]
+        return sampling.poissons(self.streams, simd.simd_index(0), simd.broadcast(mean), False)[0]
 
     def __getattr__(self, distribution):
         return lambda *arguments: getattr(sampling, distribution)(self.streams, self.index, *arguments)

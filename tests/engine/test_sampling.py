@@ -3,20 +3,20 @@ import pytest
 from scipy import stats
 
 from stprun.jit import sampling, structs
-from stprun.jit.simd import LANES, places, span, spans, spread
-from stprun.jit.structs import Floats, Row, Streams
+from stprun.jit.simd import SIMD_WIDTH, broadcast, positions, simd_index, simd_range
+from stprun.jit.structs import Floats, Streams, Struct
 from stprun.models.stp import release_sites
 
 DRAWS = 400_000
 SMALLEST_P = 1e-4
 
 
-class Sample(Row):
+class Sample(Struct):
     streams: Streams
     values: Floats
 
 
-class Law(Row):
+class Law(Struct):
     kind: int
     n: float
     p: float
@@ -28,16 +28,18 @@ def fill(sample: Sample, law: Law):
             sample.values[i] = sampling.poisson(sample.streams, 0, law.p)
         else:
             sample.values[i] = sampling.binomial(sample.streams, 0, law.n, law.p)
-    for c in spans(len(sample.values) if law.kind >= 2 else 0):
+    for c in simd_range(len(sample.values) if law.kind >= 2 else 0):
         if law.kind == 2:
-            first, second = sampling.normal_pair(sample.streams, span(0))
+            first, second = sampling.normal_pair(sample.streams, simd_index(0))
             sample.values[c] = law.n * first + law.p * second
         elif law.kind == 3:
-            sample.values[c] = sampling.exponential(sample.streams, span(0))
+            sample.values[c] = sampling.exponential(sample.streams, simd_index(0))
         elif law.kind == 5:
-            sample.values[c] = release_sites.binomials(sample.streams, law.n * places(span(0)), spread(law.p))
+            sample.values[c] = release_sites.binomials(
+                sample.streams, law.n * positions(simd_index(0)), broadcast(law.p)
+            )
         else:
-            sample.values[c] = sampling.poissons(sample.streams, span(0), spread(law.p), False)
+            sample.values[c] = sampling.poissons(sample.streams, simd_index(0), broadcast(law.p), False)
 
 
 def draw(streams, kind, n, p):
@@ -46,7 +48,7 @@ def draw(streams, kind, n, p):
 
 
 def stream():
-    return sampling.new_streams([(0, 0)], "test", "", LANES)
+    return sampling.new_streams([(0, 0)], "test", "", SIMD_WIDTH)
 
 
 def p_value(values, law):
@@ -79,11 +81,11 @@ def test_binomial(n, p):
 @pytest.mark.parametrize(("n", "p"), [(1, 0.3), (10, 0.5), (20, 0.8), (1000, 0.005), (140_000, 0.4)])
 def test_binomials_side_by_side(n, p):
     """Lane i has i times n tries, so that the lanes differ in their method."""
-    none, *others = draw(stream(), 5, float(n), p).reshape(-1, LANES).T
+    none, *others = draw(stream(), 5, float(n), p).reshape(-1, SIMD_WIDTH).T
     assert not none.any()
-    assert min(p_value(each, stats.binom(n * i, p)) for i, each in enumerate(others, 1)) > SMALLEST_P / LANES
+    assert min(p_value(each, stats.binom(n * i, p)) for i, each in enumerate(others, 1)) > SMALLEST_P / SIMD_WIDTH
     for sure in (0.0, 1.0):
-        assert (draw(stream(), 5, float(n), sure).reshape(-1, LANES) == sure * n * np.arange(LANES)).all()
+        assert (draw(stream(), 5, float(n), sure).reshape(-1, SIMD_WIDTH) == sure * n * np.arange(SIMD_WIDTH)).all()
 
 
 def test_certain_outcomes():

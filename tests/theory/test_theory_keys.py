@@ -109,21 +109,3 @@ def test_a_weight_with_an_in_degree_is_a_coupling():
     changes = {"connections.SE.coupling": None, "connections.SE.weight": "0.05 mV", "connections.SE.in_degree": 2000}
     values, expected = (solve(each, "linear").values for each in (DRIVEN.replace(changes), DRIVEN))
     assert values["E/A_psd"] == pytest.approx(expected["E/A_psd"])
-
-
-@pytest.mark.parametrize(
-    ("changes", "named"),
-    [
-        ({"populations.E.mu": uniform(-8, -2, "mV")}, "populations.E.mu"),
-        ({"connections.SE.stp.tau_d": uniform(0.01, 0.39, "s")}, "connections.SE.stp.tau_d"),
-        ({"connections.SE.in_degree": 10}, "connections.SE.in_degree"),
-        ({"connections.SE.in_degree": 10, "connections.SE.wiring": "repeats"}, "connections.SE.in_degree"),
-        ({"connections.SE.in_degree": 50, "connections.SE.stp.sites": 1}, "connections.SE.stp.sites"),
-        ({"connections.SE.in_degree": 50, "connections.SE.weight_spread": WIDE}, "connections.SE.weight_spread"),
-    ],
-)
-def test_linear_warns_of_what_it_leaves_out_where_that_matters(changes, named):
-    assert stprun.simulate(DRIVEN).notes == []
-    with pytest.warns(stprun.StprunWarning) as caught:
-        stprun.simulate(DRIVEN.replace(changes))
-    assert any(named in str(each.message) and "linear" in str(each.message) for each in caught)

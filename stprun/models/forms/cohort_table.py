@@ -6,8 +6,8 @@ that have forgotten their reset are merged, so a place may stand for several ste
 """
 
 from stprun.jit.decorators import kernel, routine
-from stprun.jit.simd import LANES
-from stprun.jit.structs import Floats, Row, Streams, Table
+from stprun.jit.simd import SIMD_WIDTH
+from stprun.jit.structs import Floats, Floats2D, Streams, Struct
 from stprun.models.ports import Carried, Cells, Noise
 
 # Lines that each step writes afresh: the threshold above v_th, its variance, the weight w, P w, and the tilt of
@@ -23,7 +23,7 @@ MERGE_EVERY = 32  # steps
 MERGE_RATIO = 16.0  # a place spans at most its age over this
 
 
-class Cohorts(Row):
+class Cohorts(Struct):
     """One column of a population."""
 
     cells: Cells
@@ -40,7 +40,7 @@ class Cohorts(Row):
 
     haste: float  # by how much regular neurons whose cohort is not known are hurried
 
-    table: Table
+    table: Floats2D
     pool: int  # the first place in use
     end: int  # one past the last
     survivors: float  # the sums over all places
@@ -58,7 +58,7 @@ class Cohorts(Row):
     thetas: Floats  # in the pool or, if inherited, the running mean over the whole population
     gains: Floats  # what a spike that leaves the history adds to the pool's
     born_with: Floats
-    links: Table  # the covariance with the sum of all terms, by place
+    links: Floats2D  # the covariance with the sum of all terms, by place
     shift: float  # how far the running means are above the cohorts' average
     widest: float  # the variance of the thresholds up to which it is felt in full
     kernels: Floats  # theta and its quasi-renewal form, by age
@@ -67,11 +67,11 @@ class Cohorts(Row):
 @kernel
 def first_place(pop: Cohorts) -> int:
     """Where a pass begins. The places that fill up its first and last vector hold no neurons."""
-    return pop.pool // LANES * LANES
+    return pop.pool // SIMD_WIDTH * SIMD_WIDTH
 
 
 @kernel
-def _move(table: Table, source: int, to: int) -> None:
+def _move(table: Floats2D, source: int, to: int) -> None:
     if source != to:
         for line in range(SURVIVORS, len(table)):
             table[line, to] = table[line, source]
@@ -79,7 +79,7 @@ def _move(table: Table, source: int, to: int) -> None:
 
 
 @kernel
-def _blend(table: Table, first_line: int, into: int, other: int, arriving: float) -> None:
+def _blend(table: Floats2D, first_line: int, into: int, other: int, arriving: float) -> None:
     """Average the lines from `first_line` on, where `arriving` survivors of `other` join those of `into`."""
     total = table[SURVIVORS, into] + arriving
     share = arriving / total if total > 0.0 else 0.5
@@ -146,5 +146,5 @@ def age_cohorts(pop: Cohorts, step: int) -> None:
     pop.end += 1
     if pop.merge_age and step % MERGE_EVERY == 0:
         _merge(pop)
-    if pop.end + 2 * LANES > len(table[0]):
+    if pop.end + 2 * SIMD_WIDTH > len(table[0]):
         _slide_back(pop)

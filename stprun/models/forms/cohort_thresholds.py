@@ -6,7 +6,7 @@ product of each two. docs/levels.md compares the two.
 """
 
 from stprun.jit.decorators import kernel, routine
-from stprun.jit.simd import at_least, spans, spread, total, which
+from stprun.jit.simd import at_least, bitmask, broadcast, simd_range, simd_sum
 from stprun.jit.structs import tail
 from stprun.models.forms.cohort_table import (
     BIRTHS,
@@ -55,7 +55,7 @@ def relax_inherited(pop: Cohorts) -> None:
     for i in range(len(pop.decays)):
         theta, link, square = table[pop.first_inherited + i], pop.links[i], table[_products(pop, i, i)]
         decay = pop.decays[i]
-        for c in spans(first, end):
+        for c in simd_range(first, end):
             theta[c] = mean = theta[c] * decay
             square[c] = raw = square[c] * (decay * decay)
             link[c] = own = at_least(raw - mean * mean, 0.0)
@@ -63,13 +63,13 @@ def relax_inherited(pop: Cohorts) -> None:
         for j in range(i):
             other, other_link, product = table[pop.first_inherited + j], pop.links[j], table[_products(pop, i, j)]
             both = decay * pop.decays[j]
-            for c in spans(first, end):
+            for c in simd_range(first, end):
                 product[c] = raw = product[c] * both
                 shared = raw - theta[c] * other[c]
                 link[c], other_link[c] = link[c] + shared, other_link[c] + shared
                 variance[c] = variance[c] + 2.0 * shared
-    for c in spans(first, end):
-        if which(variance[c] > pop.widest):  # the tail of so wide a Gaussian would set off bursts that the neurons lack
+    for c in simd_range(first, end):
+        if bitmask(variance[c] > pop.widest):  # so wide a Gaussian would set off false bursts
             ratio = pop.widest / at_least(variance[c], pop.widest)
             variance[c] *= ratio * ratio
             for i in range(len(pop.decays)):
@@ -88,25 +88,25 @@ def pass_on(pop: Cohorts, everyone: float, spikes: float) -> None:
         for j in range(i + 1):
             one, other = table[pop.first_inherited + i], table[pop.first_inherited + j]
             product = table[_products(pop, i, j)]
-            link, other_link, of_firing = pop.links[i], pop.links[j], spread(0.0)
-            for c in spans(first, end):
+            link, other_link, of_firing = pop.links[i], pop.links[j], broadcast(0.0)
+            for c in simd_range(first, end):
                 up, other_up = tilt[c] * delta_u * link[c], tilt[c] * delta_u * other_link[c]
                 gained = one[c] * other_up + (other[c] + other_up) * up - tilt[c] * link[c] * other_link[c]
                 of_firing += firing[c] * product[c] - (weight[c] - firing[c]) * gained
                 product[c] += gained
-            pop.born_with[_products(pop, i, j) - pop.first_inherited] = total(of_firing) * each
+            pop.born_with[_products(pop, i, j) - pop.first_inherited] = simd_sum(of_firing) * each
 
     pop.shift = 0.0
     for i in range(terms):
-        theta, link, of_all, of_firing = table[pop.first_inherited + i], pop.links[i], spread(0.0), spread(0.0)
-        for c in spans(first, end):
+        theta, link, of_all, of_firing = table[pop.first_inherited + i], pop.links[i], broadcast(0.0), broadcast(0.0)
+        for c in simd_range(first, end):
             up = tilt[c] * delta_u * link[c]
             of_all += weight[c] * theta[c]
             of_firing += firing[c] * theta[c] - (weight[c] - firing[c]) * up
             theta[c] += up
         mean = pop.thetas[i] * pop.decays[i]
-        shift = mean - total(of_all) / everyone if everyone > 1e-290 else 0.0
-        pop.born_with[i] = total(of_firing) * each
+        shift = mean - simd_sum(of_all) / everyone if everyone > 1e-290 else 0.0
+        pop.born_with[i] = simd_sum(of_firing) * each
         theta[end] = pop.born_with[i] + shift + pop.jumps[i]
         pop.thetas[i] = mean + pop.jumps[i] * pop.cells.count[pop.column] * pop.cells.share[pop.column]
         pop.shift += shift

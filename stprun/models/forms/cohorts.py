@@ -14,7 +14,7 @@ from stprun.equations.neurons import hazard, integrated_hazard, phi, quasi_renew
 from stprun.jit import sampling
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.elementary import SMALL, one_minus_exp, one_minus_exp_of_small, within
-from stprun.jit.simd import LANES, at_least, at_most, places, spans, spread, total, where, which
+from stprun.jit.simd import SIMD_WIDTH, at_least, at_most, bitmask, broadcast, positions, simd_range, simd_sum, where
 from stprun.jit.structs import zeros
 from stprun.models.base import Cost
 from stprun.models.forms import cohort_table, cohort_thresholds
@@ -63,7 +63,7 @@ def build(model: "Gif", site: Site, columns: Iterable[int]) -> None:
     first_carried = first_inherited + inherits * terms * (terms + 3) // 2
     for c in columns:
         size, history, merge_age = site.cells.size[c], round(model.history[c] / dt), int(np.ceil(settled[c] / dt))
-        table = zeros(first_carried + len(carried.decay), 2 * history + 16 * LANES)
+        table = zeros(first_carried + len(carried.decay), 2 * history + 16 * SIMD_WIDTH)
         table[SURVIVORS, 0], table[WIDTH, 1 : history + 1] = size, 1.0
         table[BORN, 1 : history + 1] = np.arange(-history - 1, -1)
         table[POTENTIAL, 0], table[POTENTIAL, 1 : history + 1] = v_init[c], v_reset[c]
@@ -121,9 +121,9 @@ def _widen(pop: Cohorts, refractory: int) -> None:
     scale = 1.0 / (1.0 - min(jump / (3.0 * pop.delta_u), 0.3))
     white, current, memory = scale * noise.white[column], scale * noise.current[column], noise.memory[column]
     leak, inherits = pop.cells.leak[column], pop.inherits
-    for c in spans(first_place(pop), pop.end):
+    for c in simd_range(first_place(pop), pop.end):
         variance, link = spread_step(table[VV, c], table[VI, c], current, white, leak, memory)
-        free = places(c) < refractory
+        free = positions(c) < refractory
         table[VV, c] = variance = where(free, at_least(variance, 0.0), 0.0)
         table[VI, c], table[SPREAD, c] = where(free, link, 0.0), variance + table[SPREAD, c] if inherits else variance
 
@@ -138,34 +138,34 @@ def _chances(pop: Cohorts, refractory: int, dt: float) -> float:
     V, last_hazard, firing, variance = table[POTENTIAL], table[HAZARD], table[FIRING], table[SPREAD]
     leak, drive, delta_u = pop.cells.leak[pop.column], pop.cells.drive[pop.column], pop.delta_u
     v_th, scale, sharpness = pop.v_th, pop.c, 1.0 / delta_u
-    for c in spans(first, end):
+    for c in simd_range(first, end):
         V[c] = potential = V[c] * leak + drive
         gap = potential - v_th - table[THRESHOLD, c]
         firing[c] = gap + (0.5 * sharpness) * at_least(variance[c], 0.0) if differs else gap
-    for c in spans(first, end):
+    for c in simd_range(first, end):
         firing[c] = hazard(firing[c], scale, sharpness)
-    held = spread(0.0)
-    for c in spans(refractory // LANES * LANES, end):
-        free = places(c) < refractory
+    held = broadcast(0.0)
+    for c in simd_range(refractory // SIMD_WIDTH * SIMD_WIDTH, end):
+        free = positions(c) < refractory
         V[c], firing[c] = where(free, V[c], pop.v_reset), where(free, firing[c], 0.0)
         held += where(free, 0.0, table[SURVIVORS, c])
-    for c in spans(first, end):
+    for c in simd_range(first, end):
         now = firing[c]
         exposure = integrated_hazard(last_hazard[c], now, dt)
         firing[c], last_hazard[c] = one_minus_exp_of_small(exposure), now
-        if which(exposure > SMALL):
+        if bitmask(exposure > SMALL):
             firing[c] = one_minus_exp(exposure)
         if differs:  # past this limit nobody survives, and the tilt would only magnify rounding errors
             exposure = at_most(exposure, 10.0)
             table[TILT, c] = exposure / (delta_u * delta_u + exposure * at_least(variance[c], 0.0))
-    return pop.cells.size[pop.column] - total(held)
+    return pop.cells.size[pop.column] - simd_sum(held)
 
 
 @kernel
 def _narrow(pop: Cohorts) -> None:
     """Those that fire are taken from the top."""
     table = pop.table
-    for c in spans(first_place(pop), pop.end):
+    for c in simd_range(first_place(pop), pop.end):
         taken = table[TILT, c] * table[VV, c]
         table[POTENTIAL, c] -= taken * pop.delta_u
         table[VV, c], table[VI, c] = table[VV, c] * (1.0 - taken), table[VI, c] * (1.0 - taken)
@@ -179,8 +179,8 @@ def _thin(pop: Cohorts, free: float) -> tuple[float, float, float, float]:
     table, before = pop.table, pop.variance
     m, v, weight, firing = table[SURVIVORS], table[VARIANCE], table[WEIGHT], table[FIRING]
     correction = (pop.cells.size[pop.column] - pop.survivors) / before if before > 1e-200 else 0.0
-    expected = unsure = survivors = variance = everyone = spikes = spread(0.0)
-    for c in spans(first_place(pop), pop.end):
+    expected = unsure = survivors = variance = everyone = spikes = broadcast(0.0)
+    for c in simd_range(first_place(pop), pop.end):
         P, m_c, v_c = firing[c], m[c], v[c]
         w = m_c + correction * v_c
         expected += P * w
@@ -191,14 +191,14 @@ def _thin(pop: Cohorts, free: float) -> tuple[float, float, float, float]:
         v[c] = v_c = (1.0 - P) * (1.0 - P) * v_c + P * m_c
         m[c] = m_c = (1.0 - P) * m_c
         survivors, variance = survivors + m_c, variance + v_c
-    pop.survivors, pop.variance = total(survivors), total(variance)
-    unsure_load = total(unsure) / before if before > 1e-200 else 0.0
-    irregular = min(total(spikes) / max(free * unsure_load, 1e-200), 1.0) if pop.haste else 1.0  # the CV past t_ref
+    pop.survivors, pop.variance = simd_sum(survivors), simd_sum(variance)
+    unsure_load = simd_sum(unsure) / before if before > 1e-200 else 0.0
+    irregular = min(simd_sum(spikes) / max(free * unsure_load, 1e-200), 1.0) if pop.haste else 1.0  # the CV past t_ref
     more = pop.haste * (1.0 - irregular * irregular) * (1.0 - unsure_load)
     return (
-        total(expected) + more * correction * total(unsure),
-        total(everyone),
-        total(spikes),
+        simd_sum(expected) + more * correction * simd_sum(unsure),
+        simd_sum(everyone),
+        simd_sum(spikes),
         unsure_load * (1.0 + more),
     )
 
@@ -210,12 +210,12 @@ def _carry(pop: Cohorts, everyone: float, spikes: float) -> None:
     share, each = 1.0 / everyone if everyone > 1e-290 else 0.0, 1.0 / spikes if spikes > 1e-290 else 0.0
     for quantity in range(len(carried.decay)):
         values, decay = pop.table[pop.first_carried + quantity], carried.decay[quantity, column]
-        of_all = of_firing = spread(0.0)
-        for c in spans(first_place(pop), pop.end):
+        of_all = of_firing = broadcast(0.0)
+        for c in simd_range(first_place(pop), pop.end):
             values[c] = value = values[c] * decay
             of_all, of_firing = of_all + weight[c] * value, of_firing + firing[c] * value
-        carried.everyone[quantity, column] = total(of_all) * share
-        carried.firing[quantity, column] = total(of_firing) * each
+        carried.everyone[quantity, column] = simd_sum(of_all) * share
+        carried.firing[quantity, column] = simd_sum(of_firing) * each
 
 
 def step_cohorts(pop: Cohorts, clock: Clock) -> None:

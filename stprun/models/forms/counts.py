@@ -11,14 +11,14 @@ import numpy as np
 from stprun.jit import sampling
 from stprun.jit.decorators import kernel
 from stprun.jit.simd import floor, sqrt
-from stprun.jit.structs import Choice, Indices, Row, Streams, tail
+from stprun.jit.structs import Choice, Indices, Streams, Struct, tail
 from stprun.models.ports import MAX_SPIKES_PER_STEP, Cells, Clock, Spikes, admit, emit
 from stprun.models.site import Phase, Site
 
 DISCRETE, GAUSSIAN, CONSTANT, EXPECTED = range(4)
 
 
-class Counts(Row):
+class Counts(Struct):
     cells: Cells
     kind: Choice
     alone: Choice  # whether there is one column
@@ -51,7 +51,7 @@ def most_spikes(size: float) -> int:
     return int(mean + 10 * math.sqrt(mean) + 50)
 
 
-class Picks(Row):
+class Picks(Struct):
     spikes: Spikes
     streams: Streams
     order: Indices  # of all neurons, where none may fire twice in a step; else empty

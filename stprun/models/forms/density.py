@@ -18,17 +18,17 @@ from stprun.jit import sampling
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.elementary import within
 from stprun.jit.simd import (
-    LANES,
+    SIMD_WIDTH,
     at_least,
+    broadcast,
+    element,
     floor,
-    lane,
-    largest,
-    places,
-    span,
-    spans,
-    spread,
+    positions,
+    simd_index,
+    simd_max,
+    simd_range,
+    simd_sum,
     start_of,
-    total,
     where,
 )
 from stprun.jit.structs import zeros
@@ -105,7 +105,6 @@ def build(model: "Threshold", site: Site, columns: Iterable[int], c: Any = None,
     dt, carried, streams = site.dt, site.carried or NOTHING_CARRIED, site.streams("count")
     (v_th, v_reset, v_init), (decays, jumps) = model.potentials(site), model.terms(dt)
     ceiling = v_th if c is None else v_th + delta_u * np.log(_SURE / (c * dt))
-    smeared, stirred = site.gauges["smeared"], site.gauges["stirred"] = site.blank(), site.blank()
     moved = zeros(1 + len(decays) + len(carried.decay), LENGTH)
     for i in columns:
         chain, steps = _chain(site.slowest_noise[i] / model.tau_m[i]), round(model.t_ref[i] / dt)
@@ -129,7 +128,7 @@ def build(model: "Threshold", site: Site, columns: Iterable[int], c: Any = None,
             returning=fades ** (steps - 1),
             fineness=FINENESS,
             width=max(abs(ceiling[i] - v_reset[i]), abs(ceiling[i] - v_init[i])) / (0.5 * CELLS),
-            low=EDGE - LANES,
+            low=EDGE - SIMD_WIDTH,
             now=zeros(lines, LENGTH),
             moved=moved,
             survival=NOTHING if c is None else zeros(LENGTH),
@@ -149,8 +148,6 @@ def build(model: "Threshold", site: Site, columns: Iterable[int], c: Any = None,
             usual_white=0.0,
             usual_current=0.0,
             smear=0.0,
-            smeared=smeared,
-            stirred=stirred,
         )
         start = np.concatenate([[1.0], np.zeros(len(jumps)), carried.newborn[:, i] if site.carried else []])
         for line, amount in enumerate(np.outer(start, chain["weights"]).ravel()):
@@ -205,8 +202,8 @@ def _mix(pop: Density, memory: float) -> None:
         memory, rounds = math.sqrt(memory), 2 * rounds
     for first in range(0, len(now), nodes):
         for _ in range(rounds if nodes > 1 else 0):
-            for c in spans(pop.low, EDGE):
-                here, arrived = now[first, c], spread(0.0)
+            for c in simd_range(pop.low, EDGE):
+                here, arrived = now[first, c], broadcast(0.0)
                 for node in range(nodes - 1):
                     above = now[first + node + 1, c]
                     flow = (1.0 - memory) * (pop.up[node] * here - pop.down[node] * above)
@@ -214,18 +211,18 @@ def _mix(pop: Density, memory: float) -> None:
                     here, arrived = above, flow
                 now[first + nodes - 1, c] = here + arrived
     for line in range(len(now)):
-        sums = spread(0.0)
-        for c in spans(pop.low, EDGE):
+        sums = broadcast(0.0)
+        for c in simd_range(pop.low, EDGE):
             sums += now[line, c]
-        pop.before[line] = total(sums) * pop.decays[line // nodes]
+        pop.before[line] = simd_sum(sums) * pop.decays[line // nodes]
 
 
 @routine
 def _set_push(pop: Density, leak: float) -> tuple[float, float]:
     """V leaks and adaptation decays, each at its own rate. Returns the least and the most that this adds to a move."""
-    least = most = spread(-math.inf)
-    for c in spans(pop.low, EDGE):
-        share = push = spread(0.0)
+    least = most = broadcast(-math.inf)
+    for c in simd_range(pop.low, EDGE):
+        share = push = broadcast(0.0)
         for node in range(pop.nodes):
             share += pop.now[node, c]
             for term in range(1, len(pop.jumps) + 1):
@@ -233,7 +230,7 @@ def _set_push(pop: Density, leak: float) -> tuple[float, float]:
         filled = share > 1e-100
         pop.push[c] = push = where(filled, within(push / (share * pop.width), -REACH / 4, REACH / 4), 0.0)
         least, most = at_least(least, where(filled, -push, -math.inf)), at_least(most, where(filled, push, -math.inf))
-    return (-largest(least), largest(most)) if largest(most) > -math.inf else (0.0, 0.0)
+    return (-simd_max(least), simd_max(most)) if simd_max(most) > -math.inf else (0.0, 0.0)
 
 
 @kernel
@@ -249,16 +246,16 @@ def _share(distance: Any, smooth: bool) -> Any:
 def _move(pop: Density, node: int, leak: float, shift: float, pushes: Any, smooth: bool, start: int, end: int) -> None:
     """Take a node's cells j to j * leak + shift + their push, and write the cells from `start` to `end`."""
     now, moved, reach, stretch = pop.now, pop.moved, 1.5 if smooth else 1.0, 1.0 / leak
-    sources = int((2.0 * reach + pushes[1] - pushes[0]) * stretch + (LANES - 1) * (stretch - 1.0)) + 1
-    for c in spans(start, end):
+    sources = int((2.0 * reach + pushes[1] - pushes[0]) * stretch + (SIMD_WIDTH - 1) * (stretch - 1.0)) + 1
+    for c in simd_range(start, end):
         lowest = floor((start_of(c) - reach - shift - pushes[1]) * stretch) + 1.0
-        if not pop.low - LANES - sources < lowest < EDGE:
+        if not pop.low - SIMD_WIDTH - sources < lowest < EDGE:
             for field in range(len(pop.decays)):
                 moved[field, c] = 0.0
             continue
         for source in range(0, sources, 4):
-            j = span(int(lowest) + source)
-            distance = places(j) * leak + (shift - places(c))
+            j = simd_index(int(lowest) + source)
+            distance = positions(j) * leak + (shift - positions(c))
             distances = distance, distance + leak, distance + 2.0 * leak, distance + 3.0 * leak
             if len(pop.push):
                 push = pop.push
@@ -281,16 +278,16 @@ def _spread(pop: Density, node: int, chances: Any, first: int, last: int, low: i
     """Apply the white noise, any escape noise and the decay, and leave in `before` what each line has lost."""
     for field in range(len(pop.decays)):
         line = field * pop.nodes + node
-        now, moved, decay, sums = pop.now[line], pop.moved[field], pop.decays[field], spread(0.0)
-        for c in spans(low, EDGE):
+        now, moved, decay, sums = pop.now[line], pop.moved[field], pop.decays[field], broadcast(0.0)
+        for c in simd_range(low, EDGE):
             value = decay * density_noise.convolved(moved, c, chances, first, last)
             now[c] = value = value * pop.survival[c] if len(pop.survival) else value
             sums += value
         # The sum over the cells is a midpoint rule, and this is its correction for the slope at the ceiling.
-        beyond = decay * density_noise.convolved(moved, span(EDGE), chances, first, last)
-        mended = 0.0 if len(pop.survival) else (lane(beyond, 0) - now[EDGE - 1]) / 24.0
+        beyond = decay * density_noise.convolved(moved, simd_index(EDGE), chances, first, last)
+        mended = 0.0 if len(pop.survival) else (element(beyond, 0) - now[EDGE - 1]) / 24.0
         now[EDGE - 1] += mended
-        pop.before[line] -= total(sums) + mended
+        pop.before[line] -= simd_sum(sums) + mended
 
 
 @routine
@@ -307,15 +304,15 @@ def _retune(pop: Density, leak: float, memory: float, rise: float) -> float:
     mean, variance = first_passage(min((pop.usual_reset - mu) / sigma, end - 0.05), end)
     pop.gain = within((mean + len(pop.held) / tau_m) / math.sqrt(variance), 0.3, 30.0)
 
-    smear = share = spread(0.0)
+    smear = share = broadcast(0.0)
     for node in range(pop.nodes):
-        for c in spans(pop.low, EDGE):
+        for c in simd_range(pop.low, EDGE):
             move = (
-                pop.usual_drive + rise * pop.points[node] - (1.0 - leak) * grid.potential_of(pop, places(c))
+                pop.usual_drive + rise * pop.points[node] - (1.0 - leak) * grid.potential_of(pop, positions(c))
             ) / pop.width
             part = move - floor(move)
             smear, share = smear + pop.now[node, c] * part * (1.0 - part), share + pop.now[node, c]
-    pop.smear = total(smear) / max(total(share), 1e-100)
+    pop.smear = simd_sum(smear) / max(simd_sum(share), 1e-100)
     width = math.sqrt(white + _CURRENT_SHARE * current)
     return min(width, (pop.ceiling - pop.v_reset) / 8.0, 0.5 * pop.delta_u if pop.c else math.inf) / pop.fineness
 
@@ -408,8 +405,6 @@ def step_density(pop: Density, clock: Clock) -> None:
     smooth = white >= _SPLINE * area
     smear = (_SPLINE if smooth else pop.smear) * area
     kept, current_left = max(white - smear, 0.0) / max(white, 1e-200), max(current - max(smear - white, 0.0), 0.0)
-    pop.smeared[column] += max(smear - white - current, 0.0)
-    pop.stirred[column] += white + current + pop.delta_u**2 * (1.0 - leak)
     second, third = kept / area, min(2.0 * kept, 1.0) / (area * pop.width)
     up = noise.jump_variance[UP, column] * second, noise.jump_third[UP, column] * third
     down = noise.jump_variance[DOWN, column] * second, noise.jump_third[DOWN, column] * third
@@ -420,10 +415,14 @@ def step_density(pop: Density, clock: Clock) -> None:
     bend = within(noise.current_third[column] * rise / max(6.0 * current * current, 1e-200), -0.25, 0.25)
     shift = min(grid.cell_of(pop, grid.potential_of(pop, 0.0) * leak + drive) - mean, 2.0 * LENGTH)
     deepest = rise * min(skewed(pop.points[0], bend), pop.points[0]) / pop.width
-    low = int(within(pop.low * leak + shift + pushes[0] + deepest + first - 2.0, FLOOR, pop.low)) // LANES * LANES
+    low = (
+        int(within(pop.low * leak + shift + pushes[0] + deepest + first - 2.0, FLOOR, pop.low))
+        // SIMD_WIDTH
+        * SIMD_WIDTH
+    )
     for node in range(nodes):
         own = shift + rise * skewed(pop.points[node], bend) / pop.width if nodes > 1 else shift
-        _move(pop, node, leak, own, pushes, smooth, (low - last) // LANES * LANES, EDGE + 1 - first)
+        _move(pop, node, leak, own, pushes, smooth, (low - last) // SIMD_WIDTH * SIMD_WIDTH, EDGE + 1 - first)
         _spread(pop, node, pop.spreading[line], first, last, low)
     pop.low = low
     grid.trim(pop)

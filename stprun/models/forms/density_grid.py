@@ -10,8 +10,8 @@ import math
 from stprun.equations.neurons import hazard
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.elementary import one_minus_exp
-from stprun.jit.simd import LANES, places, spans, total
-from stprun.jit.structs import Floats, Row, Streams, Table
+from stprun.jit.simd import SIMD_WIDTH, positions, simd_range, simd_sum
+from stprun.jit.structs import Floats, Floats2D, Streams, Struct
 from stprun.models.ports import Carried, Cells, Noise
 
 REACH = 128  # cells, the furthest that one kind of noise moves a neuron in a step
@@ -22,7 +22,7 @@ LENGTH = EDGE + 2 * MARGIN
 _NEGLIGIBLE = 1e-11  # a share of the neurons
 
 
-class Density(Row):
+class Density(Struct):
     """One column of a population."""
 
     cells: Cells
@@ -44,11 +44,11 @@ class Density(Row):
     fineness: float  # cells for each spread that the noise adds in a step
     width: float  # of a cell, in mV
     low: int  # the first cell in use, at the start of a vector
-    now: Table
-    moved: Table  # room for the fields of one node, which all columns use in turn, so that it stays in the cache
+    now: Floats2D
+    moved: Floats2D  # room for the fields of one node, which all columns use in turn, so that it stays in the cache
     survival: Floats  # by cell, under escape noise
     push: Floats  # by cell, what adaptation adds to its move
-    spreading: Table  # lines to make a step's kernel in
+    spreading: Floats2D  # lines to make a step's kernel in
 
     nodes: int
     points: Floats  # these by node
@@ -60,7 +60,7 @@ class Density(Row):
     rise: float  # the standard deviation of the current in the last step
 
     before: Floats  # these by line: its sum before the step, and then what fired
-    held: Table  # (slot, line): the neurons that are refractory, by the step of their spike
+    held: Floats2D  # (slot, line): the neurons that are refractory, by the step of their spike
     held_sums: Floats  # by field
     held_count: Floats  # by slot, the spikes of that step
     free: float  # neurons that are not refractory
@@ -71,8 +71,6 @@ class Density(Row):
     usual_white: float
     usual_current: float
     smear: float  # the variance, in cells, that moving a cell adds
-    smeared: Floats  # by column, the sum of the variance that the grid added and no noise made up for
-    stirred: Floats  # and of the variance of the noise
 
 
 @kernel
@@ -92,14 +90,14 @@ def put(pop: Density, line: int, potential: float, amount: float) -> None:
     below = min(int(cell), EDGE - 2)
     pop.now[line, below] += amount * (below + 1 - cell)
     pop.now[line, below + 1] += amount * (cell - below)
-    pop.low = min(pop.low, below // LANES * LANES)
+    pop.low = min(pop.low, below // SIMD_WIDTH * SIMD_WIDTH)
 
 
 @routine
 def regrid(pop: Density, width: float) -> None:
     """Change to cells of this width. Each old cell is shared among the new ones that it overlaps."""
     ratio, low = pop.width / width, pop.low
-    new_low = max(int(EDGE - (EDGE - low) * ratio - 1.0) // LANES * LANES, FLOOR)
+    new_low = max(int(EDGE - (EDGE - low) * ratio - 1.0) // SIMD_WIDTH * SIMD_WIDTH, FLOOR)
     for line in range(len(pop.now)):
         now, old = pop.now[line], pop.moved[0]
         for cell in range(low, EDGE):
@@ -114,22 +112,22 @@ def regrid(pop: Density, width: float) -> None:
 
 @routine
 def set_survival(pop: Density, dt: float) -> None:
-    for c in spans(FLOOR - MARGIN, EDGE if pop.c else 0):
+    for c in simd_range(FLOOR - MARGIN, EDGE if pop.c else 0):
         pop.survival[c] = 1.0 - one_minus_exp(
-            dt * hazard(potential_of(pop, places(c)) - pop.v_th, pop.c, 1.0 / pop.delta_u)
+            dt * hazard(potential_of(pop, positions(c)) - pop.v_th, pop.c, 1.0 / pop.delta_u)
         )
 
 
 @kernel
 def trim(pop: Density) -> None:
     """Give up the lowest cells while they are all but empty. Their neurons count among those that are not known."""
-    while pop.low < EDGE - LANES:
+    while pop.low < EDGE - SIMD_WIDTH:
         share = 0.0
-        for c in spans(pop.low, pop.low + 1):
+        for c in simd_range(pop.low, pop.low + 1):
             for node in range(pop.nodes):
-                share += total(pop.now[node, c])
+                share += simd_sum(pop.now[node, c])
             if share > _NEGLIGIBLE:
                 return
             for line in range(len(pop.now)):
                 pop.now[line, c] = 0.0
-        pop.low += LANES
+        pop.low += SIMD_WIDTH

@@ -4,11 +4,11 @@ from typing import Any
 
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.elementary import exp
-from stprun.jit.simd import LANES, places, spans, spread, total, where
-from stprun.jit.structs import Floats, Table
+from stprun.jit.simd import SIMD_WIDTH, broadcast, positions, simd_range, simd_sum, where
+from stprun.jit.structs import Floats, Floats2D
 from stprun.models.forms.density_grid import MARGIN, REACH
 
-LINES, LENGTH = 4, 4 * MARGIN + 4 * LANES  # of the table that a kernel is made in
+LINES, LENGTH = 4, 4 * MARGIN + 4 * SIMD_WIDTH  # of the table that a kernel is made in
 ORIGIN = 2 * MARGIN  # the place of no move
 _RARE = 1e-6  # moves that are rarer than this, taken together, are left out
 _MOST_JUMPS = 3.0  # in a step; more than these are as good as Gaussian
@@ -17,7 +17,7 @@ _MOST_JUMPS = 3.0  # in a step; more than these are as good as Gaussian
 @kernel
 def convolved(values: Floats, c: int, chances: Floats, first: int, last: int) -> Any:
     """The span `c` of `values`, once they have moved by `first` to `last` cells with these chances."""
-    even = odd = spread(0.0)
+    even = odd = broadcast(0.0)
     for move in range(first, last, 2):
         even += chances[ORIGIN + move] * values[c - move]
         odd += chances[ORIGIN + move + 1] * values[c - move - 1]
@@ -33,13 +33,13 @@ def _gaussian(chances: Floats, variance: float) -> int:
         chances[ORIGIN], chances[ORIGIN - 1], chances[ORIGIN + 1] = 1.0 - 2.0 * (near + far), near, near
         chances[ORIGIN - 2] = chances[ORIGIN + 2] = far
         return 2 if far else 1 if near else 0
-    reach, sums = min(int(4.9 * variance**0.5), REACH), spread(0.0)
-    for c in spans(ORIGIN - reach, ORIGIN + reach + 1):
-        move = places(c) - ORIGIN
+    reach, sums = min(int(4.9 * variance**0.5), REACH), broadcast(0.0)
+    for c in simd_range(ORIGIN - reach, ORIGIN + reach + 1):
+        move = positions(c) - ORIGIN
         chances[c] = where(move <= reach, exp(move * move * (-0.5 / variance)), 0.0)
         sums += chances[c]
-    scale = 1.0 / total(sums)
-    for c in spans(ORIGIN - reach, ORIGIN + reach + 1):
+    scale = 1.0 / simd_sum(sums)
+    for c in simd_range(ORIGIN - reach, ORIGIN + reach + 1):
         chances[c] *= scale
     return reach
 
@@ -69,7 +69,7 @@ def _jumps(chances: Floats, sign: int, variance: float, third: float) -> tuple[i
 
 
 @routine
-def make_kernel(table: Table, variance: float, up: Any, down: Any) -> tuple[int, int, int, float]:
+def make_kernel(table: Floats2D, variance: float, up: Any, down: Any) -> tuple[int, int, int, float]:
     """`up` and `down` are the variance and the third cumulant of the jumps, which are a part of `variance`, in cells.
 
     Returns the line of the table that holds the chances, the lowest and the highest move, and their mean.
@@ -87,11 +87,13 @@ def make_kernel(table: Table, variance: float, up: Any, down: Any) -> tuple[int,
     for jumps, lowest, highest in ((2, 0, ups), (3, -downs, 0)):
         if highest > lowest:
             source, into = table[line], table[1 - line]
-            for c in spans(ORIGIN + last + 1, ORIGIN + last + 1 + highest - lowest + LANES):
+            for c in simd_range(ORIGIN + last + 1, ORIGIN + last + 1 + highest - lowest + SIMD_WIDTH):
                 source[c] = 0.0
-            for c in spans(ORIGIN + first - (highest - lowest + LANES) // LANES * LANES, ORIGIN + first):
+            for c in simd_range(
+                ORIGIN + first - (highest - lowest + SIMD_WIDTH) // SIMD_WIDTH * SIMD_WIDTH, ORIGIN + first
+            ):
                 source[c] = 0.0
             line, first, last = 1 - line, first + lowest, last + highest
-            for c in spans(ORIGIN + first, ORIGIN + last + 1):
+            for c in simd_range(ORIGIN + first, ORIGIN + last + 1):
                 into[c] = convolved(source, c, table[jumps], lowest, highest)
     return line, first, last, mean

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from stprun.equations.neurons import filter_step
 from stprun.jit.decorators import kernel, routine
-from stprun.jit.simd import LANES, spans, spread
-from stprun.jit.structs import Floats, Integers, Row, tail, zeros
+from stprun.jit.simd import SIMD_WIDTH, broadcast, simd_range
+from stprun.jit.structs import Floats, Integers, Struct, tail, zeros
 from stprun.keys import spreads, trees
 from stprun.models.ports import Clock, Neurons
 from stprun.models.site import Output, Phase, Site, firsts
@@ -16,7 +16,7 @@ from stprun.models.site import Output, Phase, Site, firsts
 
 def room_for(sizes: NDArray[np.int64]) -> NDArray[np.int64]:
     """The places that each member takes."""
-    return -(-sizes // LANES) * LANES
+    return -(-sizes // SIMD_WIDTH) * SIMD_WIDTH
 
 
 def at_places(sizes: NDArray[np.int64], values: Any, padding: float = 0.0) -> Floats:
@@ -50,8 +50,8 @@ def rises(neurons: Neurons, block: int, clock: Clock) -> Floats:
     """How much each neuron of a block is driven in this step: V becomes V * leak + rise. It is the clock's scratch."""
     rise, column, start, width = clock.scratch, neurons.column[block], neurons.start[block], neurons.width[block]
     drive = neurons.spikes.cells.drive[column]
-    for c in spans(width if len(neurons.offsets) or not len(neurons.queues) else 0):
-        rise[c] = drive + neurons.offsets[c + start] if len(neurons.offsets) else spread(drive)
+    for c in simd_range(width if len(neurons.offsets) or not len(neurons.queues) else 0):
+        rise[c] = drive + neurons.offsets[c + start] if len(neurons.offsets) else broadcast(drive)
     for index in range(len(neurons.queues)):
         queue, begun = neurons.queues[index], index + len(neurons.offsets) > 0
         arriving = tail(queue.slots[clock.step % len(queue.slots)], start)
@@ -59,12 +59,12 @@ def rises(neurons: Neurons, block: int, clock: Clock) -> Floats:
         decay = queue.decay[column]
         if len(queue.current):
             current = tail(queue.current, start)
-            for c in spans(width):
+            for c in simd_range(width):
                 more, current[c] = filter_step(current[c], arriving[c], from_current, from_arriving, decay)
-                rise[c], arriving[c] = (rise[c] if begun else spread(drive)) + more, 0.0
+                rise[c], arriving[c] = (rise[c] if begun else broadcast(drive)) + more, 0.0
         else:
-            for c in spans(width):
-                rise[c], arriving[c] = (rise[c] if begun else spread(drive)) + from_arriving * arriving[c], 0.0
+            for c in simd_range(width):
+                rise[c], arriving[c] = (rise[c] if begun else broadcast(drive)) + from_arriving * arriving[c], 0.0
     return rise
 
 
@@ -73,7 +73,7 @@ def ends_member(neurons: Neurons, block: int) -> bool:
     return block + 1 == neurons.blocks or neurons.column[block + 1] != neurons.column[block]
 
 
-class Probe(Row):
+class Probe(Struct):
     values: Floats
     places: Integers
     sums: Floats

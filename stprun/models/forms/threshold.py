@@ -10,8 +10,8 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from stprun.jit.decorators import kernel, routine
-from stprun.jit.simd import spans, spread
-from stprun.jit.structs import Floats, Row, Table, filled, tail, zeros
+from stprun.jit.simd import broadcast, simd_range
+from stprun.jit.structs import Floats, Floats2D, Struct, filled, tail, zeros
 from stprun.keys import fields, spreads
 from stprun.keys.fields import Block
 from stprun.keys.spreads import Spread
@@ -30,7 +30,7 @@ class Adaptation(Block):
     tau: fields.PositiveTime
 
 
-class Membranes(Row):
+class Membranes(Struct):
     """One lane's neurons."""
 
     neurons: Neurons
@@ -38,12 +38,12 @@ class Membranes(Row):
     free_from: Floats  # the step from which it integrates again
     own_threshold: Floats  # empty without a spread, as is the next
     own_reset: Floats
-    theta: Table  # a line for each term of adaptation
+    theta: Floats2D  # a line for each term of adaptation
     v_th: Floats  # these by column
     v_reset: Floats
     refractory_steps: Floats
-    decay: Table
-    jump: Table
+    decay: Floats2D
+    jump: Floats2D
 
 
 class Threshold(Neuron):
@@ -70,7 +70,7 @@ class Threshold(Neuron):
         v_th, v_reset = spreads.mean_of(self.v_th) + site.threshold_shift, spreads.mean_of(self.v_reset)
         return v_th, v_reset, v_reset if self.v_init is None else spreads.mean_of(self.v_init)
 
-    def terms(self, dt: float) -> tuple[Table, Table]:
+    def terms(self, dt: float) -> tuple[Floats2D, Floats2D]:
         """Of each term of adaptation, in each column: its decay over a step, and its jump."""
         shape = len(self.adaptation), len(self.size)
         decay = np.reshape([np.exp(-dt / term.tau) for term in self.adaptation], shape)
@@ -117,13 +117,13 @@ def thresholds(pop: Membranes, block: int, clock: Clock) -> Floats:
     """Let a block's adaptation decay, and give the thresholds, in the clock's second scratch. Not if `are_level`."""
     column, start, width = pop.neurons.column[block], pop.neurons.start[block], pop.neurons.width[block]
     threshold, v_th = tail(clock.scratch, BLOCK), pop.v_th[column]
-    for c in spans(width if len(pop.own_threshold) else 0):
+    for c in simd_range(width if len(pop.own_threshold) else 0):
         threshold[c] = pop.own_threshold[c + start]
     for term in range(len(pop.theta)):
         theta, decay = tail(pop.theta[term], start), pop.decay[term, column]
-        for c in spans(width):
+        for c in simd_range(width):
             theta[c] = part = theta[c] * decay
-            threshold[c] = (threshold[c] if term or len(pop.own_threshold) else spread(v_th)) + part
+            threshold[c] = (threshold[c] if term or len(pop.own_threshold) else broadcast(v_th)) + part
     return threshold
 
 

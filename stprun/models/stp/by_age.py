@@ -5,20 +5,20 @@ The source carries the five moments. Running means of a and b over the whole pop
 
 from stprun.equations import stp
 from stprun.jit.elementary import within
-from stprun.jit.simd import spans, sqrt
-from stprun.jit.structs import Row
+from stprun.jit.simd import simd_range, sqrt
+from stprun.jit.structs import Struct
 from stprun.models.ports import Carried, Clock
 from stprun.models.stp.state import Synapses, moments_in, note
 
 
-class Aged(Row):
+class Aged(Struct):
     synapses: Synapses
     carried: Carried  # its own five lines
 
 
 def step_aged(aged: Aged, clock: Clock) -> None:
     synapses, carried, cells = aged.synapses, aged.carried, aged.synapses.cells
-    for c in spans(cells.columns):
+    for c in simd_range(cells.columns):
         U, U0, n, fire = synapses.U[c], synapses.U0[c], cells.count[c], moments_in(carried.firing, c)
         a_all, b_all, _, _, ab_all = moments_in(carried.everyone, c)
         a, b = synapses.moments[0, c] * synapses.decay[0, c], synapses.moments[1, c] * synapses.decay[1, c]

@@ -10,7 +10,7 @@ from stprun.equations import stp
 from stprun.equations.neurons import over
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.processor import prefetch
-from stprun.jit.structs import Choice, Floats, Integers, Row, Table, filled, tail, zeros
+from stprun.jit.structs import Choice, Floats, Floats2D, Integers, Struct, filled, tail, zeros
 from stprun.models.ports import Clock, Spikes
 from stprun.models.site import NOTHING, Output, Phase, Site, firsts
 from stprun.models.stp import Stp
@@ -23,7 +23,7 @@ AHEAD = 32  # spikes; in a large population each finds its synapse outside the c
 _ELAPSED = np.concatenate([np.arange(DIGIT), np.arange(DIGIT) * DIGIT])[:, None]
 
 
-class Kept(Row):
+class Kept(Struct):
     """The neurons of one lane whose u and x are recorded."""
 
     neurons: Integers
@@ -32,14 +32,14 @@ class Kept(Row):
     x: Floats
 
 
-class EachNeuron(Row):
+class EachNeuron(Struct):
     """One lane."""
 
     synapses: Synapses
     spikes: Spikes
     on_grid: Choice  # whether the spikes are
-    taus: Table  # tau_f and tau_d in steps, by column
-    fades: Table  # a line for each pair of them
+    taus: Floats2D  # tau_f and tau_d in steps, by column
+    fades: Floats2D  # a line for each pair of them
     fades_of: Integers  # by column
     state: Floats  # u, x and the time of the last spike, for each source neuron
     amounts: Floats  # the release of each spike of this step; or empty

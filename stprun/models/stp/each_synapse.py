@@ -13,19 +13,19 @@ from stprun.equations import stp
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.elementary import exp, within
 from stprun.jit.simd import (
-    LANES,
+    SIMD_WIDTH,
     bits_of,
+    broadcast,
+    element,
     from_bits,
-    lane,
-    places,
-    span,
-    spans,
-    spread,
+    positions,
+    simd_index,
+    simd_range,
+    simd_sum,
     start_of,
-    total,
     where,
 )
-from stprun.jit.structs import Floats, Integers, Row, Singles, Streams, Table, zeros
+from stprun.jit.structs import Floats, Floats2D, Integers, Singles, Streams, Struct, zeros
 from stprun.keys import spreads, trees
 from stprun.keys.spreads import Spread
 from stprun.models.ports import Clock, Spikes, Wiring
@@ -40,7 +40,7 @@ _SLOWEST, _FASTEST = 1e-12, 30.0  # on the ladder
 _RUNG_BITS = np.uint64(47)  # a rung is a float without these last bits, so there are 32 in an octave
 
 
-class Parameters(Row):
+class Parameters(Struct):
     """By synapse, with a vector of padding at the end."""
 
     U: Singles
@@ -49,7 +49,7 @@ class Parameters(Row):
     rate_d: Singles
 
 
-class EachSynapse(Row):
+class EachSynapse(Struct):
     """One lane."""
 
     synapses: Synapses
@@ -65,7 +65,7 @@ class EachSynapse(Row):
     streams: Streams
     first_rung: int
     fades: Floats  # by rung
-    ladder: Table  # (3 * member + moment, rung)
+    ladder: Floats2D  # (3 * member + moment, rung)
     kept: Kept
 
 
@@ -76,7 +76,7 @@ def _rung(rate: Any) -> Any:
 def _parameters(site: Site, index: int, name: str, model: Stp, counts: Any) -> Parameters:
     def draw(key: str) -> Any:
         values = spreads.drawn(getattr(model, key), counts, site.lanes[index].fixed.generator(name, key), np.float32)
-        return np.concatenate([values, np.ones(LANES, np.float32)])
+        return np.concatenate([values, np.ones(SIMD_WIDTH, np.float32)])
 
     U, (rate_f, rate_d) = draw("U"), (site.dt / np.maximum(draw(key), site.dt / _INSTANT) for key in ("tau_f", "tau_d"))
     return Parameters(U=U, U0=U if isinstance(model.U0, Spread) else draw("U0"), rate_f=rate_f, rate_d=rate_d)
@@ -86,7 +86,7 @@ def _new(site: Site, index: int, name: str, model: Stp, synapses: Synapses, wiri
     sizes, starts = site.sizes(index), wiring.starts[:: wiring.taps]
     counts = np.diff(starts[np.append(firsts(sizes), sizes.sum())])
     own = site.lanes[index].fixed.once(name, "synapses", lambda: _parameters(site, index, name, model, counts))
-    of_neurons = np.add.reduceat(own.U0[:-LANES], starts[:-1], dtype=float) / np.diff(starts)
+    of_neurons = np.add.reduceat(own.U0[:-SIMD_WIDTH], starts[:-1], dtype=float) / np.diff(starts)
     synapses.U0[site.columns(index)] = np.add.reduceat(of_neurons, firsts(sizes)) / sizes
 
     u, x = own.U0.astype(float), np.ones(len(own.U))
@@ -98,7 +98,7 @@ def _new(site: Site, index: int, name: str, model: Stp, synapses: Synapses, wiri
         if model.sites is not None and model.x_init is not None:
             x[piece] = generator.binomial(int(model.sites[member]), x[piece]) / model.sites[member]
 
-    both = [each[:-LANES] for each in (own.rate_f, own.rate_d)]
+    both = [each[:-SIMD_WIDTH] for each in (own.rate_f, own.rate_d)]
     slowest = min(map(np.min, both))
     fastest = sum(np.max(each, where=each < 0.5 * _INSTANT, initial=0) for each in both)
     rungs = np.arange(_rung(0.99 * slowest), _rung(1.01 * max(slowest, fastest)) + np.uint64(2), dtype=np.uint64)
@@ -115,7 +115,7 @@ def _new(site: Site, index: int, name: str, model: Stp, synapses: Synapses, wiri
         amounts=zeros(np.diff(starts).max()),
         last=np.zeros(sizes.sum()),
         sites=np.zeros(site.width, int) if model.sites is None else model.sites.astype(int),
-        streams=site.own_streams(index, "sites", LANES, name),
+        streams=site.own_streams(index, "sites", SIMD_WIDTH, name),
         first_rung=int(rungs[0]),
         fades=fades,
         ladder=zeros(3 * site.width, len(rungs)),
@@ -153,9 +153,9 @@ def _climb(pop: EachSynapse, line: int, rates: Any, jumps: Any, count: int) -> N
     below = from_bits(rungs << _RUNG_BITS)
     upper = jumps * (rates - below) / (from_bits((rungs + np.uint64(1)) << _RUNG_BITS) - below)
     for index in range(count):
-        rung = min(int(lane(rungs, index)) - pop.first_rung, len(pop.fades) - 2)
-        ladder[rung] += lane(jumps, index) - lane(upper, index)
-        ladder[rung + 1] += lane(upper, index)
+        rung = min(int(element(rungs, index)) - pop.first_rung, len(pop.fades) - 2)
+        ladder[rung] += element(jumps, index) - element(upper, index)
+        ladder[rung + 1] += element(upper, index)
 
 
 @routine
@@ -175,26 +175,26 @@ def _note_jumps(pop: EachSynapse, member: int, c: int, count: int, weight: float
 def _fire(pop: EachSynapse, member: int, neuron: int, time: float, step: int) -> float:
     """Release at all synapses of a neuron, and send it on its way. Returns the mean."""
     wiring, (start, end), elapsed = pop.wiring, _range_of(pop, neuron), time - pop.last[neuron]
-    weight, released = pop.spikes.cells.share[pop.spikes.first + member] / (end - start), spread(0.0)
-    for c in spans(start, end):
+    weight, released = pop.spikes.cells.share[pop.spikes.first + member] / (end - start), broadcast(0.0)
+    for c in simd_range(start, end):
         u, x, fade_d = _relaxed(pop, c, elapsed)
         amount, u_after, x_after = stp.spike_jump(u, x, pop.own.U[c])
         if pop.sites[member]:
             amount, x_after = release_sites.quanta(pop.streams, pop.sites[member], pop.x[c], 1.0 - fade_d, u)
         u_after = where(pop.own.rate_f[c] < 0.5 * _INSTANT, u_after, u)
         x_after = where(pop.own.rate_d[c] < 0.5 * _INSTANT, x_after, 1.0)
-        own, count = places(c) < end, min(end - start_of(c), LANES)
+        own, count = positions(c) < end, min(end - start_of(c), SIMD_WIDTH)
         pop.u[c], pop.x[c] = where(own, u_after, pop.u[c]), where(own, x_after, pop.x[c])
         released += where(own, amount, 0.0)
         _note_jumps(pop, member, c, count, weight, (u, x), (u_after, x_after))
-        pop.amounts[span(start_of(c) - start)] = amount
+        pop.amounts[simd_index(start_of(c) - start)] = amount
     for tap in range(wiring.taps):
         arriving, run = wiring.slots[(step + wiring.shortest + tap) % len(wiring.slots)], neuron * wiring.taps + tap
         for synapse in range(wiring.starts[run], wiring.starts[run + 1]):
             size = wiring.weights[synapse] if len(wiring.weights) else wiring.weight[member]
             arriving[wiring.targets[synapse]] += size * pop.amounts[synapse - start]
     pop.last[neuron] = time
-    return total(released) / (end - start)
+    return simd_sum(released) / (end - start)
 
 
 @routine
@@ -205,8 +205,8 @@ def _begin(pop: EachSynapse) -> None:
         size = int(spikes.cells.size[spikes.first + member])
         for neuron in range(first, first + size):
             start, end = _range_of(pop, neuron)
-            for c in spans(start, end):
-                rest, count = (pop.own.U0[c], spread(1.0)), min(end - start_of(c), LANES)
+            for c in simd_range(start, end):
+                rest, count = (pop.own.U0[c], broadcast(1.0)), min(end - start_of(c), SIMD_WIDTH)
                 _note_jumps(pop, member, c, count, 1.0 / (size * (end - start)), rest, (pop.u[c], pop.x[c]))
         first += size
 
@@ -215,24 +215,24 @@ def _begin(pop: EachSynapse) -> None:
 def _sample_kept(pop: EachSynapse, time: float) -> None:
     kept = pop.kept
     for index in range(len(kept.neurons)):
-        (start, end), sum_u, sum_x = _range_of(pop, kept.neurons[index]), spread(0.0), spread(0.0)
-        for c in spans(start, end):
+        (start, end), sum_u, sum_x = _range_of(pop, kept.neurons[index]), broadcast(0.0), broadcast(0.0)
+        for c in simd_range(start, end):
             u, x, _ = _relaxed(pop, c, time - pop.last[kept.neurons[index]])
-            sum_u, sum_x = sum_u + where(places(c) < end, u, 0.0), sum_x + where(places(c) < end, x, 0.0)
-        kept.u[index] += 0.5 * total(sum_u) / (end - start)
-        kept.x[index] += 0.5 * total(sum_x) / (end - start)
+            sum_u, sum_x = sum_u + where(positions(c) < end, u, 0.0), sum_x + where(positions(c) < end, x, 0.0)
+        kept.u[index] += 0.5 * simd_sum(sum_u) / (end - start)
+        kept.x[index] += 0.5 * simd_sum(sum_x) / (end - start)
 
 
 @kernel
 def _sums(pop: EachSynapse, member: int, fade: bool) -> tuple[float, float, float]:
     """a, b and ab. With `fade`, they then decay for a step."""
     a, b, ab = pop.ladder[3 * member], pop.ladder[3 * member + 1], pop.ladder[3 * member + 2]
-    sum_a = sum_b = sum_ab = spread(0.0)
-    for c in spans(len(pop.fades)):
+    sum_a = sum_b = sum_ab = broadcast(0.0)
+    for c in simd_range(len(pop.fades)):
         sum_a, sum_b, sum_ab = sum_a + a[c], sum_b + b[c], sum_ab + ab[c]
         if fade:
             a[c], b[c], ab[c] = a[c] * pop.fades[c], b[c] * pop.fades[c], ab[c] * pop.fades[c]
-    return total(sum_a), total(sum_b), total(sum_ab)
+    return simd_sum(sum_a), simd_sum(sum_b), simd_sum(sum_ab)
 
 
 def release(pop: EachSynapse, clock: Clock) -> None:

@@ -8,42 +8,42 @@ from stprun.equations import stp
 from stprun.jit import sampling
 from stprun.jit.decorators import kernel
 from stprun.jit.elementary import within
-from stprun.jit.simd import LANES, at_least, span, spans, spread, sqrt, where, which
-from stprun.jit.structs import Row, Streams, Table, zeros
+from stprun.jit.simd import SIMD_WIDTH, at_least, bitmask, broadcast, simd_index, simd_range, sqrt, where
+from stprun.jit.structs import Floats2D, Streams, Struct, zeros
 from stprun.models.ports import Clock
 from stprun.models.stp.state import Synapses, moments_in
 
 
-class Firing(Row):
+class Firing(Struct):
     synapses: Synapses
-    moments: Table  # of those that fire
-    newborn: Table  # and just afterwards, where the source carries them
+    moments: Floats2D  # of those that fire
+    newborn: Floats2D  # and just afterwards, where the source carries them
     streams: Streams
 
 
-class Pair(Row):
+class Pair(Struct):
     one: Firing
     other: Firing
-    mixed: Table  # of those that fire
-    decay: Table
-    uptake: Table
-    newborn: Table  # where the source carries them
+    mixed: Floats2D  # of those that fire
+    decay: Floats2D
+    uptake: Floats2D
+    newborn: Floats2D  # where the source carries them
 
 
-class Joint(Row):
+class Joint(Struct):
     members: list[Firing]
     pairs: list[Pair]  # (1, 0), (2, 0), (2, 1) and so on
-    factor: Table  # room for the covariance's Cholesky factor, by line and then by entry, and for the draws below it
+    factor: Floats2D  # room for the covariance's Cholesky factor, by line and then by entry, and for the draws below it
 
 
 def new_joint(members: list[Firing], pairs: list[Pair]) -> Joint:
-    return Joint(members=members, pairs=pairs, factor=zeros(2 * len(members) + 2, 2 * len(members) * LANES))
+    return Joint(members=members, pairs=pairs, factor=zeros(2 * len(members) + 2, 2 * len(members) * SIMD_WIDTH))
 
 
 def draw_alone(own: Firing, clock: Clock) -> None:
-    for c in spans(own.synapses.cells.columns):
+    for c in simd_range(own.synapses.cells.columns):
         first, second = sampling.uniform_pair(own.streams, c)
-        if which(own.synapses.cells.count_variance[c] > 0.0):
+        if bitmask(own.synapses.cells.count_variance[c] > 0.0):
             var_u, var_x, cov = stp.valid_covariance(moments_in(own.moments, c))
             z1, z2 = sampling.normals_from(first, second)
             own.synapses.eps[0, c], own.synapses.eps[1, c] = stp.deviations(var_u, var_x, cov, z1, z2)
@@ -62,7 +62,7 @@ def _cross(pair: Pair, c: int) -> stp.Mixed:
 
 @kernel
 def _entry(index: int) -> int:
-    return span(LANES * index)
+    return simd_index(SIMD_WIDTH * index)
 
 
 def draw_together(joint: Joint, clock: Clock) -> None:
@@ -71,10 +71,10 @@ def draw_together(joint: Joint, clock: Clock) -> None:
     """
     factor, count, cells = joint.factor, len(joint.members), joint.members[0].synapses.cells
     draws, inverses = factor[2 * count], factor[2 * count + 1]
-    for c in spans(cells.columns):
+    for c in simd_range(cells.columns):
         for i in range(count):
             draws[_entry(2 * i)], draws[_entry(2 * i + 1)] = sampling.normal_pair(joint.members[i].streams, c)
-        if not which(cells.count_variance[c] > 0.0):
+        if not bitmask(cells.count_variance[c] > 0.0):
             continue
         for i in range(count):
             of_u, of_x = factor[2 * i], factor[2 * i + 1]
@@ -85,7 +85,7 @@ def draw_together(joint: Joint, clock: Clock) -> None:
                 cross = _cross(joint.pairs[i * (i - 1) // 2 + j], c)
                 of_u[_entry(2 * j)], of_u[_entry(2 * j + 1)], of_x[_entry(2 * j)], of_x[_entry(2 * j + 1)] = cross
         for i in range(2 * count):
-            line, eps = factor[i], spread(0.0)
+            line, eps = factor[i], broadcast(0.0)
             variance = left = line[_entry(i)]
             for j in range(i):
                 rest = line[_entry(j)]
@@ -107,7 +107,7 @@ def advance_mixed(joint: Joint, clock: Clock) -> None:
     for index in range(len(joint.pairs)):
         pair = joint.pairs[index]
         one, other, cells = pair.one.synapses, pair.other.synapses, pair.one.synapses.cells
-        for c in spans(cells.columns):
+        for c in simd_range(cells.columns):
             m, U, U0 = moments_in(one.moments, c), one.U[c], one.U0[c]
             m2, U2, U02 = moments_in(other.moments, c), other.U[c], other.U0[c]
             mean = stp.mixed_jump(_mixed(pair, c), m, U, U0, m2, U2, U02)
@@ -123,7 +123,7 @@ def renew_mixed(joint: Joint, clock: Clock) -> None:
     for index in range(len(joint.pairs)):
         pair = joint.pairs[index]
         one, other = pair.one.synapses, pair.other.synapses
-        for c in spans(one.cells.columns):
+        for c in simd_range(one.cells.columns):
             u, x, u2, x2 = one.firing[0, c], one.firing[1, c], other.firing[0, c], other.firing[1, c]
             cross = stp.cross_after_spike(_cross(pair, c), u, x, one.U[c], u2, x2, other.U[c])
             born, born2 = pair.one.newborn, pair.other.newborn

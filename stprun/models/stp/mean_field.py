@@ -9,7 +9,7 @@ from typing import Any
 from stprun.equations import stp
 from stprun.jit.decorators import kernel
 from stprun.jit.elementary import within
-from stprun.jit.simd import spans, spread, sqrt, which
+from stprun.jit.simd import bitmask, broadcast, simd_range, sqrt
 from stprun.models.ports import Clock
 from stprun.models.stp.state import Synapses, moments_in, note
 
@@ -24,7 +24,7 @@ def _advance(synapses: Synapses, c: int, moment: int, jump: Any, low: Any, high:
 
 def first_order(synapses: Synapses, clock: Clock) -> None:
     cells = synapses.cells
-    for c in spans(cells.columns):
+    for c in simd_range(cells.columns):
         U0, a, b, n = synapses.U0[c], synapses.moments[0, c], synapses.moments[1, c], cells.count[c]
         release, u_after, _ = stp.spike_jump(U0 + a, 1.0 - b, synapses.U[c])
         a_after = _advance(synapses, c, 0, (u_after - (U0 + a)) * n, -U0, 1.0 - U0)
@@ -35,11 +35,11 @@ def first_order(synapses: Synapses, clock: Clock) -> None:
 
 def second_order(synapses: Synapses, clock: Clock) -> None:
     cells = synapses.cells
-    for c in spans(cells.columns):
+    for c in simd_range(cells.columns):
         U, U0, m = synapses.U[c], synapses.U0[c], moments_in(synapses.moments, c)
         u, x, _ = stp.means(m[0], m[1], m[4], U0)
-        da = released = daa = dbb = dab = squared = spread(0.0)
-        if which(cells.count_variance[c] > 0.0):
+        da = released = daa = dbb = dab = squared = broadcast(0.0)
+        if bitmask(cells.count_variance[c] > 0.0):
             mean, noise = stp.mean_jump(m, U, U0), stp.noise_jump(u, x, U, U0, synapses.eps[0, c], synapses.eps[1, c])
             n, root_n, (var_u, var_x, cov) = cells.count[c], sqrt(cells.count_variance[c]), stp.covariance(m)
             da, released = mean[0] * n + noise[0] * root_n, mean[1] * n + noise[1] * root_n

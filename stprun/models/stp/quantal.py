@@ -6,13 +6,13 @@ One more variable, xi, is the mean excess of full release sites over x. docs/mod
 from stprun.equations.stp import quantal_step
 from stprun.jit import sampling
 from stprun.jit.elementary import within
-from stprun.jit.simd import spans
-from stprun.jit.structs import Floats, Row, Streams
+from stprun.jit.simd import simd_range
+from stprun.jit.structs import Floats, Streams, Struct
 from stprun.models.ports import Clock
 from stprun.models.stp.state import Synapses, note
 
 
-class Quantal(Row):
+class Quantal(Struct):
     synapses: Synapses
     per_site: Floats  # 1 over the release sites of all synapses of one source neuron
     streams: Streams
@@ -23,7 +23,7 @@ class Quantal(Row):
 def add_quanta(own: Quantal, clock: Clock) -> None:
     """It comes after the step of the deterministic synapses."""
     synapses, cells = own.synapses, own.synapses.cells
-    for c in spans(cells.columns):
+    for c in simd_range(cells.columns):
         z1, z2 = sampling.normal_pair(own.streams, c)
         xi, fade, empty = own.xi[c], synapses.decay[1, c], synapses.moments[1, c]
         spikes = synapses.firing[0, c] * cells.count[c], synapses.released[c], synapses.squared[c]

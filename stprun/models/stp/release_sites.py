@@ -5,7 +5,7 @@ from typing import Any
 from stprun.jit import sampling
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.elementary import exp, log, log1p, within
-from stprun.jit.simd import at_least, floor, span, spread, sqrt, where, which
+from stprun.jit.simd import at_least, bitmask, broadcast, floor, simd_index, sqrt, where
 from stprun.jit.structs import Streams
 
 _FEW_SITES = 80  # up to here a draw for each site is faster than two binomial ones
@@ -22,9 +22,9 @@ def _log_factorial(k: Any) -> Any:
 
 @kernel
 def _by_inversion(streams: Streams, n: Any, p: Any, wanted: Any) -> Any:
-    left, mass, odds = sampling.uniform(streams, span(0)), exp(n * log1p(-p)), p / (1.0 - p)
-    k, count, going = 0.0, spread(0.0), wanted & (left >= mass) & (n > 0.0)
-    while which(going):
+    left, mass, odds = sampling.uniform(streams, simd_index(0)), exp(n * log1p(-p)), p / (1.0 - p)
+    k, count, going = 0.0, broadcast(0.0), wanted & (left >= mass) & (n > 0.0)
+    while bitmask(going):
         k += 1.0
         count, left, mass = where(going, k, count), left - mass, mass * (odds * (n + 1.0 - k) * (1.0 / k))
         going = going & (left >= mass) & (mass > 1e-20) & (n > k)
@@ -37,10 +37,10 @@ def _by_rejection(streams: Streams, n: Any, p: Any, wanted: Any) -> Any:
     sd, mode, log_odds = sqrt(n * p * (1.0 - p)), floor((n + 1.0) * p), log(p / (1.0 - p))
     b = 1.15 + 2.53 * sd
     a, height = -0.0873 + 0.0248 * b + 0.01 * p, (2.83 + 5.1 / b) * sd
-    at_mode, count = _log_factorial(mode) + _log_factorial(n - mode), spread(0.0)
-    while which(wanted):
+    at_mode, count = _log_factorial(mode) + _log_factorial(n - mode), broadcast(0.0)
+    while bitmask(wanted):
         for _ in range(2):  # two tries are seldom too many, and overlap in the processor
-            u, v = sampling.uniform(streams, span(0)) - 0.5, 1.0 - sampling.uniform(streams, span(0))
+            u, v = sampling.uniform(streams, simd_index(0)) - 0.5, 1.0 - sampling.uniform(streams, simd_index(0))
             edge = 0.5 - abs(u) + 1e-17
             tried = floor((2.0 * a / edge + b) * u + n * p + 0.5)
             k = within(tried, 0.0, n)
@@ -53,11 +53,11 @@ def _by_rejection(streams: Streams, n: Any, p: Any, wanted: Any) -> Any:
 @routine
 def binomials(streams: Streams, n: Any, p: Any) -> Any:
     """One from each of the first eight streams, for n up to a million or so."""
-    rarer, count = at_least(where(p > 0.5, 1.0 - p, p), 0.0), spread(0.0)
+    rarer, count = at_least(where(p > 0.5, 1.0 - p, p), 0.0), broadcast(0.0)
     large = n * rarer >= _SMALL_MEAN
-    if which(~large):
+    if bitmask(~large):
         count = _by_inversion(streams, n, rarer, ~large)
-    if which(large):
+    if bitmask(large):
         count += _by_rejection(streams, where(large, n, 2.0 * _SMALL_MEAN), where(large, rarer, 0.5), large)
     return where(p > 0.5, n - count, count)
 
@@ -65,16 +65,16 @@ def binomials(streams: Streams, n: Any, p: Any) -> Any:
 @routine
 def quanta(streams: Streams, sites: int, was_full: Any, refill: Any, u: Any) -> tuple[Any, Any]:
     """The share of the sites that release, and of those that are full afterwards."""
-    full, released, available = floor(was_full * sites + 0.5), spread(0.0), spread(0.0)
+    full, released, available = floor(was_full * sites + 0.5), broadcast(0.0), broadcast(0.0)
     if sites > _FEW_SITES:
         available = full + binomials(streams, sites - full, refill)
         released = binomials(streams, available, u)
     else:
-        words = sampling.take(streams, span(0))
+        words = sampling.take(streams, simd_index(0))
         for site in range(sites):  # one number decides both whether a site is full and whether it lets go
             number, words = sampling.draw(words)
             chance = where(full > site, 1.0, refill)
             available += where(number < chance, 1.0, 0.0)
             released += where(number < chance * u, 1.0, 0.0)
-        sampling.put(streams, span(0), words)
+        sampling.put(streams, simd_index(0), words)
     return released / sites, (available - released) / sites

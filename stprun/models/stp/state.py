@@ -7,26 +7,26 @@ import numpy as np
 from stprun.equations import stp
 from stprun.equations.neurons import phi
 from stprun.jit.decorators import kernel
-from stprun.jit.structs import Floats, Row, Table, filled
+from stprun.jit.structs import Floats, Floats2D, Struct, filled
 from stprun.models.ports import Cells
 from stprun.models.site import Output, Site
 from stprun.models.stp import Stp
 
 
-class Synapses(Row):
+class Synapses(Struct):
     cells: Cells
     U: Floats
     U0: Floats
-    decay: Table  # of each moment over a step
-    uptake: Table  # what is left of one synapse's jump in the mean at the end of its step
-    lasts: Table  # for u and for x: 0 where a time constant of zero undoes a jump at once, else 1
-    moments: Table  # over all synapses
+    decay: Floats2D  # of each moment over a step
+    uptake: Floats2D  # what is left of one synapse's jump in the mean at the end of its step
+    lasts: Floats2D  # for u and for x: 0 where a time constant of zero undoes a jump at once, else 1
+    moments: Floats2D  # over all synapses
     released: Floats  # in this step, summed over the spikes
     squared: Floats  # the same for the squares of the releases, as expected
-    eps: Table  # how far u and x of the synapses that fire are from their means, times the root of the count
-    firing: Table  # those means
-    means: Table  # of a, b and ab, over the step
-    sums: Table  # over the bin: of the release, and of u, x and R less their values at rest
+    eps: Floats2D  # how far u and x of the synapses that fire are from their means, times the root of the count
+    firing: Floats2D  # those means
+    means: Floats2D  # of a, b and ab, over the step
+    sums: Floats2D  # over the bin: of the release, and of u, x and R less their values at rest
 
 
 def new_synapses(site: Site, model: Stp) -> Synapses:
@@ -72,5 +72,5 @@ def note(synapses: Synapses, c: int, released: Any, a: Any, b: Any, ab: Any) -> 
 
 
 @kernel
-def moments_in(table: Table, c: int) -> stp.Moments:
+def moments_in(table: Floats2D, c: int) -> stp.Moments:
     return table[0, c], table[1, c], table[2, c], table[3, c], table[4, c]
