@@ -54,8 +54,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'stprun' has no attribute {name!r}")
-    with import_module("stprun.interrupts").held():
-        return getattr(import_module(f"stprun.{_HOMES[name]}"), name)
+    return getattr(import_module(f"stprun.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,20 +1,23 @@
-"""The program `stprun`."""
+"""The entry point of the program `stprun`."""
 
+import os
+import signal
 import sys
-
-from stprun import interrupts
-from stprun.errors import ConfigError
 
 
 def main() -> None:
-    interrupts.take_over()
+    """Run the command line. Ctrl-C ends it with exit code 130, and so does SIGTERM, which batch systems send."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         from stprun import cli
-    except ConfigError as error:  # this system can't run it
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(error.exit_code)
 
-    cli.main()
+        cli.main()
+    except KeyboardInterrupt:
+        # The command has saved its work by now. An ordinary exit would wait for threads that are still compiling.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        print("interrupted", file=sys.stderr, flush=True)
+        os._exit(130)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import functools
 import gc
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Callable
@@ -10,7 +11,6 @@ from typing import Annotated, Any
 
 import typer
 
-from stprun import interrupts
 from stprun._version import __version__
 from stprun.cli import analyze, fit, init, plot, run, show, tune
 from stprun.errors import StprunError, StprunWarning
@@ -59,8 +59,6 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 place = error.filename or "standard output"
                 print(f"error: {place}: {error.strerror or error}; check the disk and its permissions", file=sys.stderr)
                 raise typer.Exit(1) from None
-            except KeyboardInterrupt:
-                raise typer.Exit(interrupts.EXIT_CODE) from None
 
     return guarded
 
@@ -81,7 +79,7 @@ def main() -> None:
     try:
         app()
     except SystemExit as ending:
-        if ending.code == interrupts.EXIT_CODE:
-            interrupts.end_program()
+        if ending.code == 128 + signal.SIGINT:  # typer's translation of Ctrl-C
+            raise KeyboardInterrupt from None
         gc.freeze()  # spares the exit a last search through them
         raise

@@ -7,7 +7,7 @@ from dataclasses import is_dataclass, replace
 from itertools import product
 from typing import Any
 
-from stprun import interrupts, units
+from stprun import units
 from stprun.config.load import Config, axes_of, build, point, source_of, stored_document
 from stprun.errors import ConfigError, shorten
 from stprun.keys import fields
@@ -54,7 +54,6 @@ def _effective(changed: list[KeyPath], old: Config, new: Config) -> list[KeyPath
         replace(source, document=source.document | {"input_folder": new.input_folder}, folder=source_of(new).folder), []
     )
     for index in product(*(range(len(axis)) for axis in axes_of(new))):
-        interrupts.check()
         before, after = (dict(_resolved(point(each, index), ())) for each in (old, new))
         same = {path for path in before.keys() & after.keys() if _is_same(before[path], after[path])}
         if same != before.keys() | after.keys():

@@ -9,7 +9,7 @@ from typing import Any, cast
 
 from pydantic import PrivateAttr, ValidationError
 
-from stprun import files, interrupts, units
+from stprun import files, units
 from stprun.config import document as documents
 from stprun.config import stored
 from stprun.config.grid import Axis, read_axes
@@ -181,8 +181,7 @@ def build(source: Source, changes: Iterable[Change], earlier: Iterable[str] = ()
         except ValueError as error:
             messages.append(f"{place}: {shorten(text)}: {error}")
     axes, problems = read_axes(source.document)
-    with interrupts.held():  # an older pydantic swallows a Ctrl-C that falls in its own checks
-        return _validate(replace(source, axes=axes), problems, messages)
+    return _validate(replace(source, axes=axes), problems, messages)
 
 
 def point(config: Config, index: tuple[int, ...]) -> Config:

@@ -8,7 +8,6 @@ from typing import Self
 
 import numpy as np
 
-from stprun import interrupts
 from stprun.levels import Level
 from stprun.monitors.base import Dataset, Frame, Sink, Statistic, Subject
 from stprun.monitors.moments import Array, Moments
@@ -40,7 +39,6 @@ class TrialAverage(Statistic):
 
     def _blocks(self) -> Iterator[tuple[int, Moments]]:
         for first_bin in self.firsts:
-            interrupts.check()
             yield first_bin, Moments(self.count, *self.shelf[first_bin])
 
     def take(self, first_bin: int, block: Array) -> None:

@@ -17,7 +17,6 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun import interrupts
 from stprun.results import hdf5
 from stprun.results.variables import Spec, point_shape
 
@@ -58,7 +57,6 @@ def _pieces(dataset: Any, index: tuple[Any, ...]) -> Iterator[bytes]:
         return
     rows = hdf5.PIECE // math.prod(shape[1:])
     for start in range(0, shape[0], rows or 1):
-        interrupts.check()
         yield from (
             _pieces(dataset[(*index, slice(start, start + rows))], ()) if rows else _pieces(dataset, (*index, start))
         )

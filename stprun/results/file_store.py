@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun import files, interrupts
+from stprun import files
 from stprun.config.load import stored_text
 from stprun.errors import ConfigError, SimulationError
 from stprun.results import contents, hdf5
@@ -51,7 +51,6 @@ class FileStore(Store):
                 sums = contents.write(file, self.specs, offsets).offsets()
             self._raw = RawFile(path, self.specs, offsets, sums, len(self.layout.axes))
             for name in offsets if self.layout.axes else ():
-                interrupts.check()
                 self._raw.erase(name, range(math.prod(self.layout.shape)))
 
     def resume(self, earlier: ResultFile, damage: Damage) -> int:
@@ -82,7 +81,6 @@ class FileStore(Store):
                 for name in damage.keys() & self._names[level]:
                     kept &= ~damage[name].reshape(kept.shape)
                 for point in np.ndindex(kept.shape) if level in self._listing else ():
-                    interrupts.check()
                     if not (kept[point] and self.spool.is_intact(level, point)):
                         self.spool.clear(level, point)
                         kept[point] = kept[point] and self._restore_lists(earlier, damage, level, point)
@@ -206,8 +204,7 @@ class FileStore(Store):
         notes = list(dict.fromkeys(stored + notes))
         if self.layout.lists or notes != stored:  # these change the file's structure, so they go into a copy
             with hdf5.writing(self._result), files.replacing(self._result) as self._path:
-                with interrupts.held(False):
-                    shutil.copyfile(self._result, self._path)
+                shutil.copyfile(self._result, self._path)
                 self._complete({}, notes)
         if all((self.status[level] == DONE).all() for level in self._listing):
             self.spool.remove()
@@ -242,7 +239,6 @@ class FileStore(Store):
     def _check_spool(self) -> None:
         for level in self._listing:
             for point in np.ndindex(self.layout.shape):
-                interrupts.check()
                 if self.status[level][point] == DONE and not self.spool.is_intact(level, point):
                     raise SimulationError(
                         f"{self.spool.folder}: it was changed during the run; run the same command again"

@@ -15,7 +15,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from stprun import files, interrupts
+from stprun import files
 from stprun._version import __version__
 from stprun.config.load import Config, source_of, stored_text
 from stprun.config.stored import arrays_in
@@ -80,7 +80,7 @@ def writing(path: Path) -> Iterator[None]:
 @contextmanager
 def editing(path: Path, mode: str) -> Iterator[h5py.File]:
     """Open a file that isn't in its final place yet. Raises OSError."""
-    with interrupts.held(), path.open("w+b" if mode == "w" else "r+b", buffering=0) as raw:
+    with path.open("w+b" if mode == "w" else "r+b", buffering=0) as raw:
         stream = Stream(raw)
         try:
             with h5py.File(stream, mode, libver=("v108", "v110")) as file:
@@ -93,7 +93,6 @@ def create(file: h5py.File, specs: Mapping[str, Spec], values: Mapping[str, Coor
     """Make datasets with named axes. Those without `values` are left unwritten: their offsets are returned."""
     maker, offsets = _Maker(file), {}
     for path, spec in sorted(specs.items(), key=lambda item: not _is_coordinate(*item)):
-        interrupts.check()
         made, content = maker.make(path, spec), values.get(path)
         if content is None:
             offsets[path] = made.get_offset() or 0
@@ -217,7 +216,6 @@ def walk(file: h5py.File) -> dict[str, Spec]:
     names: list[str] = []
     file.visit(names.append)
     for name in names:
-        interrupts.check()
         visit(name, file[name])
     return specs
 

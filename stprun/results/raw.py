@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun import files, interrupts
+from stprun import files
 from stprun.results import contents
 from stprun.results.hdf5 import PIECE
 from stprun.results.stream import write_at
@@ -50,8 +50,6 @@ class RawFile:
         width = math.prod(spec.shape[self._lead :])
         for start in range(points.start * width, points.stop * width, PIECE):
             self.write(name, (), np.full(min(PIECE, points.stop * width - start), blank(spec)), start)
-            if points.stop * width - start > PIECE:
-                interrupts.check()
 
     def seal(self, name: str, points: range) -> None:
         """Store the checksums of what these points hold now."""
@@ -66,8 +64,6 @@ class RawFile:
         for first in points[:: most // size or 1]:
             start, end = first * size, min(first + (most // size or 1), points.stop) * size
             for position in range(start, end, most):
-                if position > start:
-                    interrupts.check()
                 yield os.pread(self._descriptor, min(most, end - position), offset + position)
 
     def sync(self) -> None:

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun import files, interrupts
+from stprun import files
 from stprun.errors import ConfigError, warn
 from stprun.results import contents, hdf5
 from stprun.results.stream import Stream
@@ -31,7 +31,7 @@ class ResultFile:
         self.path, self._open = path, ExitStack()
         raw = self._open.enter_context(files.open_binary(path))
         self._stream, self._descriptor = Stream(raw), raw.fileno()
-        self.close = weakref.finalize(self, interrupts.held()(self._open.close))
+        self.close = weakref.finalize(self, self._open.close)
         try:
             self._file = self._open.enter_context(h5py.File(self._stream, "r"))
             self._read_contents()
@@ -134,12 +134,10 @@ class ResultFile:
         bad = self.contents[name][points] != sums
         return bad & (self.status[f"{level_of(name)}/status"].ravel()[points] == DONE) if shape else bad
 
-    @interrupts.held()
     def damage(self) -> dict[str, NDArray[np.bool_]]:
         """Read everything. For each dataset that is damaged, at which of its points it is."""
         found = {}
         for name, spec in self.specs.items():
-            interrupts.check()
             if name in self.status:
                 status, done = self.status[name].ravel(), contents.checksums_in(np.int8(DONE))
                 was_done = self._status_sums[name] == done if self.contents else False
@@ -152,7 +150,6 @@ class ResultFile:
                     contents.checksums_in(dataset, len(point_shape(name, spec, self.axes)))
         return {name: bad for name, bad in found.items() if bad.any()}
 
-    @interrupts.held()
     def check(self) -> None:
         """All values, and the units and axes that other programs read. Raises ConfigError."""
         problems = [self._complaint(name, np.count_nonzero(bad)) for name, bad in self.damage().items()]

@@ -9,7 +9,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from stprun import interrupts
 from stprun.config.load import Config, load_text
 from stprun.errors import suggest
 from stprun.results.reader import ResultFile
@@ -67,8 +66,7 @@ class Result(Mapping[str, Any]):
         if not isinstance(self._datasets, ResultFile):
             values = self._datasets[key][index]
             return values.copy() if isinstance(values, np.ndarray) else values
-        with interrupts.held():
-            values, spec = self._datasets.read(key, index), self._specs[key]
+        values, spec = self._datasets.read(key, index), self._specs[key]
         if key not in self._status and point_shape(key, spec, self.axes):
             done = self._status[f"{level_of(key)}/status"] == DONE
             if not done.all():
@@ -85,8 +83,7 @@ class Result(Mapping[str, Any]):
     def to_xarray(self) -> Any:
         """Everything, read into an `xarray.DataTree` with named axes and units."""
         try:
-            with interrupts.held():
-                import xarray
+            import xarray
         except ImportError:
             raise ImportError('to_xarray needs xarray; install it with: pip install "stprun[xarray]"') from None
         groups: dict[str, dict[str, Any]] = {"": {}}
@@ -106,8 +103,7 @@ class Result(Mapping[str, Any]):
     def close(self) -> None:
         """Release the file now, not when the result is no longer used."""
         if isinstance(self._datasets, ResultFile):
-            with interrupts.held():
-                self._datasets.close()
+            self._datasets.close()
 
     def _key(self, name: str) -> str:
         key = str(name).strip("/")
@@ -145,7 +141,6 @@ class Result(Mapping[str, Any]):
     __eq__, __hash__ = object.__eq__, object.__hash__
 
 
-@interrupts.held()
 def open_result(path: str | os.PathLike[str]) -> Result:
     """Open a result file. Datasets are read, and checked for damage, when they are asked for. Raises ConfigError."""
     file = ResultFile(Path(os.path.expanduser(path)))

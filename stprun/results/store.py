@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun import interrupts
 from stprun.config.load import Config
 from stprun.results import hdf5
 from stprun.results.layout import Layout
@@ -78,7 +77,6 @@ class Store:
             for point in np.ndindex(self.layout.shape):
                 start = 0
                 for piece in self.spool.read(group, point, dtype):
-                    interrupts.check()
                     yield from ((name, point, piece[key], start) for name, key in self.layout.columns(group).items())
                     start += len(piece)
 

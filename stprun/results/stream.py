@@ -12,7 +12,7 @@ _HEAP = b"GCOL\x01"  # begins each block in which HDF5 keeps texts
 class Stream:
     """It keeps its own position: the system's is shared with forked processes, which would move it under each other.
 
-    HDF5 can't recover from an exception in these methods. So an error waits for `raise_error`, and Ctrl-C must be held.
+    HDF5 can't recover from an exception in these methods. So an error waits for `raise_error`.
     """
 
     def __init__(self, raw: BinaryIO) -> None:

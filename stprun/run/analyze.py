@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stprun import files, interrupts, units
+from stprun import files, units
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, load_config, point, problem
 from stprun.config.resolve import resolve
@@ -30,7 +30,6 @@ if TYPE_CHECKING:  # the command prints its answer without HDF5
 MAX_AXIS_VALUES = 1000
 
 
-@interrupts.held()
 def analyze(
     config: Config | str | os.PathLike[str] | Mapping[str, Any],
     output: str | os.PathLike[str] | None = None,
@@ -91,13 +90,9 @@ class Request:
                     raise
                 warn(f"this is the config's base point alone: {error.problems[0]}")
 
-        def report(share: float) -> None:
-            interrupts.check()
-            self.progress.update(share)
-
         try:
             with self.progress.stage("analysing", 1.0):
-                found = analysis.analyze(network, path, start, solving.run, report)
+                found = analysis.analyze(network, path, start, solving.run, self.progress.update)
         except TooManyFixedPoints:
             way_out = "analyze its independent parts one by one, or give --start"
             text = f"the network has more than {MAX_FIXED_POINTS} fixed points; {way_out}"
@@ -128,7 +123,6 @@ class Request:
             )
         circuits, messages = [], []
         for position in range(len(axis)):
-            interrupts.check()
             try:
                 circuits.append(circuit_of(self._network(point(config, (position,)))))
             except ConfigError as error:

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from stprun import interrupts
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, problem, source_of
 from stprun.errors import ConfigError, shorten
@@ -41,8 +40,7 @@ class Survey:
         """Check one point, and give its plans. Raises ConfigError."""
         if config.seed is None:
             raise ConfigError(problem(config, ("seed",), "a point needs a seed; list whole numbers on this axis"))
-        with interrupts.held(False):
-            plans = self.last = plans_of(config, self.inputs, self.last)
+        plans = self.last = plans_of(config, self.inputs, self.last)
         problems = [problem(config, *each) for plan in plans for each in self._problems(plan)]
         problems = problems or [problem(config, *each) for each in self.layout.add(plans)]
         if problems:

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun import interrupts
 from stprun._version import __version__
 from stprun.errors import ConfigError, SimulationError, shorten, warn
 from stprun.monitors.base import Sink
@@ -39,10 +38,7 @@ def connect(scheduler: Any) -> Iterator[Backend]:
         ) from None
     borrowed = isinstance(scheduler, distributed.Client)
     try:
-        with interrupts.held(False):
-            client = (
-                scheduler if borrowed else distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-            )
+        client = scheduler if borrowed else distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):
         raise ConfigError(
             f"--scheduler: no Dask scheduler answers at {shorten(scheduler)}; "
@@ -126,8 +122,7 @@ class _Link:
             if owned:
                 self._client.close(ANSWER_SECONDS)
             elif self._client.status == "running":
-                with interrupts.held(False):
-                    self._executor.shutdown(wait=False)
+                self._executor.shutdown(wait=False)
 
 
 class _Packer(pickle.Pickler):

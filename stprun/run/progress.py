@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from stprun import interrupts
 from stprun.jit.decorators import on_compile
 
 
@@ -31,7 +30,7 @@ class Progress:
                 stack.enter_context(on_compile(self._explain_wait))
                 if sys.stderr.isatty() or "ipykernel" in sys.modules:
                     self._bar = _bar(label, total)
-                    stack.enter_context(interrupts.finishing(self._bar.stop))
+                    stack.callback(self._bar.stop)
                     self._bar.start()
                     stack.callback(setattr, self, "_bar", None)
             yield

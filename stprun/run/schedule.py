@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from stprun import interrupts
 from stprun.errors import SimulationError
 from stprun.results.store import Store
 from stprun.results.variables import DONE, FAILED
@@ -60,7 +59,6 @@ class Schedule:
         backend, batches, workers, asked = self._backend, self._batches(jobs), 0, -1.0
         try:
             while True:
-                interrupts.check()
                 if time.monotonic() > asked + 1:
                     workers, asked = backend.workers(), time.monotonic()
                 while len(self._flying) < 2 * workers + 2 and (batch := next(batches, None)):

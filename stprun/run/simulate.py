@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from stprun import files, interrupts
+from stprun import files
 from stprun.config.load import Config, axes_of, load_config, problem
 from stprun.errors import SimulationError
 from stprun.results import hdf5
@@ -21,7 +21,6 @@ from stprun.run.work import Job, Outcome
 MANY_SYNAPSES = 3e7  # take seconds
 
 
-@interrupts.held()
 def simulate(
     config: Config | str | os.PathLike[str] | Mapping[str, Any],
     output: str | os.PathLike[str] | None = None,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun import files, interrupts
+from stprun import files
 from stprun._version import __version__
 from stprun.config.compare import differences
 from stprun.config.load import Config, axes_of, load_config, point, problem
@@ -37,7 +37,6 @@ MOST_WAITING = 16  # jobs that still have room for more points
 _START_AGAIN = "name another file with -o, or start again with --force"
 
 
-@interrupts.held()
 def sweep(
     config: Config | str | os.PathLike[str] | Mapping[str, Any],
     output: str | os.PathLike[str] | None = None,

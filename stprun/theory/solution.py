@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun import interrupts
 from stprun.levels import Level
 from stprun.models.site import Timing
 from stprun.network import Network, Variable
@@ -21,7 +20,7 @@ Run = Callable[[Network, Level, int, int], Iterator[tuple[Array, Array]]]
 
 
 def checking(_: float) -> None:
-    interrupts.check()
+    """Ignore a report of progress."""
 
 
 def within(report: Report, position: float, count: float) -> Report:

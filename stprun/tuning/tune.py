@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun import files, interrupts
+from stprun import files
 from stprun.config.load import Config, axes_of, load_config, problem
 from stprun.config.resolve import resolve
 from stprun.engine import classes
@@ -47,7 +47,6 @@ class Tuned:
     changes: dict[str, tuple[str, str]] = field(repr=False)  # by path: the value before and after, as written
 
 
-@interrupts.held()
 def tune(
     config: Config | str | os.PathLike[str] | Mapping[str, Any],
     output: str | os.PathLike[str] | None = None,
@@ -65,22 +64,18 @@ def tune(
     config, runner = with_seed(load_config(config)), runs.Runner(checks.check_jobs(jobs), scheduler)
     tuning = _Tuning(config, runner, Progress(progress))
     file = None if output is None else TunedFile.at(output, config, force)
-    tuned: Tuned | None = None
-
-    def write() -> None:
-        """Also where Ctrl-C ends the command at once, with no exception."""
-        if file and (found := tuned or tuning.so_far()):
-            file.write(found.config)
-            if not tuned:
-                tuning.progress.say_once(f"wrote {output} with the best values so far, which are not judged")
-
-    with files.claiming(file.path) if file else nullcontext(), interrupts.finishing(write):
+    with files.claiming(file.path) if file else nullcontext():
         try:
             with tuning.progress.stage("tuning", None):
                 tuned = tuning.run()
         except (KeyboardInterrupt, SimulationError) as ending:  # the latter from a cluster
-            ending.result = tuning.so_far()  # type: ignore[union-attr]
+            best = ending.result = tuning.so_far()  # type: ignore[union-attr]
+            if file and best:
+                file.write(best.config)
+                tuning.progress.say_once(f"wrote {output} with the best values so far, which are not judged")
             raise
+        if file:
+            file.write(tuned.config)
     return tuned
 
 
@@ -234,7 +229,6 @@ class _Tuning:
         return verdicts, notes
 
     def _report(self, search: Search) -> None:
-        interrupts.check()
         if time.monotonic() > self._said + _QUIET_SECONDS:
             self._said = time.monotonic()
             state = f"is up to {100 * search.miss:.3g} % off" if np.isfinite(search.miss) else "lacks a value"

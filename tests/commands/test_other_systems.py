@@ -1,17 +1,11 @@
 """Systems that the tests don't run on, as far as they can be imitated."""
 
-import fcntl
-import os
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
-from support import feedforward
 
-import stprun
 from stprun.run import machine
 
 GB = 10**9
@@ -45,29 +39,6 @@ def test_the_limits_of_a_cgroup_are_seen(groups, controls, tmp_path, monkeypatch
         (tmp_path / name).write_text(str(value))
     monkeypatch.setattr(machine, "ROOT", tmp_path)
     assert (machine.memory.__wrapped__(), machine._core_quota.__wrapped__()) == (GB, 3)
-
-
-def test_windows_is_told_to_use_wsl():
-    script = "import sys; sys.modules['fcntl'] = None; from stprun.__main__ import main; main()"
-    done = subprocess.run([sys.executable, "-c", script, "init"], capture_output=True, text=True)
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert "WSL" in done.stderr
-
-
-@pytest.mark.parametrize("supported", [True, False])
-def test_macos_flushes_the_drive_where_it_can(supported, tmp_path, monkeypatch):
-    calls = []
-
-    def control(_, command):
-        if not supported:
-            raise OSError("not supported")
-        calls.append(command)
-
-    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
-    monkeypatch.setattr(fcntl, "fcntl", control)
-    monkeypatch.setattr(os, "fsync", lambda _: calls.append("fsync"))
-    stprun.sweep(feedforward({"sweep": {"n": {"seed": [1]}}, "record.neurons": 1}), tmp_path / "r.h5")
-    assert set(calls) == {51 if supported else "fsync"}
 
 
 @pytest.mark.parametrize(("processor", "allowed"), [("x86_64", False), ("arm64", True)])

@@ -3,8 +3,6 @@
 import json
 import shutil
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -251,28 +249,6 @@ def test_ctrl_c_keeps_the_best_so_far(tmp_path, monkeypatch):
     assert 20 < best.values["populations.P.rate"] < 45
     assert stprun.load_config(tmp_path / "best.yaml") == best.config
     assert [each.name for each in tmp_path.iterdir()] == ["best.yaml"]
-
-
-def test_ctrl_c_that_ends_the_command_at_once_keeps_it_too(run, tmp_path):
-    """As it does while input files are read."""
-    script = """
-import signal
-from stprun import interrupts
-from stprun.__main__ import main
-from stprun.tuning.search import Search
-
-def interrupt(*_):
-    with interrupts.held(False):
-        signal.raise_signal(signal.SIGINT)
-
-Search._settle = interrupt
-main()
-"""
-    arguments = [sys.executable, "-c", script, "tune", "net.yaml", "--set", "tune.level=exact"]
-    done = subprocess.run(arguments, capture_output=True, text=True)
-    assert (done.returncode, "best values so far" in done.stderr) == (130, True), done.stderr
-    assert "rate: 10 Hz" not in (tmp_path / "net_tuned.yaml").read_text()
-    assert sorted(each.name for each in tmp_path.iterdir()) == ["net.yaml", "net_tuned.yaml"]
 
 
 @pytest.mark.parametrize(
