@@ -1,7 +1,7 @@
 """Reading users' text and replacing their files safely, the same way in every command."""
 
-import codecs
 import glob
+import logging
 import os
 import secrets
 from collections.abc import Iterator
@@ -19,6 +19,9 @@ except ImportError:
     raise ConfigError("stprun needs Linux or macOS; on Windows, install it in WSL (`wsl --install`)") from None
 
 PICTURE_FORMATS = ("png", "pdf", "svg")
+
+# bs4 logs a warning for every empty or binary file, which would be printed beside stprun's own message.
+logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())
 
 
 @contextmanager
@@ -50,22 +53,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(content: bytes, path: Path) -> str:
-    """Text as editors and spreadsheets save it: UTF-8, UTF-16 or Windows-1252, with any line ends."""
-    head = content[:200]
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif head.count(0) > len(head) // 3:
-        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        with suppress(UnicodeDecodeError):
-            text = content.decode(encoding)
-            if "\0" not in text:
-                return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-    raise ConfigError(f"{path}: this is not a text file; save it as UTF-8 text")
+    """Return the text of the file at `path`, with Unix line ends. Raises ConfigError for a binary file."""
+    from bs4 import UnicodeDammit
+
+    text = UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"]).unicode_markup or ""
+    if "\0" in text:
+        raise ConfigError(f"{path}: this is not a text file; save it as UTF-8 text")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def reason(error: Exception) -> str:

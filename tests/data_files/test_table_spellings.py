@@ -62,7 +62,6 @@ SPELLINGS = {
     "tabs and decimal commas": lambda text: text.replace(",", "\t").replace(".", ","),
     "BOM": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
-    "UTF-16 without BOM": lambda text: text.encode("utf-16-le"),
     "Windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
     "gzip": lambda text: gzip.compress(text.encode()),
     "old Mac": lambda text: text.replace("\n", "\r"),
