@@ -9,7 +9,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from stprun import interrupts
 from stprun.errors import ConfigError, warn
 from stprun.units import format_bytes
 
@@ -82,9 +81,8 @@ def prepare_output(path: Path) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         probe = _temporary_name(path)
-        with interrupts.held():
-            probe.touch()
-            probe.unlink()
+        probe.touch()
+        probe.unlink()
     except (OSError, ValueError) as error:
         raise ConfigError(f"{path}: cannot write there ({reason(error)}); choose another place with -o") from None
 
@@ -106,11 +104,13 @@ def sync(descriptor: int) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary name that becomes `path` once the block succeeds, so `path` is never half written."""
     temporary = _temporary_name(path)
-    with interrupts.finishing(lambda: temporary.unlink(missing_ok=True)):
+    try:
         yield temporary
         with temporary.open("rb") as stream:
             sync(stream.fileno())
         temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -119,9 +119,8 @@ def claiming(path: Path) -> Iterator[None]:
     prepare_output(path)
     lock = path.with_name(f".{path.name}.lock")
     with ExitStack() as stack:
-        with interrupts.held():
-            stack.callback(os.close, _lock(lock, path))
-            stack.enter_context(interrupts.finishing(lambda: lock.unlink(missing_ok=True)))
+        stack.callback(os.close, _lock(lock, path))
+        stack.callback(lock.unlink, missing_ok=True)
         yield
 
 
