@@ -56,7 +56,7 @@ def show(
 
 
 def _print_config(result: "Result", file: Path) -> None:
-    from stprun.config.load import stored_text
+    from stprun.results.result import config_text
 
     arrays = [name for name in result if name.startswith("array-")]
     for name in arrays:
@@ -65,7 +65,7 @@ def _print_config(result: "Result", file: Path) -> None:
             "which reads it from the result. To get it out, in Python:\n"
             f"#     numpy.save({name + '.npy'!r}, stprun.open_result({str(file)!r})[{name!r}])"
         )
-    print(stored_text(result.config, file) if arrays else result.attrs["config"], end="")
+    print(config_text(result, file), end="")
 
 
 def _print_csv(rows: Iterable[dict[str, Any]]) -> None:

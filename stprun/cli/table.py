@@ -23,8 +23,8 @@ _MOST_STATES = 5  # columns of an analysis
 def print_result(result: Result, file: object, only: Sequence[str] = (), everything: bool = False) -> None:
     """What `only` names, or else as much as fits a screen. `everything` gives each member a row too."""
     table = (_analysis if result.kind == "analysis" else _comparison)(result, only, everything)
-    if result.config.description:
-        print(shorten(result.config.description, 200), end="\n\n")
+    if result.metadata.description:
+        print(shorten(result.metadata.description, 200), end="\n\n")
     while page := list(islice(table.lines, PAGE)):
         columns = [name for name in page[0] if any(line[name] for line in page)]
         widths = {name: max(len(name), *(len(line[name]) for line in page)) for name in columns}

@@ -13,6 +13,11 @@ from stprun.monitors.moments import Array, Moments
 from stprun.network import Variable
 
 
+def _kept_arrays(subject: Subject) -> list[str]:
+    names = (subject.groups[owner].name for owner, _ in subject.variables if subject.members(owner))
+    return list(dict.fromkeys(names))
+
+
 class Summary(Statistic):
     @staticmethod
     def datasets(subject: Subject, level: Level) -> Iterator[tuple[str, Dataset]]:
@@ -24,11 +29,17 @@ class Summary(Statistic):
             if subject.members(variable[0]):  # its members are correlated, so this doesn't follow from their errors
                 whole = subject.describe(variable, "{}, standard error of the mean over the array's neurons")
                 yield f"{name}_array_sem", replace(whole, sizes={})
+        for array in _kept_arrays(subject):
+            yield f"{array}/member_size", Dataset(subject.members(array), "1", "number of neurons in the member")
 
     def __init__(self, frame: Frame) -> None:
         super().__init__(frame)
         self.length = batches.batch_length(frame.subject.timing.bins, frame.subject.timing.trials)
         self.samples, self.batches, self._sums = Moments(), Moments(), np.zeros(0)
+        self.sizes = {
+            f"{array}/member_size": np.array([network.group_of()[array].size for network in frame.networks])
+            for array in _kept_arrays(frame.subject)
+        }
 
     def _arrays(self) -> list[Variable]:
         return [each for each in self.frame.subject.variables if self.frame.subject.members(each[0])]
@@ -60,13 +71,17 @@ class Summary(Statistic):
         )
         columns = {"mean": mean, "var": self.samples.spread / self.samples.count, "sem": error + 0.0}
         wholes = zip(self._arrays(), columns["sem"].T[mean.shape[1] :], strict=True)
-        return {
-            f"{'/'.join(variable)}_{key}": frame.of(variable, values, 1)
-            for variable in frame.subject.variables
-            for key, values in columns.items()
-        } | {f"{'/'.join(variable)}_array_sem": values for variable, values in wholes}
+        return (
+            {
+                f"{'/'.join(variable)}_{key}": frame.of(variable, values, 1)
+                for variable in frame.subject.variables
+                for key, values in columns.items()
+            }
+            | {f"{'/'.join(variable)}_array_sem": values for variable, values in wholes}
+            | self.sizes
+        )
 
     def solved(self, solution: Mapping[str, Array]) -> dict[str, Array]:
         names = ["/".join(variable) for variable in self.frame.subject.variables]
         wholes = {f"{'/'.join(variable)}_array_sem": np.zeros(len(self.frame.points)) for variable in self._arrays()}
-        return {f"{name}_sem": np.zeros_like(solution[f"{name}_mean"]) for name in names} | wholes
+        return {f"{name}_sem": np.zeros_like(solution[f"{name}_mean"]) for name in names} | wholes | self.sizes

@@ -15,7 +15,6 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from stprun.errors import warn
 from stprun.levels import MACRO
-from stprun.models.base import Neuron
 from stprun.plotting import sheet, style
 from stprun.plotting.coordinates import Coordinate
 from stprun.results import branches
@@ -66,9 +65,9 @@ def _verdicts(result: Result) -> list[str]:
 
 def _shown(result: Result, only: Sequence[str]) -> list[_Shown]:
     """Without `only`, the rates that the network decides. Where all are given, the release of each connection."""
-    states, models = branches.states(result, only), result.config.populations
+    states, models = branches.states(result, only), result.metadata.populations
     preferred = [
-        [key for key in states if isinstance(models.get(key[0]), Neuron)],
+        [key for key in states if key[0] in models and models[key[0]].role == "neurons"],
         [key for key in states if key[1] == "y"],
     ]
     keys = next((each for each in preferred if each and not only), list(states))

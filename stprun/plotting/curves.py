@@ -34,7 +34,7 @@ def envelope(result: Result, name: str, index: Index, bins: range) -> tuple[Valu
         starts = np.arange(0, len(block), width)
         lows.append(np.fmin.reduceat(block, starts))
         highs.append(np.fmax.reduceat(block, starts))
-    return np.array(bins[::width], float) * result.config.record.bin, np.concatenate(lows), np.concatenate(highs)
+    return np.array(bins[::width], float) * result.metadata.bin, np.concatenate(lows), np.concatenate(highs)
 
 
 def trace(axes: Axes, result: Result, name: str, index: Index, bins: range | None = None, **changes: Any) -> None:
@@ -47,7 +47,7 @@ def trace(axes: Axes, result: Result, name: str, index: Index, bins: range | Non
     else:  # dashes would hide peaks
         look |= {"linestyle": "-", "linewidth": 0.5}
         axes.plot(np.repeat(time, 2), np.column_stack([low, high]).ravel(), **look)
-    time_axis(axes, bins, result.config.record.bin)
+    time_axis(axes, bins, result.metadata.bin)
 
 
 def time_axis(axes: Axes, bins: range, width: float) -> None:
@@ -120,8 +120,8 @@ def histogram(axes: Axes, result: Result, population: str, levels: Sequence[str]
             if level not in MACRO:
                 least = min(least, float(block.min(where=block > 0, initial=np.inf)))
     # Activity comes in whole spikes. Bars that held unequal numbers of its values would draw a comb.
-    size = result.config.populations[population].size
-    spike = 1 / (size * result.config.record.bin) if size else least if np.isfinite(least) else 1.0
+    sizes = result.metadata.populations[population].sizes
+    spike = 1 / (sizes[0] * result.metadata.bin) if sizes else least if np.isfinite(least) else 1.0
     width = spike * max(np.ceil((high - low) / spike / _HISTOGRAM_BARS), 1)
     start = (np.floor(low / spike + 0.5) - 0.5) * spike
     edges = start + width * np.arange(int((high - start) / width) + 2)

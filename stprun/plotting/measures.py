@@ -23,7 +23,7 @@ def of_a_run(result: Result, owner: str) -> tuple[list[Panel], list[str]]:
         panels.append(Panel(f"{name}: intervals", partial(_intervals, result=result, paths=paths)))
     if paths := sheet.having(result, owner, "neuron_rate"):
         title, covered = f"{name}: rates of neurons", ["rate_spread"]
-        if result.config.populations[owner].members is None:  # a number that one level has needs no axis
+        if not result.metadata.populations[owner].is_array:  # a number that one level has needs no axis
             cv, fano = (float(result[f"micro/{owner}/{each}"]) for each in ("isi_cv", "fano"))
             title += f"\nisi_cv {cv:.3g}, fano {fano:.3g}"
             covered += ["isi_cv", "fano"]
@@ -61,33 +61,33 @@ def _onsets(result: Result, path: str) -> tuple[Values, Values]:
 def _intervals(axes: Axes, result: Result, paths: dict[str, str]) -> None:
     onsets = {level: _onsets(result, path) for level, path in paths.items()}
     samples = {level: np.diff(times)[np.diff(trials) == 0] for level, (times, trials) in onsets.items()}
-    _steps(axes, samples, result.config.record.bin, "from onset to onset (s)", "1/s")
+    _steps(axes, samples, result.metadata.bin, "from onset to onset (s)", "1/s")
 
 
 def _rates(axes: Axes, result: Result, population: str, paths: dict[str, str]) -> None:
-    config = result.config
-    seconds = config.duration * (1 if config.populations[population].is_replayed else config.trials)
+    metadata = result.metadata
+    seconds = metadata.duration * (1 if metadata.populations[population].role == "recording" else metadata.trials)
     _steps(axes, {level: result[path] for level, path in paths.items()}, 1 / seconds, "rate (Hz)", "1/Hz")
 
 
 def mark_events(axes: Axes, result: Result, level: str, variable: Variable, bins: range, has_scale: bool) -> None:
     """On the first trial of a variable: the onsets of its events, and their level if the y axis `has_scale` for it."""
-    record = result.config.record
-    for name in (name for name, event in record.events.items() if event.of == variable):
+    metadata = result.metadata
+    for name in (name for name, event in metadata.events.items() if event.of == variable):
         times, trials = _onsets(result, f"{level}/{name}/onset")
-        times = times[(trials == 0) & (times >= bins.start * record.bin) & (times < bins.stop * record.bin)]
+        times = times[(trials == 0) & (times >= bins.start * metadata.bin) & (times < bins.stop * metadata.bin)]
         if len(times) <= _MOST_ONSETS:  # more would merge into a line
             look: dict[str, Any] = {"color": "0.45", "markersize": 2.5, "clip_on": False, "in_layout": False}
             axes.plot(times, np.ones(len(times)), "v", transform=axes.get_xaxis_transform(), scaley=False, **look)
         if has_scale:
-            axes.axhline(record.events[name].above, color="0.6", linewidth=0.5, linestyle=":", zorder=1)
+            axes.axhline(metadata.events[name].above, color="0.6", linewidth=0.5, linestyle=":", zorder=1)
 
 
 def pair(result: Result, owner: str, part: str, points: dict[Index, str], span: int = 1) -> list[Panel]:
     """A panel of all levels' gain, coherence or phase for each titled point. Empty if the result has none."""
     if not sheet.having(result, owner, "coherence"):
         return []
-    own = result.config.record.pairs.get(owner)
+    own = result.metadata.pairs.get(owner)
     ends = "\n" + " → ".join(f"{sheet.name(name)}.{key}" for name, key in own.ends) if own and span > 1 else ""
     drawing = partial(_by_frequency, result=result, owner=owner, part=part, points=list(points))
     return [
@@ -98,7 +98,7 @@ def pair(result: Result, owner: str, part: str, points: dict[Index, str], span: 
 
 def _band(result: Result, owner: str, part: str, index: Index) -> dict[str, tuple[Values, Values]]:
     """Each level's frequencies and values, as far as the information is taken."""
-    frequency, own = result["frequency"], result.config.record.pairs.get(owner)
+    frequency, own = result["frequency"], result.metadata.pairs.get(owner)
     end = max(int(np.searchsorted(frequency, own.up_to * (1 + 1e-9) if own else np.inf)), _FEWEST_FREQUENCIES + 1)
     return {
         level: curves.band_extremes(frequency[:end], result.read(path, (*index, ...))[:end])
@@ -108,7 +108,7 @@ def _band(result: Result, owner: str, part: str, index: Index) -> dict[str, tupl
 
 def _gains(result: Result, owner: str, points: list[Index]) -> Values:
     """Those that share a scale with a pair's, so that they can be compared: of all pairs from the same variable."""
-    pairs, units = result.config.record.pairs, partial(_units, result, part="gain")
+    pairs, units = result.metadata.pairs, partial(_units, result, part="gain")
     kin = [name for name in pairs if owner in pairs and pairs[name].ends[0] == pairs[owner].ends[0]]
     bands = (
         _band(result, name, "gain", index) for name in {owner, *kin} if units(name) == units(owner) for index in points

@@ -27,9 +27,9 @@ def traces(result: Result, owner: str, variable: str, bins: range, averaged: boo
     paths = {level: path for level, path in paths.items() if level not in THEORY}
     if not paths:
         return []
-    config, index = result.config, () if averaged else (0,)
-    what = f"{format_time(config.record.bin)} bins" + (", first trial" if config.trials > 1 else "")
-    what = f"mean of {config.trials} trials" if averaged and config.trials > 1 else what
+    metadata, index = result.metadata, () if averaged else (0,)
+    what = f"{format_time(metadata.bin)} bins" + (", first trial" if metadata.trials > 1 else "")
+    what = f"mean of {metadata.trials} trials" if averaged and metadata.trials > 1 else what
     title, label = f"{sheet.name(owner)}: {what}", sheet.symbol(variable)
     array = series.array_of(result, next(iter(paths.values())))
 
@@ -79,7 +79,7 @@ def _maps(
     # Where rare bursts set the top, a linear scale would leave all else in one colour.
     is_bursty = np.min(maps) >= 0 and np.max(maps) > 8 * np.mean(maps)
     scale = PowerNorm(0.5, 0, np.max(maps)) if is_bursty else sheet.value_scale(maps)
-    width, count = result.config.record.bin, len(series.members(result, array))
+    width, count = result.metadata.bin, len(series.members(result, array))
     end = bins.start + maps[0].shape[1] * -(-len(bins) // _MAP_COLUMNS)
     for axes, level, cells in zip(strips, paths, maps, strict=True):
         extent = bins.start * width, end * width, count - 0.5, -0.5
@@ -93,9 +93,9 @@ def _maps(
 
 def neurons(result: Result, population: str, bins: range) -> list[Panel]:
     """The raster and the potentials that `record.neurons` kept."""
-    if population not in result.config.populations:
+    if population not in result.metadata.populations:
         return []
-    panels, name, trial = [], sheet.name(population), ", first trial" * (result.config.trials > 1)
+    panels, name, trial = [], sheet.name(population), ", first trial" * (result.metadata.trials > 1)
     span = sheet.time_span(result)
     for level in sheet.having(result, population, "spike_time"):
         drawing = partial(raster, result=result, path=f"{level}/{population}", bins=bins)
@@ -117,8 +117,8 @@ def _potentials(axes: Axes, result: Result, path: str, shown: list[int], bins: r
 
 def raster(axes: Axes, result: Result, path: str, bins: range) -> None:
     """Draw the first trial's kept spikes, of a population such as "micro/E"."""
-    config, population = result.config, path.partition("/")[2]
-    start, end = bins.start * config.record.bin, bins.stop * config.record.bin
+    metadata, population = result.metadata, path.partition("/")[2]
+    start, end = bins.start * metadata.bin, bins.stop * metadata.bin
     times, fired = [np.empty(0)], [np.empty(0, np.int64)]
     total = result.spec(f"{path}/spike_time").shape[0]
     for first in range(0, total, curves.BLOCK):
@@ -127,8 +127,12 @@ def raster(axes: Axes, result: Result, path: str, bins: range) -> None:
         shown = (result.read(f"{path}/spike_trial", block) == 0) & (time >= start) & (time < end)
         times.append(time[shown])
         fired.append(result.read(f"{path}/spike_neuron", block)[shown])
-    time, neuron, model = np.concatenate(times), np.concatenate(fired).astype(np.int64), config.populations[population]
-    each = np.minimum(np.zeros(model.count, int) + (model.size or neuron.max(initial=0) + 1), config.record.neurons)
+    time, neuron, model = (
+        np.concatenate(times),
+        np.concatenate(fired).astype(np.int64),
+        metadata.populations[population],
+    )
+    each = np.minimum(model.sizes or [neuron.max(initial=0) + 1], metadata.kept_neurons)
     kept = int(each.sum())
     if len(time) <= _MAX_DOTS:
         size = float(np.clip(90 / kept, 1.2, 5))
@@ -139,15 +143,15 @@ def raster(axes: Axes, result: Result, path: str, bins: range) -> None:
         counts = np.bincount(neuron * rows // kept * _MAP_COLUMNS + columns, minlength=rows * _MAP_COLUMNS)
         extent = start, end, -0.5, kept - 0.5
         axes.imshow(counts.reshape(rows, -1), cmap="Greys", vmin=0, origin="lower", aspect="auto", extent=extent)
-    curves.time_axis(axes, bins, config.record.bin)
+    curves.time_axis(axes, bins, metadata.bin)
     axes.set(ylim=(-0.5, kept - 0.5), xlabel="time (s)", ylabel="neuron")
-    if model.members is None:
+    if not model.is_array:
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     else:
         _name_members(axes, result, population, each)
 
 
-def _name_members(axes: Axes, result: Result, array: str, kept: Sequence[int]) -> None:
+def _name_members(axes: Axes, result: Result, array: str, kept: np.ndarray) -> None:
     """From the top down, as in a map."""
     ends = np.cumsum(kept) - 0.5
     sheet.member_axis(axes.yaxis, result, array, ends - np.divide(kept, 2))

@@ -39,7 +39,7 @@ def plot(result: Result | str | os.PathLike[str], only: str | Iterable[str] | No
     varied = [each for each in coordinates if len(each) > 1] or coordinates[:1]
     notes = [each.describe(0) for each in coordinates if not any(each is other for other in varied)]
     if not result.complete:
-        done = np.all([result[f"{level}/status"] == 1 for level in result.config.levels], axis=0)
+        done = np.all([result[f"{level}/status"] == 1 for level in result.metadata.levels], axis=0)
         notes.append(f"unfinished: {done.sum():,} of {done.size:,} points are done")
     if any(name.endswith("_member") for name in result):
         notes.append("an array stands for the mean over its neurons")

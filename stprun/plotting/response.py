@@ -15,16 +15,16 @@ from stprun.results.result import Result
 
 def has_response(result: Result, owner: str, variable: str) -> bool:
     """Whether there is one worth drawing: a source only repeats its own rate."""
-    population = result.config.populations.get(owner)
-    return f"linear/{owner}/{variable}_gain" in result and not (population and population.rate_is_given)
+    population = result.metadata.populations.get(owner)
+    return f"linear/{owner}/{variable}_gain" in result and not (population and population.role == "source")
 
 
 def panels(result: Result, owner: str, variable: str, points: dict[Index, str]) -> list[Panel]:
     """Gain and phase, with a curve for each labelled point of a sweep. Empty if the result has no response."""
     path = f"linear/{owner}/{variable}"
-    if result.config.response is None or not has_response(result, owner, variable):
+    if result.metadata.response_input is None or not has_response(result, owner, variable):
         return []
-    drive = style.text(result.config.response.input.removeprefix("populations."))
+    drive = style.text(result.metadata.response_input.removeprefix("populations."))
     title = f"{sheet.name(owner)}: response of ${variable}$\nto {drive}"
     both = [
         Panel(title, partial(_curves, result=result, path=path, part=part, points=points)) for part in ("gain", "phase")

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stprun.errors import ConfigError
-from stprun.models.base import Neuron
 from stprun.plotting import curves, measures, over_time, response, sheet, stretch, style
 from stprun.plotting.sheet import Group, Panel, Part
 from stprun.results import series
@@ -33,15 +32,15 @@ def draw(result: Result, parts: list[Part], time: Any) -> Figure:
     bins = stretch.readable(result, next(iter(kept), None)) if time is None else stretch.chosen(result, time)
     groups = [group for part in parts for group in _groups(result, part, bins)]
     wide = {group.owner for group in groups for panel in group.panels if panel.span > 1}
-    shows_time = bool(wide - set(result.config.record.pairs))
+    shows_time = bool(wide - set(result.metadata.pairs))
     figure = sheet.arrange(result, groups, stretch.describe(result, bins) if shows_time else [])
-    style.legend(figure, result.config.levels)
+    style.legend(figure, result.metadata.levels)
     return figure
 
 
 def _groups(result: Result, part: Part, bins: range) -> Iterator[Group]:
     """All that is drawn of one population, connection or other part. A new kind of panel goes here."""
-    owner, config = part.owner, result.config
+    owner, metadata = part.owner, result.metadata
     own, covered = measures.of_a_run(result, owner) if part.is_whole else ([], [])
     others = [panel for each in part.others if each not in covered for panel in _means(result, owner, each)] + own
     neurons = over_time.neurons(result, owner, bins) if part.is_whole else []
@@ -52,14 +51,14 @@ def _groups(result: Result, part: Part, bins: range) -> Iterator[Group]:
         return
     main, *details = part.traced
     # Levels lie on top of each other where they share the spikes of a source, and where trials average out.
-    link = config.connections.get(owner)
-    is_shared = bool(link and not isinstance(config.populations[link.source], Neuron))
+    link = metadata.connections.get(owner)
+    is_shared = bool(link and metadata.populations[link.source].role != "neurons")
 
     def courses(variable: str, overlaid: bool) -> list[Panel]:
         """The most telling one first."""
         first = over_time.traces(result, owner, variable, bins, False, overlaid)
-        mean = over_time.traces(result, owner, variable, bins, True, overlaid or config.trials > 1)
-        return mean + first if config.trials > 1 else first or mean
+        mean = over_time.traces(result, owner, variable, bins, True, overlaid or metadata.trials > 1)
+        return mean + first if metadata.trials > 1 else first or mean
 
     shown = courses(main, overlaid=False)
     summary = _means(result, owner, main) + sheet.spectra(result, owner, main, {(): "spectrum"})

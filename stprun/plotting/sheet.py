@@ -65,7 +65,7 @@ def parts(result: Result, only: Sequence[str]) -> list[Part]:
         found.append(Part(owner, traced, variables[len(traced) :], rank, not only or owner in only))
 
     def repeats(part: Part) -> bool:
-        is_input = part.owner in result.config.populations and part.rank > 0 and not part.others
+        is_input = part.owner in result.metadata.populations and part.rank > 0 and not part.others
         return part.rank == series.REPEATS or bool(result.axes and is_input)
 
     return [part for part in found if not repeats(part)] or found
@@ -78,7 +78,7 @@ def spread(count: int, most: int) -> list[int]:
 
 def having(result: Result, owner: str, dataset: str) -> dict[str, str]:
     """The levels that hold a dataset, each with its path."""
-    return {level: path for level in result.config.levels if (path := f"{level}/{owner}/{dataset}") in result}
+    return {level: path for level in result.metadata.levels if (path := f"{level}/{owner}/{dataset}") in result}
 
 
 def reference(levels: Iterable[str]) -> str | None:
@@ -130,7 +130,7 @@ def member_axis(axis: Axis, result: Result, array: str, places: Any = None) -> N
 
 def time_span(result: Result) -> int:
     """Of a panel over time. Maps need more room than traces, and the axes of all should line up."""
-    return WIDE if any(model.members is not None for model in result.config.populations.values()) else HALF
+    return WIDE if any(population.is_array for population in result.metadata.populations.values()) else HALF
 
 
 def map_height(result: Result, array: str) -> float:
@@ -159,7 +159,7 @@ def colour_bar(colours: Any, strips: Sequence[Axes], words: str) -> None:
 def heading(figure: Figure, result: Result, notes: Iterable[str] = ()) -> None:
     """The config's description, and below it whatever the reader must know about the picture."""
     letters = int(figure.get_figwidth() * 13)
-    lines = textwrap.wrap(result.config.description, letters, max_lines=2, placeholder=" ...")
+    lines = textwrap.wrap(result.metadata.description, letters, max_lines=2, placeholder=" ...")
     lines += textwrap.wrap("; ".join(notes), letters, max_lines=3, placeholder=" ...")
     if lines:
         figure.suptitle("\n".join(map(style.text, lines)))

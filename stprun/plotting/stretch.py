@@ -8,9 +8,7 @@ import numpy as np
 
 from stprun import units
 from stprun.errors import ConfigError, shorten
-from stprun.keys import trees
 from stprun.keys.fields import scalar
-from stprun.keys.signals import Term
 from stprun.results import series
 from stprun.results.result import Result
 
@@ -22,9 +20,9 @@ _SEPARATOR = re.compile(r"\s*(?:,|:|\.\.|\bto\b|(?<=[^eE])[-–])\s*")
 
 def chosen(result: Result, time: Any) -> range:
     """`time` is "all", an end, or a start and an end, in s unless they have a unit. Raises ConfigError."""
-    config = result.config
+    metadata = result.metadata
     if isinstance(time, str) and time.strip().lower() == "all":
-        return range(config.bins(config.duration))
+        return range(metadata.bins(metadata.duration))
     parts = _SEPARATOR.split(time.strip(" []()")) if isinstance(time, str) else list(np.ravel(np.array(time, object)))
     try:
         if len(parts) not in (1, 2):
@@ -37,12 +35,12 @@ def chosen(result: Result, time: Any) -> range:
         start, end = [0.0, *times][-2:]
         if not 0 <= start < end:
             raise ValueError("this is no span of the run; give a start from 0 s on, and a later end")
-        if start >= config.duration:
-            raise ValueError(f"the run ends at {units.format_time(config.duration)}; start before that")
+        if start >= metadata.duration:
+            raise ValueError(f"the run ends at {units.format_time(metadata.duration)}; start before that")
     except ValueError as error:
         raise ConfigError(f"--time {shorten(time)}: {error}") from None
-    first = min(math.floor(start / config.record.bin + 1e-6), config.bins(config.duration) - 1)
-    return range(first, max(math.ceil(min(end, config.duration) / config.record.bin - 1e-6), first + 1))
+    first = min(math.floor(start / metadata.bin + 1e-6), metadata.bins(metadata.duration) - 1)
+    return range(first, max(math.ceil(min(end, metadata.duration) / metadata.bin - 1e-6), first + 1))
 
 
 def readable(result: Result, trace: str | None) -> range:
@@ -50,9 +48,9 @@ def readable(result: Result, trace: str | None) -> range:
 
     Without a stimulus it holds the first of the events that the config counts.
     """
-    config, width = result.config, result.config.record.bin
-    bins = config.bins(config.duration)
-    if config.record.trial_average or config.record.windows:  # then it matters when things happen
+    metadata, width = result.metadata, result.metadata.bin
+    bins = metadata.bins(metadata.duration)
+    if "window" in result or any(path.endswith("_trial_mean") for path in result):  # then it matters when things happen
         return range(bins)
     memory = 0.0
     if trace:
@@ -60,25 +58,20 @@ def readable(result: Result, trace: str | None) -> range:
         memory /= 2 if series.array_of(result, trace) else 1  # in a map, what moves must look slanted
     least = max(_MEMORIES * memory, _FEWEST_BINS) * width
     decade = 10.0 ** math.floor(math.log10(least))
-    count = config.bins(next(decade * each for each in (1, 2, 5, 10) if decade * each >= least * 0.999))
+    count = metadata.bins(next(decade * each for each in (1, 2, 5, 10) if decade * each >= least * 0.999))
     if bins <= max(1.3 * count, 2 * _FEWEST_BINS):
         return range(bins)
-    signals = (
-        trees.as_arrays(signal, model.count)
-        for model in config.populations.values()
-        for signal in model.all_signals().values()
-    )
-    onset = min((time for each in signals for term in each.of_kind(Term) if (time := term.begins())), default=0.0)
+    onset = metadata.stimulus_onset
     if not onset and (event := _first_event(result)) > 0.9 * count * width:
         onset = event
-    first = min(max(config.bins(onset) // (count // 5) - 1, 0) * (count // 5), bins - count)
-    return range(first, first + count) if onset < config.duration else range(count)
+    first = min(max(metadata.bins(onset) // (count // 5) - 1, 0) * (count // 5), bins - count)
+    return range(first, first + count) if onset < metadata.duration else range(count)
 
 
 def _first_event(result: Result) -> float:
     """In the first trial of the first level that has one, or else 0."""
-    for level in result.config.levels:
-        for path in (f"{level}/{name}/onset" for name in result.config.record.events):
+    for level in result.metadata.levels:
+        for path in (f"{level}/{name}/onset" for name in result.metadata.events):
             if path in result and len(times := result[path][result[f"{path}_trial"] == 0]):
                 return float(times.min())
     return 0.0
@@ -92,8 +85,8 @@ def _memory(values: Any) -> int:
 
 def describe(result: Result, bins: range) -> list[str]:
     """For the heading, unless it is the whole run."""
-    config = result.config
-    if len(bins) == config.bins(config.duration):
+    metadata = result.metadata
+    if len(bins) == metadata.bins(metadata.duration):
         return []
-    start, end = (f"{each * config.record.bin:.10g}" for each in (bins.start, bins.stop))
-    return [f"traces from {start} to {end} s of {config.duration:.10g} s (--time chooses)"]
+    start, end = (f"{each * metadata.bin:.10g}" for each in (bins.start, bins.stop))
+    return [f"traces from {start} to {end} s of {metadata.duration:.10g} s (--time chooses)"]

@@ -23,7 +23,7 @@ _MAX_MARKERS = 40
 def draw(result: Result, parts: list[Part], along: Coordinate, notes: list[str]) -> Figure:
     """`along` is the only axis with more than one value, or any axis if there is none."""
     figure = sheet.arrange(result, [group for part in parts for group in _groups(result, part, along)], notes)
-    style.legend(figure, result.config.levels, markers=len(along) <= _MAX_MARKERS)
+    style.legend(figure, result.metadata.levels, markers=len(along) <= _MAX_MARKERS)
     return figure
 
 

@@ -65,7 +65,7 @@ def draw(result: Result, parts: list[Part], varied: list[Coordinate], notes: lis
     longest = sorted(range(len(varied)), key=lambda each: (len(varied[each]), each))[-2:]
     y, x = (varied[each] for each in sorted(longest))
     outer = [each for position, each in enumerate(varied) if position not in longest]
-    levels = list(result.config.levels)
+    levels = list(result.metadata.levels)
     against = sheet.reference(levels)
     levels.sort(key=lambda level: level != against)
 

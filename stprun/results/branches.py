@@ -16,7 +16,7 @@ from stprun.config.load import Config, axes_of, point
 from stprun.errors import warn
 from stprun.monitors.quantities import VARIABLES
 from stprun.network import Variable
-from stprun.results import contents, hdf5, series
+from stprun.results import contents, hdf5, header, series
 from stprun.results.layout import DIMENSIONS, axis_coordinate
 from stprun.results.result import Result
 from stprun.results.variables import Spec
@@ -82,12 +82,12 @@ def _contents(
     config: Config, analysis: Analysis, inputs: Mapping[str, str], path: Path | None
 ) -> tuple[Any, dict[str, Spec], Any]:
     """`inputs` are the checksums of the config's data files."""
-    specs, arrays = hdf5.config_arrays(config)
+    specs, arrays = header.large_matrices(config)
     for name, dims, values, (units, long_name, dtype) in _datasets(config, analysis):
         arrays[name] = np.array(values, object if dtype == "str" else dtype)
         specs[name] = Spec(dims, arrays[name].shape, units, long_name, dtype)
     texts = {"notes": json.dumps(analysis.warnings), "remarks": json.dumps(analysis.notes)}
-    return arrays, specs, hdf5.root_attributes(config, "analysis", (), inputs, path) | texts
+    return arrays, specs, header.root_attributes(config, "analysis", (), inputs, path) | texts
 
 
 def in_memory(config: Config, analysis: Analysis, inputs: Mapping[str, str]) -> Result:
@@ -106,7 +106,7 @@ def fixed_points(result: Result) -> list[dict[str, Any]]:
     """Those of the config as it stands, as `analyze --json` prints them."""
     prefix = _BASE * (f"{_BASE}level" in result)
     table = {name.removeprefix(prefix): result[name] for name in result if name.startswith(prefix)}
-    kept = [each for each in result.config.variables() if f"state/{'/'.join(each)}" in table]
+    kept = [(owner, name) for owner, names in series.choose(result).items() for name in names]
     found = []
     for row in _rows_at_base(result) if "value" in table else range(len(table["level"])):
         modes = np.zeros(len(result.get("mode", ())), complex)

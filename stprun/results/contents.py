@@ -111,7 +111,9 @@ def write(
             table[row] = earlier[name] if earlier and name not in added else checksums_in(file[name])
     listed = {
         "attributes": {
-            name: _attribute_sum(file, name) for name in ("kind", "seed", "config", "axes", "inputs", "notes")
+            name: _attribute_sum(file, name)
+            for name in ("kind", "seed", "config", "metadata", "axes", "inputs", "notes")
+            if name in file.attrs
         },
         "datasets": {name: kinds.setdefault(spec, len(kinds)) for name, spec in specs.items()},
         "places": {**(earlier.places if earlier else {}), **places},

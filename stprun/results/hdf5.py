@@ -3,12 +3,9 @@
 Every dataset is one contiguous range of bytes, set aside when it is made: see `raw.RawFile`.
 """
 
-import json
 import math
-import platform
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,54 +13,17 @@ import h5py
 import numpy as np
 
 from stprun import files
-from stprun._version import __version__
-from stprun.config.load import Config, source_of, stored_text
-from stprun.config.stored import arrays_in
 from stprun.errors import SimulationError
 from stprun.results.layout import Coordinate
 from stprun.results.stream import Stream
 from stprun.results.variables import Spec
 
-FORMAT_VERSION = "1.1"
 # What netCDF, and so xarray, takes for a dimension that has no coordinate.
 BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 PIECE = 2**17  # values written at a time
 MOST_COPIED = 2**12  # values; HDF5 copies a small dataset in a fraction of the time that it takes to make one
 _USERS = "REFERENCE_LIST"  # a dimension's attribute, which lists the datasets that have it
 _USER = np.dtype([("dataset", h5py.ref_dtype), ("dimension", "<u4")])
-
-
-@cache
-def _versions() -> dict[str, str]:
-    import numba
-
-    libraries = {f"{module.__name__}_version": module.__version__ for module in (np, numba, h5py)}
-    return {"stprun_version": __version__, "python_version": platform.python_version(), **libraries}
-
-
-def config_arrays(config: Config) -> tuple[dict[str, Spec], dict[str, Any]]:
-    """The specs and values of the matrices that are too large for the config's text."""
-    arrays = {array.name: array.values for array in arrays_in(source_of(config).document)}
-    specs = {
-        name: Spec((f"{name}-row", f"{name}-column"), values.shape, "1", "a matrix of the config, in its unit there")
-        for name, values in arrays.items()
-    }
-    return specs, arrays
-
-
-def root_attributes(
-    config: Config, kind: str, axes: tuple[str, ...], inputs: Mapping[str, str], result: Path | None
-) -> dict[str, str]:
-    return {
-        "format_version": FORMAT_VERSION,
-        "kind": kind,
-        "seed": "" if config.seed is None else str(config.seed),
-        "config": stored_text(config, result),
-        "axes": json.dumps(axes),
-        "inputs": json.dumps(dict(inputs)),
-        "notes": "[]",
-        **_versions(),
-    }
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from stprun import files
 from stprun.errors import ConfigError, warn
 from stprun.results import contents, hdf5
 from stprun.results.stream import Stream
-from stprun.results.variables import DONE, FAILED, PENDING, is_trace, level_of, point_shape
+from stprun.results.variables import DONE, FAILED, FORMAT_VERSION, PENDING, is_trace, level_of, point_shape
 
 MOST_NAMED = 10
 _UNREADABLE = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError, AttributeError, zlib.error)
@@ -49,14 +49,14 @@ class ResultFile:
         file, self._root = self._file, self._file.id
         self.attrs = dict(file.attrs)
         version = self.attrs["format_version"]
-        found, known = (tuple(map(int, str(each).split("."))) for each in (version, hdf5.FORMAT_VERSION))
-        newer = f"{self.path}: its format {version} is newer than this stprun's {hdf5.FORMAT_VERSION}"
+        found, known = (tuple(map(int, str(each).split("."))) for each in (version, FORMAT_VERSION))
+        newer = f"{self.path}: its format {version} is newer than this stprun's {FORMAT_VERSION}"
         if found[0] > known[0]:
             raise ConfigError(f"{newer}; upgrade stprun to read it")
         if found > known:
             warn(f"{newer}; upgrade stprun to see all of it")
         self.contents = contents.Contents(file) if contents.LIST in file else None
-        if not self.contents and found == known:
+        if not self.contents and (1, 0) < found <= known:
             warn(f"{self.path}: its checksums are gone, as after saving it from xarray, so damage would go unnoticed")
         self.specs = self.contents.specs if self.contents else hdf5.walk(file)
         self.axes = tuple(json.loads(self.attrs["axes"]))

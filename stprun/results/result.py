@@ -9,8 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from stprun.config.document import to_text
 from stprun.config.load import Config, load_text
 from stprun.errors import suggest
+from stprun.results import legacy
+from stprun.results.metadata import Metadata
 from stprun.results.reader import ResultFile
 from stprun.results.variables import DONE, Spec, blank, level_of, point_shape
 
@@ -40,7 +43,14 @@ class Result(Mapping[str, Any]):
         if isinstance(self._source, Config):
             return self._source
         name, folder = f"the config in {self._source}", self._source.absolute().parent
-        return load_text(self.attrs["config"], name, folder, own=self.read)
+        return load_text(config_text(self, self._source), name, folder, own=self.read)
+
+    @cached_property
+    def metadata(self) -> Metadata:
+        """The levels, times, populations and connections of the experiment, read without validating its config."""
+        if self.attrs["format_version"] in legacy.VERSIONS:
+            return legacy.metadata(legacy.parse_yaml(self.attrs["config"]))
+        return Metadata.model_validate_json(self.attrs["metadata"])
 
     @property
     def complete(self) -> bool:
@@ -145,6 +155,17 @@ def open_result(path: str | os.PathLike[str]) -> Result:
     """Open a result file. Datasets are read, and checked for damage, when they are asked for. Raises ConfigError."""
     file = ResultFile(Path(os.path.expanduser(path)))
     return Result(file, file.specs, file.attrs, file.run_times, file.path)
+
+
+def config_text(result: Result, path: Path) -> str:
+    """Return the config that reruns the result at `path`, without validating it."""
+    document = legacy.parse_yaml(result.attrs["config"])
+    if result.attrs["format_version"] in legacy.VERSIONS:
+        legacy.spell_out_defaults(document)
+    for block in legacy.blocks_in(document):
+        if block.get("kind") == "stored":  # a large matrix, which has moved with the result
+            block["path"] = str(path.absolute())
+    return to_text(document)
 
 
 def just_written(path: Path, config: Config) -> Result:

@@ -41,7 +41,7 @@ class Rows:
         self._members = {
             name.removesuffix("_member"): result[name].tolist() for name in arrays if name not in result.axes
         }
-        self._status = {level: result[f"{level}/status"] for level in result.config.levels if result.axes}
+        self._status = {level: result[f"{level}/status"] for level in result.metadata.levels if result.axes}
         taken = ("level", "name", "variable", "window", "unit", *_NUMBERS, "status", *["member"] * bool(self._members))
         along = {name: result.spec(name).dims for name in result if "/" not in name}
         # For each path of each axis, its column and its dataset. A name that a statistic has too gets a prefix.
@@ -88,7 +88,7 @@ class Rows:
                 continue  # only other points have this variable, or this member
             compared = math.nan, math.nan
             if level != "micro" and "micro" in numbers:
-                compared = _deviation(own, numbers["micro"], is_count=each.owner in self.result.config.record.events)
+                compared = _deviation(own, numbers["micro"], is_count=each.owner in self.result.metadata.events)
             row = place | {"level": level, "name": each.owner} | ({"member": member[level]} if self._members else {})
             row |= {"variable": each.variable, "window": each.window, "unit": each.unit}
             for column, value in zip(_NUMBERS, (*own, *compared), strict=True):

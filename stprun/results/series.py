@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stprun.config.load import axes_of, point, source_of
 from stprun.errors import ConfigError, shorten, suggest
-from stprun.keys.paths import KeyPath, leaves, parameter_name
 from stprun.monitors import events, spike_trains
 from stprun.monitors.quantities import VARIABLES
+from stprun.results import legacy
 from stprun.results.result import Result
 
 Choice = dict[str, list[str]]  # populations, connections and so on, each with its variables
@@ -94,7 +93,7 @@ def _scalars(result: Result) -> Iterator[tuple[str, str]]:
     for path in result:
         if path.startswith("state/"):  # of an analysis
             yield path.split("/")[1], path.split("/")[2]
-        elif path.count("/") == 2 and not path.endswith(("_sem", "_var")):
+        elif path.count("/") == 2 and not path.endswith(("_sem", "_var", "/member_size")):
             _, owner, name = path.split("/")
             if all(dim.endswith(_MEMBER) for dim in result.spec(path).dims[len(result.axes) :]):
                 yield owner, name.removesuffix("_mean") if name.removesuffix("_mean") in VARIABLES else name
@@ -108,9 +107,8 @@ def words_in(only: str | Iterable[str] | None) -> list[str]:
 
 def choose(result: Result, only: Sequence[str] = ()) -> Choice:
     """What `only` names in the words of `record.only`, or else all, in the config's order. Raises ConfigError."""
-    config, order = result.config, [*VARIABLES, *events.MEASURES, *spike_trains.MEASURES]
-    owners = [*config.populations, *config.connections, *config.record.events, *config.record.pairs]
-    known: Choice = {owner: [] for owner in owners}
+    order = [*VARIABLES, *events.MEASURES, *spike_trains.MEASURES]
+    known: Choice = {owner: [] for owner in result.metadata.owners}
     for owner, variable in sorted(set(_scalars(result))):
         known.setdefault(owner, []).append(variable)
     kept = {
@@ -122,7 +120,7 @@ def choose(result: Result, only: Sequence[str] = ()) -> Choice:
     problems = []
     for word in (word for word in only if word not in words):
         owner, _, variable = word.partition(".")
-        if owner in known and variable in ("", *VARIABLES) and not config.record.keeps(owner, variable):
+        if owner in known and variable in ("", *_default_variables(result, owner)):
             problems.append(f"--only: record.only left {word} out of this result; choose from {', '.join(kept)}")
         else:
             noun = "variable" if variable else "population or connection"
@@ -137,9 +135,15 @@ def choose(result: Result, only: Sequence[str] = ()) -> Choice:
     }
 
 
+def _default_variables(result: Result, owner: str) -> tuple[str, ...]:
+    if connection := result.metadata.connections.get(owner):
+        return ("y", "u", "x", "R") if connection.is_plastic else ("y",)
+    return ("A",) if owner in result.metadata.populations else ()
+
+
 def read(result: Result, owner: str, variable: str) -> list[Series]:
     """Over the whole run, and then in each window. Their numbers are read when they are asked for."""
-    stems = {level: f"{level}/{owner}/{variable}" for level in result.config.levels}
+    stems = {level: f"{level}/{owner}/{variable}" for level in result.metadata.levels}
     paths = {
         level: path for level, stem in stems.items() if (path := stem + "_mean" * (variable in VARIABLES)) in result
     }
@@ -164,21 +168,19 @@ def over_trials(values: Any) -> Numbers:
 
 def sizes(result: Result, array: str) -> Any:
     """How many neurons each member has, after the sweep's axes. One that only other points have, has none."""
-    config, keys = result.config, [("populations", array, key) for key in ("size", "members")]
-
-    def touches(path: KeyPath) -> bool:
-        return any(key[: len(path)] == path[:3] for key in keys)
-
-    document = source_of(config).document
-    follows = any(parameter_name(value) and touches(path) for path, value in leaves(document))
-    axes = axes_of(config)[: len(result.axes)]
-    matters = [any(touches(path) or (follows and path[0] == "parameters") for path in axis.values) for axis in axes]
-    shape = [len(axis) if matter else 1 for axis, matter in zip(axes, matters, strict=True)]
-    found = np.zeros((*shape, result.spec(array + _MEMBER).shape[0]))
-    for index in np.ndindex(*shape):
-        if model := (point(config, index) if axes else config).populations.get(array):
-            found[index][: model.count] = model.size
-    return np.broadcast_to(found, (*map(len, axes), found.shape[-1]))
+    if result.attrs["format_version"] not in legacy.VERSIONS:
+        return np.fmax.reduce([result[f"{level}/{array}/member_size"] for level in result.metadata.levels])
+    n_members = result.spec(array + _MEMBER).shape[0]
+    axes = [
+        {
+            result.spec(name).long_name: result[name].tolist()
+            for name in result
+            if "/" not in name and result.spec(name).dims == (axis,)
+        }
+        for axis in result.axes
+    ]
+    found = legacy.member_sizes(legacy.parse_yaml(result.attrs["config"]), array, n_members, axes)
+    return np.broadcast_to(found, (*(result.spec(axis).shape[0] for axis in result.axes), n_members))
 
 
 def weighted(values: Any, weights: Any) -> Any:
@@ -190,9 +192,9 @@ def weighted(values: Any, weights: Any) -> Any:
 
 def rank(result: Result, owner: str, variable: str) -> int:
     """0 for what a network is run for, 1 for what drives that, 2 for details, and 3 for what repeats another."""
-    model, link = result.config.populations.get(owner), result.config.connections.get(owner)
+    model, link = result.metadata.populations.get(owner), result.metadata.connections.get(owner)
     if link:
-        return REPEATS if not link.stp else 2 if variable != "y" else 1 if link.target else 0
+        return REPEATS if not link.is_plastic else 2 if variable != "y" else 1 if link.target else 0
     if model:
-        return int(variable != "A" or model.rate_is_given)
+        return int(variable != "A" or model.role == "source")
     return int(variable.startswith(("interval", "duration")))  # of events

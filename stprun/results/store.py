@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun.config.load import Config
-from stprun.results import hdf5
+from stprun.results import header
 from stprun.results.layout import Layout
 from stprun.results.result import Result
 from stprun.results.shelf import FileShelf
@@ -27,10 +27,10 @@ class Store:
     def __init__(self, config: Config, layout: Layout, inputs: Mapping[str, str], notes: list[str]) -> None:
         self.config, self.layout = config, layout
         self.specs, self.coordinates = layout.datasets(config.levels)
-        specs, self._large = hdf5.config_arrays(config)
+        specs, self._large = header.large_matrices(config)
         self.specs, self.coordinates = self.specs | specs, self.coordinates | self._large
         axes = tuple(axis.name for axis in layout.axes)
-        self.attrs = hdf5.root_attributes(config, "sweep" if axes else "run", axes, inputs, None) | {
+        self.attrs = header.root_attributes(config, "sweep" if axes else "run", axes, inputs, None) | {
             "notes": json.dumps(notes)
         }
         self.status = {level: np.zeros(layout.shape, np.int8) for level in config.levels}

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+FORMAT_VERSION = "1.2"
 PENDING, DONE, FAILED = range(3)
 
 

@@ -84,7 +84,7 @@ def test_kept_neurons_are_numbered_through_the_array():
 def test_record_only_keeps_the_same_numbers_and_nothing_else():
     config = two_arrays({"levels": ["micro", "mf2"], "record.neurons": 2})
     whole, some = stprun.simulate(config), stprun.simulate(config.replace({"record.only": ["B", "AB.x"]}))
-    kept = {name: whole[name] for name in whole if "/B/" in name or "/AB/x" in name}
+    kept = {name: whole[name] for name in whole if "/B/" in name or "/AB/x" in name or "/member_size" in name}
     assert_same({name: some[name] for name in some if "/" in name}, kept)
 
 

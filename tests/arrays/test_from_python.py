@@ -70,7 +70,7 @@ def test_the_stored_config_reruns_wherever_the_result_goes(tmp_path):
     with pytest.raises(stprun.ConfigError, match=rf"again.yaml:\d+: {KEY}: .*{name} is damaged"):
         stprun.load_config(tmp_path / "again.yaml")
     with pytest.raises(stprun.ConfigError, match=f"{name} is damaged"):
-        stprun.open_result(path).rows()
+        _ = stprun.open_result(path).config
 
 
 @pytest.mark.parametrize("count", [3, 120])

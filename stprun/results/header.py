@@ -1,0 +1,90 @@
+"""What a result stores about its config: the root attributes, and the matrices that are too large for text."""
+
+import json
+import platform
+from collections.abc import Mapping
+from pathlib import Path
+
+import h5py
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from stprun._version import __version__
+from stprun.config.load import Config, source_of, stored_text
+from stprun.config.stored import arrays_in
+from stprun.keys import trees
+from stprun.keys.signals import Term
+from stprun.models.base import Model
+from stprun.results.metadata import ConnectionInfo, Metadata, PairInfo, PopulationInfo, ThresholdInfo
+from stprun.results.variables import FORMAT_VERSION, Spec
+
+
+def root_attributes(
+    config: Config, kind: str, axes: tuple[str, ...], inputs: Mapping[str, str], path: Path | None
+) -> dict[str, str]:
+    """Return the root attributes of a result. `inputs` has each data file's checksum, and `path` is the result's."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "seed": "" if config.seed is None else str(config.seed),
+        "config": stored_text(config, path),
+        "metadata": _metadata(config).model_dump_json(),
+        "axes": json.dumps(axes),
+        "inputs": json.dumps(dict(inputs)),
+        "notes": "[]",
+        "stprun_version": __version__,
+        "python_version": platform.python_version(),
+        "numpy_version": np.__version__,
+        "numba_version": numba.__version__,
+        "h5py_version": h5py.__version__,
+    }
+
+
+def large_matrices(config: Config) -> tuple[dict[str, Spec], dict[str, NDArray[np.float64]]]:
+    """Return the specs and the values of the matrices that are too large for the config's text."""
+    matrices = {array.name: array.values for array in arrays_in(source_of(config).document)}
+    specs = {
+        name: Spec((f"{name}-row", f"{name}-column"), values.shape, "1", "a matrix of the config, in its unit there")
+        for name, values in matrices.items()
+    }
+    return specs, matrices
+
+
+def _metadata(config: Config) -> Metadata:
+    record = config.record
+    return Metadata(
+        description=config.description,
+        levels=list(config.levels),
+        duration=config.duration,
+        bin=record.bin,
+        trials=config.trials,
+        kept_neurons=record.neurons,
+        stimulus_onset=_stimulus_onset(config),
+        response_input=config.response.input if config.response else None,
+        populations={name: _population(model) for name, model in config.populations.items()},
+        connections={
+            name: ConnectionInfo(source=link.source, target=link.target, is_plastic=link.stp is not None)
+            for name, link in config.connections.items()
+        },
+        events={name: ThresholdInfo(of=event.of, above=event.above) for name, event in record.events.items()},
+        pairs={name: PairInfo(ends=pair.ends, up_to=pair.up_to) for name, pair in record.pairs.items()},
+    )
+
+
+def _population(model: Model) -> PopulationInfo:
+    return PopulationInfo(
+        role="recording" if model.is_replayed else "source" if model.rate_is_given else "neurons",
+        is_array=model.members is not None,
+        sizes=None if model.size is None else np.broadcast_to(model.size, model.count).tolist(),
+    )
+
+
+def _stimulus_onset(config: Config) -> float:
+    onsets = [
+        term.begins()
+        for model in config.populations.values()
+        for signal in model.all_signals().values()
+        for term in trees.as_arrays(signal, model.count).of_kind(Term)
+    ]
+    return min((onset for onset in onsets if onset > 0), default=0.0)
