@@ -24,6 +24,7 @@ NAMED = {
     ("populations",): "a population",
     ("connections",): "a connection",
     ("record", "events"): "an event",
+    ("record", "choices"): "a choice",
     ("record", "pairs"): "a pair",
 }
 MAX_TRIALS = 10**7
@@ -51,6 +52,7 @@ def dimensions_in(document: Document) -> set[str]:
             names.add(f"{name}_member")
         if record.get("spike_statistics"):
             names.add(f"{name}_neuron")
+    names |= {f"{name}_option" for name in block_at(record, "choices")}
     return names | {"event"} if record.get("events") else names
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -13,10 +13,8 @@ from stprun.levels import Level
 from stprun.models.site import Timing
 from stprun.monitors.moments import Array
 from stprun.monitors.quantities import VARIABLES
+from stprun.monitors.record import Record
 from stprun.network import Network, Variable
-
-if TYPE_CHECKING:  # it takes some of its keys from the statistics
-    from stprun.monitors.record import Record
 
 Point = tuple[int, ...]  # of a sweep
 Needs = dict[tuple[KeyPath, str], float]  # bytes, by the key that causes them and the way to lower them
@@ -48,7 +46,7 @@ class Subject:
 
     network: Network
     timing: Timing
-    record: "Record"
+    record: Record
     response: str | None = None  # the population whose input `linear` gives the response to
 
     @cached_property

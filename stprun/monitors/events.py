@@ -4,19 +4,16 @@ Each measure is a function of a few sums, so its error follows from theirs, whic
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
-from stprun import units
-from stprun.keys import fields
-from stprun.keys.fields import Block, Context, Problem, checked
+from stprun.keys.fields import Problem
 from stprun.levels import Level
 from stprun.monitors import batches
 from stprun.monitors.base import Dataset, Frame, Statistic, Subject, records_of
 from stprun.monitors.moments import Array, JointMoments
-from stprun.monitors.quantities import UNITS, variable_or_signal
+from stprun.monitors.record import Event
 from stprun.network import Variable
 
 MEASURES = {
@@ -34,28 +31,6 @@ ONSET = {
 ONSETS, INSIDE, INTERVALS, INTERVAL, INTERVAL_SQUARED, DURATIONS, DURATION = _SUMS = range(7)
 _ROUNDING = 1e-12  # a count of spikes that is at the level is not above it
 _NOTABLE = 0.02
-
-
-class Event(Block):
-    of: Annotated[Any, checked(variable_or_signal)]
-    above: Annotated[float, checked(fields.amount)]
-    gap: Annotated[float, checked(lambda value, _: fields.signed(value, "time", "non-negative"))]
-    defaults: ClassVar = {"gap": "0 ms"}
-
-    def _check(self, context: Context) -> Iterator[Problem]:
-        name, unit = ".".join(self.of), UNITS[self.of[1]]
-        if unit == "1" and not 0 <= self.above <= 1:
-            yield ("above",), f"{name} stays between 0 and 1, so it never crosses this; use a level between them"
-        elif unit == "Hz" and self.above < 0:
-            yield ("above",), f"{name} is a rate, so it never crosses this; use 0 Hz or more"
-
-
-def read_event(value: Any, context: Context) -> Event:
-    """`above` has the unit of the variable; or any, where that is itself wrong."""
-    keys = value if isinstance(value, dict) else {}
-    unit = UNITS.get(str(keys.get("of")).rpartition(".")[2])
-    sample = units.quantity(f"1 {unit}" if unit else str(keys.get("above")))
-    return Event.model_validate(value, context=replace(context, dimension=sample[1] if sample else None))
 
 
 def _before(latest: Array, lanes: Array, bins: Array) -> Array:

@@ -1,17 +1,16 @@
 """`record.pairs`: how one variable follows another at each frequency, from the segments that `spectrum` uses."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import create_model
 
-from stprun.keys import fields
-from stprun.keys.fields import Block, Context, Problem, checked
+from stprun.keys.fields import Problem
 from stprun.levels import Level
 from stprun.monitors.base import Dataset, Frame, Needs, Statistic, Subject
 from stprun.monitors.moments import Array, JointMoments, squared
-from stprun.monitors.quantities import UNITS, variable_or_signal
+from stprun.monitors.quantities import UNITS
+from stprun.monitors.record import Pair
 from stprun.monitors.spectrum import Segments, hann, segments_in
 from stprun.network import Variable
 from stprun.units import format_time
@@ -19,26 +18,6 @@ from stprun.units import format_time
 _ROUNDING = 1e-12
 _BATCHES, _SIGNIFICANT = 16, 1.67  # their variance is so many times its mean in one case of 20
 _ENOUGH_SEGMENTS = 16  # with so many, one sample of a noise gives at most 3 % less information than the noise itself
-_End = Annotated[Any, checked(variable_or_signal)]
-_ENDS: dict[str, Any] = dict.fromkeys(("from", "to"), (_End, ...))  # `from` can't be written as an attribute
-
-
-class Pair(create_model("Ends", __base__=Block, **_ENDS)):  # type: ignore[misc]
-    up_to: Annotated[float, checked(lambda value, _: fields.signed(value, "rate", "positive"))] = 0.0
-
-    @property
-    def ends(self) -> tuple[Variable, Variable]:
-        return getattr(self, "from"), self.to
-
-    def _derived(self, context: Context) -> dict[str, Any]:
-        return {"up_to": 0.5 / (context.bin or 1.0)}
-
-    def _check(self, context: Context) -> Iterator[Problem]:
-        if self.ends[0] == self.ends[1]:
-            yield ("to",), "the same as `from`; name another variable"
-        if context.bin and self.up_to > (highest := 0.5 / context.bin) * (1 + _ROUNDING):
-            width = format_time(context.bin)
-            yield ("up_to",), f"bins of {width} show nothing above {highest:.6g} Hz; lower it, or narrow record.bin"
 
 
 def from_spectra(given: Array, got: Array, cross: Array) -> dict[str, Array]:
@@ -160,7 +139,7 @@ class Pairs(Statistic):
         segments = segments_in(subject.timing.bins, subject.bins(subject.record.psd_window))
         is_short = segments < _ENOUGH_SEGMENTS and subject.timing.trials > 1 and any(each.simulated for each in levels)
         for name, pair in subject.record.pairs.items():
-            for key, (owner, variable) in zip(_ENDS, pair.ends, strict=True):
+            for key, (owner, variable) in zip(("from", "to"), pair.ends, strict=True):
                 model = subject.groups[owner].model
                 if model.signal and variable == model.signal_key and model.signal.constant is not None:
                     yield (

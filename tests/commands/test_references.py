@@ -30,6 +30,7 @@ BLOCKS = MODELS | {
     "stp": stp.Stp,
     "Record": record.Record,
     "events": record.Event,
+    "choices": record.Choice,
     "pairs": record.Pair,
 }
 # By the first word of their table: the kinds, and changes to a config that put one in it.

@@ -79,6 +79,7 @@ def test_a_bin_at_the_level_is_not_above_it(dt):
 def test_independent_bins_give_the_closed_forms_with_honest_errors(trials, seconds):
     """A bin holds a spike with the probability p, so events and pauses have geometric lengths."""
     record = {"only": ["P"], "traces": False, "events": {"e": {"of": "P.A", "above": "0 Hz"}}}
+    record["bin"] = "1 ms"
     changes = {"levels": ["mf1"], "trials": trials, "duration": f"{seconds} s", "dt": "1 ms", "record": record}
     changes |= {"populations.P.rate": "3 Hz", "sweep": {"repeat": {"seed": list(range(200))}}}
     result, p = stprun.sweep(feedforward(changes)), -np.expm1(-0.3)
@@ -104,7 +105,7 @@ def test_an_array_stands_for_the_mean_over_its_neurons_at_each_point():
 
 def test_without_noise_every_trial_has_the_onsets():
     rate = {"kind": "pulse", "start": "100 ms", "duration": "50 ms", "period": "500 ms", "amplitude": "9 Hz"}
-    changes = {"populations.P.rate": rate, "levels": ["macro2"], "trials": 3}
+    changes = {"populations.P.rate": rate, "levels": ["macro2"], "trials": 3, "record.bin": "1 ms"}
     result = stprun.simulate(feedforward(changes | {"record.events.e": {"of": "P.A", "above": "1 Hz"}}))
     assert result["macro2/e/onset"] == pytest.approx([0.1, 0.6] * 3)
     assert result["macro2/e/onset_trial"].tolist() == [0, 0, 1, 1, 2, 2]
@@ -113,7 +114,7 @@ def test_without_noise_every_trial_has_the_onsets():
 
 def test_trials_that_are_short_for_the_intervals_get_a_warning():
     """A bin has a spike with the chance 1 / 100, so the intervals are about exponential, with the mean 0.1 s."""
-    record = {"only": ["e"], "events": {"e": {"of": "P.A", "above": "0 Hz"}}}
+    record = {"bin": "1 ms", "only": ["e"], "events": {"e": {"of": "P.A", "above": "0 Hz"}}}
     config = feedforward(
         {"levels": ["mf1"], "trials": 400, "dt": "1 ms", "populations.P.rate": "0.1 Hz", "record": record}
     )
@@ -144,13 +145,15 @@ def test_the_examples_tell_the_levels_apart_by_their_events(name, events, trials
 
 
 def test_only_can_keep_the_events_alone():
-    config = feedforward({"record.events.e": {"of": "P.A", "above": "30 Hz"}, "levels": ["mf2"]})
+    config = feedforward({"record.events.e": {"of": "P.A", "above": "30 Hz"}, "levels": ["mf2"], "record.bin": "1 ms"})
     whole, alone = stprun.simulate(config), stprun.simulate(config.replace({"record.only": ["e"]}))
     assert_same(alone, {name: whole[name] for name in whole if "/e/" in name})
 
 
 def test_a_level_that_is_not_simulated_says_what_it_leaves_out():
-    config = feedforward({"levels": ["exact"], "record.events.bursts": {"of": "P.A", "above": "1 Hz"}})
+    config = feedforward(
+        {"levels": ["exact"], "record.bin": "1 ms", "record.events.bursts": {"of": "P.A", "above": "1 Hz"}}
+    )
     with pytest.warns(stprun.StprunWarning, match="exact is not simulated, so it leaves out bursts"):
         assert not [name for name in stprun.simulate(config) if "bursts" in name]
 
@@ -160,6 +163,7 @@ def test_a_level_that_is_not_simulated_says_what_it_leaves_out():
     [
         ({"record.events.e.of": "P.a"}, 'e.of: there is no variable or signal "P.a"; did you mean "P.A"'),
         ({"record.events.e.of": "P.mu"}, "no variable or signal(.|\n)*a voltage is needed"),
+        ({"record.bin": None}, "record.events: .* set record.bin"),
         ({"record.events.e.above": 30}, 'e.above: 30 has no unit; write "30 Hz"'),
         ({"record.events.e.of": "S.u"}, "e.above: expected a number"),
         ({"record.events.e.gap": "-1 ms"}, "e.gap: -1 ms is negative"),
@@ -179,4 +183,4 @@ def test_a_level_that_is_not_simulated_says_what_it_leaves_out():
 )
 def test_mistakes_are_named(changes, message):
     with pytest.raises(stprun.ConfigError, match=message):
-        feedforward({"record.events.e": {"of": "P.A", "above": "30 Hz"}}).replace(changes)
+        feedforward({"record.events.e": {"of": "P.A", "above": "30 Hz"}, "record.bin": "1 ms"}).replace(changes)
