@@ -15,8 +15,7 @@ if TYPE_CHECKING:
     from stprun.plotting.overview import plot
     from stprun.results.result import Result, open_result
     from stprun.run.analyze import analyze
-    from stprun.run.simulate import simulate
-    from stprun.run.sweep import sweep
+    from stprun.run.api import simulate, sweep
     from stprun.tuning.tune import tune
 
 __all__ = [
@@ -43,8 +42,8 @@ _HOMES = {
     "fit": "fitting.synapse",
     "analyze": "run.analyze",
     "plot": "plotting.overview",
-    "simulate": "run.simulate",
-    "sweep": "run.sweep",
+    "simulate": "run.api",
+    "sweep": "run.api",
     "tune": "tuning.tune",
     "Result": "results.result",
     "open_result": "results.result",

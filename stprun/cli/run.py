@@ -30,7 +30,7 @@ def simulate(
     """Run a config at each of its levels, and compare them."""
     loaded, output = load(config, settings), output or _default_output(config)
     from stprun.cli.table import print_result
-    from stprun.run.simulate import simulate
+    from stprun.run.api import simulate
 
     with simulate(loaded, output, jobs, force, progress=True) as result:
         print(f"wrote {output}", file=sys.stderr)
@@ -58,7 +58,7 @@ def sweep(
     """
     loaded, output = load(config, settings, grids), output or _default_output(config)
     from stprun.cli.table import print_result
-    from stprun.run.sweep import sweep
+    from stprun.run.api import sweep
 
     if scheduler:
         import logging

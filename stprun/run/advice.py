@@ -1,45 +1,90 @@
-"""Things that don't stop a run, but that its user should know before trusting it."""
+"""Warnings about a config that can run, but may not do what its author meant."""
 
 from collections.abc import Hashable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from stprun.config.load import Config, axes_of, problem, source_of
+from stprun.config.grid import Axis
+from stprun.config.load import Config, problem, source_of
 from stprun.equations.stp import MOST_LOAD
+from stprun.errors import setting
 from stprun.keys.fields import Problem
 from stprun.keys.paths import Document, KeyPath, leaves, parameter_name
 from stprun.keys.signals import Constant, Noise, Pulse, Signal, Term
+from stprun.levels import Level
 from stprun.models.site import Timing
 from stprun.monitors import STATISTICS
+from stprun.monitors.base import Subject
 from stprun.run.plans import Plan
 from stprun.run.work import Job, Outcome
 
-_OFTEN = 2.0  # standard deviations; a rate that is nearer to zero is clipped in more than 2 % of the time
+_CLIPPING_SDS = 2.0  # a noisy rate that is fewer standard deviations above zero is clipped over 2 % of the time
 
 
-def before(plans: list[Plan]) -> Iterator[Problem]:
-    """About one point."""
+class Finding(NamedTuple):
+    """A warning about one point of a finished job. Of each kind, a sweep gives the one with the highest severity."""
+
+    kind: Hashable
+    position: int  # of the point in the job
+    text: str
+    severity: float = 0.0
+
+
+def before_running(config: Config, plans: list[Plan]) -> Iterator[str]:
+    """Yield the warnings about one point that need no simulation."""
     subject, levels = plans[0].subject, [plan.level for plan in plans]
-    network, timing, record = subject.network, subject.timing, subject.record
-    for link in network.connections:
-        path, source = ("connections", link.name), network.groups[link.source].model
-        if link.projection and link.projection.delay_steps.start >= timing.steps:
+    for path, text in (
+        *_about_connections(config, subject, levels),
+        *_about_populations(subject, levels),
+        *_about_recording(subject, levels, is_random=any(plan.is_random for plan in plans)),
+    ):
+        yield problem(config, path, text)
+
+
+def _about_connections(config: Config, subject: Subject, levels: list[Level]) -> Iterator[Problem]:
+    network, timing = subject.network, subject.timing
+    tracks_neurons = any(level.spiking or level.resolved for level in levels)
+    for connection in network.connections:
+        path, written = ("connections", connection.name), config.connections[connection.name]
+        if written.target is None and (written.coupling or written.weight):
+            yield path, "it has no target, so it drives nothing; add one to use its coupling"
+        if connection.projection and connection.projection.delay_steps.start >= timing.steps:
             yield (*path, "delay"), "longer than the run, so nothing arrives; check its unit"
-        if link.synapses is not None and source.fires_on_grid and any(each.spiking or each.resolved for each in levels):
+        if connection.synapses is not None and tracks_neurons and network.groups[connection.source].model.fires_on_grid:
             for key in ("tau_d", "tau_f"):
-                tau = getattr(network.synapses[link.synapses].stp, key)
+                tau = getattr(network.synapses[connection.synapses].stp, key)
                 if tau.min() < timing.dt and ((tau > 0) & (tau < timing.dt)).any():
-                    yield (
-                        (*path, "stp", key),
-                        "shorter than a step, which biases micro and mf2_age; lower dt, or write 0 ms to turn it off",
-                    )
-    for group in network.groups:
+                    way_out = "lower dt, or write 0 ms to turn it off"
+                    yield (*path, "stp", key), f"shorter than a step, which biases micro and mf2_age; {way_out}"
+
+
+def _about_populations(subject: Subject, levels: list[Level]) -> Iterator[Problem]:
+    for group in subject.network.groups:
+        path = "populations", group.name
         for place, signal in group.model.all_signals().items():
-            yield from ((("populations", group.name, *place), text) for text in _about_signal(signal, timing))
-            if len(signal.of_kind(Constant)) == len(signal.terms) == len(group.size) > 1:
-                text = "a list is the sum of its terms; for one value for each member, use `kind: each`"
-                yield ("populations", group.name, *place), text
-        yield from ((("populations", group.name, *place), text) for place, text in group.model.doubts(levels, timing))
+            for text in _about_signal(signal, len(group.size), subject.timing):
+                yield (*path, *place), text
+        for place, text in group.model.doubts(levels, subject.timing):
+            yield (*path, *place), text
+
+
+def _about_signal(signal: Signal, members: int, timing: Timing) -> Iterator[str]:
+    if any(term.begins() >= timing.duration * (1 - 1e-12) for term in signal.of_kind(Term)):
+        yield "a pulse or the first step comes after the end of the run; check its time, or raise the duration"
+    if timing.warmup and any(not term.begins() for term in signal.of_kind(Pulse)):
+        yield "a pulse at 0 s is on for the whole warm-up, which holds the value at time 0; start it a step later"
+    if signal.dimension == "rate" and (noises := signal.of_kind(Noise)):
+        sd = np.sqrt(sum(term.sd**2 * (1.0 if term.only is None else term.only) for term in noises))
+        if (signal.bounds()[0] < _CLIPPING_SDS * sd).any():
+            way_out = "lower sd, or raise the mean"
+            yield f"its noise often takes it below 0 Hz, where it is clipped, which raises its mean; {way_out}"
+    if len(signal.of_kind(Constant)) == len(signal.terms) == members > 1:
+        yield "a list is the sum of its terms; for one value for each member, use `kind: each`"
+
+
+def _about_recording(subject: Subject, levels: list[Level], is_random: bool) -> Iterator[Problem]:
+    record, timing = subject.record, subject.timing
     for kind in STATISTICS:
         yield from kind.doubts(subject, levels)
     if subject.response and not any(level.gives_response for level in levels):
@@ -47,39 +92,19 @@ def before(plans: list[Plan]) -> Iterator[Problem]:
     if record.neurons and not any(level.spiking for level in levels):
         yield ("record", "neurons"), "only the level micro has neurons; add it to levels"
     if "V" in record.neuron_traces and not (
-        record.neurons and any("V" in group.model.traces for group in network.groups)
+        record.neurons and any("V" in group.model.traces for group in subject.network.groups)
     ):
         yield ("record", "neuron_traces"), "no neuron with a potential is kept; set record.neurons, or leave V out"
-    if timing.trials == 1 and any(plan.is_random for plan in plans):
+    if timing.trials == 1 and is_random:
         if record.trial_average:
-            yield ("record", "trial_average"), "one trial has no spread, so _trial_sem is 0; add trials"
+            yield ("record", "trial_average"), "one trial has no variance, so _trial_sem is 0; add trials"
         if timing.bins == 1:
-            yield ("duration",), "one bin has no spread, so _sem and _var are 0; add bins or trials"
+            yield ("duration",), "one bin has no variance, so _sem and _var are 0; add bins or trials"
 
 
-def about_readouts(config: Config) -> Iterator[Problem]:
-    for name, link in config.connections.items():
-        if link.target is None and (link.coupling or link.weight):
-            yield ("connections", name), "it has no target, so it drives nothing; add one to use its coupling"
-
-
-def _about_signal(signal: Signal, timing: Timing) -> Iterator[str]:
-    if any(term.begins() >= timing.duration * (1 - 1e-12) for term in signal.of_kind(Term)):
-        yield "a pulse or the first step comes after the end of the run; check its time, or raise the duration"
-    if timing.warmup and any(not term.begins() for term in signal.of_kind(Pulse)):
-        yield "a pulse at 0 s is on for the whole warm-up, which holds the value at time 0; start it a step later"
-    if signal.dimension == "rate" and (noises := signal.of_kind(Noise)):
-        sd = np.sqrt(sum(term.sd**2 * (1.0 if term.only is None else term.only) for term in noises))
-        if (signal.bounds()[0] < _OFTEN * sd).any():
-            yield (
-                "its noise often takes it below 0 Hz, where it is clipped, which raises its mean; lower sd, "
-                "or raise the mean"
-            )
-
-
-def about_changes(config: Config, swept: bool) -> Iterator[str]:
-    """About axes and --set that don't do what they seem to."""
-    source, axes = source_of(config), axes_of(config) if swept else ()
+def about_changes(config: Config, axes: tuple[Axis, ...]) -> Iterator[str]:
+    """Yield warnings about `--set` options, and about the `axes` that will run, which don't do what they seem to."""
+    source = source_of(config)
     used = _used_parameters(source.document)
 
     def unused(path: KeyPath) -> Iterator[str]:
@@ -90,8 +115,9 @@ def about_changes(config: Config, swept: bool) -> Iterator[str]:
         if place.startswith("--set"):
             yield from (f"{place}: {text}" for text in unused(path))
             for axis in axes:
-                if any(path[: len(other)] == other for other in axis.values):
-                    yield f"{place}: the axis {axis.name} overrides it; remove that with --set sweep.{axis.name}=null"
+                if any(path[: len(swept)] == swept for swept in axis.values):
+                    way_out = f"remove that with {setting(f'sweep.{axis.name}', None)}"
+                    yield f"{place}: the axis {axis.name} overrides it; {way_out}"
     for axis in axes:
         texts = [text for path in axis.values for text in unused(path)]
         if any(name == axis.name and config.record.keeps_trace(owner, name) for owner, name in config.variables()):
@@ -102,27 +128,37 @@ def about_changes(config: Config, swept: bool) -> Iterator[str]:
 
 
 def _used_parameters(document: Document) -> set[str | None]:
-    """A parameter may use those above it, so one pass upwards finds all that are used through others."""
+    """Return the names of the parameters that the config uses, directly or through other parameters."""
     used = {parameter_name(value) for path, value in leaves(document) if path[0] != "parameters"}
-    for name, entry in reversed((document.get("parameters") or {}).items()):
-        used |= {parameter_name(value) for _, value in leaves(entry)} if name in used else set()
+    for name, entry in reversed((document.get("parameters") or {}).items()):  # each may only use those above it
+        if name in used:
+            used |= {parameter_name(value) for _, value in leaves(entry)}
     return used
 
 
-def after(job: Job, outcome: Outcome) -> Iterator[tuple[int, Hashable, str]]:
-    """Doubts about a finished job, each with its point's position and its kind."""
+def after_running(job: Job, outcome: Outcome) -> Iterator[Finding]:
+    """Yield the warnings about a finished job."""
+    for text in outcome.warnings:
+        yield Finding(text, 0, text)
+    for kind in job.plan.statistics:
+        for position, (path, text) in kind.findings(job.plan.subject, outcome.values):
+            yield Finding(path, position, problem(job.configs[position], path, f"at {job.level}, {text}"))
+    if job.plan.level.simulated:
+        yield from _about_time_step(job, outcome)
+
+
+def _about_time_step(job: Job, outcome: Outcome) -> Iterator[Finding]:
+    """Find sources that fire too often per step for the update of their synapses, which is first order in dt."""
     level, network = job.plan.level, job.networks[0]
-    for kind in job.plan.statistics if outcome.values else ():
-        for place, (path, text) in kind.findings(job.plan.subject, outcome.values):
-            yield place, path, problem(job.configs[place], path, f"at {level.name}, {text}")
-    for source in (network.groups[each.source] for each in network.synapses if level.simulated):
-        if not (level.resolved and source.model.knows_who_fires) and not (
-            level.spiking and source.model.fires_once_a_step
-        ):
-            loads = outcome.peak_loads[source.name].max(axis=1)
-            for position in np.flatnonzero(loads > MOST_LOAD):
-                text = (
-                    f"at {level.name}, {source.name} reached {loads[position] / network.dt:.4g} Hz, so rate * dt is "
-                    f"{loads[position]:.2g}, and the step of the synapses needs it well below {MOST_LOAD}; lower dt"
-                )
-                yield int(position), "dt", problem(job.configs[position], ("dt",), text)
+    for synapses in network.synapses:
+        source = network.groups[synapses.source]
+        if (level.resolved and source.model.knows_who_fires) or (level.spiking and source.model.fires_once_a_step):
+            continue
+        loads = outcome.peak_loads[source.name].max(axis=1)
+        for position in np.flatnonzero(loads > MOST_LOAD).tolist():
+            load = loads[position]
+            text = (
+                f"at {level.name}, {source.name} reached {load / network.dt:.4g} Hz, so rate * dt is {load:.2g}, "
+                f"and the step of the synapses needs it well below {MOST_LOAD}; lower dt"
+            )
+            yield Finding("dt", position, problem(job.configs[position], ("dt",), text), severity=load)

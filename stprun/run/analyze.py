@@ -62,7 +62,7 @@ class Request:
     def into(self, output: Any, force: bool) -> tuple[Analysis, Any]:
         """With the branches, and the file that holds it all."""
         from stprun.results import branches
-        from stprun.run.checks import output_path
+        from stprun.run.arguments import output_path
 
         resolve(self.config, self.inputs)
         path = output_path(output, self.config, self.inputs)

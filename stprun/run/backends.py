@@ -1,40 +1,69 @@
-"""Where work runs: on this machine's threads here, and on Dask in `cluster`."""
+"""Where tasks run. The back end for this machine's threads is here, and the one for Dask is in `cluster`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
 from stprun.monitors.base import Sink
 from stprun.run.work import Control, Job, Outcome, run_part
 
-Batch = list[tuple[Job, range]]
+Task = list[tuple[Job, range]]  # parts that one worker runs in turn, each a job and some of its trials
 
 
-@dataclass
 class Backend:
-    submit: Callable[[Batch, Sink], Future[Any]]
-    collect: Callable[[Future[Any], Batch, Sink], list[Outcome]]
-    workers: Callable[[], int]
-    batch_seconds: float  # work that is shorter is sent in company
-    control: Control = field(default_factory=Control)
-    cores: int = 1
+    """A pool of workers.
+
+    Attributes
+    ----------
+    min_task_seconds
+        Parts that are estimated to take less than this are bundled into one task.
+    cores
+        The cores over which the running tasks may spread their own threads.
+    control
+        Watches and stops the tasks that run in this process.
+    """
+
+    def __init__(self, min_task_seconds: float, cores: int = 1) -> None:
+        self.min_task_seconds = min_task_seconds
+        self.cores = cores
+        self.control = Control()
+
+    def workers(self) -> int:
+        """Return how many tasks can run at once just now."""
+        raise NotImplementedError
+
+    def submit(self, task: Task, sink: Sink) -> Future[Any]:
+        """Start a task."""
+        raise NotImplementedError
+
+    def collect(self, future: Future[Any], task: Task, sink: Sink) -> list[Outcome]:
+        """Return the outcome of each part of a finished task. Its traces and spikes are then in `sink`."""
+        raise NotImplementedError
+
+
+class _Threads(Backend):
+    def __init__(self, count: int, cores: int) -> None:
+        super().__init__(min_task_seconds=0.01, cores=cores)
+        self.pool = ThreadPoolExecutor(count, "stprun")
+        self._count = count
+
+    def workers(self) -> int:
+        return self._count
+
+    def submit(self, task: Task, sink: Sink) -> Future[list[Outcome]]:
+        return self.pool.submit(lambda: [run_part(job, trials, sink, self.control) for job, trials in task])
+
+    def collect(self, future: Future[list[Outcome]], task: Task, sink: Sink) -> list[Outcome]:
+        return future.result()
 
 
 @contextmanager
 def threads(count: int, cores: int) -> Iterator[Backend]:
-    """`count` parts run at once. When there are fewer than `cores`, a large trial takes the cores that are left."""
-    pool, control = ThreadPoolExecutor(count, "stprun"), Control()
-
-    def run(batch: Batch, sink: Sink) -> list[Outcome]:
-        return [run_part(job, trials, sink, control) for job, trials in batch]
-
-    def submit(batch: Batch, sink: Sink) -> Future[Any]:
-        return pool.submit(run, batch, sink)
-
+    """Provide `count` worker threads. While fewer tasks than `cores` run, a large trial uses the idle cores."""
+    backend = _Threads(count, cores)
     try:
-        yield Backend(submit, lambda future, *_: future.result(), lambda: count, 0.01, control, cores)
+        yield backend
     finally:
-        control.stop[0] = 1
-        pool.shutdown(wait=False, cancel_futures=True)
+        backend.control.stop.set()
+        backend.pool.shutdown(wait=False, cancel_futures=True)

@@ -1,197 +1,198 @@
-"""The back end for a Dask cluster."""
+"""The back end for a Dask cluster. Dask is optional, so it is imported only when a cluster is used."""
 
 import io
+import math
 import pickle
 import threading
+import time
 import warnings
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stprun._version import __version__
-from stprun.errors import ConfigError, SimulationError, shorten, warn
+from stprun.errors import ConfigError, SimulationError, option, shorten, warn
 from stprun.monitors.base import Sink
-from stprun.results.spool import Point
-from stprun.run.backends import Backend, Batch
-from stprun.run.work import Control, Outcome, run_part
+from stprun.run.backends import Backend, Task
+from stprun.run.work import BufferedSink, Control, Outcome, run_part
+
+if TYPE_CHECKING:
+    import distributed
 
 CONNECT_SECONDS = 10
-ANSWER_SECONDS = 2  # the longest that a busy scheduler holds up Ctrl-C
-WATCH_SECONDS = 0.1
-LARGE_BYTES = 2**14
+ANSWER_SECONDS = 2  # the longest wait for a busy scheduler
+RECOUNT_SECONDS = 1  # between two counts of the workers
+WATCH_SECONDS = 0.1  # between a worker's looks at whether its task was cancelled
+LARGE_BYTES = 2**14  # larger arrays are sent once, and not with every task
 
 
 @contextmanager
-def connect(scheduler: Any) -> Iterator[Backend]:
-    """`scheduler` is an address, a cluster or a client. Raises ConfigError if it can't be reached."""
+def client_for(scheduler: object) -> Iterator["distributed.Client"]:
+    """Provide a client for an address, a cluster or a client. Raises ConfigError if no scheduler answers."""
     try:
         import distributed
     except ImportError:
-        raise ConfigError(
-            '--scheduler: Dask is not installed; install it with: pip install "stprun[cluster]"'
-        ) from None
-    borrowed = isinstance(scheduler, distributed.Client)
+        way_out = 'install it with: pip install "stprun[cluster]"'
+        raise ConfigError(f"{option('scheduler')}: Dask is not installed; {way_out}") from None
+    if isinstance(scheduler, distributed.Client):
+        yield scheduler
+        return
     try:
-        client = scheduler if borrowed else distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):
         raise ConfigError(
-            f"--scheduler: no Dask scheduler answers at {shorten(scheduler)}; "
+            f"{option('scheduler')}: no Dask scheduler answers at {shorten(scheduler)}; "
             "start one with `dask scheduler`, and give the address that it prints"
         ) from None
-    link = _Link(client)
     try:
-        yield Backend(link.submit, link.collect, link.workers, 0.2)
+        yield client
     finally:
-        link.close(owned=not borrowed)
+        with suppress(Exception):  # the scheduler may be gone
+            client.close(ANSWER_SECONDS)
 
 
 @contextmanager
-def _talking() -> Iterator[None]:
-    try:
-        yield
-    except SimulationError:
-        raise
-    except Exception as error:  # Dask reports a lost scheduler or a worker without stprun in many types
-        raise SimulationError(
-            f"the cluster failed ({type(error).__name__}: {shorten(error, 120)}); check that the scheduler runs "
-            "and that every worker has stprun, then run the same command again"
-        ) from None
+def connect(scheduler: object) -> Iterator[Backend]:
+    """Provide the back end for a cluster, and cancel its remaining tasks afterwards."""
+    with client_for(scheduler) as client:
+        backend = _Cluster(client)
+        try:
+            yield backend
+        finally:
+            backend.cancel()
 
 
-class _Link:
-    def __init__(self, client: Any) -> None:
-        self._client, self._executor = client, client.get_executor(pure=False)
+class _Cluster(Backend):
+    def __init__(self, client: "distributed.Client") -> None:
+        super().__init__(min_task_seconds=0.2)
+        self._client = client
+        self._executor = client.get_executor(pure=False)
         self._threads: int | None = None
-        self._sent: dict[int, Any] = {}  # a Dask future for each large array that is alive, by its id
+        self._counted_at = -math.inf
+        self._shared: dict[int, distributed.Future] = {}  # the large arrays that were sent, by their id
+
+    @contextmanager
+    def _explaining_errors(self) -> Iterator[None]:
+        try:
+            if self._client.status != "running":
+                raise ConnectionError("the scheduler is gone")
+            yield
+        except SimulationError:
+            raise
+        except Exception as error:  # Dask reports a lost scheduler, or a worker without stprun, in many types
+            raise SimulationError(
+                f"the cluster failed ({type(error).__name__}: {shorten(error, 120)}); check that the scheduler runs "
+                "and that every worker has stprun, then run the same sweep again"
+            ) from None
 
     def workers(self) -> int:
-        with _talking(), suppress(TimeoutError):
-            self._require_scheduler()
-            before, self._threads = self._threads, sum(self._client.nthreads(callback_timeout=ANSWER_SECONDS).values())
+        if time.monotonic() > self._counted_at + RECOUNT_SECONDS:
+            before = self._threads
+            with self._explaining_errors(), suppress(TimeoutError):
+                self._threads = sum(self._client.nthreads(callback_timeout=ANSWER_SECONDS).values())
+            self._counted_at = time.monotonic()
             if self._threads == 0 and before != 0:
                 warn("the scheduler has no workers; waiting for one to join, as with `dask worker ADDRESS`")
         return self._threads or 0
 
-    def _require_scheduler(self) -> None:
-        if self._client.status != "running":
-            raise ConnectionError("the scheduler is gone")
+    def submit(self, task: Task, sink: Sink) -> Future[Any]:
+        stream = io.BytesIO()
+        pickler = _TaskPickler(stream)
+        pickler.dump(task)
+        with self._explaining_errors():
+            arrays = [self._share(array) for array in pickler.large_arrays]
+            return self._executor.submit(_run_on_worker, __version__, stream.getvalue(), *arrays)
 
-    def submit(self, batch: Batch, _: Sink) -> Future[Any]:
-        packer = _Packer(packed := io.BytesIO())
-        packer.dump(batch)
-        with _talking():
-            self._require_scheduler()
-            return self._executor.submit(_run_remotely, __version__, packed.getvalue(), *map(self._share, packer.large))
-
-    def _share(self, array: NDArray[Any]) -> Any:
-        """Send it once, as a task: what is scattered needs a worker at once, and is lost when that one dies."""
-        if id(array) not in self._sent:
+    def _share(self, array: NDArray[Any]) -> "distributed.Future":
+        """Send an array once. It goes as a task, since scattered data needs a worker now and dies with that worker."""
+        if id(array) not in self._shared:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                self._sent[id(array)] = self._client.submit(np.asarray, array, pure=False)
-            weakref.finalize(array, self._sent.pop, id(array), None)
-        return self._sent[id(array)]
+                self._shared[id(array)] = self._client.submit(np.asarray, array, pure=False)
+            weakref.finalize(array, self._shared.pop, id(array), None)
+        return self._shared[id(array)]
 
-    def collect(self, future: Future[Any], batch: Batch, sink: Sink) -> list[Outcome]:
+    def collect(self, future: Future[Any], task: Task, sink: Sink) -> list[Outcome]:
         from distributed import KilledWorker
 
-        with _talking():
+        with self._explaining_errors():
             if future.cancelled():
                 raise ConnectionError("the scheduler is gone, or has cancelled the work")
             try:
-                outcomes, parcel = future.result()
+                outcomes, buffered = future.result()
             except KilledWorker:
-                return [
-                    Outcome([f"{job.level}: its workers kept dying; give them more memory"] * len(job.points))
-                    for job, _ in batch
-                ]
-        for method, arguments in parcel.calls:
-            getattr(sink, method)(*arguments)
+                return [Outcome.failure(job, "its workers kept dying; give them more memory") for job, _ in task]
+        buffered.replay(sink)
         return outcomes
 
-    def close(self, owned: bool) -> None:
-        """Either way the scheduler cancels what is left."""
-        self._sent.clear()
-        with suppress(Exception):
-            if owned:
-                self._client.close(ANSWER_SECONDS)
-            elif self._client.status == "running":
+    def cancel(self) -> None:
+        """Cancel the tasks that are left, and release the shared arrays."""
+        self._shared.clear()
+        if self._client.status == "running":
+            with suppress(Exception):  # the scheduler may be going
                 self._executor.shutdown(wait=False)
 
 
-class _Packer(pickle.Pickler):
-    """Leaves out large arrays, such as a recording, which many batches have in common."""
+class _TaskPickler(pickle.Pickler):
+    """Leaves out large arrays, such as a recording, which many tasks have in common."""
 
     def __init__(self, stream: io.BytesIO) -> None:
         super().__init__(stream)
-        self.large: list[NDArray[Any]] = []
+        self.large_arrays: list[NDArray[Any]] = []
+        self._positions: dict[int, int] = {}
 
-    def persistent_id(self, value: Any) -> int | None:
+    def persistent_id(self, value: object) -> int | None:
         if type(value) is not np.ndarray or value.nbytes < LARGE_BYTES:
             return None
-        if not any(value is each for each in self.large):
-            self.large.append(value)
-        return next(position for position, each in enumerate(self.large) if each is value)
+        if id(value) not in self._positions:
+            self._positions[id(value)] = len(self.large_arrays)
+            self.large_arrays.append(value)
+        return self._positions[id(value)]
 
 
-class _Unpacker(pickle.Unpickler):
-    def __init__(self, packed: bytes, large: tuple[NDArray[Any], ...]) -> None:
-        super().__init__(io.BytesIO(packed))
-        self._large = large
+class _TaskUnpickler(pickle.Unpickler):
+    def __init__(self, pickled: bytes, large_arrays: tuple[NDArray[Any], ...]) -> None:
+        super().__init__(io.BytesIO(pickled))
+        self._large_arrays = large_arrays
 
     def persistent_load(self, position: int) -> NDArray[Any]:
-        return self._large[position]
+        return self._large_arrays[position]
 
 
-@dataclass
-class _Parcel:
-    """A sink on a worker, which can't see the result's file: what it takes travels back with the outcomes."""
-
-    calls: list[tuple[str, tuple[Any, ...]]] = field(default_factory=list)
-
-    def write(self, name: str, points: Sequence[Point], values: Any, corner: tuple[int, ...] = ()) -> None:
-        self.calls.append(("write", (name, points, np.array(values), corner)))
-
-    def append(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None:
-        self.calls.append(("append", (group, point, part, records)))
-
-    def shelf(self) -> dict[int, NDArray[Any]]:
-        return {}
-
-
-def _run_remotely(version: str, packed: bytes, *large: NDArray[Any]) -> tuple[list[Outcome], _Parcel]:
+def _run_on_worker(version: str, pickled: bytes, *large_arrays: NDArray[Any]) -> tuple[list[Outcome], BufferedSink]:
     if version != __version__:
         raise SimulationError(f"a worker has stprun {__version__} and this machine {version}; install the same on all")
-    parcel = _Parcel()
-    with _until_cancelled() as control:
-        return [run_part(job, trials, parcel, control) for job, trials in _Unpacker(packed, large).load()], parcel
+    task: Task = _TaskUnpickler(pickled, large_arrays).load()
+    sink = BufferedSink()  # a worker can't see the result's file
+    with _stopping_when_cancelled() as control:
+        return [run_part(job, trials, sink, control) for job, trials in task], sink
 
 
 @contextmanager
-def _until_cancelled() -> Iterator[Control]:
-    """Dask lets a task that has begun run on when it is cancelled, as after Ctrl-C or a kill. This stops it."""
+def _stopping_when_cancelled() -> Iterator[Control]:
+    """Provide a control that stops the work when Dask cancels it. Dask itself would let a started task run on."""
     from distributed import Reschedule, get_worker
 
-    worker, control, over = get_worker(), Control(), threading.Event()
-    task = worker.state.tasks[worker.get_current_task()]
+    worker = get_worker()
+    state = worker.state.tasks[worker.get_current_task()]
+    control, finished = Control(), threading.Event()
 
     def watch() -> None:
-        while not over.wait(WATCH_SECONDS):
-            if task.state == "cancelled":
-                control.stop[0] = 1
+        while not finished.wait(WATCH_SECONDS):
+            if state.state == "cancelled":
+                control.stop.set()
 
     threading.Thread(target=watch, daemon=True).start()
     try:
         yield control
     except Exception:
-        if control.stop[0]:
-            raise Reschedule from None  # in case it is wanted again by now
+        if control.stop.is_set():
+            raise Reschedule from None  # in case the task is wanted again by now
         raise
     finally:
-        over.set()
+        finished.set()

@@ -1,4 +1,7 @@
-"""One point of a run or a sweep, resolved and priced."""
+"""How one point runs at one level: what is recorded, what it costs, and how its trials are split.
+
+A *replica* is one trial of one point. The engine runs several replicas side by side in one batch.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -15,136 +18,140 @@ from stprun.monitors import STATISTICS
 from stprun.monitors.base import Needs, Statistic, Subject
 from stprun.network import Network
 
-BLOCK_VALUES = 2**15  # of one lane, in a block of output
-THEORY_SECONDS = 0.01
-_BATCH_SECONDS = 0.2  # beyond this, more lanes in a batch save no Python, and leave fewer batches to share out
-_BATCH_BYTES = 2**26
-_PARTS = 8
-_SHARED = ("statistics", "wanted", "is_random", "_lines", "block_bins", "output_needs")  # by networks that are alike
+BLOCK_VALUES = 2**15  # of one replica in a block of output, unless that would leave very few bins
+THEORY_SECONDS = 0.01  # the cost of a level that is solved instead of simulated
+_BATCH_SECONDS = 0.2  # a longer batch saves no more Python overhead, and leaves fewer tasks to share out
+_BATCH_BYTES = 2**26  # of a batch's output
+_PARTS = 8  # into which many trials are split
+# The properties of a plan that depend only on the network's structure and sizes.
+_STRUCTURAL = ("statistics", "wanted", "is_random", "_output_rows", "block_bins", "_output_needs")
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """How a point runs at one level. Points with equal `shape` can run side by side, on the plan of the first."""
+    """One point at one level. Points whose plans have the same `shape` can share a batch, on the plan of the first."""
 
     subject: Subject
     level: Level
 
-    def follow(self, earlier: "Plan") -> None:
-        """Take from the plan of an earlier point whatever must be the same."""
-        own, other = self.subject, earlier.subject
+    def reuse(self, earlier: "Plan") -> None:
+        """Copy from the plan of a sweep's previous point the cached properties that must be equal."""
+        this, other = self.subject, earlier.subject
         if (
             self.level is earlier.level
-            and own.record is other.record
-            and (own.timing, own.response) == (other.timing, other.response)
-            and trees.are_alike(own.network, other.network)
+            and this.record is other.record
+            and (this.timing, this.response) == (other.timing, other.response)
+            and trees.are_alike(this.network, other.network)
         ):
             self.__dict__["_structure"] = earlier._structure
-            if _sizes(own.network) == _sizes(other.network):
-                self.__dict__.update({key: earlier.__dict__[key] for key in _SHARED if key in earlier.__dict__})
+            if _sizes(this.network) == _sizes(other.network):
+                self.__dict__.update({key: earlier.__dict__[key] for key in _STRUCTURAL if key in earlier.__dict__})
 
     @cached_property
     def _structure(self) -> Hashable:
         return trees.structure(self.subject.network)
 
     @cached_property
+    def shape(self) -> tuple[Hashable, ...]:
+        """Everything that the points of one batch must have in common."""
+        subject = self.subject
+        engine_shape = build.shape_of(subject.network, self.level, self.wanted)
+        return self.level, subject.timing, subject.record, self.trials_per_part, self._structure, engine_shape
+
+    @cached_property
     def statistics(self) -> list[type[Statistic]]:
+        """The monitors that record anything."""
         return [kind for kind in STATISTICS if any(kind.datasets(self.subject, self.level))]
 
     @cached_property
     def wanted(self) -> Wanted:
-        reads = dict.fromkeys(each for kind in self.statistics for each in kind.reads(self.subject, self.level))
+        """The output that the monitors need from the engine."""
+        reads = dict.fromkeys(read for kind in self.statistics for read in kind.reads(self.subject, self.level))
+        variables = tuple((owner, name) for owner, name in reads if not name.endswith("spikes"))
         spikes = {owner: (owner, "all spikes") in reads for owner, name in reads if name.endswith("spikes")}
-        return Wanted(
-            tuple(each for each in reads if not each[1].endswith("spikes")),
-            self.subject.record.neurons * self.level.spiking,
-            spikes,
-        )
+        return Wanted(variables, self.subject.record.neurons if self.level.spiking else 0, spikes)
+
+    @cached_property
+    def _output_rows(self) -> int:
+        """The number of values that one replica gives for each bin."""
+        rows = 0
+        for owner, name in self.wanted.variables:
+            sizes = self.subject.groups[owner].size
+            rows += int(sizes.clip(0, self.wanted.neurons).sum()) if name.startswith("neuron_") else len(sizes)
+        return max(rows, 1)
+
+    @cached_property
+    def block_bins(self) -> int:
+        """The number of bins that the engine hands to the monitors at a time."""
+        fewest = min(256, 2**22 // self._output_rows + 1)
+        return min(max(BLOCK_VALUES // self._output_rows, fewest), self.subject.timing.bins)
 
     @cached_property
     def estimate(self) -> cost.Estimate:
+        """The engine's time and memory for one replica, from its cost model."""
         return cost.estimate(self.subject.network, self.level, self.subject.timing)
 
     @cached_property
+    def _output_needs(self) -> Needs:
+        needs = {key: size for kind in self.statistics for key, size in kind.needs(self.subject).items()}
+        needs[("record",), "keep fewer neurons or variables"] = 24 * self._output_rows * self.block_bins
+        return needs
+
+    @property
+    def memory_needs(self) -> Needs:
+        """The bytes for one replica, by the key that causes them and the way to lower them."""
+        return self._output_needs | self.estimate.needs if self.level.simulated else self._output_needs
+
+    @cached_property
     def is_random(self) -> bool:
+        """Whether its trials differ."""
         return self.level.noisy or (self.level.simulated and self.subject.network.has_fresh_noise)
 
     @property
     def trials(self) -> int:
-        """How many have to run. Without noise, one stands for all."""
+        """The number of trials that have to run. Without noise, one stands for all."""
         return self.subject.timing.trials if self.is_random else 1
 
     @cached_property
-    def _lines(self) -> float:
-        sizes, keeps = {owner: group.size for owner, group in self.subject.groups.items()}, self.wanted.neurons
-        return sum(
-            sizes[owner].clip(0, keeps).sum() if name.startswith("neuron_") else len(sizes[owner])
-            for owner, name in self.wanted.variables
-        )
+    def free_replicas(self) -> int:
+        """The number of replicas that take little longer than one, because they fill one SIMD vector."""
+        return self.estimate.lanes[0]
 
     @cached_property
-    def block_bins(self) -> int:
-        return int(
-            min(
-                max(BLOCK_VALUES // max(self._lines, 1), min(256, 2**22 // max(self._lines, 1) + 1)),
-                self.subject.timing.bins,
-            )
-        )
-
-    @cached_property
-    def output_needs(self) -> Needs:
-        needs = {key: size for kind in self.statistics for key, size in kind.needs(self.subject).items()}
-        return needs | {(("record",), "keep fewer neurons or variables"): 24 * self._lines * self.block_bins}
-
-    @cached_property
-    def lanes(self) -> int:
-        """The most that one batch should have."""
+    def max_replicas(self) -> int:
+        """The most replicas that one batch should have."""
         if not self.level.simulated:
             return 1
-        (free, most), timing = self.estimate.lanes, self.subject.timing
-        in_time = free * max(int(_BATCH_SECONDS / self.estimate.seconds(timing, free)), 4 if free > 1 else 1)
-        return int(max(min(most, in_time, _BATCH_BYTES // (sum(self.output_needs.values()) + 1)), 1))
+        free, in_cache = self.estimate.lanes
+        vectors = int(_BATCH_SECONDS / self.estimate.seconds(self.subject.timing, free))
+        in_time = free * max(vectors, 4 if free > 1 else 1)  # several vectors hide each other's latency
+        in_memory = _BATCH_BYTES // (sum(self._output_needs.values()) + 1)
+        return int(max(min(in_cache, in_time, in_memory), 1))
 
     @cached_property
-    def part_size(self) -> int:
-        """The trials that run side by side. It depends on the config alone, as it decides how sums are rounded."""
+    def trials_per_part(self) -> int:
+        """The number of trials in one batch. It depends on the config alone, as it decides how sums are rounded."""
         if self.trials == 1:
             return 1
-        free = self.estimate.lanes[0]
-        return min(max(self.trials // (_PARTS * free), 1) * free, self.lanes, self.trials)
+        vectors = max(self.trials // (_PARTS * self.free_replicas), 1)
+        return min(vectors * self.free_replicas, self.max_replicas, self.trials)
 
     def parts(self) -> list[range]:
-        return [
-            range(first, min(first + self.part_size, self.trials)) for first in range(0, self.trials, self.part_size)
-        ]
+        """Return the trials of each batch."""
+        size = self.trials_per_part
+        return [range(first, min(first + size, self.trials)) for first in range(0, self.trials, size)]
 
     @cached_property
     def trial_seconds(self) -> float:
-        """For one trial of one point, in a full batch."""
+        """The estimated CPU time of one replica in a full batch."""
         if not self.level.simulated:
             return THEORY_SECONDS
-        return self.estimate.seconds(self.subject.timing, self.lanes) / self.lanes
-
-    @property
-    def seconds(self) -> float:
-        return self.trials * self.trial_seconds + (self.estimate.wiring_seconds if self.level.simulated else 0.0)
-
-    @property
-    def needs(self) -> Needs:
-        """The memory for one lane."""
-        return self.output_needs | (self.estimate.needs if self.level.simulated else {})
+        return self.estimate.seconds(self.subject.timing, self.max_replicas) / self.max_replicas
 
     @cached_property
-    def shape(self) -> tuple[Hashable, ...]:
-        subject = self.subject
-        return (
-            self.level,
-            subject.timing,
-            subject.record,
-            self.part_size,
-            self._structure,
-            build.shape_of(subject.network, self.level, self.wanted),
-        )
+    def seconds(self) -> float:
+        """The estimated CPU time of all trials and of the wiring."""
+        return self.trials * self.trial_seconds + self.estimate.wiring_seconds
 
 
 def _sizes(network: Network) -> list[bytes]:
@@ -152,14 +159,10 @@ def _sizes(network: Network) -> list[bytes]:
 
 
 def plans_of(config: Config, inputs: Inputs, earlier: Sequence[Plan] = ()) -> list[Plan]:
-    """One for each of its levels. `earlier` are those of the last point of a sweep. Raises ConfigError."""
-    subject = Subject(
-        resolve(config, inputs),
-        timing_of(config),
-        config.record,
-        config.response.population if config.response else None,
-    )
+    """Return a plan for each level of a config. `earlier` are those of a sweep's previous point. Raises ConfigError."""
+    response = config.response.population if config.response else None
+    subject = Subject(resolve(config, inputs), timing_of(config), config.record, response)
     plans = [Plan(subject, LEVELS[name]) for name in config.levels]
     for plan, other in zip(plans, earlier, strict=False):
-        plan.follow(other)
+        plan.reuse(other)
     return plans

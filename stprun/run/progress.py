@@ -1,55 +1,108 @@
-"""What a run says on standard error while it works: a bar on a terminal, and only whole lines in a log."""
+"""What a run says on standard error while it works: a bar on a terminal, and whole lines in a log or a notebook."""
 
 import sys
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextlib import contextmanager
 
+from stprun.errors import printable
 from stprun.jit.decorators import on_compile
+
+QUIET_SECONDS = 2.0  # a stage that ends sooner shows no progress
+BAR_SECONDS = 0.25  # between redraws of the bar
+MAX_LINE_SECONDS = 300.0  # the time between lines doubles, up to this
 
 
 class Progress:
-    def __init__(self, enabled: bool) -> None:
-        self._enabled = enabled
+    """Reports on standard error.
+
+    Parameters
+    ----------
+    enabled
+        True shows everything, and False nothing. None shows only the progress of long stages and `notify`, and only
+        on a terminal or in a notebook.
+    """
+
+    def __init__(self, enabled: bool | None) -> None:
+        self._is_verbose = bool(enabled)
+        self._is_terminal = sys.stderr is not None and sys.stderr.isatty()
+        self._is_shown = (self._is_terminal or "ipykernel" in sys.modules) if enabled is None else self._is_verbose
         self._said: set[str] = set()
-        self._bar: Any = None
+        self._done = 0.0
 
     def say_once(self, text: str) -> None:
-        if self._enabled and text not in self._said:
+        """Print a line that only a verbose run shows, unless it was printed before."""
+        if self._is_verbose:
+            self.notify(text)
+
+    def notify(self, text: str) -> None:
+        """Print a line that anyone who is watching should see, unless it was printed before."""
+        if self._is_shown and text not in self._said:
             self._said.add(text)
-            print(text, file=sys.stderr, flush=True)
+            print(printable(text), file=sys.stderr, flush=True)
 
     def update(self, done: float) -> None:
-        if self._bar:
-            self._bar.update(self._bar.task_ids[0], completed=done)
+        """Set how much of the current stage's total is done."""
+        self._done = done
 
     @contextmanager
     def stage(self, label: str, total: float | None) -> Iterator[None]:
-        with ExitStack() as stack:
-            if self._enabled:
-                stack.enter_context(on_compile(self._explain_wait))
-                if sys.stderr.isatty() or "ipykernel" in sys.modules:
-                    self._bar = _bar(label, total)
-                    stack.callback(self._bar.stop)
-                    self._bar.start()
-                    stack.callback(setattr, self, "_bar", None)
+        """Show the progress of the block if it takes long. Without a `total`, only the elapsed time is shown."""
+        if not self._is_shown:
             yield
+            return
+        self._done = 0.0
+        ended = threading.Event()
+        reporter = threading.Thread(target=self._report, args=(label, total, ended), daemon=True)
+        reporter.start()
+        try:
+            with on_compile(self._announce_compiling):
+                yield
+        finally:
+            ended.set()
+            reporter.join()
 
-    def _explain_wait(self) -> None:
+    def _report(self, label: str, total: float | None, ended: threading.Event) -> None:
+        started, interval = time.monotonic(), QUIET_SECONDS
+        while not ended.wait(interval):
+            if self._is_terminal:
+                self._show_bar(label, total, started, ended)
+                return
+            print(f"{label}: {self._status(total, started)}", file=sys.stderr, flush=True)
+            interval = min(2 * interval, MAX_LINE_SECONDS)
+
+    def _status(self, total: float | None, started: float) -> str:
+        elapsed = time.monotonic() - started
+        if not (total and self._done):
+            return f"{_clock(elapsed)} so far"
+        share = min(self._done / total, 1.0)
+        return f"{100 * share:.0f} %, about {_clock(elapsed * (1 - share) / share)} left"
+
+    def _show_bar(self, label: str, total: float | None, started: float, ended: threading.Event) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        columns = label, progress.BarColumn(), "{task.description}"
+        with progress.Progress(
+            *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
+        ) as bar:
+            task = bar.add_task("", total=total)
+            while not ended.wait(BAR_SECONDS):
+                bar.update(task, completed=self._done, description=self._status(total, started), refresh=True)
+
+    def _announce_compiling(self) -> None:
         from stprun.jit.cache import cache_folder
 
-        later = (
-            "later runs start at once" if cache_folder() else "set NUMBA_CACHE_DIR to a writable folder to keep them"
-        )
-        self.say_once(f"compiling the kernels for this machine, which takes some seconds; {later}")
+        later = "set NUMBA_CACHE_DIR to a writable folder to keep them"
+        if cache_folder():
+            later = "later runs start at once"
+        self.notify(f"compiling the kernels for this machine, which takes some seconds; {later}")
 
 
-def _bar(label: str, total: float | None) -> Any:
-    from rich import progress
-    from rich.console import Console
-
-    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
-    shown = (progress.BarColumn(), progress.TimeElapsedColumn()) if total is None else (*columns, "left")
-    bar = progress.Progress(label, *shown, console=Console(stderr=True), transient=True, refresh_per_second=4)
-    bar.add_task(label, total=total)
-    return bar
+def _clock(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"

@@ -1,94 +1,124 @@
 """The warning about rare switches between states, which a standard error misses until a run has seen many."""
 
-from collections.abc import Iterator
-
 import numpy as np
+from numpy.typing import NDArray
 
+from stprun.config.load import problem
 from stprun.models.base import Neuron
 from stprun.network import Network
+from stprun.run.advice import Finding
 from stprun.run.work import Job, Outcome
 
-_WAY_OUT = "raise duration until each trial has many, or compare several seeds"
-_FEWEST_TRIALS = 6  # among which a few can stand out
-_MOST_MEMBERS = 3  # of a network whose stable states are sought
+MIN_TRIALS = 6  # among which a few can stand out
+MAX_MEMBERS = 3  # of a network whose stable states are sought
+# Seeking stable states can take longer than a quick point of a sweep, so only so many quick points are searched.
+QUICK_SECONDS, MAX_QUICK_SEARCHES = 0.05, 24
 
 
-def rare_switches(job: Job, outcome: Outcome, position: int, search: bool) -> str | None:
-    """Return the warning for one point of a job, if it is due. `search` allows a search for stable states."""
-    evidence = _stable_states(job, outcome, position) if search else iter(())
-    effect = next(evidence, None) or next(_outlying_trials(job, outcome, position), None)
-    return effect and f"at {job.level}, switches between states are rare, so {effect}; {_WAY_OUT}"
+class SwitchDetector:
+    """Looks through the jobs of a run, until it finds one point with rare switches."""
+
+    def __init__(self) -> None:
+        self._has_found = False
+        self._searches = 0
+
+    def findings(self, job: Job, outcome: Outcome) -> list[Finding]:
+        """Return the warning for the first point of a finished job that needs it, if none was given before."""
+        if self._has_found or not job.plan.level.simulated:
+            return []
+        for position, error in enumerate(outcome.errors):
+            if not error and (effect := self._effect(job, outcome, position)):
+                self._has_found = True
+                way_out = "raise duration until each trial has many, or compare several seeds"
+                text = f"at {job.level}, switches between states are rare, so {effect}; {way_out}"
+                return [Finding("switches", position, problem(job.configs[position], ("duration",), text))]
+        return []
+
+    def _effect(self, job: Job, outcome: Outcome, position: int) -> str | None:
+        if job.plan.level.noisy and (self._searches < MAX_QUICK_SEARCHES or job.plan.seconds > QUICK_SECONDS):
+            self._searches += 1
+            if effect := _unvisited_states(job, outcome, position):
+                return effect
+        return _outlying_trials(job, outcome, position)
 
 
-def _member_names(network: Network) -> dict[str, list[str]]:
-    return {
-        group.name: [f"{group.name}[{label}]" for label in group.labels] if group.labels else [group.name]
-        for group in network.groups
-    }
-
-
-def _outlying_trials(job: Job, outcome: Outcome, position: int) -> Iterator[str]:
-    """Find members whose trials crowd at one end of a range that is far wider than the error of counting spikes."""
-    network = job.networks[position]
-    for group in network.groups:
+def _outlying_trials(job: Job, outcome: Outcome, position: int) -> str | None:
+    """Describe a member whose trials crowd at one end of a range that is far wider than the error of spike counts."""
+    if job.plan.trials < MIN_TRIALS:
+        return None
+    for group in job.networks[position].groups:
+        if not isinstance(group.model, Neuron):
+            continue
         rates = outcome.rates[group.name]
-        if isinstance(group.model, Neuron) and rates.trials >= _FEWEST_TRIALS:
-            low, high, mean = rates.lowest[position], rates.highest[position], rates.mean[position]
-            counting_error = np.sqrt(high / (group.size * job.plan.subject.timing.duration))
-            is_lopsided = np.abs(high + low - 2.0 * mean) > 0.6 * (high - low)
-            is_wide = high - low > np.maximum(0.2 * mean, 20.0 * counting_error)
-            for member in np.flatnonzero(is_lopsided & is_wide):
-                yield (
-                    f"a few trials decide the mean of {_member_names(network)[group.name][member]} (they run from "
-                    f"{low[member]:.3g} to {high[member]:.3g} Hz), and its _sem may be several times too small"
-                )
+        low, high, mean = rates.lowest[position], rates.highest[position], rates.mean[position]
+        counting_error = np.sqrt(high / (group.size * job.plan.subject.timing.duration))
+        is_lopsided = np.abs(high + low - 2.0 * mean) > 0.6 * (high - low)
+        is_wide = high - low > np.maximum(0.2 * mean, 20.0 * counting_error)
+        for member in np.flatnonzero(is_lopsided & is_wide):
+            return (
+                f"a few trials decide the mean of {member_names(group.name, group.labels)[member]} (they run from "
+                f"{low[member]:.3g} to {high[member]:.3g} Hz), and its _sem may be several times too small"
+            )
+    return None
+
+
+def _unvisited_states(job: Job, outcome: Outcome, position: int) -> str | None:
+    """Describe stable states between which the run has switched seldom or never.
+
+    With n visits to another state, the standard error is about sqrt(2 / n) of the distance that they move the mean.
+    """
+    network = job.networks[position]
+    if not _may_be_multistable(network):
+        return None
+    stable = _stable_rates(network, job.plan.level.order)
+    if len(stable) < 2:
+        return None
+    names, means, errors = list[str](), list[float](), list[float]()
+    for group in network.groups:
+        sem = outcome.values.get(f"{group.name}/A_sem")
+        names.extend(member_names(group.name, group.labels))
+        means.extend(outcome.rates[group.name].mean[position])
+        errors.extend(np.broadcast_to(0.0 if sem is None else sem[position], group.size.shape))
+    member = int(np.ptp(stable, axis=0).argmax())
+    states, rate = np.array(stable)[:, member], means[member]
+    shift = min(np.abs(states - rate).min(), rate - states.min(), states.max() - rate)
+    if shift >= 0.04 * np.ptp(states) and errors[member] <= 0.25 * shift:
+        return None
+    return (
+        f"the mean of {names[member]}, {rate:.3g} Hz, may lie anywhere between its stable states at "
+        f"{states.min():.3g} and {states.max():.3g} Hz in the long run, which its _sem doesn't show"
+    )
+
+
+def member_names(name: str, labels: tuple[str, ...] | range | None) -> list[str]:
+    """Return how a message names each member of an array, or a plain population or connection."""
+    return [f"{name}[{label}]" for label in labels] if labels else [name]
 
 
 def _may_be_multistable(network: Network) -> bool:
-    """Say whether the network is a small excitatory one, whose states the theory finds in milliseconds."""
+    """Return whether the network is a small excitatory one, whose states the theory finds in milliseconds."""
     driven = {index for index, group in enumerate(network.groups) if isinstance(group.model, Neuron)}
     return (
-        1 <= sum(len(network.groups[index].size) for index in driven) <= _MOST_MEMBERS
+        1 <= sum(len(network.groups[index].size) for index in driven) <= MAX_MEMBERS
         and all(getattr(group.model, "shares_potential", group.model.rate_is_given) for group in network.groups)
         and all(signal.is_steady for group in network.groups for signal in group.model.all_signals().values())
         and any(
-            link.projection and link.source in driven and (link.projection.weight > 0).any()
-            for link in network.connections
+            connection.projection and connection.source in driven and (connection.projection.weight > 0).any()
+            for connection in network.connections
         )
     )
 
 
-def _stable_states(job: Job, outcome: Outcome, position: int) -> Iterator[str]:
-    """Find stable states between which the run has switched seldom or never.
-
-    With n visits to another state, the standard error is about sqrt(2 / n) of the distance that they move the mean.
-    """
-    network, level = job.networks[position], job.plan.level
-    if not (level.noisy and _may_be_multistable(network)):
-        return
+def _stable_rates(network: Network, order: int) -> list[NDArray[np.float64]]:
+    """Return the rates (Hz) of all members at each stable fixed point, or none if there is only one fixed point."""
     from stprun.theory import circuit as circuits
     from stprun.theory import flow, search
     from stprun.theory.operating import Operating
 
     if any(circuits.problems(network)):
-        return
+        return []
     circuit = circuits.circuit_of(network, shared=True)
-    if len(found := search.fixed_points(circuit, level.order)) < 2:
-        return
-    stable = [rates for rates in found if flow.eigenvalues(Operating(circuit, level.order, rates))[0].real < 0]
-    if len(stable) < 2:
-        return
-    means, errors = list[float](), list[float]()
-    for group in network.groups:
-        sem = outcome.values.get(f"{group.name}/A_sem")
-        means.extend(outcome.rates[group.name].mean[position])
-        errors.extend(np.broadcast_to(0.0 if sem is None else sem[position], group.size.shape))
-    member = int(np.ptp(stable, axis=0).argmax())
-    states, rate = np.array(stable)[:, member], means[member]
-    moved = min(np.abs(states - rate).min(), rate - states.min(), states.max() - rate)
-    if moved < 0.04 * np.ptp(states) or errors[member] > 0.25 * moved:
-        name = [name for names in _member_names(network).values() for name in names][member]
-        yield (
-            f"the mean of {name}, {rate:.3g} Hz, may lie anywhere between its stable states at "
-            f"{states.min():.3g} and {states.max():.3g} Hz in the long run, which its _sem doesn't show"
-        )
+    fixed_points = search.fixed_points(circuit, order)
+    if len(fixed_points) < 2:
+        return []
+    return [rates for rates in fixed_points if flow.eigenvalues(Operating(circuit, order, rates))[0].real < 0]

@@ -1,9 +1,11 @@
 """The unit of work, wherever it runs: some trials of one level, at some points side by side."""
 
+import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 from stprun.config.load import Config
 from stprun.engine import build
 from stprun.engine.batch import Batch, Block, Fired
+from stprun.errors import option
 from stprun.models.site import Fixed
 from stprun.monitors.base import Frame, Point, Sink, Statistic
 from stprun.network import Network
@@ -18,22 +21,23 @@ from stprun.run.plans import Plan
 
 
 class Stopped(Exception):
-    """The work was told to stop."""
+    """Raised in a worker that was told to stop."""
 
 
 @dataclass(eq=False)
 class Job:
-    """One level at some points, whose plans have one shape."""
+    """One level at some points whose plans have the same shape. The lists run along those points."""
 
     plan: Plan
     windows: dict[str, int]  # each window's position in the result
     points: list[Point] = field(default_factory=list)
     networks: list[Network] = field(default_factory=list)
     seeds: list[int] = field(default_factory=list)
-    configs: list[Config] = field(default_factory=list)  # for messages; they don't travel to a worker
-    seconds: float = 0.0  # roughly, for all its trials
+    configs: list[Config] = field(default_factory=list)  # only for messages, so they aren't sent to a cluster
+    seconds: float = 0.0  # the estimated CPU time of all points and trials
 
-    def add(self, point: Point, config: Config, plan: Plan) -> "Job":
+    def add(self, point: Point, config: Config, plan: Plan) -> Self:
+        """Add a point, and return the job."""
         assert config.seed is not None
         self.points.append(point)
         self.networks.append(plan.subject.network)
@@ -46,11 +50,16 @@ class Job:
     def level(self) -> str:
         return self.plan.level.name
 
+    def part_seconds(self, trials: range) -> float:
+        """Return the estimated CPU time of some of the trials."""
+        return self.seconds * len(trials) / self.plan.trials
+
     @cached_property
     def engine_points(self) -> list[build.Point]:
+        """The points for the engine. They are cached so that the parts of a job share their wiring."""
         return [build.Point(network, Fixed(seed)) for network, seed in zip(self.networks, self.seeds, strict=True)]
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {key: value for key, value in self.__dict__.items() if key not in ("engine_points", "configs")}
 
 
@@ -69,6 +78,7 @@ class TrialRates:
         return cls(rates.shape[1], rates.sum(axis=1), rates.min(axis=1), rates.max(axis=1))
 
     def joined(self, other: "TrialRates") -> "TrialRates":
+        """Return the rates of both sets of trials together."""
         lowest, highest = np.minimum(self.lowest, other.lowest), np.maximum(self.highest, other.highest)
         return TrialRates(self.trials + other.trials, self.total + other.total, lowest, highest)
 
@@ -79,105 +89,140 @@ class TrialRates:
 
 @dataclass
 class Outcome:
-    """Of some trials of a job. Its arrays have the points first."""
+    """What some trials of a job have given. The first axis of every array runs along the job's points."""
 
-    errors: list[str | None]  # for each point
-    statistics: list[Statistic] = field(default_factory=list)  # of a simulation
-    values: dict[str, NDArray[Any]] = field(default_factory=dict)  # of a theory, and in the end of all
-    notes: list[str] = field(default_factory=list)
+    errors: list[str | None]  # why each point failed, if it did
+    statistics: list[Statistic] = field(default_factory=list)  # the monitors of a simulation
+    values: dict[str, NDArray[Any]] = field(default_factory=dict)  # by dataset; a simulation has them after `finish`
+    warnings: list[str] = field(default_factory=list)  # of the theory
     rates: dict[str, TrialRates] = field(default_factory=dict)  # of a simulation, by population
     peak_loads: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # see `Batch.peak_loads`
-    seconds: float = 0.0
+    seconds: float = 0.0  # of CPU time
+
+    @classmethod
+    def failure(cls, job: Job, cause: str) -> "Outcome":
+        """Return the outcome of a job whose points have all failed."""
+        return cls([f"{job.level}: {cause}"] * len(job.points))
 
     def merge(self, later: "Outcome") -> None:
-        self.errors = [own or other for own, other in zip(self.errors, later.errors, strict=True)]
-        if not all(self.errors):
-            for own, other in zip(self.statistics, later.statistics, strict=True):
-                own.merge(other)
-            self.rates = {name: rates.joined(later.rates[name]) for name, rates in self.rates.items()}
-            self.peak_loads = {name: np.maximum(load, later.peak_loads[name]) for name, load in self.peak_loads.items()}
-            self.seconds += later.seconds
+        """Take in the outcome of the following trials."""
+        self.errors = [first or second for first, second in zip(self.errors, later.errors, strict=True)]
+        if all(self.errors):
+            return
+        for statistic, other in zip(self.statistics, later.statistics, strict=True):
+            statistic.merge(other)
+        self.rates = {name: rates.joined(later.rates[name]) for name, rates in self.rates.items()}
+        self.peak_loads = {name: np.maximum(load, later.peak_loads[name]) for name, load in self.peak_loads.items()}
+        self.seconds += later.seconds
 
     def finish(self, job: Job, sink: Sink) -> None:
-        """All trials are in."""
-        for statistic in self.statistics if not all(self.errors) else ():
+        """Compute the datasets that need all trials. A point with a variance that isn't finite has failed."""
+        if all(self.errors):
+            return
+        for statistic in self.statistics:
             self.values |= statistic.values()
             statistic.write(sink)
         for name, values in self.values.items():
             if name.endswith("_var") and not np.isfinite(values).all():
-                text = (
-                    f"{job.level}: {name[:-4].replace('/', '.')} left the range of numbers; check the couplings and dt"
-                )
-                fine = np.isfinite(values).reshape(len(values), -1).all(axis=1)
-                self.errors = [error or (None if each else text) for error, each in zip(self.errors, fine, strict=True)]
+                variable = name.removesuffix("_var").replace("/", ".")
+                error = f"{job.level}: {variable} left the range of numbers; check the couplings and dt"
+                for position in np.unique(np.nonzero(~np.isfinite(values))[0]):
+                    self.errors[position] = self.errors[position] or error
 
 
 @dataclass
 class Control:
     """Lets another thread watch and stop the work."""
 
-    stop: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(1, np.uint8))
-    done: dict[tuple[Job, int], float] = field(default_factory=dict)  # of each running part's seconds
+    stop: threading.Event = field(default_factory=threading.Event)
+    seconds_done: dict[tuple[Job, int], float] = field(default_factory=dict)  # by job and first trial, while it runs
     threads: int = 1  # that each running part may use
+
+    def report(self, job: Job, trials: range, seconds: float) -> None:
+        """Record how many of a part's estimated seconds are done. Raises Stopped if it is to stop."""
+        self.seconds_done[job, trials.start] = seconds
+        if self.stop.is_set():
+            raise Stopped
+
+
+@dataclass
+class BufferedSink:
+    """A sink that only keeps what it is given, for work that runs without access to a store."""
+
+    calls: list[tuple[str, tuple[object, ...]]] = field(default_factory=list)
+
+    def write(self, name: str, points: Sequence[Point], values: NDArray[Any], corner: tuple[int, ...] = ()) -> None:
+        self.calls.append(("write", (name, points, np.array(values), corner)))
+
+    def append(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None:
+        self.calls.append(("append", (group, point, part, records)))
+
+    def shelf(self) -> dict[int, NDArray[Any]]:
+        return {}
+
+    def replay(self, sink: Sink) -> None:
+        """Pass everything on to another sink."""
+        for method, arguments in self.calls:
+            getattr(sink, method)(*arguments)
 
 
 def run_part(job: Job, trials: range, sink: Sink, control: Control) -> Outcome:
+    """Run some trials of a job. Traces and spikes go to `sink` as they arise."""
     plan = job.plan
     frame = Frame(plan.subject, plan.level, job.points, trials, plan.is_random, sink, job.windows, job.networks)
     try:
-        with np.errstate(all="ignore"):  # a point that fails may hold anything
+        with np.errstate(all="ignore"):  # a point that fails may hold any numbers
             return _simulate(job, frame, control) if plan.level.simulated else _solve(job, frame, control)
     except MemoryError:
-        return Outcome([f"{job.level}: out of memory; lower --jobs, or the size of the network"] * len(job.points))
+        return Outcome.failure(job, f"out of memory; lower {option('jobs')}, or the size of the network")
     finally:
-        control.done.pop((job, trials.start), None)
+        control.seconds_done.pop((job, trials.start), None)
 
 
 def _solve(job: Job, frame: Frame, control: Control) -> Outcome:
-    from stprun.run.solving import task_of
+    """Solve a level of the theory. Such a job has one point."""
+    from stprun.run.solving import task_of  # the theory imports SciPy, which a simulation doesn't wait for
     from stprun.theory.levels import solve
 
-    def report(share: float) -> None:
-        control.done[job, 0] = share * job.seconds
-        if control.stop[0]:
-            raise Stopped
-
     started = time.thread_time()
-    solution = solve(task_of(job.plan.subject, report), job.plan.level)  # such a job has one point
-    values = {name: np.asarray(each)[None] for name, each in solution.values.items()}
+    task = task_of(job.plan.subject, lambda share: control.report(job, frame.trials, share * job.seconds))
+    solution = solve(task, job.plan.level)
+    values = {name: np.asarray(value)[None] for name, value in solution.values.items()}
     for kind in job.plan.statistics:
         values |= kind(frame).solved(values)
-    return Outcome([None], [], values, list(solution.notes), seconds=time.thread_time() - started)
+    return Outcome([None], values=values, warnings=list(solution.notes), seconds=time.thread_time() - started)
 
 
 def _simulate(job: Job, frame: Frame, control: Control) -> Outcome:
-    plan, trials, key = job.plan, frame.trials, (job, frame.trials.start)
-    timing, wired = plan.subject.timing, 0.0
+    plan, trials, timing = job.plan, frame.trials, job.plan.subject.timing
+    seconds_per_step = len(job.points) * len(trials) * plan.trial_seconds / timing.steps
+    wiring_done = 0.0
 
-    def report(synapses: float = 0.0, steps: int = 0) -> None:
-        nonlocal wired
-        wired += plan.estimate.wiring_seconds * synapses / max(plan.estimate.synapses, 1.0)
-        control.done[key] = wired + len(job.points) * len(trials) * plan.trial_seconds * steps / timing.steps
-        if control.stop[0]:
-            raise Stopped
+    def report_wiring(synapses: float) -> None:
+        nonlocal wiring_done
+        wiring_done += plan.estimate.wiring_seconds * synapses / max(plan.estimate.synapses, 1.0)
+        control.report(job, trials, wiring_done)
 
-    batch = Batch(job.engine_points, trials, plan.level, timing, plan.wanted, plan.block_bins, report)
-    started, frame.lines = time.thread_time(), batch.lines
+    def threads() -> int:
+        return control.threads if plan.level.spiking and plan.estimate.gains_from_threads else 1
+
+    batch = Batch(job.engine_points, trials, plan.level, timing, plan.wanted, plan.block_bins, report_wiring)
+    started = time.thread_time()
+    frame.lines = batch.lines
     statistics = [kind(frame) for kind in plan.statistics]
-    for item in batch.run(lambda: control.threads if plan.level.spiking and plan.estimate.gains_from_threads else 1):
-        report(steps=batch.step)
-        for statistic in statistics if item else ():
-            if isinstance(item, Block):
-                statistic.take(
-                    item.first_bin, item.values.reshape(len(job.points), len(trials), *item.values.shape[1:])
-                )
-            elif isinstance(item, Fired):
-                statistic.take_spikes(item.population, item.lane, item.neurons, item.steps)
-    if all(errors := batch.failures()):
+    by_point = len(job.points), len(trials)  # the engine's arrays run along each point's trials in turn
+    for output in batch.run(threads):
+        control.report(job, trials, wiring_done + batch.step * seconds_per_step)
+        for statistic in statistics:
+            if isinstance(output, Block):
+                statistic.take(output.first_bin, output.values.reshape(*by_point, *output.values.shape[1:]))
+            elif isinstance(output, Fired):
+                statistic.take_spikes(output.population, output.lane, output.neurons, output.steps)
+    errors = batch.failures()
+    if all(errors):
         return Outcome(errors)
     for statistic in statistics:
         statistic.close()
-    shape = len(job.points), len(trials), -1
-    rates = {name: TrialRates.of(values.reshape(shape)) for name, values in batch.mean_rates().items()}
-    loads = {name: values.reshape(shape).max(axis=1) for name, values in batch.peak_loads().items()}
+    rates = {name: TrialRates.of(values.reshape(*by_point, -1)) for name, values in batch.mean_rates().items()}
+    loads = {name: values.reshape(*by_point, -1).max(axis=1) for name, values in batch.peak_loads().items()}
     return Outcome(errors, statistics, rates=rates, peak_loads=loads, seconds=time.thread_time() - started)

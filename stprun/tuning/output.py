@@ -10,7 +10,7 @@ from stprun.config.document import MAX_BYTES, to_text
 from stprun.config.load import Config, source_of, stored_document
 from stprun.config.stored import saved_beside
 from stprun.errors import ConfigError, SimulationError, warn
-from stprun.run.checks import named_file
+from stprun.run.arguments import named_file
 from stprun.tuning.rewrite import rewritten
 
 

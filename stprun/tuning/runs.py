@@ -1,7 +1,6 @@
 """Running candidates. A batch of them is a sweep in memory along one axis, which keeps only what is matched."""
 
 import re
-import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,12 +9,12 @@ import numpy as np
 
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, build, point, problem, source_of
-from stprun.errors import ConfigError, SimulationError, StprunWarning
+from stprun.errors import ConfigError
 from stprun.monitors.moments import Array
 from stprun.results.layout import Layout
-from stprun.run.checks import Survey
+from stprun.run import preflight, runner
 from stprun.run.plans import Plan, plans_of
-from stprun.run.sweep import sweep
+from stprun.run.progress import Progress
 from stprun.tuning.knobs import Knob
 from stprun.tuning.targets import Catalogue, Measure
 
@@ -74,7 +73,9 @@ class Runner:
 
     def check(self, config: Config) -> Plan:
         """Of a config with one level. Raises ConfigError."""
-        return Survey(Layout(), local=self.scheduler is None, inputs=self.inputs).add(config)[0]
+        plans = plans_of(config, self.inputs)
+        preflight.require_runnable(config, plans, self.scheduler is None)
+        return plans[0]
 
     def catalogue(self, config: Config) -> Catalogue:
         layout = Layout()
@@ -118,23 +119,10 @@ class Runner:
         self, found: Readings, config: Config, measures: Sequence[Measure], axis: dict[str, list[Any]], rows: list[int]
     ) -> None:
         batch = _changed(config, {"sweep": {_AXIS: {path: [each[row] for row in rows] for path, each in axis.items()}}})
-        with warnings.catch_warnings():
-            show = warnings.showwarning
-
-            def hear(message: Any, category: Any, *rest: Any, **more: Any) -> None:
-                if category is not StprunWarning or str(message).startswith("the scheduler"):
-                    show(message, category, *rest, **more)
-                elif failed := re.fullmatch(rf"the point {_AXIS} = .*? failed: (.*)", str(message)):
-                    found.failure = found.failure or failed[1]
-
-            warnings.simplefilter("always", StprunWarning)
-            warnings.showwarning = hear
-            try:
-                result = sweep(batch, jobs=self.jobs, scheduler=self.scheduler)
-            except SimulationError as error:
-                if error.result is None:
-                    raise
-                result = error.result
+        sweep = runner.Runner(batch, True, self.jobs, Progress(False), self.scheduler, quiet=True)
+        result = sweep.run()
+        if sweep.failures and not found.failure:
+            found.failure = sweep.failures[min(sweep.failures)]
         for column, measure in enumerate(measures):
             found.values[rows, column], found.errors[rows, column] = measure.read(result, config.levels[0])
         found.notes = list(dict.fromkeys(map(_plain, result.notes)))

@@ -18,9 +18,11 @@ from stprun.errors import ConfigError, SimulationError
 from stprun.levels import LEVELS
 from stprun.monitors.moments import Array
 from stprun.network import Network
-from stprun.run import advice, checks
-from stprun.run.common import Notes, with_seed
+from stprun.run import advice
+from stprun.run.arguments import thread_count
 from stprun.run.progress import Progress
+from stprun.run.runner import with_seed
+from stprun.run.warning_log import WarningLog
 from stprun.tuning import runs, verdict
 from stprun.tuning.knobs import read_knobs, turned
 from stprun.tuning.output import TunedFile
@@ -61,7 +63,7 @@ def tune(
     target is no error: see `reached`. Ctrl-C writes the best values so far, and its KeyboardInterrupt has them in the
     attribute `result`.
     """
-    config, runner = with_seed(load_config(config)), runs.Runner(checks.check_jobs(jobs), scheduler)
+    config, runner = with_seed(load_config(config)), runs.Runner(thread_count(jobs), scheduler)
     tuning = _Tuning(config, runner, Progress(progress))
     file = None if output is None else TunedFile.at(output, config, force)
     with files.claiming(file.path) if file else nullcontext():
@@ -103,7 +105,7 @@ class _Tuning:
             raise ConfigError(problem(config, (), f"there is no `tune` block; {way_out}"))
         assert config.seed is not None
         self.config, self.keys, self.runner, self.progress = config, config.tune, runner, progress
-        self.notes, self.seeds, self._said = Notes(), _seeds(config.seed), time.monotonic()
+        self.notes, self.seeds, self._said = WarningLog(), _seeds(config.seed), time.monotonic()
         self.level = self.keys.level or best_level(resolve(config, runner.inputs))
         if self.keys.corrections and "micro" not in config.levels:
             raise ConfigError(problem(config, ("tune", "corrections"), "they need micro; add it to levels"))
@@ -155,7 +157,7 @@ class _Tuning:
         config, search = self.config, self.search
         for line in self.runner.inputs.summaries:
             self.progress.say_once(line)
-        self.notes.add(*advice.about_changes(config, swept=False))
+        self.notes.add(*advice.about_changes(config, ()))
         if axes_of(config):
             self.notes.add(problem(config, ("sweep",), "tune works on the base point only, and leaves the axes alone"))
         aims = wanted = self._wanted()

@@ -1,5 +1,6 @@
 """Systems that the tests don't run on, as far as they can be imitated."""
 
+import os
 import tomllib
 from pathlib import Path
 
@@ -30,15 +31,17 @@ VERSION_2 |= {f"{JOB}/step_0/memory.max": "max", f"{JOB}/step_0/cpu.max": "max 1
         (f"9:memory:/{JOB}/step_0\n4:cpu,cpuacct:/{JOB}/step_0\n1:name=systemd:/other\n0::/other\n", VERSION_1),
         ("9:memory:/docker/0f3a\n4:cpuacct,cpu:/docker/0f3a\n", CONTAINER),
         (f"0::/{JOB}/step_0\n", VERSION_2),
+        (f"0::/{JOB}/step_0\n", VERSION_2 | {f"{JOB}/memory.max": "max", "slurm/memory.high": GB}),
     ],
-    ids=["v1", "v1 in a container", "v2"],
+    ids=["v1", "v1 in a container", "v2", "v2 with memory.high"],
 )
 def test_the_limits_of_a_cgroup_are_seen(groups, controls, tmp_path, monkeypatch):
     for name, value in {"proc/self/cgroup": groups, **{f"sys/fs/cgroup/{k}": v for k, v in controls.items()}}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(str(value))
     monkeypatch.setattr(machine, "ROOT", tmp_path)
-    assert (machine.memory.__wrapped__(), machine._core_quota.__wrapped__()) == (GB, 3)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert (machine.memory.__wrapped__(), machine.cores.__wrapped__()) == (GB, 3)
 
 
 @pytest.mark.parametrize(("processor", "allowed"), [("x86_64", False), ("arm64", True)])

@@ -11,7 +11,7 @@ import stprun
 from stprun.config.inputs import Inputs
 from stprun.engine import wiring
 from stprun.models.forms.counts import most_spikes
-from stprun.run import machine, simulate, work
+from stprun.run import machine, runner, work
 from stprun.run.plans import plans_of
 
 NORMAL, FACTOR = spread("normal", "mV", mean=0, sd=1), spread("lognormal", mean=1, sd=0.5)
@@ -56,7 +56,7 @@ def test_the_estimate_is_near_the_peak(name):
     if name == "poisson_rate":  # its room for ten spikes of each neuron is not written to, and so takes no memory
         peak -= 4 * most_spikes(MANY["size"])
     (plan,) = plans_of(config, Inputs())
-    assert 0.9 < sum(plan.needs.values()) / peak < 1.6
+    assert 0.9 < sum(plan.memory_needs.values()) / peak < 1.6
 
 
 @pytest.fixture
@@ -90,15 +90,16 @@ def test_wiring_is_announced_shows_progress_and_can_be_stopped(monkeypatch, caps
     class Watched(dict):
         def __setitem__(self, key, done):
             shares.append(done / job.plan.estimate.wiring_seconds)
-            control.stop[0] = shares[-1] > 0.9
+            if shares[-1] > 0.9:
+                control.stop.set()
 
     config = build(LIF | {"size": 4000}, LINK | {"weight_spread": FACTOR})
     monkeypatch.setattr(wiring, "_PIECE", 2**16)
-    monkeypatch.setattr(simulate, "MANY_SYNAPSES", 1e5)
+    monkeypatch.setattr(runner, "MANY_SYNAPSES", 1e5)
     stprun.simulate(config, progress=True)
     assert "wiring 800,000 synapses first" in capsys.readouterr().err
 
-    shares, control = [0.0], work.Control(done=Watched())
+    shares, control = [0.0], work.Control(seconds_done=Watched())
     job = work.Job(plan := plans_of(config, Inputs())[0], {}).add((), config, plan)
     with pytest.raises(work.Stopped):
         work.run_part(job, range(1), None, control)

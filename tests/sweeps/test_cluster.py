@@ -80,7 +80,7 @@ def test_a_sweep_says_that_it_waits_for_workers_and_sends_a_recording_once(tmp_p
     np.savetxt(tmp_path / "spikes.csv", np.c_[np.arange(20_000) % 50, times], "%g", ",", header="unit,t_s", comments="")
     source = {"model": "recorded", "file": str(tmp_path / "spikes.csv")}
     config = feedforward({"populations.P": source, "sweep": {"n": {"seed": list(range(8))}}})
-    monkeypatch.setattr("stprun.run.schedule.MOST_PER_BATCH", 1)
+    monkeypatch.setattr("stprun.run.scheduler.MAX_PARTS_PER_TASK", 1)
     monkeypatch.setattr("stprun.engine.cost.MOST_LANES", 1)
     sizes, submit = [], distributed.Client.submit
 

@@ -18,6 +18,7 @@ from stprun.results.file_store import FileStore
 from stprun.run import backends
 
 POINTS = 40
+FORMATS = Path(__file__).parents[1] / "results" / "formats"
 
 
 def config(changes=None):
@@ -96,7 +97,7 @@ def test_a_finished_sweep_runs_nothing_and_a_changed_one_is_refused_by_key(tmp_p
     first = stprun.sweep(short(), path)
     ran.clear()
     assert_same(stprun.sweep(short({"description": "new words"}), path), first)
-    with pytest.raises(stprun.ConfigError, match=r"connections.S.stp.tau_d was 200 ms and is now 100 ms.*--force"):
+    with pytest.raises(stprun.ConfigError, match=r"connections.S.stp.tau_d was 200 ms and is now 100 ms.*force=True"):
         stprun.sweep(short({"connections.S.stp.tau_d": "100 ms"}), path)
     with pytest.raises(stprun.ConfigError, match=r"sweep\.n"):
         stprun.sweep(short({"sweep.n": {"populations.P.size": [10, 20]}}), path)
@@ -208,11 +209,24 @@ def test_a_spool_that_is_deleted_during_a_run_is_missed(tmp_path, monkeypatch):
     assert not os.listdir(tmp_path)
 
 
-@pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
-def test_an_unfinished_sweep_of_format_1_0_resumes(tmp_path):
-    path = shutil.copyfile(Path(__file__).parents[1] / "results/formats/1.0.h5", tmp_path / "r.h5")
+@pytest.mark.parametrize("name", ["1.0.h5", "1.1.h5"])
+def test_a_finished_sweep_of_an_earlier_version_is_left_as_it_is(name, tmp_path, ran):
+    path = shutil.copyfile(FORMATS / name, tmp_path / "r.h5")
+    config = stprun.open_result(path).config
+    (tmp_path / "net.yaml").write_text(config.to_yaml())
+    done = CliRunner().invoke(app, ["sweep", str(tmp_path / "net.yaml"), "-o", str(path)])
+    assert (done.exit_code, ran) == (0, [])
+    with pytest.raises(stprun.ConfigError, match="another sweep"):
+        stprun.sweep(config.replace({"trials": 7}), path)
+    assert path.read_bytes() == (FORMATS / name).read_bytes()
+
+
+def test_an_unfinished_sweep_of_an_earlier_version_is_refused_and_still_opens(tmp_path):
+    path = shutil.copyfile(FORMATS / "1.0.h5", tmp_path / "r.h5")
     with h5py.File(path, "r+") as file:
         file["micro/status"][1], file["micro/P/A"][1] = 0, np.nan
-    resumed = stprun.sweep(stprun.open_result(path).config, path)
-    assert (resumed.complete, resumed.attrs["format_version"]) == (True, "1.0")
-    assert_same(resumed, stprun.sweep(resumed.config))
+    before = path.read_bytes()
+    with pytest.raises(stprun.ConfigError, match=r"r\.h5: stprun 0\.1\.0 began"):
+        stprun.sweep(stprun.open_result(path).config, path)
+    assert path.read_bytes() == before
+    np.testing.assert_array_equal(*(stprun.open_result(file)["micro/P/A"][0] for file in (path, FORMATS / "1.0.h5")))

@@ -8,11 +8,12 @@ from typer.testing import CliRunner
 
 import stprun
 from stprun.cli import app
+from stprun.config.inputs import Inputs
 from stprun.config.load import load_config
 from stprun.config.resolve import resolve
-from stprun.results.layout import Layout
 from stprun.run.analyze import Request
-from stprun.run.checks import Survey
+from stprun.run.plans import plans_of
+from stprun.run.preflight import require_runnable
 from stprun.run.progress import Progress
 from stprun.run.solving import task_of
 from stprun.theory import levels
@@ -28,7 +29,10 @@ def analyze(config, follow=False, start=None):
 
 
 def check(config, level):
-    return Survey(Layout()).add(config.replace({"levels": [level]}))
+    config = config.replace({"levels": [level]})
+    plans = plans_of(config, Inputs())
+    require_runnable(config, plans)
+    return plans
 
 
 def solve(config, level):

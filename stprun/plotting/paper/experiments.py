@@ -10,8 +10,7 @@ from stprun._version import __version__
 from stprun.config.load import Config, load_config
 from stprun.errors import ConfigError
 from stprun.results.result import Result, file_of, open_result
-from stprun.run.simulate import simulate
-from stprun.run.sweep import sweep
+from stprun.run.api import simulate, sweep
 
 Changes = dict[str, Any]
 NO_EVENTS: Changes = {"record.events": None}  # some examples count them, and the paper doesn't

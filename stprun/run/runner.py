@@ -1,0 +1,222 @@
+"""The one path that every run and every sweep takes, from a loaded config to a result."""
+
+import secrets
+from contextlib import AbstractContextManager, ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from stprun import files
+from stprun.config.inputs import Inputs
+from stprun.config.load import Config, axes_of, problem
+from stprun.errors import SimulationError, for_caller, warn
+from stprun.results import hdf5
+from stprun.results.file_store import FileStore
+from stprun.results.result import Result, file_of, just_written, open_result
+from stprun.results.store import MemoryStore, Store
+from stprun.results.variables import DONE, FAILED
+from stprun.run import advice, backends, machine, preflight, resume
+from stprun.run.arguments import FileName, output_path
+from stprun.run.backends import Backend
+from stprun.run.points import Points
+from stprun.run.progress import Progress
+from stprun.run.scheduler import Scheduler
+from stprun.run.warning_log import WarningLog
+from stprun.run.work import Job, Outcome
+
+MANY_SYNAPSES = 3e7  # wiring more than these takes seconds
+MANY_POINTS = 500  # validating more than these takes a noticeable time
+
+
+def with_seed(config: Config, seed: int | None = None) -> Config:
+    """Return the config with a seed: its own, or else `seed`, or else a new one."""
+    if config.seed is not None:
+        return config
+    return config.replace({"seed": secrets.randbits(53) if seed is None else seed})
+
+
+class Runner:
+    """Runs one config once.
+
+    A run differs from a sweep in two ways. It ends at its first failure, and its file can't be resumed.
+
+    Parameters
+    ----------
+    is_sweep
+        Whether to run the config's axes, or only its base point.
+    jobs, scheduler
+        The number of local threads, or a Dask cluster in their place.
+    quiet
+        Whether to keep warnings and failures in the attributes below without issuing them.
+
+    Attributes
+    ----------
+    warnings
+        The run's warnings.
+    failures
+        Why points have failed, by their index.
+    """
+
+    points: Points
+    _store: Store
+
+    def __init__(
+        self,
+        config: Config,
+        is_sweep: bool,
+        jobs: int | None,
+        progress: Progress,
+        scheduler: object = None,
+        quiet: bool = False,
+    ) -> None:
+        self.config, self.is_sweep = config, is_sweep
+        self.warnings = WarningLog(quiet)
+        self.failures: dict[tuple[int, ...], str] = {}
+        self._jobs, self._progress, self._scheduler, self._quiet = jobs, progress, scheduler, quiet
+        self._inputs = Inputs()
+        self._run_times: dict[str, float] = {}
+
+    def run(self, output: FileName | None = None, force: bool = False) -> Result:
+        """Run the config, and return its result. Failed points of a sweep raise nothing: see `raise_failures`."""
+        if output is None:
+            return self._run_in_memory()
+        path = output_path(output, self.config, self._inputs)
+        with files.claiming(path):
+            if force or not path.exists():
+                return self._run_into_new_file(path)
+            if not self.is_sweep:
+                files.refuse_existing(path)
+            with resume.open_sweep(path) as earlier:
+                return self._resume(path, earlier)
+
+    def raise_failures(self, result: Result, output: FileName | None) -> None:
+        """Raise a SimulationError that holds the result, if any point has failed."""
+        if self.failures:
+            kept = "the error's attribute `result`" if output is None else output
+            error = SimulationError(
+                f"{len(self.failures):,} of {self.points.count:,} points failed, the first at "
+                f"{self.points.label(min(self.failures))}; the others are kept in {kept}"
+            )
+            error.result = result
+            raise error
+
+    def _run_in_memory(self) -> Result:
+        size = self._prepare(None)
+        with self._backend(reserved_bytes=size) as backend:
+            store = MemoryStore(self.config, self.points.layout, self._inputs.checksums, self.warnings.texts)
+            store.open()
+            self._fill(store, backend)
+        return store.finish(self._run_times, self.warnings.texts)
+
+    def _run_into_new_file(self, path: Path) -> Result:
+        self._prepare(path)
+        with self._backend() as backend, ExitStack() as stack:
+            store = FileStore(self.config, self.points.layout, self._inputs.checksums, self.warnings.texts)
+            stack.callback(store.close)
+            if self.is_sweep:
+                with hdf5.writing(path), files.replacing(path) as temporary:
+                    store.create(temporary, path)
+                self._fill(store, backend)
+                return store.finish_sweep(self.warnings.texts)
+            with hdf5.writing(path), files.replacing(path) as temporary:
+                try:
+                    store.create(temporary, path)
+                    self._fill(store, backend)
+                    store.finish_run(self._run_times, self.warnings.texts)
+                finally:
+                    store.close()
+                    store.spool.remove()
+        return just_written(path, self.config)
+
+    def _resume(self, path: Path, earlier: Result) -> Result:
+        damage = file_of(earlier).damage()
+        if resume.is_from_other_version(earlier):
+            resume.require_finished(path, earlier, is_damaged=bool(damage))
+            resume.require_same_config(path, earlier, with_seed(self.config, earlier.config.seed))
+            self._progress.say_once(f"{path}: stprun {earlier.attrs['stprun_version']} has finished this sweep already")
+            return open_result(path)
+        self.config = with_seed(self.config, earlier.config.seed)
+        resume.require_same_config(path, earlier, self.config)
+        self._prepare(path, is_new=False)
+        resume.require_same_inputs(path, earlier, self._inputs)
+        layout = self.points.layout
+        has_lists = all(name in earlier for group in layout.lists for name in layout.columns(group))
+        if earlier.complete and has_lists and not damage:
+            self._progress.say_once(f"{path}: all {self.points.count:,} points are done already")
+            return open_result(path)
+        with self._backend() as backend, ExitStack() as stack:
+            store = FileStore(self.config, layout, self._inputs.checksums, self.warnings.texts)
+            stack.callback(store.close)
+            if lost := store.resume(file_of(earlier), damage):
+                warn(f"{path}: {lost:,} of its finished points are damaged or can't be checked, so they run again")
+            done = np.all([status == DONE for status in store.status.values()], axis=0)
+            self._progress.say_once(f"{path}: resuming, with {done.sum():,} of {done.size:,} points done")
+            self._fill(store, backend)
+            return store.finish_sweep(self.warnings.texts)
+
+    def _prepare(self, path: Path | None, is_new: bool = True) -> int:
+        """Validate the points and issue their warnings. Return the size of the result in bytes."""
+        config = self.config = with_seed(self.config)
+        axes = axes_of(config) if self.is_sweep else ()
+        points = self.points = Points(config, axes, self._inputs, is_local=self._scheduler is None)
+        if is_new and points.count > MANY_POINTS:
+            preflight.require_space(config, points.least_result_bytes(), path)
+        points.validate(self._progress)
+        size = preflight.result_bytes(config, points.layout)
+        if is_new:
+            preflight.require_space(config, size, path)
+        if path:
+            output_path(path, config, self._inputs)  # the input files are known only now
+
+        for line in self._inputs.summaries:
+            self._progress.say_once(line)
+        if axes_of(config) and not self.is_sweep:
+            sweep = for_caller("`stprun sweep`", "stprun.sweep")
+            self.warnings.add(problem(config, ("sweep",), f"simulate runs the base point only; {sweep} runs the axes"))
+        self.warnings.add(*advice.about_changes(config, axes), *points.layout.notes(), *points.warnings)
+        return size
+
+    def _backend(self, reserved_bytes: int = 0) -> AbstractContextManager[Backend]:
+        """Return the cluster, or as many threads as were asked for and as fit into the memory that isn't reserved."""
+        if self._scheduler is not None:
+            from stprun.run import cluster
+
+            return cluster.connect(self._scheduler)
+        wanted = self._jobs or machine.cores()
+        fitting = int((preflight.usable_memory() - reserved_bytes) // max(self.points.worker_bytes, 1))
+        return backends.threads(max(min(wanted, fitting), 1), cores=min(wanted, machine.cores()))
+
+    def _fill(self, store: Store, backend: Backend) -> None:
+        """Run the points that `store` lacks. Those that finish are kept, however this ends."""
+        self._store, points = store, self.points
+        missing = np.stack([store.status[level] != DONE for level in self.config.levels], axis=-1)
+        if points.most_synapses > MANY_SYNAPSES:
+            self._progress.say_once(f"wiring {points.most_synapses:,.0f} synapses first")
+        scheduler = Scheduler(backend, store, self._progress, self._on_finished, self._on_failure, store.commit)
+        try:
+            with self._progress.stage("simulating", float(points.seconds[missing].sum())):
+                scheduler.run(points.jobs(missing, backend.workers))
+        finally:
+            store.commit(now=True)
+            self.warnings.add_worst_findings(points.located)
+
+    def _on_failure(self, job: Job, position: int, error: str) -> None:
+        if not self.is_sweep:
+            raise SimulationError(error)
+        index = job.points[position]
+        self.failures.setdefault(index, error)
+        if not self._quiet:
+            warn(f"the point {self.points.label(index)} failed: {error}")
+
+    def _on_finished(self, job: Job, outcome: Outcome) -> None:
+        store = self._store
+        for name, values in outcome.values.items():
+            store.write(f"{job.level}/{name}", job.points, values)
+        for index, error in zip(job.points, outcome.errors, strict=True):
+            if error:
+                store.wipe(job.level, index)
+            store.mark(job.level, index, FAILED if error else DONE)
+        if not self.is_sweep:
+            self._run_times[job.level] = outcome.seconds
+        if not all(outcome.errors):
+            self.warnings.add_findings(job, outcome)
