@@ -30,6 +30,8 @@ _OFFERED: dict[Dimension, tuple[str, ...]] = {
     "voltage": ("mV", "V"),
     "slope": ("/mV",),
 }
+# nS / pF and pA / pF are per millisecond, and pA / nS is in mV.
+MS_PER_S = 1e3
 # Within these bounds no product of a few quantities overflows.
 LARGEST, SMALLEST = 1e12, 1e-30
 IN_RANGE = f"use 0 or a magnitude from {SMALLEST:g} to {LARGEST:g}"

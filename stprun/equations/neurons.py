@@ -101,6 +101,12 @@ def transfer(kind: int, scale: Any, beta: Any, h0: Any, h: Any) -> Any:
 
 
 @kernel
+def driving_force(V: Any, reversal: Any, magnesium: Any) -> Any:
+    """Return reversal - V (mV), divided by the magnesium block of Jahr and Stevens (1990). `magnesium` is in mM."""
+    return (reversal - V) / (1.0 + magnesium / 3.57 * exp(-0.062 * V))
+
+
+@kernel
 def hazard(gap: Any, c: Any, sharpness: Any) -> Any:
     """A GIF neuron's firing intensity when its potential is `gap` above threshold. `sharpness` is 1 / delta_u."""
     return c * fast_exp(gap * sharpness)

@@ -47,6 +47,12 @@ def relax(u: float, x: float, U0: float, fade_f: float, fade_d: float) -> tuple[
     return U0 + (u - U0) * fade_f, 1.0 - (1.0 - x) * fade_d
 
 
+def steady_release(rate: Any, U: Any, U0: Any, tau_d: Any, tau_f: Any) -> Any:
+    """Return the mean release of a spike at a steady rate (Hz), in the first-order mean field."""
+    u = (U0 + U * rate * tau_f) / (1.0 + U * rate * tau_f)
+    return u / (1.0 + u * rate * tau_d)
+
+
 def decay_rates(tau_f: Any, tau_d: Any) -> Moments:
     """How fast each moment decays between spikes, in 1/s. A time constant of zero pins the moment at zero."""
     f, d = over(1.0, tau_f), over(1.0, tau_d)
