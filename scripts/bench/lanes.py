@@ -59,14 +59,14 @@ def _ours(config: stprun.Config, run: Callable[..., Any] = stprun.simulate) -> S
 def _jax(config: stprun.Config, mu: Any = None) -> Side:
     """The fastest of JAX's forms, which are tried on a short run."""
     network, timing = resolve(config), timing_of(config)
-    model, link = network.groups[0].model, network.connections[0]
+    model, link = network.populations[0], network.connections[0]
     numbers = {key: getattr(link.stp, key) for key in ("U", "tau_d", "tau_f")}
     numbers |= {key: getattr(model.transfer, key) for key in ("scale", "beta", "h0")}
-    numbers |= {"size": model.size, "tau_m": model.tau_m, "tau_s": network.filters[0].tau_s[0]}
-    coupling = link.projection.coupling
+    numbers |= {"size": model.size, "tau_m": model.tau_m, "tau_s": link.projection.receptor.tau_s}
+    coupling = network.coupling(link)
     job = {key: float(values[0]) for key, values in numbers.items()} | {
         "transfer": model.transfer.kind,
-        "mu": list(np.zeros(len(model.size)) + model.mu.at_start(config.dt) if mu is None else mu),
+        "mu": list(np.zeros(len(model.size)) + model.signal.baseline(config.dt) if mu is None else mu),
         "coupling": coupling.squeeze().tolist(),
         "noisy": config.levels[0] == "mf2",
         **{"dt": config.dt, "bins": timing.bins, "bin_steps": timing.bin_steps, "seed": config.seed},
@@ -115,7 +115,8 @@ def _rows(folder: Path) -> dict[tuple[str, str], Callable[[], tuple[Side, Side |
         return _ours(config), _jax(config), timing_of(config).steps
 
     lower = {"populations.ring.mu": "-0.9 mV"}
-    cosine = resolve(example("replay_ring", {})).connections[0].projection.coupling
+    network = resolve(example("replay_ring", {}))
+    cosine = network.coupling(network.connections[0])
     values = cosine * np.random.default_rng(1).uniform(0.99, 1.01, cosine.shape)
     general = {"connections.lateral.coupling": {"kind": "matrix", "values": values.tolist(), "unit": "mV"}}
     return {

@@ -5,7 +5,7 @@ Each member of an array becomes a population. What a peer's script can't express
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,10 @@ from scripts.peers.estimates import member_names
 from stprun.config.load import Config
 from stprun.config.resolve import resolve
 from stprun.equations.neurons import filter_gains
-from stprun.keys import trees
-from stprun.keys.signals import Constant, Signal
-from stprun.keys.spreads import Spread
-from stprun.models.stp import Stp
+from stprun.network.distributions import Distribution as Spread
+from stprun.network.signals import Constant, Signal
+from stprun.network.synapses import Plasticity as Stp
+from stprun.network.tree import map_arrays
 
 Job = dict[str, Any]
 MS = 1e3
@@ -45,16 +45,16 @@ class Link:
 def members_of(config: Config) -> tuple[dict[str, Any], list[Link]]:
     """The model of each member, and the pairs of them that are wired."""
     network = resolve(config)
-    names = [member_names(group.name, group.labels) for group in network.groups]
+    names = [member_names(group.name, group.labels) for group in network.populations]
     models = {
-        name: _of_member(group.model, member)
-        for group, own in zip(network.groups, names, strict=True)
+        name: _of_member(_with_history(group, config.dt), member)
+        for group, own in zip(network.populations, names, strict=True)
         for member, name in enumerate(own)
     }
     links = []
     for link in network.connections:
         _require(own := link.projection, "a connection needs a target")
-        tau_s = network.filters[own.target].tau_s[own.filter]
+        tau_s = own.receptor.tau_s
         links += [
             Link(
                 names[link.source][j],
@@ -62,15 +62,25 @@ def members_of(config: Config) -> tuple[dict[str, Any], list[Link]]:
                 *(float(each[i, j]) for each in (own.weight, own.in_degree)),
                 own.wiring,
                 float(tau_s[i]),
-                *_of_member((own.delay, own.factor, link.stp), j),
+                *_of_member((own.delay, own.weight_factor, link.stp), j),
             )
             for i, j in np.argwhere(own.in_degree)
         ]
     return models, links
 
 
+def _with_history(population: Any, dt: float) -> Any:
+    if getattr(population, "escape", None) is None:
+        return population
+    return replace(population, escape=replace(population.escape, history=population.history(dt)))
+
+
 def _of_member(tree: Any, member: int) -> Any:
-    return trees.mapped(lambda values: values[member].tolist(), tree)
+    return map_arrays(lambda values: values[member].tolist(), tree)
+
+
+def _tau_s(source: Any) -> float:
+    return source.tau_s if isinstance(source, Link) else source.receptor.tau_s
 
 
 def _require(condition: object, text: str) -> None:
@@ -90,7 +100,7 @@ def _times(config: Config) -> dict[str, float]:
 def to_nest(config: Config, model: str) -> Job:
     """The network in NEST's own names and units. `model` is one of `NEST_MODELS`."""
     neurons, links = members_of(config)
-    _require(all(each.model == NEST_MODELS[model] for each in neurons.values()), f"not all neurons are {model}")
+    _require(all(each.kind == NEST_MODELS[model] for each in neurons.values()), f"not all neurons are {model}")
     # The _hpc synapses are the same models with a smaller footprint.
     suffix = "_hpc" if sum(each.size for each in neurons.values()) <= MOST_COMPACT else ""
     return {key: value * MS for key, value in _times(config).items()} | {
@@ -111,7 +121,11 @@ def to_nest(config: Config, model: str) -> Job:
 
 def _nest_value(value: float | Spread, scale: float = 1.0, shift: float = 0.0) -> float | Job:
     """A number, or a spread with the factor on its draws and what is then added to them."""
-    return vars(value) | {"scale": scale, "shift": shift} if isinstance(value, Spread) else value * scale
+    return (
+        vars(value) | {"kind": type(value).__name__.lower(), "scale": scale, "shift": shift}
+        if isinstance(value, Spread)
+        else value * scale
+    )
 
 
 def _nest_neuron(neuron: Any, model: str, dt: float) -> Job:
@@ -119,7 +133,7 @@ def _nest_neuron(neuron: Any, model: str, dt: float) -> Job:
     params: Job = {
         "C_m": C_M,
         "E_L": 0.0,
-        "I_e": _constant(neuron.mu) * C_M / (neuron.tau_m * MS),
+        "I_e": _constant(neuron.signal) * C_M / (neuron.tau_m * MS),
         "V_m": _nest_value(neuron.v_reset if neuron.v_init is None else neuron.v_init),
         "V_reset": _nest_value(neuron.v_reset),
     }
@@ -127,22 +141,22 @@ def _nest_neuron(neuron: Any, model: str, dt: float) -> Job:
         params |= {"g_L": C_M / (neuron.tau_m * MS), "t_ref": neuron.t_ref * MS}
     else:  # these free a neuron one step later
         params |= {"tau_m": neuron.tau_m * MS, "t_ref": (neuron.t_ref - dt) * MS}
-    if neuron.model == "lif":
+    if neuron.kind == "lif":
         _require(not neuron.adaptation, f"{model} doesn't adapt")
         return params | {"V_th": _nest_value(neuron.v_th)}
     params |= {
         "V_T_star": _nest_value(neuron.v_th),
-        "Delta_V": neuron.delta_u,
-        "lambda_0": neuron.c,
+        "Delta_V": neuron.escape.delta_u,
+        "lambda_0": neuron.escape.c,
         "q_sfa": [term.jump for term in neuron.adaptation],
         "tau_sfa": [term.tau * MS for term in neuron.adaptation],
     }
     if model == "gif_psc_exp":
         return params
-    _require(not neuron.has_own_noise, f"{model} has no private noise")
+    _require(not neuron.has_private_inputs, f"{model} has no private noise")
     return params | {
         "N": int(neuron.size),
-        "len_kernel": round(neuron.history / dt),
+        "len_kernel": round(neuron.escape.history / dt),
         "BinoRand": True,
         "q_sfa": params["q_sfa"] or [0.0],  # it refuses empty lists
         "tau_sfa": params["tau_sfa"] or [1.0],
@@ -151,9 +165,9 @@ def _nest_neuron(neuron: Any, model: str, dt: float) -> Job:
 
 def _nest_filters(inputs: list[Any], model: str) -> Job:
     if model == "iaf_psc_delta":
-        _require(not any(each.tau_s for each in inputs), f"{model} has no tau_s")
+        _require(not any(_tau_s(each) for each in inputs), f"{model} has no tau_s")
         return {}
-    taus = {("tau_syn_ex" if each.weight > 0 else "tau_syn_in", each.tau_s * MS) for each in inputs}
+    taus = {("tau_syn_ex" if each.weight > 0 else "tau_syn_in", _tau_s(each) * MS) for each in inputs}
     _require(all(tau for _, tau in taus) and len(dict(taus)) == len(taus), "inputs of one sign need one tau_s above 0")
     return dict(taus)
 
@@ -166,7 +180,7 @@ def _nest_weight(weight: float, tau_s: float) -> float:
 def _nest_generators(neuron: Any, dt: float) -> Iterator[Job]:
     """Each gives every neuron an input of its own."""
     for each in neuron.background:
-        weight = _nest_weight(each.weight, each.tau_s)
+        weight = _nest_weight(each.weight, _tau_s(each))
         yield {"model": "poisson_generator", "params": {"rate": _constant(each.rate)}, "weight": weight}
     if neuron.sigma:
         std = neuron.sigma * C_M / (MS * math.sqrt(neuron.tau_m * dt))
@@ -206,7 +220,7 @@ def _nest_synapse(stp: Stp | None) -> tuple[str, Job]:
 
 
 def _require_alike(stp: Stp) -> None:
-    _require(not trees.changed(stp, sites=None).differs, "U, tau_d and tau_f can't have a spread")
+    _require(not replace(stp, sites=None).is_heterogeneous, "U, tau_d and tau_f can't have a spread")
     _require(stp.u_init is stp.x_init is None, "synapses must start at rest")
 
 
@@ -224,7 +238,7 @@ def to_brian2(config: Config, draws: str) -> Job:
         if link.stp:
             _require_alike(link.stp)
             _require(link.stp.tau_d and link.stp.tau_f, "tau_d and tau_f must be above 0")
-    is_lif = all(neuron.model == "lif" for neuron in neurons.values())
+    is_lif = all(neuron.kind == "lif" for neuron in neurons.values())
     job = (_brian2_lif if is_lif else _brian2_dense)(neurons, links, config.dt)
     return _times(config) | {"seed": config.seed or 0, "draws": draws} | job
 
@@ -243,32 +257,32 @@ def _brian2_dense(neurons: dict[str, Any], links: list[Link], dt: float) -> Job:
     ((name, neuron),), (link,) = neurons.items(), links
     _require(link.stp and link.in_degree == neuron.size and link.delay == dt, "it must be plastic, dense and prompt")
     _require(not neuron.background, "only lif neurons take a background")
-    constants = {"mu": _constant(neuron.mu), "coupling": link.weight * link.in_degree}
+    constants = {"mu": _constant(neuron.signal), "coupling": link.weight * link.in_degree}
     constants |= {"keep_m": math.exp(-dt / neuron.tau_m)} | _brian2_filter(neuron.tau_m, link.tau_s, dt)
     constants |= _numbers(link.stp, "U", "U0", "tau_d", "tau_f")
-    if neuron.model == "gif":
-        constants |= _numbers(neuron, "t_ref", "v_reset", "v_th", "c", "delta_u")
+    if neuron.kind == "gif":
+        constants |= _numbers(neuron, "t_ref", "v_reset", "v_th") | _numbers(neuron.escape, "c", "delta_u")
     else:
         _require(neuron.transfer.kind == "sigmoid", "the transfer must be a sigmoid")
-        constants |= _numbers(neuron.transfer, "r_max", "beta", "h0")
-    return {"name": name, "model": neuron.model, "size": int(neuron.size), "constants": constants}
+        constants |= _numbers(neuron.transfer, "beta", "h0") | {"r_max": neuron.transfer.scale}
+    return {"name": name, "model": neuron.kind, "size": int(neuron.size), "constants": constants}
 
 
 def _brian2_lif(neurons: dict[str, Any], links: list[Link], dt: float) -> Job:
     """An input names its `filter` by position among its target's."""
     taus = {
-        name: sorted({each.tau_s for each in (*neuron.background, *(link for link in links if link.target == name))})
+        name: sorted({_tau_s(each) for each in (*neuron.background, *(link for link in links if link.target == name))})
         for name, neuron in neurons.items()
     }
     _require(all(link.delay < neurons[link.source].t_ref for link in links if link.stp), "a delay outlasts t_ref")
     populations = {
         name: {
             "size": int(neuron.size),
-            "constants": {"mu": _constant(neuron.mu), "keep_m": math.exp(-dt / neuron.tau_m)}
+            "constants": {"mu": _constant(neuron.signal), "keep_m": math.exp(-dt / neuron.tau_m)}
             | _numbers(neuron, "t_ref", "v_reset", "v_th"),
             "filters": [_brian2_filter(neuron.tau_m, tau_s, dt) for tau_s in taus[name]],
             "background": [
-                {"rate": _constant(each.rate), "weight": each.weight, "filter": taus[name].index(each.tau_s)}
+                {"rate": _constant(each.rate), "weight": each.weight, "filter": taus[name].index(_tau_s(each))}
                 for each in neuron.background
             ],
         }

@@ -15,7 +15,7 @@ from stprun.keys.fields import scalar
 from stprun.keys.pairs import Cells
 from stprun.keys.paths import KeyPath, format_path, leaves
 
-_WITHOUT_EFFECT = ("description", "input_folder", "sweep", "tune")
+_WITHOUT_EFFECT = ("description", "check", "input_folder", "sweep", "tune")
 
 
 def differences(old: Config, new: Config) -> list[str]:

@@ -93,7 +93,7 @@ def _clashes(axes: list[Axis], document: Document) -> Iterator[Problem]:
 
 
 def _values(document: Document, path: KeyPath, entry: Any) -> list[Any]:
-    if path[0] in ("levels", "sweep", "description", "input_folder"):
+    if path[0] in ("levels", "check", "sweep", "description", "input_folder"):
         raise ValueError(f"{path[0]} is the same for a whole result, so it can't be an axis; run separate sweeps")
     entry = _resolved(document, entry)
     entry = entry.values.tolist() if isinstance(entry, LargeArray) else entry

@@ -1,6 +1,6 @@
 """The data files that configs name. Each is read once, and its content travels in the network."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -9,16 +9,14 @@ from typing import Any
 import numpy as np
 
 from stprun import units
-from stprun.config.load import Config
 from stprun.errors import ConfigError
-from stprun.keys import pairs, trees
+from stprun.keys import pairs
 from stprun.keys.fields import Problem
 from stprun.keys.paths import KeyPath
-from stprun.keys.signals import Samples, Signal, SignalFile
 from stprun.models.base import Model
+from stprun.network.populations import Population
 from stprun.readers.matrices import read_matrix
 from stprun.readers.patterns import stamp
-from stprun.readers.signals import read_signal
 
 
 class _Unreadable(Exception):
@@ -30,7 +28,6 @@ class _Unreadable(Exception):
 class Inputs:
     checksums: dict[str, str] = field(default_factory=dict)
     summaries: dict[str, None] = field(default_factory=dict)  # what was read, a line for each file
-    resolved: dict[Hashable, tuple[Any, Any, Any]] = field(default_factory=dict)  # see `resolve`
     _contents: dict[tuple[Any, ...], Any] = field(default_factory=dict)
 
     def _read(self, place: KeyPath, reader: Callable[..., Any], path: Path, **options: Any) -> Any:
@@ -44,27 +41,12 @@ class Inputs:
             self.summaries[content.summary] = None
         return self._contents[key]
 
-    def loaded(self, model: Model, config: Config) -> tuple[Model, list[Problem]]:
-        """A population with the content of its files, and what is wrong with those."""
-        places = {id(signal): place for place, signal in model.all_signals().items() if signal.of_kind(SignalFile)}
-
-        def fill(signal: Signal) -> Signal:
-            def read(term: SignalFile) -> SignalFile:
-                options = {"dimension": signal.dimension, "time_unit": term.time_unit, "unit": term.unit}
-                return trees.changed(
-                    term, samples=_samples(self._read(places[id(signal)], read_signal, term.path, **options))
-                )
-
-            return trees.replaced(signal, SignalFile, read)
-
+    def population(self, name: str, model: Model) -> tuple[Population | None, list[Problem]]:
+        """Return a population with the content of its files, or what is wrong with those."""
         try:
-            model, problems = model.with_files(self._read)
-            if places:
-                model = trees.replaced(model, Signal, fill)
-                problems += model.signal_problems(config.dt, config.duration)
+            return model.resolve(name, self._read), []
         except _Unreadable as error:
-            return model, error.problems
-        return model, problems
+            return None, error.problems
 
     def matrix(
         self, value: Any, rule: pairs.Rule, shape: pairs.Shape, members: Sequence[Any]
@@ -92,11 +74,6 @@ def _misnamed(labels: Sequence[list[str]], members: Sequence[Any]) -> Iterator[s
                     "the target by row and those of the source by column, in the order of `members`"
                 )
                 break
-
-
-@lru_cache(maxsize=8)
-def _samples(content: Any) -> Samples:
-    return Samples.of(content.times, content.values)
 
 
 @lru_cache(maxsize=8)

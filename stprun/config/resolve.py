@@ -1,24 +1,20 @@
 """A config to the `Network` that it means."""
 
-from collections.abc import Callable, Hashable
-from functools import partial
-from typing import Any, TypeVar
-
 import numpy as np
 
 from stprun.config import schema
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, problem
 from stprun.errors import ConfigError
-from stprun.keys import trees
+from stprun.keys import fields, spreads
 from stprun.keys.fields import Problem
-from stprun.keys.spreads import Spread
-from stprun.models.base import Model, Neuron
-from stprun.models.site import Timing
-from stprun.models.stp import Stp
-from stprun.network import Connection, Filters, Group, Network, Projection, Synapses, Values, delay_ends
-
-T = TypeVar("T")
+from stprun.models.base import Model
+from stprun.network import Network
+from stprun.network.populations import Population
+from stprun.network.recorded import RecordedSource
+from stprun.network.synapses import Connection, Projection, Receptor
+from stprun.network.timing import Timing
+from stprun.network.tree import Array as Values
 
 
 def timing_of(config: Config) -> Timing:
@@ -29,12 +25,16 @@ def timing_of(config: Config) -> Timing:
 def resolve(config: Config, inputs: Inputs | None = None) -> Network:
     """`inputs` reads the files that the config names. Raises ConfigError."""
     resolver = _Resolver(config, inputs or Inputs())
-    groups = tuple(
-        resolver.reused(name, model, (), partial(resolver.group, name, model))
-        for name, model in config.populations.items()
-    )
+    for name, model in config.populations.items():
+        resolver.add_population(name, model)
     resolver.raise_problems()
-    network = resolver.network(groups)
+    network = Network(
+        populations=tuple(resolver.populations),
+        connections=tuple(resolver.connection(name, link) for name, link in config.connections.items()),
+        dt=config.dt,
+        population_steps=config.steps(config.population_dt),
+        gaussian_counts=config.counts == "gaussian",
+    )
     resolver.raise_problems()
     return network
 
@@ -43,79 +43,36 @@ class _Resolver:
     def __init__(self, config: Config, inputs: Inputs) -> None:
         self.config, self.inputs = config, inputs
         self.problems: list[Problem] = []
+        self.populations: list[Population] = []
         self.index = {name: position for position, name in enumerate(config.populations)}
 
     def raise_problems(self) -> None:
         if self.problems:
             raise ConfigError(problem(self.config, *each) for each in self.problems)
 
-    def reused(self, place: Hashable, block: Any, others: tuple[Any, ...], make: Callable[[], T]) -> T:
-        """`make()`, which depends on the times, a block and `others`; or what it gave for the last point of a sweep."""
-        config, count, known = self.config, len(self.problems), self.inputs.resolved.get(place)
-        others += config.dt, config.warmup, config.duration
-        if known and known[0] is block and known[1] == others:
-            return known[2]
-        made = make()
-        if len(self.problems) == count:
-            self.inputs.resolved[place] = block, others, made
-        return made
-
-    def group(self, name: str, written: Model) -> Group:
-        labels = range(written.members) if isinstance(written.members, int) else written.members
-        model, problems = self.inputs.loaded(written, self.config)
+    def add_population(self, name: str, model: Model) -> None:
+        population, problems = self.inputs.population(name, model)
+        if population:
+            self.populations.append(population)
+            if model.has_signal_files:
+                problems += model.signal_problems(population, self.config.dt, self.config.duration)
+        if isinstance(population, RecordedSource) and population.size < (count := len(population.recording.labels)):
+            problems += [(("size",), f"the file has {count} units; use {count} or more, or pick some with `select`")]
         self.problems += [(("populations", name, *path), text) for path, text in problems]
-        return Group(name, labels, trees.as_arrays(trees.changed(model, members=None), len(labels or "1")))
 
-    def network(self, groups: tuple[Group, ...]) -> Network:
-        config, connections = self.config, {}
-        taus: list[dict[bytes, Values]] = [{} for _ in groups]
-
-        def filter_of(target: int, tau_s: Any) -> int:
-            values = np.zeros(len(groups[target].size)) + tau_s
-            taus[target].setdefault(values.tobytes(), values)
-            return list(taus[target]).index(values.tobytes())
-
-        shared: dict[Hashable, list[str]] = {}
-        for name, link in sorted(config.connections.items()):  # so that the order in the config changes no rounding
-            source, synapses, projection = self.index[link.source], None, None
-            sizes = groups[source].size
-            stp = self.reused((name, "stp"), link.stp, (len(sizes),), partial(trees.as_arrays, link.stp, len(sizes)))
-            if link.stp:
-                key = source, *(value for key, value in vars(link.stp).items() if key != "sites")
-                shared.setdefault(key, []).append(name)
-                synapses = list(shared).index(key)
-            if link.target is not None:
-                target = self.index[link.target]
-                end = target, len(groups[target].size), filter_of(target, link.tau_s)
-                labels = groups[source].labels, groups[target].labels
-                make = partial(self.projection, name, link, sizes, *end)
-                projection = self.reused((name, "projection"), link, (sizes.tobytes(), labels, *end), make)
-            connections[name] = Connection(name, source, stp, synapses, projection)
-
-        def means(name: str, stp: Stp) -> Stp:
-            return self.reused((name, "means"), stp, (), stp.at_means)
-
-        joint = {name for name, link in connections.items() if link.projection}
-        joint.update(owner for pair in config.record.pairs.values() for owner, _ in pair.ends)
-        synapses_by_source = tuple(
-            Synapses(first.name, first.source, means(first.name, first.stp), not joint.isdisjoint(names))
-            for names in shared.values()
-            if (first := connections[names[0]]).stp
+    def connection(self, name: str, link: schema.Connection) -> Connection:
+        source = self.index[link.source]
+        sizes = self.populations[source].size
+        return Connection(
+            name=name,
+            source=source,
+            stp=link.stp.resolve(len(sizes)) if link.stp else None,
+            projection=None if link.target is None else self.projection(name, link, sizes, self.index[link.target]),
+            is_paired=any(owner == name for pair in self.config.record.pairs.values() for owner, _ in pair.ends),
         )
-        filters = []
-        for index, model in enumerate(group.model for group in groups):
-            background = (
-                tuple(filter_of(index, each.tau_s) for each in model.background) if isinstance(model, Neuron) else ()
-            )
-            sigma = filter_of(index, 0.0) if isinstance(model, Neuron) and model.sigma is not None else None
-            filters.append(Filters(tuple(taus[index].values()), background, sigma))
-        ordered = tuple(connections[name] for name in config.connections)
-        return Network(groups, tuple(filters), synapses_by_source, ordered, config.dt, config.counts == "gaussian")
 
-    def projection(
-        self, name: str, link: schema.Connection, sizes: Values, target: int, members: int, filter: int
-    ) -> Projection:
-        dt = self.config.dt
+    def projection(self, name: str, link: schema.Connection, sizes: Values, target: int) -> Projection:
+        members = len(self.populations[target].size)
 
         def matrix(key: str) -> Values:
             names = [self.config.populations[str(side)].members for side in (link.target, link.source)]
@@ -134,15 +91,14 @@ class _Resolver:
         weight = (
             matrix("weight") if link.weight is not None else matrix("coupling") / np.where(in_degree, in_degree, 1.0)
         )
-        in_degree = in_degree * (weight != 0)
-
-        factor, delay = (trees.as_arrays(each, len(sizes)) for each in (link.weight_spread, link.delay))
-        latest = self.config.steps(self.config.warmup + self.config.duration)  # a longer delay delivers nothing either
-        shortest, longest = (min(each, latest) for each in delay_ends(delay, dt))
-        alike = factor is None and not isinstance(delay, Spread) and not (link.stp and link.stp.differs)
-        uniform = alike and link.wiring != "repeats" and not ((in_degree > 0) & (in_degree < sizes)).any()
         return Projection(
-            target, weight, in_degree, link.wiring, factor, delay, range(shortest, longest + 1), filter, uniform
+            target=target,
+            receptor=Receptor(tau_s=fields.array(link.tau_s, members)),
+            weight=weight,
+            in_degree=in_degree * (weight != 0),
+            wiring=link.wiring,  # type: ignore[arg-type]
+            weight_factor=spreads.resolve(link.weight_spread, len(sizes)),
+            delay=spreads.resolve(link.delay, len(sizes)),
         )
 
 

@@ -1,6 +1,7 @@
 """The schema of a whole config: connections, what to record, and the top level."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
@@ -16,6 +17,7 @@ from stprun.models import MODELS
 from stprun.models.base import Model, Neuron, read_members
 from stprun.models.stp import Stp
 from stprun.monitors.record import Record
+from stprun.units import format_time
 
 # Names that a result file uses for itself.
 RESERVED = ("time", "frequency", "trial", "window", "neuron", "spike", "status")
@@ -171,6 +173,12 @@ def _levels(value: Any, _: Context) -> tuple[str, ...]:
     return tuple(levels)
 
 
+def _check_budget(value: Any, _: Context) -> bool | float:
+    with suppress(ValueError):
+        return fields.flag(value)
+    return fields.signed(value, "time", "positive")
+
+
 class Experiment(Block):
     """One point in parameter space, with every default and `$parameter` resolved."""
 
@@ -178,9 +186,11 @@ class Experiment(Block):
     duration: fields.PositiveBins
     warmup: fields.Steps
     dt: fields.PositiveTime
+    population_dt: fields.PositiveSteps = 0.0
     trials: Annotated[int, fields.whole(1, MAX_TRIALS)]
     seed: Annotated[int, fields.whole(0)] | None = None
     levels: Annotated[tuple[str, ...], checked(_levels)]
+    check: Annotated[bool | float, checked(_check_budget)] = True
     counts: Annotated[str, fields.choice("discrete", "gaussian")]
     input_folder: fields.Text | None = None
     parameters: dict[fields.Name, Any] = Field(default_factory=dict)
@@ -210,17 +220,17 @@ class Experiment(Block):
                     yield (*path, name), f'a result file uses the name "{name}" itself; choose another'
                 elif taken.setdefault(name, noun) != noun:
                     yield (*path, name), f'{taken[name]} is named "{shorten(name)}" too; rename one of them'
-        levels = keys["levels"] if isinstance(keys["levels"], list) else [keys["levels"]]
         for name, kind in context.models.items():
-            if model := MODELS.get(str(kind)):
-                if not model.gaussian_counts and keys["counts"] == "gaussian":
-                    yield ("counts",), f"gaussian counts don't exist for the {kind} population {name}; use discrete"
-                for level in (LEVELS[each] for each in map(str, levels) if each in LEVELS and each not in model.offers):
-                    if level.simulated:  # `analyze` takes a config whatever the theory makes of it
-                        lacks = "infinite-size limit" if level.is_macro else f"form at {level.name}"
-                        yield ("levels",), f"the {kind} population {name} has no {lacks}; remove {level.name}"
+            if (model := MODELS.get(str(kind))) and not model.gaussian_counts and keys["counts"] == "gaussian":
+                yield ("counts",), f"gaussian counts don't exist for the {kind} population {name}; use discrete"
+
+    def _derived(self, context: Context) -> Document:
+        return {"population_dt": self.dt}
 
     def _check(self, context: Context) -> Iterator[Problem]:
+        if not fields.is_whole(self.record.bin / self.population_dt) or self.population_dt > 1.5 * self.record.bin:
+            width = format_time(self.record.bin)
+            yield ("population_dt",), f"record.bin of {width} is not a whole number of these steps; change one of them"
         for name, population in self.populations.items() if "micro" in self.levels else ():
             size = population.size or 0
             if (sum(size) if isinstance(size, tuple) else size * len(context.labels[name] or "1")) > MAX_MICRO_SIZE:

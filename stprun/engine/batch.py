@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 
 from stprun.engine import loop, outputs, shares, wiring
 from stprun.engine.build import Builder, Point
+from stprun.engine.forms.counts import most_spikes
 from stprun.engine.outputs import Wanted
+from stprun.engine.ports import BLOCK, MOST_THREADS, Clock
+from stprun.engine.site import Phase
 from stprun.jit import structs
 from stprun.jit.decorators import INTERPRETED
 from stprun.jit.structs import Stage, zeros
 from stprun.levels import Level
-from stprun.models.forms.counts import most_spikes
-from stprun.models.ports import BLOCK, MOST_THREADS, Clock
-from stprun.models.site import Phase, Timing
-from stprun.network import Variable
+from stprun.network.network import Variable
+from stprun.network.timing import Timing
 from stprun.units import format_time
 
 CALL_SECONDS = 0.05  # what one call of the loop should take, so that it can be stopped. No result depends on it
@@ -210,7 +211,7 @@ class Batch:
     def failures(self) -> list[str | None]:
         """For each point, why its first trial that diverged did so."""
         found: dict[int, tuple[tuple[int, float], str]] = {}
-        for own, group in zip(self._built.populations, self._built.network.groups, strict=True):
+        for own, group in zip(self._built.populations, self._built.network.populations, strict=True):
             cells = own.site.cells
             for column in np.flatnonzero(cells.failed[: cells.columns] >= 0):
                 lane, place = divmod(int(column), own.site.width)

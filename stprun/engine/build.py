@@ -5,25 +5,31 @@ structure of the network, and never by the values of its arrays.
 """
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from stprun.engine import classes, delivery, inputs, neurons, projections, signals, synapses, wiring
 from stprun.engine.classes import Offsets
+from stprun.engine.filters import delays_of, filters_of
 from stprun.engine.outputs import Wanted
+from stprun.engine.populations import module_of
+from stprun.engine.ports import DOWN, UP, Cells, Queue
+from stprun.engine.site import Fixed, Lane, Output, Phase, Program, Site
+from stprun.engine.stp import each_synapse, state
 from stprun.engine.synapses import Sent
 from stprun.equations.neurons import WINDOW
 from stprun.jit.structs import Floats, filled, zeros
-from stprun.keys import trees
-from stprun.keys.spreads import Spread
 from stprun.levels import Level
-from stprun.models.base import Model, Neuron
-from stprun.models.ports import DOWN, UP, Cells, Queue
-from stprun.models.site import Fixed, Lane, Output, Phase, Program, Site, Timing
-from stprun.models.stp import each_synapse, state
-from stprun.network import Connection, Network, Variable
+from stprun.network import tree
+from stprun.network.input_statistics import typical_input, wiring_cumulants
+from stprun.network.network import Network, Variable
+from stprun.network.populations import DrivenPopulation, IntegrateAndFireNeurons, PoissonNeurons
+from stprun.network.populations import Neurons as Neuron
+from stprun.network.populations import Population as Model
+from stprun.network.synapses import Connection
+from stprun.network.timing import Timing
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,22 +40,36 @@ class Point:
     fixed: Fixed
 
 
-def shape_of(network: Network, level: Level, wanted: Wanted) -> Hashable:
+def shape_of(network: Network, level: Level, wanted: Wanted, timing: Timing) -> Hashable:
     """Networks can run side by side if this is equal, and so is their structure."""
-    kept = tuple(np.minimum(group.size, wanted.neurons).sum() for group in network.groups) if wanted.neurons else ()
-    whole = tuple(group.size.sum() for group in network.groups if wanted.spikes.get(group.name))
-    return _class_counts(network, level), kept, whole
+    kept = (
+        tuple(np.minimum(group.size, wanted.neurons).sum() for group in network.populations) if wanted.neurons else ()
+    )
+    whole = tuple(group.size.sum() for group in network.populations if wanted.spikes.get(group.name))
+    filters = [filters_of(network, index) for index in range(len(network.populations))]
+    routes = tuple((*each.of_connection.values(), each.of_background, each.of_sigma) for each in filters)
+    links = tuple(
+        (network.is_uniform(link), delays_of(link.projection, timing))
+        for link in network.connections
+        if link.projection
+    )
+    groups = tuple(group.name for group in network.synapse_group_of.values()), tuple(network.synapse_group_of)
+    return _class_counts(network, level), kept, whole, routes, links, groups
 
 
 def _class_counts(network: Network, level: Level) -> tuple[int, ...]:
-    return tuple(classes.count_of(network, index, level) for index in range(len(network.groups)))
+    return tuple(classes.count_of(network, index, level) for index in range(len(network.populations)))
 
 
 def has_own_potentials(network: Network, index: int, level: Level) -> bool:
-    model = network.groups[index].model
+    model = network.populations[index]
     if not (level.spiking and isinstance(model, Neuron)):
         return False
-    return not model.shares_potential or network.has_private_noise(index, level) or bool(model.mu.of_kind(Spread))
+    return (
+        not isinstance(model, PoissonNeurons)
+        or network.has_private_noise(index, level)
+        or bool(model.signal_distributions)
+    )
 
 
 @dataclass
@@ -65,9 +85,11 @@ class Population:
     offsets: Offsets | None = None
     queues: list[dict[int, Queue]] = field(default_factory=list)  # by lane, and then by filter
 
-    def by_column(self, tree: Any) -> Any:
+    def by_column(self, node: Any) -> Any:
         """From arrays along its members."""
-        return tree if self.classes == 1 else trees.mapped(lambda values: np.repeat(values, self.classes, axis=0), tree)
+        return (
+            node if self.classes == 1 else tree.map_arrays(lambda values: np.repeat(values, self.classes, axis=0), node)
+        )
 
 
 class Builder:
@@ -79,7 +101,8 @@ class Builder:
         self.points, self.trials, self.level, self.timing, self.wanted = points, trials, level, timing, wanted
         self.lanes = [Lane(point.fixed, trial) for point in points for trial in trials]
         self.networks = [point.network for point in points for _ in trials]
-        self.network, self.program = trees.stacked(self.networks), Program()
+        self.network, self.program = Network.stack(self.networks), Program()
+        self._filters = [filters_of(self.network, index) for index in range(len(self.network.populations))]
         self.feeds: list[signals.Feed] = []
         self.outputs: dict[Variable, tuple[Output, Population]] = {}
         self._lines: dict[Hashable, Floats] = {}
@@ -90,7 +113,7 @@ class Builder:
         self.populations = [self._population(index, count) for index, count in enumerate(counts)]
         shared = {} if level.spiking else self._synapse_populations()
         for own in self.populations:
-            own.model.build(own.site)
+            module_of(own.model).build(own.model, own.site)
             self._offer(own.site.name, own.site.outputs, own)
         for link in links:
             sent = self._sent(link, shared)
@@ -109,24 +132,24 @@ class Builder:
 
     def _is_wired(self, link: Connection) -> bool:
         return self.level.spiking and (
-            not link.projection.uniform if link.projection else bool(link.stp and link.stp.differs)
+            not self.network.is_uniform(link) if link.projection else bool(link.stp and link.stp.is_heterogeneous)
         )
 
     def _draw(self, link: Connection, report: wiring.Report) -> list[wiring.Drawn]:
         def draw(point: Point) -> wiring.Drawn:
             if not link.projection:
-                return wiring.one_each(int(point.network.groups[link.source].size.sum()))
-            return wiring.draw(point.network, self._own(point, link), point.fixed, report)
+                return wiring.one_each(int(point.network.populations[link.source].size.sum()))
+            return wiring.draw(point.network, self._own(point, link), self.timing, point.fixed, report)
 
         return self._by_lane(lambda point: point.fixed.once(link.name, "wiring", lambda: draw(point)))
 
     def _population(self, index: int, count: int) -> Population:
-        group, dt = self.network.groups[index], self.timing.dt
-        model, size, split = group.model, group.size, []
+        group, dt = self.network.populations[index], self.timing.dt
+        model, size, split = group, group.size, []
         if count > 1:
             split = self._by_lane(lambda point: classes.classes_of(point.network, index, count))
             size = np.concatenate([each.size for each in split])
-            model = trees.changed(trees.mapped(lambda values: np.repeat(values, count, axis=0), model), size=size)
+            model = replace(tree.map_arrays(lambda values: np.repeat(values, count, axis=0), model), size=size)
         exponent = -dt / model.tau_m if isinstance(model, Neuron) else np.zeros(len(size))
         blank = ("signal", "drive", "count", "count_variance", "spikes", "all_spikes", "peak_load", "failed_load")
         cells = Cells(
@@ -159,10 +182,10 @@ class Builder:
         )
         site.outputs["A"] = Output(cells.spikes, cells.share / dt)
         own = Population(site, model, count, size / np.repeat(group.size, count))
-        if group.model.signal and model.signal_key:
-            self.feeds.append(signals.Feed(site, group.model.signal, model.signal_key, count, cells.signal))
-            if (group.name, model.signal_key) in self.wanted.variables:
-                site.outputs[model.signal_key] = signals.recorded(site)
+        if isinstance(group, DrivenPopulation):
+            self.feeds.append(signals.Feed(site, group.signal, group.signal_key, count, cells.signal))
+            if (group.name, group.signal_key) in self.wanted.variables:
+                site.outputs[group.signal_key] = signals.recorded(site)
         if isinstance(model, Neuron):
             self._add_inputs(index, own, model)
         if split:
@@ -176,23 +199,25 @@ class Builder:
         return own
 
     def _add_inputs(self, index: int, own: Population, model: Neuron) -> None:
-        site, network, filters = own.site, self.network, own.by_column(self.network.filters[index])
-        own.channels = inputs.add_channels(site, model, filters.tau_s)
+        site, network, filters = own.site, self.network, filters_of(self.network, index)
+        taus = own.by_column(filters.tau_s)
+        own.channels = inputs.add_channels(site, model, taus)
         if has_own_potentials(network, index, self.level):
-            depths = dict.fromkeys({*filters.of_background, filters.of_sigma} - {None}, 1)
-            for link, projection in network.into(index):
+            depths = {index: 1 for index in (*filters.of_background, filters.of_sigma) if index is not None}
+            for link, _ in network.into(index):
                 if link.name in self.drawn:
-                    depths[projection.filter] = max(depths.get(projection.filter, 1), wiring.depth_of(link))
+                    channel = filters.of_connection[link.name]
+                    depths[channel] = max(depths.get(channel, 1), wiring.depth_of(link, self.timing))
             own.queues = neurons.add_neurons(site, model, own.channels, depths)
             if filters.of_sigma is not None:
                 size = neurons.white_size(site, model, own.channels[filters.of_sigma])
                 neurons.add_private(site, [each[filters.of_sigma] for each in own.queues], "sigma", size)
         elif network.has_private_noise(index, self.level):
-            own.scatters = inputs.add_noise(site, model, filters.tau_s)
+            own.scatters = inputs.add_noise(site, model, taus)
             felt = network.feels_wiring(index, self.level)
-            usual = self._by_lane(lambda point: sum(point.network.private_variances(index, wiring=felt)[0].values()))
+            usual = self._by_lane(lambda point: typical_input(point.network, index, felt).temporal_variance)
             site.usual_noise = own.by_column(np.concatenate(usual))
-        members = network.groups[index].model
+        members = network.populations[index]
         assert isinstance(members, Neuron)
         for position, (background, channel) in enumerate(zip(model.background, filters.of_background, strict=True)):
             purpose, rate = f"background {position}", site.blank()
@@ -210,26 +235,26 @@ class Builder:
     def _synapse_populations(self) -> dict[str, Sent]:
         sent: dict[str, Sent] = {}
         for index, own in enumerate(self.populations):
-            if leaving := [each for each in self.network.synapses if each.source == index]:
+            if leaving := [each for each in self.network.synapse_groups if each.source == index]:
                 models = {each.name: own.by_column(each.stp) for each in leaving}
-                together = [each.name for each in leaving if each.joint]
+                together = [each.name for each in leaving if each.is_correlated]
                 sent |= synapses.as_populations(
-                    own.site, models, together, self.level.resolved and own.model.knows_who_fires
+                    own.site, models, together, self.level.resolved and isinstance(own.model, IntegrateAndFireNeurons)
                 )
         return sent
 
     def _sent(self, link: Connection, shared: dict[str, Sent]) -> Sent:
         own = self.populations[link.source]
-        if link.stp is None or link.synapses is None:
+        if link.stp is None:
             return synapses.static(own.site)
-        site, common = own.site, self.network.synapses[link.synapses]
-        if self.level.spiking and link.stp.differs:
+        site, common = own.site, self.network.synapse_group_of[link.name]
+        if self.level.spiking and link.stp.is_heterogeneous:
             row = state.new_synapses(site, common.stp)
             sent = synapses.plastic(site, row)
             sent.outputs |= each_synapse.build(site, link.name, link.stp, row, self._wirings(link))
             return sent
         if common.name not in shared:
-            wired = any(each.synapses == link.synapses and each.name in self.drawn for each in self.network.connections)
+            wired = any(each.name in self.drawn for each in common.connections)
             shared[common.name] = synapses.one_by_one(site, common.stp, wired)
         if link.stp.sites is None or not (self.level.noisy and self.level.order == 2):
             return shared[common.name]
@@ -238,11 +263,15 @@ class Builder:
             site, link.name, own.by_column(common.stp), shared[common.name], own.by_column(counts * link.stp.sites)
         )
 
+    def _filter(self, link: Connection) -> int:
+        assert link.projection
+        return self._filters[link.projection.target].of_connection[link.name]
+
     def _wirings(self, link: Connection) -> list[Any]:
         projection, nowhere = link.projection, zeros(1, 1)
         queues = self.populations[projection.target].queues if projection else ()
         return [
-            drawn.onto(queues[lane][projection.filter].slots if projection else nowhere)
+            drawn.onto(queues[lane][self._filter(link)].slots if projection else nowhere)
             for lane, drawn in enumerate(self.drawn[link.name])
         ]
 
@@ -253,10 +282,14 @@ class Builder:
 
         def delayed(latest: Floats) -> Floats:
             """Connections with one delay share their line."""
-            key = id(latest), projection.delay_steps, link.name if len(projection.delay_steps) > 1 else ""
+            key = (
+                id(latest),
+                delays_of(projection, self.timing),
+                link.name if len(delays_of(projection, self.timing)) > 1 else "",
+            )
             if key not in self._lines:
                 self._lines[key] = projections.delayed(
-                    site, latest, source.by_column(projection.delay), projection.delay_steps
+                    site, latest, source.by_column(projection.delay), delays_of(projection, self.timing)
                 )
             return self._lines[key]
 
@@ -271,29 +304,34 @@ class Builder:
             return matrices.repeat(target.classes, axis=1).repeat(source.classes, axis=2)
 
         def mean(point: Point) -> Any:
-            own, sizes = self._own(point, link), point.network.groups[link.source].size
+            own, sizes = self._own(point, link), point.network.populations[link.source].size
             assert own.projection
-            coupling = own.projection.coupling / sizes
-            return coupling * (wiring.wired_pairs(point.network, own) == 0) if link.name in self.drawn else coupling
+            coupling = point.network.coupling(own) / sizes
+            return coupling * (point.network.wired_in_degree(own) == 0) if link.name in self.drawn else coupling
 
-        channel = target.channels[projection.filter]
+        channel = target.channels[self._filter(link)]
         project(lambda: delayed(sent.released), np.array(self._by_lane(mean)), channel.arriving, direct=channel.direct)
-        if link.name in self.drawn and not (link.stp and link.stp.differs):
+        if link.name in self.drawn and not (link.stp and link.stp.is_heterogeneous):
             for lane, wired in enumerate(self._wirings(link)):
                 delivery.add_delivery(site, lane, sent.amounts[lane], wired, target.site.neurons[lane])
-        if self.level.spiking or projection.uniform or not self.network.feels_wiring(projection.target, self.level):
+        if (
+            self.level.spiking
+            or self.network.is_uniform(link)
+            or not self.network.feels_wiring(projection.target, self.level)
+        ):
             return
 
-        scatters = self._by_lane(lambda point: point.network.scatter(self._own(point, link)))
+        scatters = self._by_lane(lambda point: wiring_cumulants(point.network, self._own(point, link)))
         variance, quantal, third, lasting = (
-            np.array([getattr(each, name) for each in scatters]) for name in ("variance", "quantal", "third", "lasting")
+            np.array([getattr(each, name) for each in scatters])
+            for name in ("variance", "quantal", "third", "quenched")
         )
         sites = source.by_column(link.stp.sites) if link.stp else None
         assert isinstance(target.model, Neuron)
-        times = target.model.tau_m + target.by_column(self.network.filters[projection.target].tau_s[projection.filter])
+        times = target.model.tau_m + target.by_column(projection.receptor.tau_s)
         window = np.repeat(WINDOW * times.reshape(len(self.lanes), -1).mean(axis=1), site.width)
         powers = projections.powers(site, delayed(sent.released), delayed(sent.squared), sites, window)
-        arriving = target.scatters[projection.filter].arriving
+        arriving = target.scatters[self._filter(link)].arriving
         tilt: Any = 1.0
         if target.offsets:
             rank, tau_m = (

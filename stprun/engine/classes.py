@@ -9,13 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
+from stprun.engine.ports import Cells, Clock
 from stprun.jit.simd import simd_range, sqrt
 from stprun.jit.structs import Floats, Struct
-from stprun.keys.spreads import Normal, Spread
 from stprun.levels import Level
-from stprun.models.base import Neuron
-from stprun.models.ports import Cells, Clock
-from stprun.network import Connection, Network, Values
+from stprun.network.distributions import Distribution, Normal
+from stprun.network.input_statistics import typical_input, typical_output, wiring_cumulants
+from stprun.network.network import Network
+from stprun.network.populations import Neurons as Neuron
+from stprun.network.synapses import Connection
+from stprun.network.tree import Array as Values
 
 # The classes, up to each ratio of the lasting spread to the scale on which a neuron's rate changes.
 _COUNTS = {0.06: 1, 0.5: 2, 0.9: 3, 1.6: 5, 3.0: 7, np.inf: 10}
@@ -34,15 +37,15 @@ class Classes:
 
 
 def count_of(network: Network, index: int, level: Level) -> int:
-    model = network.groups[index].model
+    model = network.populations[index]
     if not (level.resolved and isinstance(model, Neuron)):
         return 1
-    passing, lasting = network.private_variances(index)
-    if not lasting:
-        return 1
-    ratio = np.sqrt(sum(lasting.values()) / (sum(passing.values()) + model.softness**2 + 1e-30)).max()
+    typical = typical_input(network, index)
+    ratio = np.sqrt(typical.quenched_variance / (typical.temporal_variance + model.softness**2 + 1e-30)).max()
+    causes = bool(model.signal_distributions) + bool(_threshold_spread(model))
+    causes += sum(not network.is_uniform(link) for link, _ in network.into(index))
     count = next(count for limit, count in _COUNTS.items() if ratio <= limit)
-    bounded = all(not isinstance(each, Normal) for each in _spreads(model)) and len(lasting) == 1 and _spreads(model)
+    bounded = all(not isinstance(each, Normal) for each in _spreads(model)) and causes == 1 and _spreads(model)
     while count > 1 and model.size.min() * (1 / (4 * count) if bounded else _least_weight(count)) < 0.5:
         count -= 1  # the rarest class would have no neuron
     return count
@@ -53,29 +56,30 @@ def _least_weight(count: int) -> float:
     return weights.min() / weights.sum()
 
 
-def _spreads(model: Neuron) -> list[Spread]:
-    return [*model.mu.of_kind(Spread), *filter(None, [model.threshold_spread])]
+def _threshold_spread(model: Neuron) -> Distribution | None:
+    v_th = getattr(model, "v_th", None)
+    return v_th if isinstance(v_th, Distribution) else None
+
+
+def _spreads(model: Neuron) -> list[Distribution]:
+    return [*model.signal_distributions, *filter(None, [_threshold_spread(model)])]
 
 
 def classes_of(network: Network, index: int, count: int) -> Classes:
-    model = network.groups[index].model
+    model = network.populations[index]
     assert isinstance(model, Neuron)
-    lasting, nothing = network.private_variances(index)[1], np.zeros(len(model.size))
+    lasting, nothing = typical_input(network, index).quenched_variance, np.zeros(len(model.size))
     explicit = sum((each.moments()[1] for each in _spreads(model)), nothing)
-    wired = Normal.model_construct(
-        kind="normal", mean=nothing, sd=np.sqrt(np.maximum(sum(lasting.values()) - explicit, 1e-20))
-    )
+    wired = Normal(mean=nothing, sd=np.sqrt(np.maximum(lasting - explicit, 1e-20)))
     sample = sum(
-        (-1 if each is model.threshold_spread else 1)
+        (-1 if each is _threshold_spread(model) else 1)
         * each.quantile((np.arange(_SAMPLE)[:, None] * _STRIDES[position % len(_STRIDES)] % _SAMPLE + 0.5) / _SAMPLE)
         for position, each in enumerate([*_spreads(model), wired])
     )
     sizes, ranks = np.concatenate(
         [_quadrature(each, count, size) for each, size in zip(np.transpose(sample), model.size, strict=True)], axis=1
     )
-    of_threshold = (
-        model.threshold_spread.moments()[1] / np.sqrt(explicit + 1e-200) if model.threshold_spread else nothing
-    )
+    of_threshold = v_th.moments()[1] / np.sqrt(explicit + 1e-200) if (v_th := _threshold_spread(model)) else nothing
     return Classes(sizes, ranks, np.repeat(np.sqrt(explicit), count), -ranks * np.repeat(of_threshold, count))
 
 
@@ -97,10 +101,15 @@ def tilt_of(network: Network, link: Connection) -> Values:
     A neuron with more inputs than others has an offset for it, and more noise too.
     """
     assert link.projection
-    model, lasting = network.groups[link.projection.target].model, network.private_variances(link.projection.target)[1]
+    model, lasting = (
+        network.populations[link.projection.target],
+        typical_input(network, link.projection.target).quenched_variance,
+    )
     assert isinstance(model, Neuron)
-    scale = model.tau_m / np.sqrt(sum(lasting.values()) + 1e-200)
-    return scale[:, None] * network.scatter(link).tilt * np.multiply(*network.sends(link))
+    scale = model.tau_m / np.sqrt(lasting + 1e-200)
+    return (
+        scale[:, None] * wiring_cumulants(network, link).noise_covariance * np.multiply(*typical_output(network, link))
+    )
 
 
 class Offsets(Struct):

@@ -6,11 +6,11 @@ written in a step goes to one slot of the queue, which stays in the cache.
 
 import numpy as np
 
+from stprun.engine.ports import Clock, Neurons, Spikes, Wiring, own_blocks
+from stprun.engine.site import Phase, Site
 from stprun.jit.decorators import kernel
 from stprun.jit.processor import prefetch
 from stprun.jit.structs import Floats, Indices, Integers, Struct
-from stprun.models.ports import Clock, Neurons, Spikes, Wiring, own_blocks
-from stprun.models.site import Phase, Site
 
 _AHEAD = 8  # spikes
 _LINE = 16  # synapses in a cache line

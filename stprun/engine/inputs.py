@@ -4,15 +4,15 @@ differ.
 
 import numpy as np
 
+from stprun.engine.ports import DOWN, UP, Cells, Clock, Noise
 from stprun.engine.projections import Scaled, inbox
+from stprun.engine.site import Phase, Site
 from stprun.equations.neurons import BRIEF, current_step, filter_gains, filter_step, noise_gains, phi, spread_step
 from stprun.jit.elementary import within
 from stprun.jit.simd import at_least, broadcast, simd_range, where
 from stprun.jit.structs import Floats, Floats2D, Struct, filled
-from stprun.models.base import Neuron
-from stprun.models.ports import DOWN, UP, Cells, Clock, Noise
-from stprun.models.site import Phase, Site
-from stprun.network import Values
+from stprun.network.populations import Neurons as Neuron
+from stprun.network.tree import Array as Values
 
 # Lines of `Scatter.arriving`, each for jumps UP and DOWN. The third cumulants are taken positive.
 VARIANCE, THIRD = 0, 2
@@ -103,6 +103,7 @@ def add_noise(site: Site, model: Neuron, taus: tuple[Values, ...]) -> list[Scatt
 
 def sigma_variance(model: Neuron, dt: float) -> Values:
     """What `sigma` adds to the variance of V in a step."""
+    assert model.sigma is not None
     return -0.5 * model.sigma**2 * np.expm1(-2 * dt / model.tau_m)
 
 

@@ -1,8 +1,8 @@
 """The one time loop, for every level. It knows nothing of networks: a step is a list of stages, called in turn."""
 
+from stprun.engine.ports import Clock
 from stprun.jit import processor
 from stprun.jit.structs import Integers, Stage, Struct, run
-from stprun.models.ports import Clock
 
 STEP, TICKS = range(2)
 _SPINS = 2000  # before a waiting thread offers its core to others

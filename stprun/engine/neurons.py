@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from stprun.engine.forms.counts import most_spikes
+from stprun.engine.forms.neurons import at_places, draw_each, room_for
 from stprun.engine.inputs import Channel, sigma_variance
+from stprun.engine.ports import BLOCK, MOST_THREADS, Clock, Neurons, Queue, own_blocks
+from stprun.engine.site import NOTHING, Phase, Site, firsts
 from stprun.jit import sampling
 from stprun.jit.decorators import kernel
 from stprun.jit.elementary import exp
 from stprun.jit.simd import SIMD_WIDTH, bitmask, broadcast, simd_index, simd_range, where
 from stprun.jit.structs import Floats, Streams, Struct, filled, tail, zeros
-from stprun.keys.spreads import Spread
-from stprun.models.base import Neuron
-from stprun.models.forms.counts import most_spikes
-from stprun.models.forms.neurons import at_places, draw_each, room_for
-from stprun.models.ports import BLOCK, MOST_THREADS, Clock, Neurons, Queue, own_blocks
-from stprun.models.site import NOTHING, Phase, Site, firsts
+from stprun.network.populations import Neurons as Neuron
+from stprun.network.populations import PoissonNeurons
 
 _TABULATED = 100.0  # inputs a step, up to which their count is drawn from a table
 _AT_ONCE = 4  # of its entries, that are compared without a branch
@@ -54,7 +54,9 @@ def add_neurons(site: Site, model: Neuron, channels: list[Channel], depths: dict
         blocks["column"] += lane * site.width
         site.neurons.append(
             Neurons(
-                spikes=site.new_spikes(lane, most_spikes(sizes.sum()) if model.shares_potential else int(sizes.sum())),
+                spikes=site.new_spikes(
+                    lane, most_spikes(sizes.sum()) if isinstance(model, PoissonNeurons) else int(sizes.sum())
+                ),
                 blocks=len(blocks["start"]),
                 **blocks,
                 owned=np.array([0] + [len(blocks["start"])] * MOST_THREADS),
@@ -69,7 +71,7 @@ def add_neurons(site: Site, model: Neuron, channels: list[Channel], depths: dict
 
 
 def _offsets(site: Site, model: Neuron, lane: int) -> Floats:
-    terms, sizes, columns = model.mu.of_kind(Spread), site.sizes(lane), site.columns(lane)
+    terms, sizes, columns = model.signal_distributions, site.sizes(lane), site.columns(lane)
     if not terms:
         return NOTHING
     offsets = sum(

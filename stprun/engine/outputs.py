@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from stprun.engine.ports import Clock, Spikes
 from stprun.jit.elementary import within
 from stprun.jit.structs import Floats, Floats2D, Integers, Struct
-from stprun.models.ports import Clock, Spikes
-from stprun.network import Variable
+from stprun.network.network import Variable
 
 SPIKE_BUFFER = 2**15
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from stprun.engine.ports import Cells, Clock
+from stprun.engine.site import Phase, Site
 from stprun.equations.neurons import evenness
 from stprun.equations.stp import private_powers
 from stprun.jit.simd import SIMD_WIDTH, at_least, at_most, broadcast, simd_range
 from stprun.jit.structs import Floats, Floats2D, Integers, Struct, filled, tail, zeros
-from stprun.models.ports import Cells, Clock
-from stprun.models.site import Phase, Site
-from stprun.network import delay_shares
+from stprun.network.delays import delay_shares
 
 _SLOW = 0.05  # s, over which a rate is averaged where only its lasting part counts
 _SELDOM = 16  # steps

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stprun.engine import wiring
 from stprun.engine.build import Builder
-from stprun.models.ports import Neurons
-from stprun.network import Network, Values
+from stprun.engine.ports import Neurons
+from stprun.network.delays import delay_steps
+from stprun.network.input_statistics import typical_output
+from stprun.network.network import Network
+from stprun.network.tree import Array as Values
 
 _NEURON, _SYNAPSE, _RUN = 1.0, 0.5, 50.0  # ns: a step of a neuron; and a spike at a synapse, and at each delay
 
@@ -34,12 +36,16 @@ def work_of(built: Builder) -> list[Work]:
 
 
 def _work(network: Network, index: int, neurons: Neurons, first_column: int) -> Work:
-    fixed, by_member = 0.0, np.full(len(network.groups[index].size), _NEURON)
+    fixed, by_member = 0.0, np.full(len(network.populations[index].size), _NEURON)
     for link, projection in network.into(index):
-        if not projection.uniform:
-            chance = network.sends(link)[0] * network.dt
-            fixed += _RUN * len(projection.delay_steps) * float(chance @ network.groups[link.source].size)
-            by_member += _SYNAPSE * (wiring.wired_pairs(network, link) @ chance)
+        if not network.is_uniform(link):
+            chance = typical_output(network, link)[0] * network.dt
+            fixed += (
+                _RUN
+                * len(delay_steps(projection.delay, network.dt))
+                * float(chance @ network.populations[link.source].size)
+            )
+            by_member += _SYNAPSE * (network.wired_in_degree(link) @ chance)
     return Work(neurons, fixed, np.cumsum([0.0, *(neurons.width * by_member[neurons.column - first_column])]))
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from stprun.engine.ports import Clock
+from stprun.engine.site import Output, Phase, Site
 from stprun.jit import sampling, structs
 from stprun.jit.simd import simd_range, sqrt
 from stprun.jit.structs import Floats, Floats2D, Integers, Streams, Struct, filled, zeros
-from stprun.keys import trees
-from stprun.keys.signals import Noise, Signal
-from stprun.models.ports import Clock
-from stprun.models.site import Output, Phase, Site
+from stprun.network import tree
+from stprun.network.signals import Noise, Signal
 
 TABLE_VALUES = 2**17
 
@@ -53,15 +53,15 @@ class Feed:
 
     def __init__(self, site: Site, signal: Signal, purpose: str, classes: int, now: Floats) -> None:
         self._site, self._classes, self._now = site, classes, now
-        self._signal = trees.mapped(lambda values: values[:1] if (values == values[:1]).all() else values, signal)
+        self._signal = tree.map_arrays(lambda values: values[:1] if (values == values[:1]).all() else values, signal)
         self._members = site.cells.columns // classes
         self._noises = [
             (term, self._process(term, f"{purpose} {index}")) for index, term in enumerate(signal.of_kind(Noise))
         ]
         self.longest = TABLE_VALUES // len(now) + 1 if self._noises or not self._signal.is_steady else 0
-        self._now[: site.cells.columns] = self._spread(self._signal.at_start(site.dt)[None])[0]
+        self._now[: site.cells.columns] = self._spread(self._signal.baseline(site.dt)[None])[0]
         if self.longest:
-            self._switches = None if self._noises else self._signal.switches(site.timing.steps, site.dt)
+            self._switches = None if self._noises else self._signal.jump_steps(site.dt)
             self._course = Course(now=now, table=zeros(self.longest, len(now)), varies=np.zeros(1, int))
             self._ready = range(0)
             site.program.add(Phase.SEND, follow, self._course)
@@ -76,7 +76,7 @@ class Feed:
 
     def _spread(self, values: Floats) -> Floats:
         """From members to columns. A rate is never negative."""
-        values = np.maximum(values, 0.0) if self._signal.dimension == "rate" else values
+        values = np.maximum(values, 0.0) if self._signal.is_rate else values
         return np.repeat(values, self._classes, axis=1) if values.shape[1] > 1 < self._classes else values
 
     def load(self, step: int, count: int) -> None:
@@ -95,9 +95,7 @@ class Feed:
             values = self._signal.sample(np.arange(first + len(known), first + count), self._site.dt)
             for term, process in self._noises:
                 structs.call(wander, process, stretch := Stretch(table=zeros(len(values), self._members)))
-                values = values + stretch.table[:, : self._members] * (
-                    term.sd if term.only is None else term.sd * term.only
-                )
+                values = values + stretch.table[:, : self._members] * (term.masked(term.sd))
             course.table[len(known) : count, :columns] = self._spread(values)
             course.varies[0], self._ready = 1, range(step, step + count)
 

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from stprun.engine.ports import Carried
+from stprun.engine.site import NOTHING, Output, Phase, Site
+from stprun.engine.stp import by_age, each_neuron, joint, mean_field, quantal, state
+from stprun.engine.stp.state import Synapses
 from stprun.equations import stp
 from stprun.equations.neurons import phi
 from stprun.jit.structs import Floats, Floats2D, filled
-from stprun.models.ports import Carried
-from stprun.models.site import NOTHING, Output, Phase, Site
-from stprun.models.stp import Stp, by_age, each_neuron, joint, mean_field, quantal, state
-from stprun.models.stp.state import Synapses
+from stprun.network.synapses import MeanPlasticity
 
 _NO_LINES = np.zeros((0, 0))
 
@@ -35,7 +36,7 @@ def plastic(site: Site, synapses: Synapses) -> Sent:
     return Sent(synapses.released, synapses.squared, state.outputs(site, synapses), synapses=synapses)
 
 
-def one_by_one(site: Site, model: Stp, wired: bool) -> Sent:
+def one_by_one(site: Site, model: MeanPlasticity, wired: bool) -> Sent:
     synapses = state.new_synapses(site, model)
     sent = plastic(site, synapses)
     sent.amounts, kept = each_neuron.build(site, model, synapses, wired)
@@ -43,7 +44,9 @@ def one_by_one(site: Site, model: Stp, wired: bool) -> Sent:
     return sent
 
 
-def as_populations(site: Site, models: dict[str, Stp], together: list[str], carried: bool) -> dict[str, Sent]:
+def as_populations(
+    site: Site, models: dict[str, MeanPlasticity], together: list[str], carried: bool
+) -> dict[str, Sent]:
     """All plastic synapses of a source, by name. The noise of those that are `together` is drawn jointly.
 
     If they are `carried`, this sets `site.carried`, so it comes before the source is built.
@@ -108,7 +111,7 @@ def _carry(site: Site, starts: dict[Any, Floats2D], decays: dict[Any, Floats2D])
     }
 
 
-def with_quanta(site: Site, name: str, model: Stp, sent: Sent, sites: Any) -> Sent:
+def with_quanta(site: Site, name: str, model: MeanPlasticity, sent: Sent, sites: Any) -> Sent:
     """`sites` are those of all synapses of one source neuron."""
     assert sent.synapses
     noisy = state.new_synapses(site, model)

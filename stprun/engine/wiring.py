@@ -10,14 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from stprun.engine.filters import delays_of
+from stprun.engine.forms.neurons import room_for
 from stprun.engine.neurons import blocks_of, stride_of
+from stprun.engine.ports import Wiring
+from stprun.engine.site import Fixed, firsts
 from stprun.jit import sampling, structs
 from stprun.jit.structs import Floats, Floats2D, Indices, Integers, Singles, Streams, Struct, tail
-from stprun.keys.spreads import Spread, pieces
-from stprun.models.forms.neurons import room_for
-from stprun.models.ports import Wiring
-from stprun.models.site import Fixed, firsts
-from stprun.network import Connection, Network, Projection, Values, delay_shares
+from stprun.network.delays import delay_shares
+from stprun.network.distributions import chunks
+from stprun.network.network import Network
+from stprun.network.synapses import Connection, Projection
+from stprun.network.timing import Timing
+from stprun.network.tree import Array as Values
 
 FIXED, RANDOM, REPEATS = range(3)
 _RULES = {"fixed": FIXED, "random": RANDOM, "repeats": REPEATS}
@@ -41,21 +46,10 @@ class Drawn:
         return Wiring(**vars(self), slots=slots)
 
 
-def wired_pairs(network: Network, link: Connection) -> Values:
-    """The in-degrees of the pairs of members that need synapses. The others' neurons all get the same input."""
-    projection = link.projection
-    assert projection
-    alike = (
-        projection.factor is None and not isinstance(projection.delay, Spread) and not (link.stp and link.stp.differs)
-    )
-    shared = alike and projection.wiring != "repeats" and projection.in_degree == network.groups[link.source].size
-    return np.where(shared, 0.0, projection.in_degree)
-
-
-def depth_of(link: Connection) -> int:
+def depth_of(link: Connection, timing: Timing) -> int:
     """The slots that its queue needs. Synapses with a state of their own fill them all when their neuron fires."""
     assert link.projection
-    return link.projection.delay_steps[-1 if link.stp and link.stp.differs else 0]
+    return delays_of(link.projection, timing)[-1 if link.has_synapse_states else 0]
 
 
 def one_each(count: int) -> Drawn:
@@ -107,11 +101,11 @@ def draw_inputs(drawing: Drawing, blocks: Blocks) -> None:
                 first += size
 
 
-def draw(network: Network, link: Connection, fixed: Fixed, report: Report) -> Drawn:
+def draw(network: Network, link: Connection, timing: Timing, fixed: Fixed, report: Report) -> Drawn:
     projection = link.projection
     assert projection
-    in_degree, sizes = wired_pairs(network, link), network.groups[link.source].size.astype(int)
-    target_sizes, steps = network.groups[projection.target].size.astype(int), projection.delay_steps
+    in_degree, sizes = network.wired_in_degree(link), network.populations[link.source].size.astype(int)
+    target_sizes, steps = network.populations[projection.target].size.astype(int), delays_of(projection, timing)
     starts, targets = _targets(link, in_degree, sizes, target_sizes, fixed, report)
     borders = starts[np.append(firsts(sizes), sizes.sum())]
     if len(steps) > 1:
@@ -152,7 +146,7 @@ def _targets(
             structs.call(draw_inputs, drawing, Blocks(**{key: blocks[key][piece] for key in Blocks.__annotations__}))
             report(work[piece].sum() / 3)
         if not filling:  # a synapse with a state of its own stands for its neuron, so each neuron needs one
-            counts = np.maximum(cursors, bool(link.stp and link.stp.differs))
+            counts = np.maximum(cursors, bool(link.stp and link.stp.is_heterogeneous))
             cursors, targets = firsts(counts), np.full(counts.sum(), stride_of(target_sizes) - 1, np.int32)
     return np.append(firsts(counts), counts.sum()), targets
 
@@ -217,7 +211,7 @@ def _sort_by_delay(
 def weights_differ(projection: Projection, in_degree: Values) -> bool:
     """Whether a source member's synapses have more than one weight."""
     wired = np.ma.masked_array(projection.weight, in_degree == 0)
-    return projection.factor is not None or bool((wired.max(axis=0) > wired.min(axis=0)).filled(False).any())
+    return projection.weight_factor is not None or bool((wired.max(axis=0) > wired.min(axis=0)).filled(False).any())
 
 
 def _weights(
@@ -233,8 +227,13 @@ def _weights(
     if not weights_differ(projection, in_degree):
         return _NO_WEIGHTS, weight
     weights = np.empty(len(targets), np.float32)
-    for member, piece, count in pieces(np.diff(borders)):
-        factor = projection.factor.of_member(member).quantile(generator.random(count)) if projection.factor else 1.0
+    for member, piece in chunks(np.diff(borders)):
+        count = piece.stop - piece.start
+        factor = (
+            projection.weight_factor.of_member(member).quantile(generator.random(count))
+            if projection.weight_factor
+            else 1.0
+        )
         weights[piece] = projection.weight[:, member][member_at[targets[piece]]] * factor
         report(count / 4)
     return weights, weight

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NoReturn, Self, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, GetPydanticSchema, ValidationError, ValidationInfo, model_validator
 from pydantic_core import InitErrorDetails, PydanticCustomError, core_schema
 
@@ -97,13 +98,17 @@ class _ReadOnly(dict[str, Any]):
         return _ReadOnly, (dict(self),)
 
 
-class Part:
-    """The base of all that belongs to a tree (see `trees`): blocks, and frozen dataclasses."""
+def array(value: Any, n_members: int) -> Any:
+    """Return a number or an `Each` as an array with a value for each member. None stays None."""
+    if value is None:
+        return None
+    values = np.empty(n_members)
+    values[:] = value
+    values.flags.writeable = False
+    return values
 
-    __slots__ = ()
 
-
-class Block(BaseModel, Part):
+class Block(BaseModel):
     """A block of keys in a config."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -123,6 +128,10 @@ class Block(BaseModel, Part):
     def _derived(self, context: Context) -> Document:
         """Defaults that depend on other values, for keys that were left out."""
         return {}
+
+    def arrays(self, n_members: int, *keys: str) -> dict[str, Any]:
+        """Return the values of some keys as arrays along the members."""
+        return {key: array(getattr(self, key), n_members) for key in keys}
 
     @model_validator(mode="wrap")
     @classmethod

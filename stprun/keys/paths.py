@@ -13,7 +13,20 @@ KeyPath = tuple[str | int, ...]
 Document = dict[str, Any]
 
 _PATH = re.compile(r"[^.\[\]\s]+(?:\.[^.\[\]\s]+|\[[0-9]{1,9}\])*")
-_OPTIONAL_KEYS = ("description", "warmup", "trials", "seed", "levels", "counts", "record", "response", "sweep", "tune")
+_OPTIONAL_KEYS = (
+    "description",
+    "check",
+    "population_dt",
+    "warmup",
+    "trials",
+    "seed",
+    "levels",
+    "counts",
+    "record",
+    "response",
+    "sweep",
+    "tune",
+)
 _PART = re.compile(r"\[([0-9]+)\]|([^.\[\]]+)")
 
 

@@ -1,18 +1,19 @@
 """What every population model declares. The rest of stprun asks these, and knows no model by name."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from stprun.keys import fields, signals, trees
+from stprun.jit.decorators import kernel
+from stprun.keys import fields, signals, spreads
 from stprun.keys.fields import Block, Context, Problem, checked
-from stprun.keys.signals import Signal, SignalFile
-from stprun.keys.spreads import Spread
-from stprun.levels import SIMULATED, Level
-from stprun.models.site import Site, Timing
-from stprun.models.stationary import Stationary
+from stprun.keys.paths import KeyPath
+from stprun.keys.signals import Read, Signal, SignalFile
+from stprun.levels import SIMULATED
+from stprun.network import populations
+from stprun.network.synapses import Receptor
 
 MAX_SIZE = 10**12
 MAX_MEMBERS = 5000
@@ -33,36 +34,15 @@ def read_members(value: Any, context: Context | None = None) -> int | tuple[str,
     return tuple(fields.read_items(lambda name, _: fields.name(name), value, context, problems))  # type: ignore[arg-type]
 
 
-@dataclass(frozen=True)
-class Cost:
-    """Roughly, what one trial of a population takes."""
-
-    bytes: float = 0.0
-    nanoseconds: float = 0.0  # a step, beyond what trials side by side share
-    key: str = "size"  # which the bytes follow
-    way_out: str = "lower it, or remove micro from levels"
-
-
 class Model(Block):
-    """In a config its numbers are floats or `Each`, and in a network arrays over the members, as its methods need."""
-
     model: str
     members: Annotated[Any, checked(read_members)] = None
     size: Size
 
-    offers: ClassVar[tuple[str, ...]] = SIMULATED  # any other level is refused by name
+    offers: ClassVar[tuple[str, ...]] = SIMULATED
     signal_key: ClassVar[str | None] = None  # of the signal that drives it
     gaussian_counts: ClassVar[bool] = True  # whether `counts: gaussian` can stand beside it
-    traces: ClassVar[tuple[str, ...]] = ()  # what `record.neuron_traces` can keep of its neurons
-    # Whether its population form knows which neurons fire, and so can carry their synapses.
-    knows_who_fires: ClassVar[bool] = False
-    fires_on_grid: ClassVar[bool] = True  # else its spikes have times of their own
     is_replayed: ClassVar[bool] = False  # whether its spikes are the same in every trial
-
-    @property
-    def fires_once_a_step(self) -> bool:
-        """Whether a neuron never fires twice in a step."""
-        return self.knows_who_fires
 
     @property
     def signal(self) -> Signal | None:
@@ -78,50 +58,35 @@ class Model(Block):
         """Of its members."""
         return len(self.members) if isinstance(self.members, tuple) else self.members or 1
 
-    def all_signals(self) -> dict[tuple[str | int, ...], Signal]:
+    def all_signals(self) -> dict[KeyPath, Signal]:
         """By their paths in the block."""
         return {(self.signal_key,): self.signal} if self.signal_key and self.signal else {}
 
-    def with_files(self, read: Callable[..., Any]) -> tuple["Model", list[Problem]]:
-        """A copy that holds the content of any file of its own. `read(key path, reader, file, **options)` reads one."""
-        return self, []
+    @property
+    def has_signal_files(self) -> bool:
+        return any(signal.of_kind(SignalFile) for signal in self.all_signals().values())
 
-    def build(self, site: Site) -> None:
-        """Add the stages that set `site.cells` to the spikes of a step, and at micro `site.spikes` too."""
+    def resolve(self, name: str = "", read: Read | None = None) -> Any:
+        """Return the population as arrays. `read(key path, reader, file, **options)` reads a data file."""
         raise NotImplementedError
 
-    def cost(self, level: Level, dt: float, private: bool) -> Cost:
-        """`private` says whether its neurons' inputs differ at this level."""
-        return Cost()
+    def _resolve_signal(self, path: KeyPath, read: Read | None) -> Any:
+        return self.all_signals()[path].resolve(self.count, read and partial(read, path))
 
-    def stationary(self, dt: float) -> Stationary | Problem:
-        """What the theory needs of it, or why it has none."""
-        return ("model",), f"the theory doesn't cover {self.model} populations; simulate the network"
+    def _shared_fields(self, name: str, read: Read | None) -> dict[str, Any]:
+        labels = range(self.members) if isinstance(self.members, int) else self.members
+        shared = {"name": name, "kind": self.model, "labels": labels, "size": fields.array(self.size, self.count)}
+        if self.signal_key:
+            shared |= {"signal_key": self.signal_key, "signal": self._resolve_signal((self.signal_key,), read)}
+        return shared
 
-    def signal_problems(self, dt: float, duration: float) -> Iterator[Problem]:
+    def signal_problems(self, population: Any, dt: float, duration: float) -> Iterator[Problem]:
         """Values that its signals take and must not."""
         return iter(())
 
-    def refusals(self, level: Level, dt: float, private: bool) -> Iterator[Problem]:
-        """Why a level that it offers can't take these values."""
-        return iter(())
-
-    def doubts(self, levels: list[Level], timing: Timing) -> Iterator[Problem]:
-        """What its user should know before a run."""
-        return iter(())
-
     def _check(self, context: Context) -> Iterator[Problem]:
-        signals = self.all_signals().values()
-        if (
-            context.dt
-            and context.duration
-            and context.members
-            and not any(each.of_kind(SignalFile) for each in signals)
-        ):
-            yield from self.signal_problems(context.dt, context.duration)
-
-    def _resolved(self, signal: Signal) -> Signal:
-        return trees.as_arrays(signal, self.count)
+        if context.dt and context.duration and context.members and not self.has_signal_files:
+            yield from self.signal_problems(self.resolve(), context.dt, context.duration)
 
 
 class Background(Block):
@@ -140,27 +105,63 @@ class Neuron(Model):
     background: tuple[Background, ...] = ()
 
     signal_key: ClassVar = "mu"
-    traces: ClassVar = ("V",)
-    shares_potential: ClassVar[bool] = False  # whether neurons with the same input have the same potential
-    needs_noise: ClassVar[bool] = False  # whether every population level gives it the private noise of its wiring
 
-    def all_signals(self) -> dict[tuple[str | int, ...], Signal]:
+    def all_signals(self) -> dict[KeyPath, Signal]:
         return super().all_signals() | {("background", i, "rate"): each.rate for i, each in enumerate(self.background)}
 
-    def signal_problems(self, dt: float, duration: float) -> Iterator[Problem]:
-        for index, each in enumerate(self.background):
-            for text in signals.rate_problems(self._resolved(each.rate), duration, dt):
+    def signal_problems(self, population: Any, dt: float, duration: float) -> Iterator[Problem]:
+        for index, source in enumerate(population.background):
+            for text in signals.rate_problems(source.rate, duration, dt):
                 yield ("background", index, "rate"), text
 
-    @property
-    def has_own_noise(self) -> bool:
-        return self.sigma is not None or bool(self.background)
+    def _shared_fields(self, name: str, read: Read | None) -> dict[str, Any]:
+        background = tuple(
+            populations.Background(
+                rate=self._resolve_signal(("background", index, "rate"), read),
+                weight=fields.array(source.weight, self.count),
+                receptor=Receptor(tau_s=fields.array(source.tau_s, self.count)),
+            )
+            for index, source in enumerate(self.background)
+        )
+        membrane = {"e_l": np.zeros(self.count), "resistance": np.ones(self.count), "c_m": None}
+        membrane |= self.arrays(self.count, "tau_m", "sigma")
+        return super()._shared_fields(name, read) | membrane | {"background": background}
 
-    @property
-    def softness(self) -> Any:
-        """Over how many mV its rate grows by a factor of e when it has no private noise."""
-        return np.zeros(len(self.size))
 
-    @property
-    def threshold_spread(self) -> Spread | None:
-        return None
+Potential = Annotated[
+    Any, spreads.or_spread(fields.per_member(lambda value, _: fields.signed(value, "voltage", "any")), "voltage")
+]
+
+
+class Adaptation(Block):
+    jump: fields.Voltage
+    tau: fields.PositiveTime
+
+
+@kernel
+def leak(V: Any, v_th: Any, tau_m: Any, e_l: Any) -> Any:
+    return (e_l - V) / tau_m
+
+
+class Threshold(Neuron):
+    t_ref: fields.PositiveSteps
+    v_reset: Potential
+    v_th: Potential
+    v_init: Potential = None
+    adaptation: tuple[Adaptation, ...]
+    defaults: ClassVar = {"adaptation": []}
+
+    gaussian_counts: ClassVar = False
+
+    def resolve(self, name: str = "", read: Read | None = None) -> populations.IntegrateAndFireNeurons:
+        shared, count = self._shared_fields(name, read), self.count
+        return populations.IntegrateAndFireNeurons(
+            **shared,
+            **{key: spreads.resolve(getattr(self, key), count) for key in ("t_ref", "v_reset", "v_th", "v_init")},
+            drift=leak,
+            drift_parameters=(shared["tau_m"], shared["e_l"]),
+            is_leaky=True,
+            adaptation=tuple(
+                populations.ThresholdAdaptation(**term.arrays(count, "jump", "tau")) for term in self.adaptation
+            ),
+        )

@@ -5,16 +5,13 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from stprun.jit.simd import simd_range
 from stprun.keys import fields, signals
 from stprun.keys.fields import Problem
-from stprun.keys.signals import Noise, Signal
-from stprun.levels import LEVELS, Level
-from stprun.models.base import Cost, Model
-from stprun.models.forms import counts
-from stprun.models.ports import MAX_SPIKES_PER_STEP, Clock
-from stprun.models.site import Phase, Site
-from stprun.models.stationary import Stationary
+from stprun.keys.signals import Read, Signal
+from stprun.levels import LEVELS
+from stprun.models.base import Model
+from stprun.network.populations import MAX_SPIKES_PER_STEP, PoissonSource
+from stprun.network.signals import Noise
 
 
 class Poisson(Model):
@@ -25,12 +22,8 @@ class Poisson(Model):
     offers: ClassVar = tuple(LEVELS)
     signal_key: ClassVar = "rate"
 
-    @property
-    def fires_once_a_step(self) -> bool:
-        return self.constant_activity
-
-    def signal_problems(self, dt: float, duration: float) -> Iterator[Problem]:
-        rate = self._resolved(self.rate)
+    def signal_problems(self, population: Any, dt: float, duration: float) -> Iterator[Problem]:
+        rate = population.signal
         low, high = rate.bounds()
         if not self.constant_activity and low.min() >= 0 and high.max() * dt <= MAX_SPIKES_PER_STEP:
             return
@@ -49,21 +42,5 @@ class Poisson(Model):
 
         yield from ((("rate",), text) for text in signals.rate_problems(rate, duration, dt, faults))
 
-    def stationary(self, dt: float) -> Stationary:
-        return Stationary(lambda given: given.mean, is_poisson=True, count_noise=not self.constant_activity)
-
-    def refusals(self, level: Level, dt: float, private: bool) -> Iterator[Problem]:
-        if self.constant_activity and level.name == "exact":
-            yield ("constant_activity",), "exact needs independent neurons; use the level linear instead"
-
-    def build(self, site: Site) -> None:
-        site.program.add(Phase.FIRE, fire, counts.counts_of(site, self.constant_activity))
-        counts.add_picks(site, self.constant_activity)
-
-    def cost(self, level: Level, dt: float, private: bool) -> Cost:
-        return Cost(8 * self.size.sum(), 30 + 100 * self.size.sum() * dt) if level.spiking else Cost()
-
-
-def fire(source: counts.Counts, clock: Clock) -> None:
-    for c in simd_range(source.cells.columns):
-        counts.fire(source, c, source.cells.signal[c], clock)
+    def resolve(self, name: str = "", read: Read | None = None) -> PoissonSource:
+        return PoissonSource(**self._shared_fields(name, read), constant_activity=self.constant_activity)

@@ -10,11 +10,11 @@ import numpy as np
 from stprun.keys.fields import Problem
 from stprun.keys.paths import KeyPath
 from stprun.levels import Level
-from stprun.models.site import Timing
 from stprun.monitors.moments import Array
 from stprun.monitors.quantities import VARIABLES
 from stprun.monitors.record import Record
 from stprun.network import Network, Variable
+from stprun.network.timing import Timing
 
 Point = tuple[int, ...]  # of a sweep
 Needs = dict[tuple[KeyPath, str], float]  # bytes, by the key that causes them and the way to lower them

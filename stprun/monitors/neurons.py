@@ -22,7 +22,7 @@ SPIKE = {
 
 
 def _traces(subject: Subject) -> list[Variable]:
-    offered = {group.name: group.model.traces for group in subject.network.groups}
+    offered = {group.name: tuple(group.neuron_variables) for group in subject.network.groups}
     offered |= {link.name: ("u", "x") for link in subject.network.connections if link.stp}
     wanted = subject.record.neuron_traces
     return [

@@ -84,8 +84,8 @@ def _own(matrices: Array) -> Array:
 
 def _repeats(subject: Subject, end: Variable) -> bool:
     """Whether it follows a recording or a signal that is the same in each trial."""
-    model = subject.groups[end[0]].model
-    return not model.signal.is_fresh if model.signal and end[1] == model.signal_key else model.is_replayed
+    model = subject.groups[end[0]]
+    return not signal.has_fresh_noise if (signal := model.signals.get((end[1],))) else model.is_replayed
 
 
 def _replays(subject: Subject, pair: Pair) -> bool:
@@ -140,8 +140,8 @@ class Pairs(Statistic):
         is_short = segments < _ENOUGH_SEGMENTS and subject.timing.trials > 1 and any(each.simulated for each in levels)
         for name, pair in subject.record.pairs.items():
             for key, (owner, variable) in zip(("from", "to"), pair.ends, strict=True):
-                model = subject.groups[owner].model
-                if model.signal and variable == model.signal_key and model.signal.constant is not None:
+                model = subject.groups[owner]
+                if (signal := model.signals.get((variable,))) and signal.is_constant:
                     yield (
                         ("record", "pairs", name, key),
                         f"{owner}.{variable} is constant, so it has no coherence; add noise to it, or name {owner}.A",

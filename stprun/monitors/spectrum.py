@@ -62,7 +62,7 @@ class Spectra(Statistic):
         frequency = {"frequency": subject.bins(subject.record.psd_window) // 2 + 1}
         kinds = {"psd": ("{}, two-sided power spectral density", "Hz")}
         if subject.response and level.gives_response:
-            by_rate = subject.groups[subject.response].model.signal.dimension == "rate"
+            by_rate = subject.groups[subject.response].signal.is_rate
             kinds |= {
                 "gain": ("{}, gain of the response", "1" if by_rate else "Hz/mV"),
                 "phase": ("{}, phase of the response", "rad"),

@@ -65,7 +65,7 @@ def _windows(subject: Subject) -> int:
 
 def _trials(subject: Subject, population: str) -> int:
     """A recording counts once."""
-    return 1 if subject.groups[population].model.is_replayed else subject.timing.trials
+    return 1 if subject.groups[population].is_replayed else subject.timing.trials
 
 
 def _by_member(values: Array, sizes: Array) -> Array:

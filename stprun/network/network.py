@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+import stprun.network.tree as tree
 from stprun.levels import Level
-from stprun.network import tree
 from stprun.network.distributions import Distribution, mean_of
 from stprun.network.populations import IntegrateAndFireNeurons, Neurons, Population, Quantity, RateUnits
 from stprun.network.synapses import Connection, MeanPlasticity, Projection, Receptor
@@ -82,7 +82,7 @@ class Network(Node):
     @cached_property
     def quantities(self) -> dict[Variable, Quantity]:
         """Everything that a simulated level can record over time, apart from single neurons."""
-        quantities = {}
+        quantities: dict[Variable, Quantity] = {}
         for population in self.populations:
             offered = {"A": ACTIVITY} | population.variables
             quantities |= {(population.name, name): quantity for name, quantity in offered.items()}

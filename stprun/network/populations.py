@@ -309,13 +309,17 @@ class IntegrateAndFireNeurons(Neurons):
         keys = [key for key in ("v_th", "v_reset") if isinstance(getattr(self, key), Distribution)]
         if not keys:
             return
-        probabilities = (np.arange(200)[:, None] + 0.5) / 200
-        v_th = self.v_th.quantile(probabilities) if isinstance(self.v_th, Distribution) else self.v_th[None]
-        threshold = self.spike_threshold(v_th)
         if isinstance(self.v_reset, Distribution):
-            shares = (1.0 - self.v_reset.cdf(threshold)).mean(axis=0)
+            resets = self.v_reset.quantile((np.arange(200)[:, None] + 0.5) / 200)
         else:
-            shares = (threshold <= self.v_reset).mean(axis=0)
+            resets = self.v_reset[None]
+        if isinstance(self.v_th, Distribution):
+            shares = self.v_th.cdf(resets).mean(axis=0)
+        else:
+            assert isinstance(self.v_reset, Distribution)
+            shares = 1.0 - self.v_reset.cdf(self.v_th)
+        if self.v_peak is not None and self.spikes_at_peak is not None:
+            shares = np.where(self.spikes_at_peak, (resets >= self.v_peak).mean(axis=0), shares)
         if (count := shares @ self.size) >= 1:
             yield (
                 (keys[0],),

@@ -102,7 +102,7 @@ class Ramp(Term):
     values: Array  # (member, point)
 
     def sample(self, steps: Steps, dt: float) -> Array:
-        members = zip(self.times, self.values, strict=True)
+        members = zip(*np.broadcast_arrays(self.times, self.values), strict=True)
         return np.stack([self._sample_member(steps[:, 0], times / dt, values) for times, values in members], axis=1)
 
     def _sample_member(self, steps: Steps, point_steps: Array, values: Array) -> Array:

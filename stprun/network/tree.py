@@ -4,7 +4,7 @@ A tree is a `Node`, a tuple of trees, or an array. Everything in it but the valu
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import numpy as np
@@ -23,7 +23,7 @@ class Node:
 
     def __init_subclass__(cls) -> None:
         dataclass(cls, frozen=True, kw_only=True, eq=False)
-        cls.field_names = tuple(cls.__dataclass_fields__)  # type: ignore[attr-defined]
+        cls.field_names = tuple(field.name for field in fields(cls))  # type: ignore[arg-type]
 
 
 def _children(node: Node) -> list[Any]:

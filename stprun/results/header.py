@@ -13,8 +13,6 @@ from numpy.typing import NDArray
 from stprun._version import __version__
 from stprun.config.load import Config, source_of, stored_text
 from stprun.config.stored import arrays_in
-from stprun.keys import trees
-from stprun.keys.signals import Term
 from stprun.models.base import Model
 from stprun.results.metadata import ConnectionInfo, Metadata, PairInfo, PopulationInfo, ThresholdInfo
 from stprun.results.variables import FORMAT_VERSION, Spec
@@ -82,9 +80,9 @@ def _population(model: Model) -> PopulationInfo:
 
 def _stimulus_onset(config: Config) -> float:
     onsets = [
-        term.begins()
+        term.onset()
         for model in config.populations.values()
         for signal in model.all_signals().values()
-        for term in trees.as_arrays(signal, model.count).of_kind(Term)
+        for term in signal.resolve(model.count).terms
     ]
     return min((onset for onset in onsets if onset > 0), default=0.0)

@@ -11,11 +11,13 @@ from stprun.equations.stp import MOST_LOAD
 from stprun.errors import setting
 from stprun.keys.fields import Problem
 from stprun.keys.paths import Document, KeyPath, leaves, parameter_name
-from stprun.keys.signals import Constant, Noise, Pulse, Signal, Term
 from stprun.levels import Level
-from stprun.models.site import Timing
 from stprun.monitors import STATISTICS
 from stprun.monitors.base import Subject
+from stprun.network.delays import delay_steps
+from stprun.network.populations import IntegrateAndFireNeurons
+from stprun.network.signals import Constant, Noise, Signal
+from stprun.network.timing import Timing
 from stprun.run.plans import Plan
 from stprun.run.work import Job, Outcome
 
@@ -49,11 +51,11 @@ def _about_connections(config: Config, subject: Subject, levels: list[Level]) ->
         path, written = ("connections", connection.name), config.connections[connection.name]
         if written.target is None and (written.coupling or written.weight):
             yield path, "it has no target, so it drives nothing; add one to use its coupling"
-        if connection.projection and connection.projection.delay_steps.start >= timing.steps:
+        if connection.projection and delay_steps(connection.projection.delay, timing.dt).start >= timing.steps:
             yield (*path, "delay"), "longer than the run, so nothing arrives; check its unit"
-        if connection.synapses is not None and tracks_neurons and network.groups[connection.source].model.fires_on_grid:
+        if connection.stp and tracks_neurons and not network.populations[connection.source].is_replayed:
             for key in ("tau_d", "tau_f"):
-                tau = getattr(network.synapses[connection.synapses].stp, key)
+                tau = getattr(connection.stp.mean, key)
                 if tau.min() < timing.dt and ((tau > 0) & (tau < timing.dt)).any():
                     way_out = "lower dt, or write 0 ms to turn it off"
                     yield (*path, "stp", key), f"shorter than a step, which biases micro and mf2_age; {way_out}"
@@ -62,20 +64,18 @@ def _about_connections(config: Config, subject: Subject, levels: list[Level]) ->
 def _about_populations(subject: Subject, levels: list[Level]) -> Iterator[Problem]:
     for group in subject.network.groups:
         path = "populations", group.name
-        for place, signal in group.model.all_signals().items():
+        for place, signal in group.signals.items():
             for text in _about_signal(signal, len(group.size), subject.timing):
                 yield (*path, *place), text
-        for place, text in group.model.doubts(levels, subject.timing):
+        for place, text in group.warnings(levels, subject.timing):
             yield (*path, *place), text
 
 
 def _about_signal(signal: Signal, members: int, timing: Timing) -> Iterator[str]:
-    if any(term.begins() >= timing.duration * (1 - 1e-12) for term in signal.of_kind(Term)):
+    if any(term.onset() >= timing.duration * (1 - 1e-12) for term in signal.terms):
         yield "a pulse or the first step comes after the end of the run; check its time, or raise the duration"
-    if timing.warmup and any(not term.begins() for term in signal.of_kind(Pulse)):
-        yield "a pulse at 0 s is on for the whole warm-up, which holds the value at time 0; start it a step later"
-    if signal.dimension == "rate" and (noises := signal.of_kind(Noise)):
-        sd = np.sqrt(sum(term.sd**2 * (1.0 if term.only is None else term.only) for term in noises))
+    if signal.is_rate and (noises := signal.of_kind(Noise)):
+        sd = np.sqrt(sum(term.masked(term.sd**2) for term in noises))
         if (signal.bounds()[0] < _CLIPPING_SDS * sd).any():
             way_out = "lower sd, or raise the mean"
             yield f"its noise often takes it below 0 Hz, where it is clipped, which raises its mean; {way_out}"
@@ -92,7 +92,7 @@ def _about_recording(subject: Subject, levels: list[Level], is_random: bool) -> 
     if record.neurons and not any(level.spiking for level in levels):
         yield ("record", "neurons"), "only the level micro has neurons; add it to levels"
     if "V" in record.neuron_traces and not (
-        record.neurons and any("V" in group.model.traces for group in subject.network.groups)
+        record.neurons and any("V" in group.neuron_variables for group in subject.network.groups)
     ):
         yield ("record", "neuron_traces"), "no neuron with a potential is kept; set record.neurons, or leave V out"
     if timing.trials == 1 and is_random:
@@ -150,9 +150,11 @@ def after_running(job: Job, outcome: Outcome) -> Iterator[Finding]:
 def _about_time_step(job: Job, outcome: Outcome) -> Iterator[Finding]:
     """Find sources that fire too often per step for the update of their synapses, which is first order in dt."""
     level, network = job.plan.level, job.networks[0]
-    for synapses in network.synapses:
+    for synapses in network.synapse_groups:
         source = network.groups[synapses.source]
-        if (level.resolved and source.model.knows_who_fires) or (level.spiking and source.model.fires_once_a_step):
+        if (level.resolved and isinstance(source, IntegrateAndFireNeurons)) or (
+            level.spiking and source.fires_once_a_step
+        ):
             continue
         loads = outcome.peak_loads[source.name].max(axis=1)
         for position in np.flatnonzero(loads > MOST_LOAD).tolist():

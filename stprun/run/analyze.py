@@ -13,6 +13,7 @@ from stprun import files, units
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, load_config, point, problem
 from stprun.config.resolve import resolve
+from stprun.engine.refusals import refusals
 from stprun.errors import ConfigError, shorten, suggest, warn
 from stprun.keys import fields
 from stprun.network import Network
@@ -102,7 +103,7 @@ class Request:
 
     def _network(self, config: Config) -> Network:
         network = resolve(config, self.inputs)
-        if problems := analysis.problems(network):
+        if problems := analysis.problems(network, refusals):
             raise ConfigError(problem(config, *each) for each in problems)
         return network
 

@@ -12,11 +12,10 @@ from stprun.config.load import Config
 from stprun.config.resolve import resolve, timing_of
 from stprun.engine import build, cost
 from stprun.engine.outputs import Wanted
-from stprun.keys import trees
 from stprun.levels import LEVELS, Level
 from stprun.monitors import STATISTICS
 from stprun.monitors.base import Needs, Statistic, Subject
-from stprun.network import Network
+from stprun.network import Network, tree
 
 BLOCK_VALUES = 2**15  # of one replica in a block of output, unless that would leave very few bins
 THEORY_SECONDS = 0.01  # the cost of a level that is solved instead of simulated
@@ -41,21 +40,20 @@ class Plan:
             self.level is earlier.level
             and this.record is other.record
             and (this.timing, this.response) == (other.timing, other.response)
-            and trees.are_alike(this.network, other.network)
+            and self._structure == earlier._structure
+            and _sizes(this.network) == _sizes(other.network)
         ):
-            self.__dict__["_structure"] = earlier._structure
-            if _sizes(this.network) == _sizes(other.network):
-                self.__dict__.update({key: earlier.__dict__[key] for key in _STRUCTURAL if key in earlier.__dict__})
+            self.__dict__.update({key: earlier.__dict__[key] for key in _STRUCTURAL if key in earlier.__dict__})
 
     @cached_property
     def _structure(self) -> Hashable:
-        return trees.structure(self.subject.network)
+        return tree.structure(self.subject.network)
 
     @cached_property
     def shape(self) -> tuple[Hashable, ...]:
         """Everything that the points of one batch must have in common."""
         subject = self.subject
-        engine_shape = build.shape_of(subject.network, self.level, self.wanted)
+        engine_shape = build.shape_of(subject.network, self.level, self.wanted, subject.timing)
         return self.level, subject.timing, subject.record, self.trials_per_part, self._structure, engine_shape
 
     @cached_property

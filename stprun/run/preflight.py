@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from stprun.config.load import Config, problem
+from stprun.engine.refusals import refusals
 from stprun.errors import ConfigError
 from stprun.keys.fields import Problem
 from stprun.results.layout import Layout
@@ -43,9 +44,7 @@ def _refusals(plan: Plan, is_local: bool) -> Iterator[Problem]:
     for kind in plan.statistics:
         yield from kind.refusals(plan.subject, level)
     if level.simulated:
-        for index, group in enumerate(network.groups):
-            for path, text in group.model.refusals(level, network.dt, network.has_private_noise(index, level)):
-                yield ("populations", group.name, *path), text
+        yield from refusals(network, level)
 
 
 def result_bytes(config: Config, layout: Layout) -> int:

@@ -7,10 +7,11 @@ import numpy as np
 from stprun.engine.batch import Batch, Block
 from stprun.engine.build import Point
 from stprun.engine.outputs import Wanted
+from stprun.engine.site import Fixed
 from stprun.levels import Level
-from stprun.models.site import Fixed, Timing
 from stprun.monitors.base import Subject
 from stprun.network import Network
+from stprun.network.timing import Timing
 from stprun.theory.solution import Array, Report, Task, checking
 
 _MOST_BLOCKS = 10**4

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun.config.load import problem
-from stprun.models.base import Neuron
 from stprun.network import Network
+from stprun.network.populations import Neurons, PoissonNeurons, PoissonSource
 from stprun.run.advice import Finding
 from stprun.run.work import Job, Outcome
 
@@ -47,7 +47,7 @@ def _outlying_trials(job: Job, outcome: Outcome, position: int) -> str | None:
     if job.plan.trials < MIN_TRIALS:
         return None
     for group in job.networks[position].groups:
-        if not isinstance(group.model, Neuron):
+        if not isinstance(group, Neurons):
             continue
         rates = outcome.rates[group.name]
         low, high, mean = rates.lowest[position], rates.highest[position], rates.mean[position]
@@ -97,11 +97,11 @@ def member_names(name: str, labels: tuple[str, ...] | range | None) -> list[str]
 
 def _may_be_multistable(network: Network) -> bool:
     """Return whether the network is a small excitatory one, whose states the theory finds in milliseconds."""
-    driven = {index for index, group in enumerate(network.groups) if isinstance(group.model, Neuron)}
+    driven = {index for index, group in enumerate(network.groups) if isinstance(group, Neurons)}
     return (
         1 <= sum(len(network.groups[index].size) for index in driven) <= MAX_MEMBERS
-        and all(getattr(group.model, "shares_potential", group.model.rate_is_given) for group in network.groups)
-        and all(signal.is_steady for group in network.groups for signal in group.model.all_signals().values())
+        and all(isinstance(group, PoissonNeurons | PoissonSource) for group in network.groups)
+        and all(signal.is_steady for group in network.groups for signal in group.signals.values())
         and any(
             connection.projection and connection.source in driven and (connection.projection.weight > 0).any()
             for connection in network.connections

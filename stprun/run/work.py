@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from stprun.config.load import Config
 from stprun.engine import build
 from stprun.engine.batch import Batch, Block, Fired
+from stprun.engine.site import Fixed
 from stprun.errors import option
-from stprun.models.site import Fixed
 from stprun.monitors.base import Frame, Point, Sink, Statistic
 from stprun.network import Network
 from stprun.run.plans import Plan

@@ -1,19 +1,22 @@
 """`analyze`: a network's fixed points at both macroscopic levels, their branches along a sweep, and what to warn of."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from stprun.errors import shorten
-from stprun.keys.fields import Problem
-from stprun.keys.paths import KeyPath, format_path
-from stprun.keys.signals import Noise, Signal
-from stprun.keys.spreads import Spread
-from stprun.levels import LEVELS, MACRO
+from stprun.keys.paths import format_path
+from stprun.levels import LEVELS, MACRO, Level
 from stprun.network import Network
+from stprun.network.distributions import Distribution
+from stprun.network.populations import (
+    KeyPath,
+    Problem,
+)
+from stprun.network.signals import Heterogeneous, Noise, Signal
 from stprun.theory import circuit as circuits
 from stprun.theory import correction, flow, search
 from stprun.theory.balance import MAX_RATE, to_scale
@@ -63,12 +66,11 @@ class Analysis:
         return ((number, each) for branches in levels for number, branch in enumerate(branches) for each in branch)
 
 
-def problems(network: Network) -> list[Problem]:
+def problems(network: Network, refusals: Callable[[Network, Level], Iterator[Problem]]) -> list[Problem]:
+    """`refusals` are the engine's, which runs the populations that are not Poisson."""
     level = LEVELS[MACRO[-1]]
     return list(circuits.problems(network)) or [
-        (("populations", group.name, *path), text.removesuffix(f", or remove {level.name} from levels"))
-        for index, group in enumerate(network.groups)
-        for path, text in group.model.refusals(level, network.dt, network.has_private_noise(index, level))
+        (path, text.removesuffix(f", or remove {level.name} from levels")) for path, text in refusals(network, level)
     ]
 
 
@@ -130,7 +132,7 @@ def analyze(network: Network, path: Path | None, start: dict[str, Array] | None,
 def _scope_notes(analysis: Analysis, network: Network) -> Iterator[str]:
     circuit, balance = analysis.circuit, analysis.circuit.balance
     if not balance.is_poisson:
-        kinds = {model.model for model, form in zip(balance.models, balance.forms, strict=True) if not form.is_poisson}
+        kinds = {model.kind for model, form in zip(balance.models, balance.forms, strict=True) if not form.is_poisson}
         yield (
             f"with {' and '.join(sorted(kinds))} populations these are self-consistent stationary rates; "
             "their stability is not judged"
@@ -146,8 +148,8 @@ def _scope_notes(analysis: Analysis, network: Network) -> Iterator[str]:
         )
     if balance.is_rough and analysis.path:
         yield "between the sweep's values, and at the folds, they can be several percent off; more values narrow that"
-    for group in network.groups:
-        for path, signal in group.model.all_signals().items():
+    for group in network.populations:
+        for path, signal in group.signals.items():
             key = format_path(("populations", group.name, *path))
             if not signal.is_steady:
                 yield f"{key} changes in time, and is held at its value at time 0"
@@ -168,22 +170,22 @@ def _listed(paths: Iterator[KeyPath]) -> str:
 
 
 def _averaged(network: Network) -> Iterator[KeyPath]:
-    blocks: dict[KeyPath, Any] = {("populations", group.name): group.model for group in network.groups}
+    blocks: dict[KeyPath, Any] = {("populations", group.name): group for group in network.populations}
     blocks |= {("connections", link.name, "stp"): link.stp for link in network.connections if link.stp}
     for place, block in blocks.items():
         for key, value in vars(block).items():
-            is_spread = isinstance(value, Spread) or (isinstance(value, Signal) and value.of_kind(Spread))
+            is_spread = isinstance(value, Distribution) or (isinstance(value, Signal) and value.of_kind(Heterogeneous))
             if is_spread and key not in ("v_init", "U0"):  # a start plays no part, and U0 only repeats U
-                yield *place, key
+                yield *place, block.signal_key if key == "signal" else key
 
 
 def _evened(network: Network) -> Iterator[KeyPath]:
     """What gives the neurons of a target inputs that differ, where the macro levels leave that out."""
     for link in network.connections:
         if own := link.projection:
-            sparse = (own.in_degree > 0) & (own.in_degree < network.groups[link.source].size)
+            sparse = (own.in_degree > 0) & (own.in_degree < network.populations[link.source].size)
             unequal = own.wiring == "repeats" or (own.wiring == "random" and sparse.any())
-            keys: dict[KeyPath, Any] = {("wiring",): unequal, ("weight_spread",): own.factor}
+            keys: dict[KeyPath, Any] = {("wiring",): unequal, ("weight_spread",): own.weight_factor}
             if not network.feels_wiring(own.target, LEVELS[MACRO[-1]]):
                 keys |= {("stp", "sites"): link.stp and link.stp.sites is not None, (): sparse.any() and not unequal}
             yield from (("connections", link.name, *key) for key, used in keys.items() if used)

@@ -12,10 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.keys import trees
-from stprun.models.base import Model
-from stprun.models.stationary import Input, Stationary
+from stprun.network import tree
+from stprun.network.populations import (
+    Population,
+)
+from stprun.theory.rates import stationary
 from stprun.theory.solution import Array
+from stprun.theory.stationary import Input, Stationary
 from stprun.theory.synapses import NUDGE, Synapses
 
 Members = NDArray[np.intp]  # numbered through all populations
@@ -51,7 +54,7 @@ class Term:
 class Balance:
     """The last axis of rates and inputs runs along the members of all `models`. Any others hold several states."""
 
-    models: tuple[Model, ...]
+    models: tuple[Population, ...]
     dt: float
     given: Array  # (line, member): the input while all are silent
     terms: tuple[Term, ...]  # the first is that of the mean
@@ -64,7 +67,7 @@ class Balance:
 
     @cached_property
     def forms(self) -> list[Stationary]:
-        return [model.stationary(self.dt) for model in self.models]  # type: ignore[misc]
+        return [stationary(model, self.dt) for model in self.models]  # type: ignore[misc]
 
     def each(self, name: str) -> NDArray[Any]:
         """A field of `Stationary` for each member."""
@@ -142,7 +145,7 @@ class Balance:
         synapses = self.synapses[inside]
         return Balance(
             tuple(
-                model if own.all() else trees.mapped(lambda values, own=own: values[own], model)  # type: ignore[misc]
+                model if own.all() else tree.select(model, own)
                 for model, span in zip(self.models, self.spans, strict=True)
                 if (own := chosen[span]).any()
             ),

@@ -8,13 +8,21 @@ from typing import Any, TypeVar
 import numpy as np
 
 from stprun.equations.neurons import noise_gains, phi
-from stprun.keys import trees
-from stprun.keys.fields import Block, Problem
-from stprun.keys.signals import Signal
-from stprun.keys.spreads import Spread, mean_of
-from stprun.models.base import Model, Neuron
-from stprun.network import Connection, Network, Scatter, delay_ends, delay_shares
+from stprun.network import Network, tree
+from stprun.network.delays import delay_shares, delay_steps
+from stprun.network.distributions import Distribution, mean_of
+from stprun.network.input_statistics import WiringCumulants, wiring_cumulants
+from stprun.network.populations import (
+    DrivenPopulation,
+    IntegrateAndFireNeurons,
+    Neurons,
+    Population,
+    Problem,
+)
+from stprun.network.signals import Signal
+from stprun.network.synapses import Connection
 from stprun.theory.balance import LAG, MEAN, THIRD, VARIANCE, Balance, Members, Term, spans_of
+from stprun.theory.rates import stationary
 from stprun.theory.solution import Array
 from stprun.theory.synapses import Synapses
 
@@ -41,7 +49,7 @@ class Projection:
     coupling: Array
     tau_s: float
     delay: Any
-    scatter: Scatter | None  # if the target feels it
+    scatter: WiringCumulants | None  # if the target feels it
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +61,9 @@ class Circuit:
     balance: Balance
 
     @cached_property
-    def neurons(self) -> dict[int, Neuron]:
+    def neurons(self) -> dict[int, Neurons]:
         """The populations whose rate depends on a potential."""
-        return {index: model for index, model in enumerate(self.balance.models) if isinstance(model, Neuron)}
+        return {index: model for index, model in enumerate(self.balance.models) if isinstance(model, Neurons)}
 
     @cached_property
     def driven(self) -> Members:
@@ -76,7 +84,7 @@ class Circuit:
         return rates
 
     def longest_delay(self, projection: Projection) -> int:
-        return delay_ends(projection.delay, self.balance.dt)[1]
+        return delay_steps(projection.delay, self.balance.dt)[-1]
 
     def delays(self, projection: Projection) -> Array:
         """(step, source member): the share of the synapses with each delay from one step on."""
@@ -85,10 +93,10 @@ class Circuit:
 
 def problems(network: Network) -> Iterator[Problem]:
     """Why it has no circuit."""
-    for group in network.groups:
-        if isinstance(found := group.model.stationary(network.dt), tuple):
+    for group in network.populations:
+        if isinstance(found := stationary(group, network.dt), tuple):
             yield ("populations", group.name, *found[0]), found[1]
-    if (count := sum(len(group.size) for group in network.groups)) > MAX_MEMBERS:
+    if (count := sum(len(group.size) for group in network.populations)) > MAX_MEMBERS:
         yield ("populations",), f"{count:,} members are above the theory's limit of {MAX_MEMBERS:,}; use fewer"
 
 
@@ -96,31 +104,33 @@ def held(network: Network) -> Network:
     """With each signal at its value at time 0, without noise, and the mean in place of a population's spreads."""
 
     def hold(count: int, signal: Signal) -> Signal:
-        values = signal.at_start(network.dt) + np.zeros(count)
-        return signal.held_at(np.maximum(values, 0.0) if signal.dimension == "rate" else values)
+        values = signal.baseline(network.dt) + np.zeros(count)
+        return signal.held_at(np.maximum(values, 0.0) if signal.is_rate else values)
 
-    models = (trees.replaced(group.model, Signal, partial(hold, len(group.size))) for group in network.groups)
-    groups = (
-        replace(group, model=trees.replaced(model, Spread, mean_of))
-        for group, model in zip(network.groups, models, strict=True)
-    )
-    return replace(network, groups=tuple(groups))
+    def hold_all(population: Population) -> Population:
+        population = tree.map_nodes(partial(hold, len(population.size)), Signal, population)
+        if isinstance(population, IntegrateAndFireNeurons) and population.escape:
+            population = replace(population, escape=replace(population.escape, history=population.history(network.dt)))
+        return tree.map_nodes(mean_of, Distribution, population)  # type: ignore[type-abstract]
+
+    return replace(network, populations=tuple(map(hold_all, network.populations)))
 
 
 def circuit_of(network: Network, shared: bool = False) -> Circuit:
     """Equal synapses of a source have one state only if `shared`, as a sweep may make them equal at one point alone."""
-    models = tuple(group.model for group in held(network).groups)
+    models = held(network).populations
     members = spans_of(len(model.size) for model in models)
     keys = [
-        (link.source, link.synapses, link.name * (link.stp is not None and not shared)) for link in network.connections
+        (link.source, network.synapse_group_of.get(link.name), link.name * (link.stp is not None and not shared))
+        for link in network.connections
     ]
     distinct = list(dict.fromkeys(keys))
     columns = dict(zip(distinct, spans_of(len(models[key[0]].size) for key in distinct), strict=True))
     table = np.zeros((5, sum(len(models[key[0]].size) for key in distinct)))
-    for (source, index, _), span in columns.items():
+    for (source, group, _), span in columns.items():
         table[0, span], table[2, span] = range(members[source].start, members[source].stop), 1.0
-        if index is not None:
-            stp = network.synapses[index].stp
+        if group is not None:
+            stp = group.stp
             table[1:, span] = stp.U, stp.U0, stp.tau_d, stp.tau_f
     links = tuple(
         Link(link.name, link.source, columns[key], link.stp is not None, _per_site(link, models[link.source]))
@@ -130,10 +140,10 @@ def circuit_of(network: Network, shared: bool = False) -> Circuit:
         Projection(
             index,
             own.target,
-            own.coupling,
-            float(network.filters[own.target].tau_s[own.filter][0]),
+            network.coupling(link),
+            float(own.receptor.tau_s[0]),
             own.delay,
-            network.scatter(link) if models[own.target].needs_noise else None,  # type: ignore[attr-defined]
+            wiring_cumulants(network, link) if getattr(models[own.target], "escape", True) is None else None,
         )
         for index, link in enumerate(network.connections)
         if (own := link.projection)
@@ -150,11 +160,11 @@ def circuit_of(network: Network, shared: bool = False) -> Circuit:
         tuple(Term(*key, matrix) for key, matrix in matrices.items()),
         Synapses(table[0].astype(int), *table[1:]),
     )
-    names, labels = zip(*((group.name, group.labels) for group in network.groups), strict=True)
+    names, labels = zip(*((group.name, group.labels) for group in network.populations), strict=True)
     return Circuit(names, labels, links, projections, balance)
 
 
-def _per_site(link: Connection, source: Model) -> Array:
+def _per_site(link: Connection, source: Population) -> Array:
     return np.zeros(len(source.size)) if link.stp is None or link.stp.sites is None else 1.0 / link.stp.sites
 
 
@@ -169,22 +179,22 @@ def _terms(own: Projection, link: Link, models: Any) -> Iterator[tuple[tuple[int
             yield (LAG, power), variance * np.sqrt(own.tau_s / tau_m)
 
 
-def _own_input(model: Model, dt: float) -> Array:
+def _own_input(model: Population, dt: float) -> Array:
     """(line, member), where the engine's steps settle."""
     given = np.zeros((4, len(model.size)))
-    given[MEAN] = model.signal.at_start(dt) if model.signal else 0.0
-    if isinstance(model, Neuron):
+    given[MEAN] = model.signal.baseline(dt) if isinstance(model, DrivenPopulation) else 0.0
+    if isinstance(model, Neurons):
         given[VARIANCE] = 0.0 if model.sigma is None else 0.5 * model.sigma**2
         for each in model.background:
-            memory, skew_share = noise_gains(dt, model.tau_m, each.tau_s)
+            memory, skew_share = noise_gains(dt, model.tau_m, each.receptor.tau_s)
             leak, landed = np.exp(-dt / model.tau_m), each.weight * phi(dt / model.tau_m)
-            count = each.rate.at_start(dt) * dt
+            count = each.rate.baseline(dt) * dt
             current = count * landed**2 * (1 - memory) / (1 + memory)
             variance = current * (1 + leak * memory) / ((1 - leak * memory) * (1 - leak**2))
             given[MEAN] += model.tau_m * each.weight * count / dt
             given[VARIANCE] += variance
             given[THIRD] += skew_share * count * landed**3 / (1 - leak**3)
-            given[LAG] += variance * np.sqrt(each.tau_s / model.tau_m)
+            given[LAG] += variance * np.sqrt(each.receptor.tau_s / model.tau_m)
     return given
 
 
@@ -207,9 +217,9 @@ def _between(first: Any, second: Any) -> Callable[[float], Any] | None:
         items = [_between(*pair) for pair in zip(first, second, strict=True)]
         pairs = list(zip(items, first, strict=True))
         return (lambda share: tuple(own(share) if own else same for own, same in pairs)) if any(items) else None
-    if is_dataclass(first) or isinstance(first, Block):
-        keys = [key.name for key in fields(first)] if is_dataclass(first) else vars(first)
-        copy: Any = replace if is_dataclass(first) else trees.changed
+    if is_dataclass(first):
+        keys = [key.name for key in fields(first)]
+        copy: Any = replace
         parts = {key: own for key in keys if (own := _between(getattr(first, key), getattr(second, key)))}
         return (lambda share: copy(first, **{key: own(share) for key, own in parts.items()})) if parts else None
     if first != second:

@@ -13,10 +13,13 @@ import numpy as np
 
 from stprun.equations.neurons import WINDOW, evenness
 from stprun.equations.stp import private_powers
-from stprun.keys import trees
 from stprun.levels import LEVELS, MACRO
-from stprun.models.base import Background, Neuron
-from stprun.network import Filters, Group, Network
+from stprun.network import Network
+from stprun.network.populations import (
+    Background,
+    Neurons,
+)
+from stprun.network.synapses import Receptor
 from stprun.theory import search
 from stprun.theory.balance import FAINTEST, MEAN, to_scale
 from stprun.theory.circuit import Circuit
@@ -57,9 +60,9 @@ def _open_loop(point: Operating, regularity: Array, run: Run) -> tuple[Array, Ar
     """Each member's rate and regularity, of those that aren't Poisson from ever longer runs."""
     circuit, balance = point.circuit, point.circuit.balance
     chosen = {index: model for index, model in circuit.neurons.items() if not balance.forms[index].is_poisson}
-    groups, filters = zip(*(_cut_off(point, index, regularity) for index in chosen), strict=True)
+    groups = tuple(_cut_off(point, index, regularity) for index in chosen)
     longest = max(10 * model.tau_m.max() + balance.forms[index].adaptation for index, model in chosen.items())
-    network, steps = Network(groups, filters, (), (), balance.dt, False), round(longest / balance.dt) + 2
+    network, steps = Network(populations=groups, connections=(), dt=balance.dt), round(longest / balance.dt) + 2
     bin_steps, members = steps // 2**12 + 1, ~balance.each("is_poisson")
     rates, regularity, before, blocks = point.rates.copy(), np.ones(len(members)), np.inf, []
     for count, (block, regularity[members]) in enumerate(
@@ -77,7 +80,7 @@ def _open_loop(point: Operating, regularity: Array, run: Run) -> tuple[Array, Ar
     return None
 
 
-def _cut_off(point: Operating, index: int, regularity: Array) -> tuple[Group, Filters]:
+def _cut_off(point: Operating, index: int, regularity: Array) -> Neurons:
     """A population whose mu and backgrounds give it the input of the fixed point."""
     circuit, balance = point.circuit, point.circuit.balance
     model, span = circuit.neurons[index], balance.spans[index]
@@ -94,20 +97,18 @@ def _cut_off(point: Operating, index: int, regularity: Array) -> tuple[Group, Fi
                 own[sign, 0] += (each.scatter.variance * chosen) @ felt + (each.scatter.quantal * chosen) @ unsure
                 own[sign, 1] += np.abs(each.scatter.third * chosen) @ cubed
     background = (*model.background, *(each for item in cumulants.items() for each in _backgrounds(model, *item)))
-    mu = model.mu.held_at(model.mu.at_start(balance.dt) + (point.inputs[MEAN] - balance.given[MEAN])[span])
-    taus, count = (*(each.tau_s for each in background), 0.0 * model.tau_m), len(background)
-    group = Group(circuit.names[index], circuit.labels[index], trees.changed(model, mu=mu, background=background))
-    return group, Filters(taus, tuple(range(count)), None if model.sigma is None else count)
+    mu = model.signal.held_at(model.signal.baseline(balance.dt) + (point.inputs[MEAN] - balance.given[MEAN])[span])
+    return replace(model, signal=mu, background=background)
 
 
-def _backgrounds(model: Neuron, tau_s: float, cumulants: Array) -> list[Background]:
+def _backgrounds(model: Neurons, tau_s: float, cumulants: Array) -> list[Background]:
     """One for the jumps up, one for those down, and one that takes their mean away again."""
     variance, third = cumulants.swapaxes(0, 1)
     weights = np.maximum(third / np.maximum(variance, 1e-200), 1e-3) * [[1], [-1]]
     rates, mean = variance / weights**2, (variance / weights).sum(axis=0)
-    signal = replace(model.mu, dimension="rate")
+    signal = replace(model.signal, unit="Hz")
     return [
-        Background.model_construct(rate=signal.held_at(rate), weight=weight, tau_s=tau_s + 0.0 * weight)
+        Background(rate=signal.held_at(rate), weight=weight, receptor=Receptor(tau_s=tau_s + 0.0 * weight))
         for rate, weight in zip((*rates, np.abs(mean) / _SLIGHT), (*weights, -np.copysign(_SLIGHT, mean)), strict=True)
     ]
 

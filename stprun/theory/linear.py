@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from stprun.equations.stp import MOST_LOAD
-from stprun.keys.fields import Problem
 from stprun.network import Variable
+from stprun.network.populations import (
+    Problem,
+)
 from stprun.theory import noise, series, stepping
 from stprun.theory.balance import spans_of
 from stprun.theory.choice import REMOVE, choose
@@ -38,8 +40,8 @@ def problems(task: Task) -> Iterator[Problem]:
 
 
 def _uncovered(task: Task) -> Iterator[Problem]:
-    for group in task.network.groups:
-        for path in (path for path, signal in group.model.all_signals().items() if not signal.is_steady):
+    for group in task.network.populations:
+        for path in (path for path, signal in group.signals.items() if not signal.is_steady):
             way_out = f"make it constant or noise (`response` gives the answer to small sines), or {REMOVE}"
             yield ("populations", group.name, *path), f"linear needs a constant input; {way_out}"
     if task.response and task.window * task.timing.bin_steps > MAX_RESPONSE_STEPS:
@@ -62,9 +64,9 @@ class _System:
         self.task, self.size, self.rate, self.probe = task, space.size, step.rate, space.change[-1]
         self.F, self.B = space.change[: space.size].T, space.change[space.size : -1].T
         self.forms: dict[Variable, Array] = {}
-        for group, span in zip(network.groups, circuit.balance.spans, strict=True):
+        for group, span in zip(network.populations, circuit.balance.spans, strict=True):
             self.forms[group.name, "A"] = step.activity[:, span]
-            self.forms[group.name, group.model.signal_key or ""] = signals[:, span]
+            self.forms[group.name, getattr(group, "signal_key", "")] = signals[:, span]
         means = point.mean_forms(step.moments)
         for index, link in enumerate(circuit.links):
             u, x, R = means[:, :, link.columns]
@@ -136,7 +138,7 @@ def solve(task: Task) -> Solution:
         for kind, values in kinds.items():
             solution.put(variable, kind, values[span])
 
-    groups = task.network.group_of()
+    groups = task.network.population_of
     for name, ends in task.pairs.items():
         given, got = (system.forms[end] @ groups[end[0]].size / groups[end[0]].size.sum() for end in ends)
         later, earlier = np.transpose([given, got, got, given]), np.transpose([given, got, given, got])

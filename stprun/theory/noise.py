@@ -7,9 +7,12 @@ import numpy as np
 
 from stprun.equations import stp
 from stprun.equations.neurons import current_step, filter_gains, filter_step, noise_gains, phi, spread_step
-from stprun.keys.signals import Noise, Signal
-from stprun.models.base import Background
 from stprun.network import Network
+from stprun.network.populations import (
+    Background,
+    DrivenPopulation,
+)
+from stprun.network.signals import Noise, Signal
 from stprun.theory.balance import THIRD, VARIANCE
 from stprun.theory.circuit import Circuit
 from stprun.theory.operating import Operating, Space
@@ -23,15 +26,15 @@ _SHOTS = ("current", "II", "III", "link", "variance", "third")
 
 
 def _noises(network: Network) -> Iterator[tuple[Hashable, Noise]]:
-    for index, group in enumerate(network.groups):
-        for path, signal in group.model.all_signals().items():
+    for index, group in enumerate(network.populations):
+        for path, signal in group.signals.items():
             yield from (((index, path, position), term) for position, term in enumerate(signal.of_kind(Noise)))
 
 
 def _backgrounds(network: Network, circuit: Circuit) -> Iterator[tuple[int, int, Background]]:
     """Those that have noise in their rate."""
     for index in circuit.neurons:
-        for position, each in enumerate(network.groups[index].model.background):  # type: ignore[attr-defined]
+        for position, each in enumerate(network.populations[index].background):  # type: ignore[attr-defined]
             if each.rate.of_kind(Noise):
                 yield index, position, each
 
@@ -67,8 +70,9 @@ def kicks(network: Network, point: Operating, space: Space, probed: str | None) 
         memory = np.exp(-dt / term.tau)
         space["noise", key] = memory * space["noise", key] + np.sqrt(1.0 - memory**2) * space["fresh", key]
     signals = space.blank(len(point.rates))
-    for index, (group, span) in enumerate(zip(network.groups, balance.spans, strict=True)):
-        signals[:, span] = _signal(space, index, (group.model.signal_key,), group.model.signal)
+    for index, (group, span) in enumerate(zip(network.populations, balance.spans, strict=True)):
+        assert isinstance(group, DrivenPopulation)
+        signals[:, span] = _signal(space, index, (group.signal_key,), group.signal)
         signals[:, span] += space[PROBE] * (group.name == probed)
     level, rate = signals.copy(), space.blank(len(point.rates))
     for index, model in circuit.neurons.items():
@@ -91,18 +95,16 @@ def kicks(network: Network, point: Operating, space: Space, probed: str | None) 
 
 def _signal(space: Space, index: int, path: Any, signal: Signal | None) -> Any:
     terms = enumerate(signal.of_kind(Noise) if signal else ())
-    return sum(
-        space["noise", (index, path, k)] * term.sd * (1 if term.only is None else term.only) for k, term in terms
-    )
+    return sum(space["noise", (index, path, k)] * term.masked(term.sd) for k, term in terms)
 
 
 def _shots(space: Space, key: tuple[int, int], own: Background, tau_m: Array, dt: float) -> tuple[Array, Array, Array]:
     """What a step adds to h, and the variance and the third cumulant of h, as `engine.inputs` has them."""
     current, II, III, link, variance, third = (space[name, *key] for name in _SHOTS)
     rate = _signal(space, key[0], ("background", key[1], "rate"), own.rate)
-    (memory, skew_share), leak = noise_gains(dt, tau_m, own.tau_s), np.exp(-dt / tau_m)
+    (memory, skew_share), leak = noise_gains(dt, tau_m, own.receptor.tau_s), np.exp(-dt / tau_m)
     landed = own.weight * phi(dt / tau_m)
-    rise, current = filter_step(current, own.weight * rate, *filter_gains(dt, tau_m, own.tau_s))
+    rise, current = filter_step(current, own.weight * rate, *filter_gains(dt, tau_m, own.receptor.tau_s))
     II, III = current_step(II, III, landed**2 * rate * dt, landed**3 * rate * dt, memory)
     variance, link = spread_step(variance, link, II, 0.0, leak, memory)
     third = leak**3 * third + skew_share * III
@@ -151,7 +153,10 @@ def _quanta(network: Network, point: Operating, space: Space) -> Iterator[tuple[
                 each[link.columns]
                 for each in (*point.means, point.square_release, point.column_rates, synapses.decay_rates[1])
             )
-            size, draws = network.groups[link.source].size, (space[name, index] for name in ("released", "refilled"))
+            size, draws = (
+                network.populations[link.source].size,
+                (space[name, index] for name in ("released", "refilled")),
+            )
             spikes, per_site = (
                 size * rate * dt * np.array([u, R, square]),
                 link.per_site / network.out_degree(connection),

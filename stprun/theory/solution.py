@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun.levels import Level
-from stprun.models.site import Timing
 from stprun.network import Network, Variable
+from stprun.network.timing import Timing
 
 Array = NDArray[np.float64]
 # Hears what share of some work is done, and may raise to end it.
@@ -52,7 +52,7 @@ class Solution:
     rates: list[Array] = field(default_factory=list)  # of each population, if it is expanded about a fixed point
 
     def __post_init__(self) -> None:
-        self._groups = self.task.network.group_of()
+        self._groups = self.task.network.population_of
 
     def put(self, variable: Variable, kind: str, values: Any) -> None:
         """`values` have the members first."""

@@ -18,6 +18,7 @@ from stprun.errors import ConfigError, SimulationError
 from stprun.levels import LEVELS
 from stprun.monitors.moments import Array
 from stprun.network import Network
+from stprun.network.populations import IntegrateAndFireNeurons
 from stprun.run import advice
 from stprun.run.arguments import thread_count
 from stprun.run.progress import Progress
@@ -84,7 +85,7 @@ def tune(
 def best_level(network: Network) -> str:
     """mf2_age wherever it has something to resolve."""
     resolves = any(
-        group.model.knows_who_fires
+        isinstance(group, IntegrateAndFireNeurons)
         or network.has_private_noise(index, LEVELS["mf2_age"])
         or classes.count_of(network, index, LEVELS["mf2_age"]) > 1
         for index, group in enumerate(network.groups)

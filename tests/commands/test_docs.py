@@ -1,19 +1,11 @@
 """The manual's links, its gallery, and its recipe for a new model."""
 
 import importlib
-import json
-import os
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
-from manual import PAGES, blocks, text
-from support import command
+from manual import PAGES, text
 
-import stprun
 from scripts import gallery
 from scripts.bench import __main__ as bench
 from stprun import examples
@@ -36,34 +28,6 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
-
-
-def test_a_new_model_is_one_module_and_one_line(tmp_path):
-    package = shutil.copytree(
-        Path(stprun.__file__).parent, tmp_path / "stprun", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    (package / "models/threshold_linear.py").write_text(blocks("architecture.md", "python")[0])
-    with (package / "models/__init__.py").open("a") as registry:
-        registry.write('from stprun.models.threshold_linear import Linear; MODELS["threshold_linear"] = Linear\n')
-    population = {
-        "model": "threshold_linear",
-        "size": 50,
-        "members": 2,
-        "tau_m": "5 ms",
-        "r0": "10 Hz",
-        "width": "2 mV",
-    }
-    population["mu"] = {"kind": "each", "values": [-1, 3], "unit": "mV"}
-    config = {"duration": "20 ms", "warmup": "0.1 s", "dt": "1 ms", "populations": {"P": population}}
-    (tmp_path / "net.yaml").write_text(json.dumps(config | {"levels": ["micro", "macro1"]}))
-    options = {"cwd": tmp_path, "env": {"PYTHONPATH": str(tmp_path), "NUMBA_DISABLE_JIT": "1"}}
-    script = "import stprun; print(*stprun.simulate('net.yaml')['macro1/P/A_mean'])"
-    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=os.environ | options["env"])
-    assert list(map(float, printed.split())) == pytest.approx([0, 15])
-    for level in ("mf2_age", "linear"):
-        refused = command("simulate", "net.yaml", "--set", f"levels={level}", **options)
-        assert refused.returncode == 2
-        assert re.search(rf"{level}.*threshold_linear|threshold_linear.*{level}", refused.stderr), refused.stderr
 
 
 @pytest.mark.parametrize("part", [*bench.PARTS, *bench.PEERS, "peers"])

@@ -16,7 +16,6 @@ from stprun.keys import pairs, signals, spreads
 from stprun.keys.fields import Block
 from stprun.levels import LEVELS
 from stprun.models import MODELS, base, poisson_rate, stp
-from stprun.models.forms import threshold
 from stprun.monitors import record
 from stprun.run.plans import plans_of
 
@@ -25,7 +24,7 @@ BLOCKS = MODELS | {
     "response": schema.Response,
     "tune": tune.Tune,
     "background": base.Background,
-    "adaptation": threshold.Adaptation,
+    "adaptation": base.Adaptation,
     "Connections": schema.Connection,
     "stp": stp.Stp,
     "Record": record.Record,

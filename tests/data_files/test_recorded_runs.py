@@ -138,7 +138,7 @@ def test_public_files(name, options, seconds, units, count):
         assert np.isfinite(result[f"{level}/out/y"]).all()
         if "culture" in name:
             assert counts.var() / counts.mean() == pytest.approx(231, abs=0.5)
-    expected = total_release(resolve(found).groups[0].model.recording)
+    expected = total_release(resolve(found).populations[0].recording)
     assert per_bin(result, "micro/out/y", units).sum() == pytest.approx(expected, rel=1e-6)
 
 

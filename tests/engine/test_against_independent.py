@@ -8,7 +8,7 @@ from independent import FREQUENCIES, GIF_NEURONS, NETWORKS, POISSON
 from support import GIF, assert_agrees, example, feedforward, mean_and_error
 
 import stprun
-from stprun.models.forms import cohorts
+from stprun.engine.forms import cohorts
 
 LONG = pytest.mark.validation
 EFFORT = pytest.mark.parametrize("effort", [1, pytest.param(25, marks=LONG)])

@@ -7,9 +7,9 @@ from support import GIF, LIF, RATE, SIMULATED, STP, assert_same, example
 import stprun
 from stprun.engine import cost, shares
 from stprun.engine.batch import Batch
+from stprun.engine.ports import Clock
 from stprun.engine.projections import Scaled, scale
 from stprun.jit import decorators, structs
-from stprun.models.ports import Clock
 from stprun.run import work
 
 pytestmark = pytest.mark.filterwarnings("ignore::stprun.StprunWarning")

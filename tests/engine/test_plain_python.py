@@ -9,11 +9,11 @@ import reference
 from support import GIF, LIF, RATE, SIMULATED, STP
 
 import stprun
-from stprun.config.resolve import resolve
+from stprun.config.resolve import resolve, timing_of
 from stprun.engine import wiring
+from stprun.engine.site import Fixed
 from stprun.jit import sampling, simd
-from stprun.keys import spreads
-from stprun.models.site import Fixed
+from stprun.network.distributions import draw
 
 SEED = 3
 RECORD = {"neurons": 1, "neuron_traces": ["V"]}
@@ -35,17 +35,17 @@ class Chance:
     """stprun's own random numbers. Other tests hold the wiring and the spreads to their distributions."""
 
     def __init__(self, config):
-        self.network, self.fixed = resolve(config), Fixed(SEED)
+        self.network, self.timing, self.fixed = resolve(config), timing_of(config), Fixed(SEED)
         self.stream, self.each = cache(Draws), cache(self._each)
 
     def _draw(self, values, count, name, key):
-        return spreads.drawn(values, [int(count)], self.fixed.generator(name, key))
+        return draw(values, [int(count)], self.fixed.generator(name, key))
 
     def _each(self, name, key):
-        model = self.network.group_of()[name].model
+        model = self.network.population_of[name]
         if key != "mu":
             return self._draw(getattr(model, key), model.size[0], name, key)
-        terms = enumerate(model.mu.of_kind(spreads.Spread))
+        terms = enumerate(model.signal_distributions)
         return sum(
             (self._draw(term, model.size[0], name, f"mu {i}") - term.moments()[0] for i, term in terms),
             np.zeros(int(model.size[0])),
@@ -53,16 +53,16 @@ class Chance:
 
     def synapses(self, name):
         link = next(each for each in self.network.connections if each.name == name)
-        if not link.projection or link.projection.uniform:
+        if not link.projection or self.network.is_uniform(link):
             return None
         drawn, sizes = (
-            wiring.draw(self.network, link, self.fixed, lambda _: None),
+            wiring.draw(self.network, link, self.timing, self.fixed, lambda _: None),
             self.network.groups[link.projection.target].size,
         )
         sources, taps = np.divmod(np.repeat(np.arange(len(drawn.starts) - 1), np.diff(drawn.starts)), drawn.taps)
         delays, targets = drawn.shortest + taps, drawn.targets
         own = [None] * len(targets)
-        if link.stp and link.stp.differs:
+        if link.stp and link.stp.is_heterogeneous:
             values = (
                 self._draw(getattr(link.stp, key), len(targets), name, key).astype(np.float32)
                 for key in ("U", "tau_d", "tau_f")

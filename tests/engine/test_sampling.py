@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from stprun.engine.stp import release_sites
 from stprun.jit import sampling, structs
 from stprun.jit.simd import SIMD_WIDTH, broadcast, positions, simd_index, simd_range
 from stprun.jit.structs import Floats, Streams, Struct
-from stprun.models.stp import release_sites
 
 DRAWS = 400_000
 SMALLEST_P = 1e-4

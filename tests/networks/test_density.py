@@ -9,9 +9,9 @@ import stprun
 from stprun.config.inputs import Inputs
 from stprun.engine import build
 from stprun.engine.batch import Batch
-from stprun.models.forms import density
-from stprun.models.forms.density_grid import EDGE
-from stprun.models.site import Fixed, Phase
+from stprun.engine.forms import density
+from stprun.engine.forms.density_grid import EDGE
+from stprun.engine.site import Fixed, Phase
 from stprun.run.plans import plans_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::stprun.StprunWarning")

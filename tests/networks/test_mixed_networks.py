@@ -7,7 +7,7 @@ from support import assert_agrees
 
 import stprun
 from scripts.peers.estimates import result_mean
-from stprun.models.forms import cohorts
+from stprun.engine.forms import cohorts
 
 
 def link(source, target, coupling, stp=None):

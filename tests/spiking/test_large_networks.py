@@ -10,7 +10,7 @@ from support import GIF, LIF, RATE, STP
 import stprun
 from stprun.config.inputs import Inputs
 from stprun.engine import wiring
-from stprun.models.forms.counts import most_spikes
+from stprun.engine.forms.counts import most_spikes
 from stprun.run import machine, runner, work
 from stprun.run.plans import plans_of
 

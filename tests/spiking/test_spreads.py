@@ -40,9 +40,9 @@ def test_the_draws_and_the_moments_that_the_population_levels_use(name):
     assert low <= drawn.min() and drawn.max() <= high
     assert_follows(drawn, cdf)
     assert_moments(drawn, mean, variance)
-    resolved = resolve(network({"E": COUNTER | {"v_init": written}})).groups[0].model.v_init
+    resolved = resolve(network({"E": COUNTER | {"v_init": written}})).populations[0].v_init
     assert np.ravel(resolved.moments()) == pytest.approx([mean, variance], rel=1e-6)
-    assert resolved.below(drawn[:50, None]).ravel() == pytest.approx(cdf(drawn[:50]), abs=1e-8)
+    assert resolved.cdf(drawn[:50, None]).ravel() == pytest.approx(cdf(drawn[:50]), abs=1e-8)
 
 
 def test_a_lognormal_has_the_mean_and_the_sd_that_are_written():

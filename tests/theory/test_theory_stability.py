@@ -7,11 +7,12 @@ import pytest
 from theory_cases import analyze, circuit, random_network
 
 from stprun.config.inputs import Inputs
+from stprun.config.resolve import resolve
 from stprun.engine import projections
 from stprun.engine.batch import Batch, Block
 from stprun.engine.build import Point
-from stprun.models.site import Fixed
-from stprun.models.stp.state import Synapses
+from stprun.engine.site import Fixed
+from stprun.engine.stp.state import Synapses
 from stprun.run.plans import plans_of
 from stprun.theory.balance import MEAN
 from stprun.theory.operating import Operating
@@ -45,8 +46,8 @@ def distances(config, point, seed):
             (row,) = (row for row in rows if isinstance(row, Synapses) and np.shares_memory(row.sums, synapses))
             row.moments[:] = steady.moments[:, link.columns]
             row.released[:] = point.state[link.name, "y"] * cells[link.source].size * config.dt
-        channel = batch._built.populations[own.projection.target].channels[own.projection.filter]
-        channel.current[:] += own.projection.coupling[0, 0] * point.state[link.name, "y"] * config.dt
+        channel = batch._built.populations[own.projection.target].channels[batch._built._filter(own)]
+        channel.current[:] += resolve(config).coupling(own)[0, 0] * point.state[link.name, "y"] * config.dt
     for row in (row for row in rows if isinstance(row, projections.Line)):
         row.ring[:] = row.latest
     activity = np.hstack([item.values[0, : len(rates)].copy() for item in batch.run() if isinstance(item, Block)])

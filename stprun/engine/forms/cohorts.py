@@ -6,19 +6,11 @@ differ, in potential or in threshold, it has the variance of that too; docs/leve
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stprun.equations.neurons import hazard, integrated_hazard, phi, quasi_renewal, spread_step
-from stprun.jit import sampling
-from stprun.jit.decorators import kernel, routine
-from stprun.jit.elementary import SMALL, one_minus_exp, one_minus_exp_of_small, within
-from stprun.jit.simd import SIMD_WIDTH, at_least, at_most, bitmask, broadcast, positions, simd_range, simd_sum, where
-from stprun.jit.structs import zeros
-from stprun.models.base import Cost
-from stprun.models.forms import cohort_table, cohort_thresholds
-from stprun.models.forms.cohort_table import (
+from stprun.engine.forms import cohort_table, cohort_thresholds, threshold
+from stprun.engine.forms.cohort_table import (
     BORN,
     FIRING,
     HAZARD,
@@ -36,11 +28,17 @@ from stprun.models.forms.cohort_table import (
     Cohorts,
     first_place,
 )
-from stprun.models.ports import Clock, admit, emit
-from stprun.models.site import NO_NOISE, NOTHING, NOTHING_CARRIED, Phase, Site
-
-if TYPE_CHECKING:
-    from stprun.models.gif import Gif
+from stprun.engine.ports import Clock, admit, emit
+from stprun.engine.site import NO_NOISE, NOTHING, NOTHING_CARRIED, Cost, Phase, Site
+from stprun.equations.neurons import hazard, integrated_hazard, phi, quasi_renewal, spread_step
+from stprun.jit import sampling
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.elementary import SMALL, one_minus_exp, one_minus_exp_of_small, within
+from stprun.jit.simd import SIMD_WIDTH, at_least, at_most, bitmask, broadcast, positions, simd_range, simd_sum, where
+from stprun.jit.structs import zeros
+from stprun.network.populations import (
+    IntegrateAndFireNeurons,
+)
 
 # A variance of the thresholds beyond so many delta_u^2 comes from bursts, in which they are far from Gaussian.
 WIDEST = 1.2
@@ -48,21 +46,25 @@ WIDEST = 1.2
 HASTE = 2.0 / math.sqrt(math.pi) - 1.0
 
 
-def cost(model: "Gif", dt: float) -> Cost:
-    history = model.history / dt
-    places = np.minimum(history, model.settling_time / dt + 100) if model.merge_cohorts else history
+def cost(model: IntegrateAndFireNeurons, dt: float) -> Cost:
+    escape, histories = model.escape, model.history(dt)
+    assert escape
+    history = histories / dt
+    places = np.minimum(history, model.settling_time / dt + 100) if escape.merge_cohorts else history
     lines = VI + 5 + 3 * len(model.adaptation)
     return Cost(16 * lines * (history + 100).sum(), (100 + 2 * places).sum(), "history", "shorten it, or raise dt")
 
 
-def build(model: "Gif", site: Site, columns: Iterable[int]) -> None:
+def build(model: IntegrateAndFireNeurons, site: Site, columns: Iterable[int]) -> None:
+    escape, histories = model.escape, model.history(site.dt)
+    assert escape
     dt, carried, terms = site.dt, site.carried or NOTHING_CARRIED, len(model.adaptation)
-    (v_th, v_reset, v_init), (decays, jumps) = model.potentials(site), model.terms(dt)
+    (v_th, v_reset, v_init), (decays, jumps) = threshold.potentials(model, site), threshold.terms(model, dt)
     inherits, streams, settled = bool(terms) and site.level.resolved, site.streams("count"), model.settling_time
     first_inherited = VI + 1 if site.noise else VV
     first_carried = first_inherited + inherits * terms * (terms + 3) // 2
     for c in columns:
-        size, history, merge_age = site.cells.size[c], round(model.history[c] / dt), int(np.ceil(settled[c] / dt))
+        size, history, merge_age = site.cells.size[c], round(histories[c] / dt), int(np.ceil(settled[c] / dt))
         table = zeros(first_carried + len(carried.decay), 2 * history + 16 * SIMD_WIDTH)
         table[SURVIVORS, 0], table[WIDTH, 1 : history + 1] = size, 1.0
         table[BORN, 1 : history + 1] = np.arange(-history - 1, -1)
@@ -72,7 +74,7 @@ def build(model: "Gif", site: Site, columns: Iterable[int]) -> None:
         taus, kernels = np.array([term.tau[c] for term in model.adaptation]), NOTHING
         if terms and not inherits:
             theta = np.exp(-np.arange(history + 1)[:, None] * dt / taus) @ jumps[:, c].copy()
-            kernels = np.column_stack([theta, quasi_renewal(theta, model.delta_u[c]) / size]).ravel()
+            kernels = np.column_stack([theta, quasi_renewal(theta, escape.delta_u[c]) / size]).ravel()
         pop = Cohorts(
             cells=site.cells,
             column=c,
@@ -80,11 +82,11 @@ def build(model: "Gif", site: Site, columns: Iterable[int]) -> None:
             draws=site.level.noisy,
             v_reset=v_reset[c],
             v_th=v_th[c],
-            c=model.c[c],
-            delta_u=model.delta_u[c],
+            c=escape.c[c],
+            delta_u=escape.delta_u[c],
             refractory_steps=round(model.t_ref[c] / dt),
             history=history,
-            merge_age=merge_age if model.merge_cohorts and history > merge_age + MERGE_EVERY else 0,
+            merge_age=merge_age if escape.merge_cohorts and history > merge_age + MERGE_EVERY else 0,
             table=table,
             pool=0,
             end=history + 1,
@@ -104,7 +106,7 @@ def build(model: "Gif", site: Site, columns: Iterable[int]) -> None:
             born_with=np.zeros(first_carried - first_inherited),
             links=zeros(terms * inherits, table.shape[1]),
             shift=0.0,
-            widest=WIDEST * model.delta_u[c] ** 2,
+            widest=WIDEST * escape.delta_u[c] ** 2,
             kernels=kernels,
         )
         site.program.add(Phase.FIRE, step_cohorts, pop)

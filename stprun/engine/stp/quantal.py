@@ -3,13 +3,13 @@
 One more variable, xi, is the mean excess of full release sites over x. docs/model.md has the equations.
 """
 
+from stprun.engine.ports import Clock
+from stprun.engine.stp.state import Synapses, note
 from stprun.equations.stp import quantal_step
 from stprun.jit import sampling
 from stprun.jit.elementary import within
 from stprun.jit.simd import simd_range
 from stprun.jit.structs import Floats, Streams, Struct
-from stprun.models.ports import Clock
-from stprun.models.stp.state import Synapses, note
 
 
 class Quantal(Struct):

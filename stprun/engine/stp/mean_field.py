@@ -6,12 +6,12 @@ the state at the start of the step. That has the paper's steady states exactly, 
 
 from typing import Any
 
+from stprun.engine.ports import Clock
+from stprun.engine.stp.state import Synapses, moments_in, note
 from stprun.equations import stp
 from stprun.jit.decorators import kernel
 from stprun.jit.elementary import within
 from stprun.jit.simd import bitmask, broadcast, simd_range, sqrt
-from stprun.models.ports import Clock
-from stprun.models.stp.state import Synapses, moments_in, note
 
 
 @kernel

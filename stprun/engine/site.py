@@ -11,10 +11,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from stprun.engine.ports import Carried, Cells, Clock, Neurons, Noise, Spikes
 from stprun.jit import sampling, structs
 from stprun.jit.structs import Floats, R, Stage, Streams, zeros
 from stprun.levels import Level
-from stprun.models.ports import Carried, Cells, Clock, Neurons, Noise, Spikes
+from stprun.network.timing import Timing
 
 T = TypeVar("T")
 NOTHING, _NO_LINES = zeros(0), zeros(0, 0)
@@ -28,20 +29,13 @@ NO_NOISE = Noise(
 
 
 @dataclass(frozen=True)
-class Timing:
-    dt: float
-    warmup: int  # steps
-    bins: int
-    bin_steps: int
-    trials: int
+class Cost:
+    """Roughly, what one trial of a population takes."""
 
-    @property
-    def steps(self) -> int:
-        return self.warmup + self.bins * self.bin_steps
-
-    @property
-    def duration(self) -> float:
-        return self.bins * self.bin_steps * self.dt
+    bytes: float = 0.0
+    nanoseconds: float = 0.0  # a step, beyond what trials side by side share
+    key: str = "size"  # which the bytes follow
+    way_out: str = "lower it, or remove micro from levels"
 
 
 class Phase(IntEnum):

@@ -5,10 +5,7 @@ the adaptation of the neurons that fired, as it does their synapses: the mean of
 product of each two. docs/levels.md compares the two.
 """
 
-from stprun.jit.decorators import kernel, routine
-from stprun.jit.simd import at_least, bitmask, broadcast, simd_range, simd_sum
-from stprun.jit.structs import tail
-from stprun.models.forms.cohort_table import (
+from stprun.engine.forms.cohort_table import (
     BIRTHS,
     BORN,
     EARLIER,
@@ -21,6 +18,9 @@ from stprun.models.forms.cohort_table import (
     Cohorts,
     first_place,
 )
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.simd import at_least, bitmask, broadcast, simd_range, simd_sum
+from stprun.jit.structs import tail
 
 
 @routine

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from stprun.engine.forms.density_grid import MARGIN, REACH
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.elementary import exp
 from stprun.jit.simd import SIMD_WIDTH, broadcast, positions, simd_range, simd_sum, where
 from stprun.jit.structs import Floats, Floats2D
-from stprun.models.forms.density_grid import MARGIN, REACH
 
 LINES, LENGTH = 4, 4 * MARGIN + 4 * SIMD_WIDTH  # of the table that a kernel is made in
 ORIGIN = 2 * MARGIN  # the place of no move

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from stprun.engine.ports import Cells
+from stprun.engine.site import Output, Site
 from stprun.equations import stp
 from stprun.equations.neurons import phi
 from stprun.jit.decorators import kernel
 from stprun.jit.structs import Floats, Floats2D, Struct, filled
-from stprun.models.ports import Cells
-from stprun.models.site import Output, Site
-from stprun.models.stp import Stp
+from stprun.network.synapses import MeanPlasticity
 
 
 class Synapses(Struct):
@@ -29,7 +29,7 @@ class Synapses(Struct):
     sums: Floats2D  # over the bin: of the release, and of u, x and R less their values at rest
 
 
-def new_synapses(site: Site, model: Stp) -> Synapses:
+def new_synapses(site: Site, model: MeanPlasticity) -> Synapses:
     """`model` has its means."""
     exponents = np.array(stp.decay_rates(model.tau_f, model.tau_d)) * site.dt
     lasts = np.array([model.tau_f, model.tau_d]) > 0

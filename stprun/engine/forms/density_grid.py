@@ -7,12 +7,12 @@ the mean of a term of adaptation or of something carried. The nodes are the valu
 
 import math
 
+from stprun.engine.ports import Carried, Cells, Noise
 from stprun.equations.neurons import hazard
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.elementary import one_minus_exp
 from stprun.jit.simd import SIMD_WIDTH, positions, simd_range, simd_sum
 from stprun.jit.structs import Floats, Floats2D, Streams, Struct
-from stprun.models.ports import Carried, Cells, Noise
 
 REACH = 128  # cells, the furthest that one kind of noise moves a neuron in a step
 MARGIN = 2 * REACH + 64

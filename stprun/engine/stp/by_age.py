@@ -3,12 +3,12 @@
 The source carries the five moments. Running means of a and b over the whole population keep the finite-size history.
 """
 
+from stprun.engine.ports import Carried, Clock
+from stprun.engine.stp.state import Synapses, moments_in, note
 from stprun.equations import stp
 from stprun.jit.elementary import within
 from stprun.jit.simd import simd_range, sqrt
 from stprun.jit.structs import Struct
-from stprun.models.ports import Carried, Clock
-from stprun.models.stp.state import Synapses, moments_in, note
 
 
 class Aged(Struct):

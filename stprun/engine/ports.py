@@ -9,9 +9,8 @@ from typing import Any
 from stprun.jit.decorators import kernel
 from stprun.jit.simd import all_true, at_least, where
 from stprun.jit.structs import Flag, Floats, Floats2D, Indices, Integers, Singles, Struct
+from stprun.network.populations import MAX_SPIKES_PER_STEP
 
-# Past this many spikes per neuron and step a source is refused, and a network counts as diverged.
-MAX_SPIKES_PER_STEP = 10.0
 BLOCK = 256  # neurons that are taken together, and stay in the fastest cache
 MOST_THREADS = 16  # that share one trial
 UP, DOWN = range(2)

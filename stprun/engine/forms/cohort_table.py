@@ -5,10 +5,10 @@ The places in use slide to the right, a cohort a step, and are moved back when t
 that have forgotten their reset are merged, so a place may stand for several steps.
 """
 
+from stprun.engine.ports import Carried, Cells, Noise
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.simd import SIMD_WIDTH
 from stprun.jit.structs import Floats, Floats2D, Streams, Struct
-from stprun.models.ports import Carried, Cells, Noise
 
 # Lines that each step writes afresh: the threshold above v_th, its variance, the weight w, P w, and the tilt of
 # survival.

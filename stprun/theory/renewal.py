@@ -2,44 +2,43 @@
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from stprun.equations.neurons import integrated_hazard, quasi_renewal
 from stprun.jit.elementary import LIMIT
-from stprun.keys import spreads
-from stprun.models.stationary import Input
-
-if TYPE_CHECKING:
-    from stprun.models.gif import Gif
+from stprun.network.distributions import mean_of
+from stprun.network.populations import IntegrateAndFireNeurons
+from stprun.theory.stationary import Input
 
 MAX_HISTORY_STEPS = 100_000
 # Private noise acts much like a softer threshold, whose delta_u squared has gained this share of its variance.
 _SOFTENING = 0.3
 
 
-def rate(model: "Gif", dt: float, given: Input) -> Any:
+def rate(model: IntegrateAndFireNeurons, dt: float, given: Input) -> Any:
     """Between the points of a sweep t_ref and history are no whole numbers of steps, so the nearest are blended."""
     intervals = [
         sum(
             share * weight * _mean_interval(model, member, dt, first, max(last, first), given)
             for first, share in _nearest_steps(model.t_ref[member] / dt)
-            for last, weight in _nearest_steps(model.history[member] / dt)
+            for last, weight in _nearest_steps(model.history(dt)[member] / dt)
         )
         for member in range(len(model.size))
     ]
     return 1.0 / np.stack(intervals, axis=-1).reshape(given.mean.shape)
 
 
-def _mean_interval(model: "Gif", member: int, dt: float, first: int, last: int, given: Input) -> Any:
+def _mean_interval(model: IntegrateAndFireNeurons, member: int, dt: float, first: int, last: int, given: Input) -> Any:
     """Neurons aged `first` to `last` steps can fire, and older ones form the pool."""
+    assert model.escape
     tau_m, delta_u, v_th, v_reset = (
-        spreads.mean_of(each)[member] for each in (model.tau_m, model.delta_u, model.v_th, model.v_reset)
+        mean_of(each)[member] for each in (model.tau_m, model.escape.delta_u, model.v_th, model.v_reset)
     )
     adaptation = tuple((term.jump[member], term.tau[member]) for term in model.adaptation)
     theta, raised, reset_left = _by_age(adaptation, delta_u, tau_m, dt, first, last)
-    threshold = v_th - delta_u * math.log(model.c[member] * tau_m) + theta  # at which the hazard is 1 / tau_m
+    threshold = v_th - delta_u * math.log(model.escape.c[member] * tau_m) + theta  # at which the hazard is 1 / tau_m
     inputs = np.stack([each[..., member].reshape(-1, 1) for each in (given.mean, given.variance, given.own)])
     count, intervals = inputs.shape[1], []
     for free, variance, own in np.array_split(inputs, min(count, count * len(theta) // 2**16 + 1), axis=1):

@@ -4,14 +4,14 @@ drawn from one covariance, and each two of them keep their mixed moments.
 
 from typing import Any
 
+from stprun.engine.ports import Clock
+from stprun.engine.stp.state import Synapses, moments_in
 from stprun.equations import stp
 from stprun.jit import sampling
 from stprun.jit.decorators import kernel
 from stprun.jit.elementary import within
 from stprun.jit.simd import SIMD_WIDTH, at_least, bitmask, broadcast, simd_index, simd_range, sqrt, where
 from stprun.jit.structs import Floats2D, Streams, Struct, zeros
-from stprun.models.ports import Clock
-from stprun.models.stp.state import Synapses, moments_in
 
 
 class Firing(Struct):

@@ -9,6 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from stprun.engine.ports import Clock, Spikes, Wiring
+from stprun.engine.site import Output, Phase, Site, firsts
+from stprun.engine.stp import each_neuron, release_sites
+from stprun.engine.stp.each_neuron import Kept
+from stprun.engine.stp.state import Synapses, note
 from stprun.equations import stp
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.elementary import exp, within
@@ -26,13 +31,9 @@ from stprun.jit.simd import (
     where,
 )
 from stprun.jit.structs import Floats, Floats2D, Integers, Singles, Streams, Struct, zeros
-from stprun.keys import spreads, trees
-from stprun.keys.spreads import Spread
-from stprun.models.ports import Clock, Spikes, Wiring
-from stprun.models.site import Output, Phase, Site, firsts
-from stprun.models.stp import Stp, each_neuron, release_sites
-from stprun.models.stp.each_neuron import Kept
-from stprun.models.stp.state import Synapses, note
+from stprun.network import tree
+from stprun.network.distributions import Distribution, chunks, draw
+from stprun.network.synapses import Plasticity
 
 BYTES = 33  # a synapse
 _INSTANT = 1e30  # the rate, in 1 / step, that stands for a time constant of zero
@@ -73,16 +74,21 @@ def _rung(rate: Any) -> Any:
     return bits_of(np.clip(rate, _SLOWEST, _FASTEST)) >> _RUNG_BITS
 
 
-def _parameters(site: Site, index: int, name: str, model: Stp, counts: Any) -> Parameters:
-    def draw(key: str) -> Any:
-        values = spreads.drawn(getattr(model, key), counts, site.lanes[index].fixed.generator(name, key), np.float32)
+def _parameters(site: Site, index: int, name: str, model: Plasticity, counts: Any) -> Parameters:
+    def drawn(key: str) -> Any:
+        values = draw(getattr(model, key), counts, site.lanes[index].fixed.generator(name, key), np.float32)
         return np.concatenate([values, np.ones(SIMD_WIDTH, np.float32)])
 
-    U, (rate_f, rate_d) = draw("U"), (site.dt / np.maximum(draw(key), site.dt / _INSTANT) for key in ("tau_f", "tau_d"))
-    return Parameters(U=U, U0=U if isinstance(model.U0, Spread) else draw("U0"), rate_f=rate_f, rate_d=rate_d)
+    U, (rate_f, rate_d) = (
+        drawn("U"),
+        (site.dt / np.maximum(drawn(key), site.dt / _INSTANT) for key in ("tau_f", "tau_d")),
+    )
+    return Parameters(U=U, U0=U if isinstance(model.U0, Distribution) else drawn("U0"), rate_f=rate_f, rate_d=rate_d)
 
 
-def _new(site: Site, index: int, name: str, model: Stp, synapses: Synapses, wiring: Wiring, kept: Kept) -> EachSynapse:
+def _new(
+    site: Site, index: int, name: str, model: Plasticity, synapses: Synapses, wiring: Wiring, kept: Kept
+) -> EachSynapse:
     sizes, starts = site.sizes(index), wiring.starts[:: wiring.taps]
     counts = np.diff(starts[np.append(firsts(sizes), sizes.sum())])
     own = site.lanes[index].fixed.once(name, "synapses", lambda: _parameters(site, index, name, model, counts))
@@ -91,7 +97,7 @@ def _new(site: Site, index: int, name: str, model: Stp, synapses: Synapses, wiri
 
     u, x = own.U0.astype(float), np.ones(len(own.U))
     generator = site.lanes[index].fixed.generator(name, f"x {site.lanes[index].trial}")
-    for member, piece, _ in spreads.pieces(counts):
+    for member, piece in chunks(counts):
         for values, start, rates in ((u, model.u_init, own.rate_f), (x, model.x_init, own.rate_d)):
             if start is not None:
                 np.copyto(values[piece], start[member], where=rates[piece] < 0.5 * _INSTANT)
@@ -109,7 +115,7 @@ def _new(site: Site, index: int, name: str, model: Stp, synapses: Synapses, wiri
         spikes=site.spikes[index],
         wiring=wiring,
         own=own,
-        own_U0=isinstance(model.U0, Spread),
+        own_U0=isinstance(model.U0, Distribution),
         u=u,
         x=x,
         amounts=zeros(np.diff(starts).max()),
@@ -123,11 +129,11 @@ def _new(site: Site, index: int, name: str, model: Stp, synapses: Synapses, wiri
     )
 
 
-def build(site: Site, name: str, model: Stp, synapses: Synapses, wirings: list[Wiring]) -> dict[str, Output]:
+def build(site: Site, name: str, model: Plasticity, synapses: Synapses, wirings: list[Wiring]) -> dict[str, Output]:
     """Returns what is recorded of single neurons."""
     kept, outputs = each_neuron.kept_of(site)
     for index, wiring in enumerate(wirings):
-        own = trees.mapped(lambda values: values[site.columns(index)], model)  # noqa: B023
+        own = tree.select(model, site.columns(index))
         site.program.add(Phase.RELEASE, release, _new(site, index, name, own, synapses, wiring, kept[index]))
     return outputs
 

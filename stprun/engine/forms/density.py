@@ -8,11 +8,16 @@ With adaptation, the potential here is V less the adaptation.
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
+from stprun.engine.forms import density_grid as grid
+from stprun.engine.forms import density_noise, threshold
+from stprun.engine.forms.density_grid import CELLS, EDGE, FLOOR, LENGTH, REACH, Density
+from stprun.engine.ports import DOWN, UP, Clock, admit, emit
+from stprun.engine.site import NOTHING, NOTHING_CARRIED, Cost, Phase, Site
 from stprun.equations.neurons import first_passage, skewed
 from stprun.jit import sampling
 from stprun.jit.decorators import kernel, routine
@@ -32,18 +37,12 @@ from stprun.jit.simd import (
     where,
 )
 from stprun.jit.structs import zeros
-from stprun.keys.fields import Problem
 from stprun.levels import Level
-from stprun.models.base import Cost
-from stprun.models.forms import density_grid as grid
-from stprun.models.forms import density_noise
-from stprun.models.forms.density_grid import CELLS, EDGE, FLOOR, LENGTH, REACH, Density
-from stprun.models.ports import DOWN, UP, Clock, admit, emit
-from stprun.models.site import NOTHING, NOTHING_CARRIED, Phase, Site
+from stprun.network.populations import (
+    IntegrateAndFireNeurons,
+    Problem,
+)
 from stprun.units import format_time
-
-if TYPE_CHECKING:
-    from stprun.models.forms.threshold import Threshold
 
 FINENESS = 1.25
 MANY_NODES = 11
@@ -56,11 +55,11 @@ _CURRENT_SHARE = 0.25  # filtered noise needs finer cells than white noise of th
 _SURE = 5.0  # the hazard over one step at the ceiling
 
 
-def resolves(model: "Threshold", dt: float) -> Any:
+def resolves(model: IntegrateAndFireNeurons, dt: float) -> Any:
     return dt <= _LONGEST_STEP * model.tau_m
 
 
-def refusals(model: "Threshold", level: Level, dt: float) -> Iterator[Problem]:
+def refusals(model: IntegrateAndFireNeurons, level: Level, dt: float) -> Iterator[Problem]:
     if not resolves(model, dt).all():
         longest = format_time(_LONGEST_STEP * model.tau_m.min())
         yield (
@@ -69,7 +68,7 @@ def refusals(model: "Threshold", level: Level, dt: float) -> Iterator[Problem]:
         )
 
 
-def cost(model: "Threshold", dt: float) -> Cost:
+def cost(model: IntegrateAndFireNeurons, dt: float) -> Cost:
     lines = MANY_NODES * (6 + len(model.adaptation))
     return Cost(
         8 * lines * (LENGTH + model.t_ref / dt).sum(), 1500 * len(model.size), "t_ref", "shorten it, or raise dt"
@@ -96,14 +95,16 @@ def _chain(tau_s: float) -> dict[str, Any]:
     }
 
 
-def build(model: "Threshold", site: Site, columns: Iterable[int], c: Any = None, delta_u: Any = None) -> None:
+def build(
+    model: IntegrateAndFireNeurons, site: Site, columns: Iterable[int], c: Any = None, delta_u: Any = None
+) -> None:
     """`c` and `delta_u` are those of escape noise, if the threshold has any."""
     columns = list(columns)
     if not columns:
         return
     assert site.noise
     dt, carried, streams = site.dt, site.carried or NOTHING_CARRIED, site.streams("count")
-    (v_th, v_reset, v_init), (decays, jumps) = model.potentials(site), model.terms(dt)
+    (v_th, v_reset, v_init), (decays, jumps) = threshold.potentials(model, site), threshold.terms(model, dt)
     ceiling = v_th if c is None else v_th + delta_u * np.log(_SURE / (c * dt))
     moved = zeros(1 + len(decays) + len(carried.decay), LENGTH)
     for i in columns:

@@ -6,15 +6,15 @@ which decay each step and are corrected at each spike.
 
 import numpy as np
 
+from stprun.engine.ports import Clock, Spikes
+from stprun.engine.site import NOTHING, Output, Phase, Site, firsts
+from stprun.engine.stp.state import Synapses, note
 from stprun.equations import stp
 from stprun.equations.neurons import over
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.processor import prefetch
 from stprun.jit.structs import Choice, Floats, Floats2D, Integers, Struct, filled, tail, zeros
-from stprun.models.ports import Clock, Spikes
-from stprun.models.site import NOTHING, Output, Phase, Site, firsts
-from stprun.models.stp import Stp
-from stprun.models.stp.state import Synapses, note
+from stprun.network.synapses import MeanPlasticity
 
 # A fade over k steps is the product of two table entries, for k % DIGIT and for k // DIGIT.
 DIGIT_BITS = 8
@@ -64,7 +64,7 @@ def kept_of(site: Site) -> tuple[list[Kept], dict[str, Output]]:
     return made, {"neuron_u": Output(u, is_share=True), "neuron_x": Output(x, is_share=True)}
 
 
-def build(site: Site, model: Stp, synapses: Synapses, wired: bool) -> tuple[list[Floats], dict[str, Output]]:
+def build(site: Site, model: MeanPlasticity, synapses: Synapses, wired: bool) -> tuple[list[Floats], dict[str, Output]]:
     """Returns each lane's `amounts`, if `wired`, and what is recorded of single neurons."""
     taus, (kept, outputs) = np.array([model.tau_f, model.tau_d]) / site.dt, kept_of(site)
     kinds: dict[tuple[float, ...], int] = {}

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stprun.engine.ports import Clock, Neurons
+from stprun.engine.site import Output, Phase, Site, firsts
 from stprun.equations.neurons import filter_step
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.simd import SIMD_WIDTH, broadcast, simd_range
 from stprun.jit.structs import Floats, Integers, Struct, tail, zeros
-from stprun.keys import spreads, trees
-from stprun.models.ports import Clock, Neurons
-from stprun.models.site import Output, Phase, Site, firsts
+from stprun.network import tree
+from stprun.network.distributions import Distribution, draw
 
 
 def room_for(sizes: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -30,12 +31,12 @@ def at_places(sizes: NDArray[np.int64], values: Any, padding: float = 0.0) -> Fl
 
 def draw_each(site: Site, lane: int, values: Any, key: str) -> Any:
     """For each neuron of a lane, its member's entry of an array over the columns, or its draw from such a spread."""
-    own = trees.mapped(lambda array: array[site.columns(lane)], values)
-    return spreads.drawn(own, site.sizes(lane), site.lanes[lane].fixed.generator(site.name, key))
+    own = tree.map_arrays(lambda array: array[site.columns(lane)], values)
+    return draw(own, site.sizes(lane), site.lanes[lane].fixed.generator(site.name, key))
 
 
 def by_place(site: Site, lane: int, values: Any, padding: float = 0.0, key: str = "") -> Floats:
-    if isinstance(values, spreads.Spread):
+    if isinstance(values, Distribution):
         return at_places(site.sizes(lane), draw_each(site, lane, values, key), padding)
     return at_places(site.sizes(lane), np.repeat(values[site.columns(lane)], site.sizes(lane)), padding)
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from stprun.engine.ports import MAX_SPIKES_PER_STEP, Cells, Clock, Spikes, admit, emit
+from stprun.engine.site import Phase, Site
 from stprun.jit import sampling
 from stprun.jit.decorators import kernel
 from stprun.jit.simd import floor, sqrt
 from stprun.jit.structs import Choice, Indices, Streams, Struct, tail
-from stprun.models.ports import MAX_SPIKES_PER_STEP, Cells, Clock, Spikes, admit, emit
-from stprun.models.site import Phase, Site
 
 DISCRETE, GAUSSIAN, CONSTANT, EXPECTED = range(4)
 

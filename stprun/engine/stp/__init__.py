@@ -1,0 +1,1 @@
+"""The forms that Tsodyks-Markram synapses take at each level."""
