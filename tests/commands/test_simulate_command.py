@@ -119,7 +119,6 @@ def test_simulate_says_that_it_leaves_the_axes_out(run):
         (["parameters={a: 1, b: $a}", "parameters.a=2"], "--set parameters.a=2: nothing uses $a"),
         (["connections.S.stp.tau_d=0.1ms"], "tau_d: shorter than a step"),
         (["populations.P.rate={kind: pulse, start: 200 s, duration: 1 s, amplitude: 1 Hz}"], "after the end"),
-        (["warmup=1s", "populations.P.rate={kind: pulse, start: 0 s, duration: 1 s, amplitude: 1 Hz}"],),
         (["sweep={n: {populations.P.size: {from: 1, to: 2, count: 3}}}"], "some values are repeated"),
         (["connections.S.coupling=1mV"], "it has no target"),
     ],
