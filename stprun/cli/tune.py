@@ -1,17 +1,19 @@
-"""`stprun tune`."""
+"""The command `stprun tune`."""
 
 import json
 import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stprun.cli.options import ConfigFile, Settings, load
-from stprun.cli.run import Jobs
-from stprun.errors import SimulationError
+import stprun
+from stprun.cli.options import ConfigFile, Jobs, Scheduler, Settings, load, say
+from stprun.errors import SimulationError, printable
 
 if TYPE_CHECKING:
     from stprun.tuning.tune import Tuned
+
+JSON_KEYS = ("reached", "values", "matches", "level", "runs", "notes")
 
 
 def tune(
@@ -22,9 +24,7 @@ def tune(
     ] = None,
     settings: Settings = None,
     jobs: Jobs = None,
-    scheduler: Annotated[
-        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
-    ] = None,
+    scheduler: Scheduler = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in s, Hz and mV.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
@@ -33,47 +33,42 @@ def tune(
     The config's `tune` block says what to vary and what to match. The config is written again with the values found,
     even if a target is missed; the exit code is then 1. Ctrl-C keeps the best values so far.
     """
-    loaded, output = load(config, settings), output or str(config.with_name(f"{config.stem}_tuned.yaml"))
-    from stprun.tuning.tune import tune
-
-    if scheduler:
-        import logging
-
-        logging.disable()  # Dask logs tracebacks for what our own error explains
-    tuned = tune(loaded, output, jobs, force, progress=True, scheduler=scheduler)
-    print(f"wrote {output}, after {tuned.runs:,} runs", file=sys.stderr)
+    loaded = load(config, settings)
+    output = output or str(config.with_name(f"{config.stem}_tuned.yaml"))
+    tuned = stprun.tune(loaded, output, jobs, force, progress=True, scheduler=scheduler)
+    say(f"wrote {output}, after {tuned.runs:,} runs")
     if as_json:
-        keys = ("reached", "values", "matches", "level", "runs", "notes")
-        print(json.dumps({key: getattr(tuned, key) for key in keys}, indent=2))
+        print(json.dumps({key: getattr(tuned, key) for key in JSON_KEYS}, indent=2))
     else:
-        _print_tables(tuned)
+        _print_table([["value", "before", "tuned"], *([path, *texts] for path, texts in tuned.changes.items())])
+        print()
+        _print_table(_match_rows(tuned))
     if not tuned.reached:
         sys.stdout.flush()
         raise SimulationError(f"missed: {text}" for text in tuned.misses)
 
 
-def _print_tables(tuned: "Tuned") -> None:
-    _print_table([["value", "before", "tuned"], *([path, *texts] for path, texts in tuned.changes.items())])
-    levels = {tuned.level: ("value", "sem")}
-    levels |= {"micro": ("micro", "micro_sem")} if "micro" in tuned.config.levels else {}
-    rows = [["statistic", "target", *(word for level in levels for word in (level, "off by")), ""]]
-    for match in tuned.matches:
-        cells = (cell for value, error in levels.values() for cell in _cells(match[value], match[error], match))
-        name = match["name"] + f" ({match['unit']})" * (match["unit"] != "1")
-        rows.append([name, f"{match['target']:.5g}", *cells, "reached" if match["reached"] else "missed"])
-    print()
-    _print_table(rows)
-
-
-def _cells(value: float | None, error: float | None, match: dict[str, Any]) -> tuple[str, str]:
+def _match_rows(tuned: "Tuned") -> list[list[str]]:
     from stprun.cli.table import with_error
 
-    if value is None:
-        return "no value", ""
-    return with_error(value, error), f"{100 * (value / match['target'] - 1):+.1f} %" if match["target"] else ""
+    def cells(value: float | None, error: float | None, target: float) -> list[str]:
+        if value is None:
+            return ["no value", ""]
+        return [with_error(value, error), f"{100 * (value / target - 1):+.1f} %" if target else ""]
+
+    micro_header = ["micro", "off by"] if "micro" in tuned.config.levels and tuned.level != "micro" else []
+    rows = [["statistic", "target", tuned.level, "off by", *micro_header, ""]]
+    for match in tuned.matches:
+        name = match["name"] if match["unit"] == "1" else f"{match['name']} ({match['unit']})"
+        row = [name, with_error(match["target"], match["target_sem"])]
+        row += cells(match["value"], match["sem"], match["target"])
+        if micro_header:
+            row += cells(match["micro"], match["micro_sem"], match["target"])
+        rows.append([*row, "reached" if match["reached"] else "missed"])
+    return rows
 
 
 def _print_table(rows: list[list[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+        print(printable("  ".join(map(str.ljust, row, widths)).rstrip()))

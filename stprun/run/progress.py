@@ -29,7 +29,7 @@ class Progress:
         self._is_terminal = sys.stderr is not None and sys.stderr.isatty()
         self._is_shown = (self._is_terminal or "ipykernel" in sys.modules) if enabled is None else self._is_verbose
         self._said: set[str] = set()
-        self._done = 0.0
+        self._done, self._description = 0.0, ""
 
     def say_once(self, text: str) -> None:
         """Print a line that only a verbose run shows, unless it was printed before."""
@@ -46,13 +46,17 @@ class Progress:
         """Set how much of the current stage's total is done."""
         self._done = done
 
+    def describe(self, text: str) -> None:
+        """Set what a stage without a total is doing just now."""
+        self._description = printable(text)
+
     @contextmanager
     def stage(self, label: str, total: float | None) -> Iterator[None]:
         """Show the progress of the block if it takes long. Without a `total`, only the elapsed time is shown."""
         if not self._is_shown:
             yield
             return
-        self._done = 0.0
+        self._done, self._description = 0.0, ""
         ended = threading.Event()
         reporter = threading.Thread(target=self._report, args=(label, total, ended), daemon=True)
         reporter.start()
@@ -75,7 +79,7 @@ class Progress:
     def _status(self, total: float | None, started: float) -> str:
         elapsed = time.monotonic() - started
         if not (total and self._done):
-            return f"{_clock(elapsed)} so far"
+            return f"{_clock(elapsed)} so far; {self._description}".removesuffix("; ")
         share = min(self._done / total, 1.0)
         return f"{100 * share:.0f} %, about {_clock(elapsed * (1 - share) / share)} left"
 
@@ -83,7 +87,7 @@ class Progress:
         from rich import progress
         from rich.console import Console
 
-        columns = label, progress.BarColumn(), "{task.description}"
+        columns = label, progress.BarColumn(), progress.TextColumn("{task.description}", markup=False)
         with progress.Progress(
             *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
         ) as bar:

@@ -1,1 +1,1 @@
-"""From wanted statistics to the values that give them: search at a fast level, and confirm on the spiking network."""
+"""`tune`: finding the values of free parameters with which a network has the wanted statistics."""

@@ -1,10 +1,11 @@
-"""A config's text with other values, and with its comments and layout as they were.
+"""Changing the values in a config's text while keeping its comments and layout.
 
 The text is patched where it first differs from the wanted document, and read again, until it doesn't. So if a patch
 inside an anchor changes its aliases too, a later patch gives them their old value back.
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +16,7 @@ from stprun.errors import ConfigError
 from stprun.keys.paths import Document
 
 Patch = tuple[int, int, str]  # a span of the text, and what takes its place
-_MOST_PATCHES = 2000
+_MAX_PATCHES = 2000
 
 
 @dataclass
@@ -37,9 +38,9 @@ class _Node:
 
 
 def rewritten(text: str, wanted: Document) -> str | None:
-    """None if patches can't get there."""
+    """Return the text changed so that it reads as `wanted`, or None if patches can't get there."""
     try:
-        for _ in range(_MOST_PATCHES):
+        for _ in range(_MAX_PATCHES):
             parser = Parser("")
             now = parser.parse(text)
             if parser.problems:
@@ -47,7 +48,7 @@ def rewritten(text: str, wanted: Document) -> str | None:
             if _is_same(now, wanted):
                 return text
             events = yaml.parse(text.replace("\xa0", " "), Loader=yaml.SafeLoader)
-            root = _read(next(each for each in events if isinstance(each, yaml.NodeEvent)), events)
+            root = _read(next(event for event in events if isinstance(event, yaml.NodeEvent)), events)
             start, end, new = _patch(text, root, now, wanted)
             if text[start:end] == new:
                 return None
@@ -57,8 +58,8 @@ def rewritten(text: str, wanted: Document) -> str | None:
     return None
 
 
-def _is_same(one: Any, other: Any) -> bool:
-    """A key that is null is one that is left out."""
+def _is_same(one: object, other: object) -> bool:
+    """Return whether two values mean the same. A key that is null is the same as one that is left out."""
     if isinstance(one, dict) and isinstance(other, dict):
         return all(_is_same(one.get(key), other.get(key)) for key in one | other)
     if isinstance(one, list) and isinstance(other, list):
@@ -70,20 +71,24 @@ def _end(event: Any) -> int:
     return event.end_mark.index
 
 
-def _read(event: Any, events: Any) -> _Node:
+def _read(event: yaml.Event, events: Iterator[Any]) -> _Node:
+    """Return the tree of the value that begins with `event`, taking its further parser events from `events`."""
     node = _Node(event, _end(event))
     if isinstance(event, yaml.CollectionStartEvent):
         while not isinstance(inner := next(events), yaml.CollectionEndEvent):
             key = len(node.children)
             if isinstance(event, yaml.MappingStartEvent):
-                key, node.keys[inner.value], inner = inner.value, _read(inner, events), next(events)
+                key = inner.value
+                node.keys[key] = _read(inner, events)
+                inner = next(events)
             node.children[key] = _read(inner, events)
             node.end = node.children[key].end
         node.end = node.end if node.is_indented else _end(inner)
     return node
 
 
-def _patch(text: str, node: _Node, now: Any, wanted: Any) -> Patch:
+def _patch(text: str, node: _Node, now: object, wanted: object) -> Patch:
+    """Return the patch for the first difference between the value at `node` and the wanted one."""
     if isinstance(now, dict) and isinstance(wanted, dict) and wanted and node.children:
         key = next(key for key in [*node.children, *now, *wanted] if not _is_same(now.get(key), wanted.get(key)))
         if key not in node.children:
@@ -97,11 +102,19 @@ def _patch(text: str, node: _Node, now: Any, wanted: Any) -> Patch:
     if isinstance(now, list) and isinstance(wanted, list) and len(node.children) == len(wanted) == len(now):
         index = next(index for index in node.children if not _is_same(now[index], wanted[index]))
         return _patch(text, node.children[index], now[index], wanted[index])
-    anchor = None if isinstance(node.event, yaml.AliasEvent) else node.event.anchor
-    new = " " * (node.start == node.end) + f"&{anchor} " * bool(anchor) + to_text(wanted, one_line=True)
+    return _replaced(text, node, to_text(wanted, one_line=True))
+
+
+def _replaced(text: str, node: _Node, new: str) -> Patch:
+    """Return the patch that replaces a value, keeping its anchor and the column of its comment."""
     old = text[node.start : node.end]
-    new += "\n" * old.endswith("\n")
-    if comment := re.match(r" {2,}(?=#)", text[node.end :]):  # it keeps its column
+    if not isinstance(node.event, yaml.AliasEvent) and node.event.anchor:
+        new = f"&{node.event.anchor} {new}"
+    if not old:  # the key had no value
+        new = f" {new}"
+    if old.endswith("\n"):
+        new += "\n"
+    if comment := re.match(r" {2,}(?=#)", text[node.end :]):
         return node.start, node.end + comment.end(), new.ljust(len(old.rpartition("\n")[2]) + comment.end() - 1) + " "
     return node.start, node.end, new
 
@@ -111,6 +124,7 @@ def _line_end(text: str, position: int) -> int:
 
 
 def _added(text: str, block: _Node, entry: str) -> Patch:
+    """Return the patch that adds an entry at the end of a mapping."""
     last = list(block.children)[-1]
     end = block.children[last].end
     if not block.is_indented:
@@ -119,6 +133,7 @@ def _added(text: str, block: _Node, entry: str) -> Patch:
 
 
 def _removed(text: str, block: _Node, key: str) -> Patch:
+    """Return the patch that removes a key from a mapping."""
     start, end = block.keys[key].start, block.children[key].end
     first = text.rfind("\n", 0, start) + 1
     if block.is_indented and not text[first:start].strip():

@@ -1,10 +1,9 @@
-"""`tune.match`: the statistics that are wanted, and how each is read from a result."""
+"""The targets in `tune.match`: which statistics are wanted, and how each is read from a result."""
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,87 +11,100 @@ from stprun import units
 from stprun.config.load import Config, problem
 from stprun.config.tune import Tune, number_of
 from stprun.errors import ConfigError, shorten, suggest
-from stprun.monitors.moments import Array
+from stprun.results.deviation import Estimate, sd_estimate
+from stprun.results.layout import Layout
+from stprun.results.result import Result
 from stprun.results.variables import Spec
 
-_NAME = re.compile(r"(\w+\.\w+)\s*(?:\[([^\[\]]*)\])?")
+SPIKE_STATISTICS = ("isi_cv", "fano")  # which need single neurons, and so micro
+
+_NAME = re.compile(r"(\w+\.\w+)\s*(?:\[([^\[\]]*)\])?")  # E.A_mean, or E.A_window[L4, late]
+_NEVER_NEGATIVE = ("Hz", "Hz^2", "s", "1")  # the units of such statistics
 
 
 @dataclass(frozen=True)
-class Measure:
+class Statistic:
     """One number of a run."""
 
-    name: str
-    owner: str
+    name: str  # as the config writes it
+    owner: str  # a population, a connection, or an entry of `record`
     dataset: str
-    index: tuple[int | slice, ...]  # along the dataset's own dimensions. A slice is over the trials
-    is_root: bool  # `_sd` is the root of `_var`
+    index: tuple[int | slice, ...]  # along the dataset's own dimensions; a slice is over the trials
+    is_sd: bool  # whether it is the square root of the dataset, which is a variance
     unit: str
 
-    def read(self, result: Mapping[str, Any], level: str) -> tuple[Array, Array]:
-        """Its value at each point of a sweep along one axis, and the standard error where the run gives one."""
-        path = f"{level}/{self.owner}/{self.dataset}"
-        values = np.asarray(result[path], float)[(slice(None), *self.index)]
+    def read(self, result: Result, level: str) -> Estimate:
+        """Return its value at each point of a sweep with one axis. The error is NaN where the run gives none."""
+        path, index = f"{level}/{self.owner}/{self.dataset}", (slice(None), *self.index)
+        values = np.asarray(result[path], float)[index]
         errors = np.full(len(values), np.nan)
         if values.ndim > 1:
-            trials = values.shape[1]
-            return values.mean(axis=1), values.std(axis=1, ddof=1) / math.sqrt(trials) if trials > 1 else errors
-        for name in {f"{path}_sem", f"{path.removesuffix('_mean')}_sem"}:
-            errors = result[name][(slice(None), *self.index)] if name in result else errors
-        return np.sqrt(np.maximum(values, 0)) if self.is_root else values, errors
+            if (trials := values.shape[1]) > 1:
+                errors = values.std(axis=1, ddof=1) / math.sqrt(trials)
+            return Estimate(values.mean(axis=1), errors)
+        for name in (f"{path.removesuffix('_mean')}_sem", f"{path}_sem"):
+            if name in result:
+                errors = result[name][index]
+        return sd_estimate(values, errors) if self.is_sd else Estimate(values, errors)
+
+    def format(self, value: float, digits: int = 4) -> str:
+        """Return a value of this statistic with its unit."""
+        return f"{value:.{digits}g}" if self.unit == "1" else f"{value:.{digits}g} {self.unit}"
 
 
 @dataclass(frozen=True)
 class Target:
-    measure: Measure
-    wanted: float | Measure  # a number, or a statistic of a recording
+    statistic: Statistic
+    wanted: float | Statistic  # a number, or a statistic of a recording
 
 
 class Catalogue:
-    """The statistics that a config has at a level, from the specs of that level's datasets."""
+    """The statistics that a config with one level offers as targets: those that are single numbers, or a few."""
 
-    def __init__(self, config: Config, level: str, specs: Mapping[str, Spec]) -> None:
-        self.config, self.level = config, level
-        self.specs: dict[str, Spec] = {}
+    def __init__(self, level: str, layout: Layout) -> None:
+        self.level = level
+        self.specs: dict[str, Spec] = {}  # by names such as "E.A_mean"
+        specs, self._coordinates = layout.datasets((level,))
         for path, spec in specs.items():
-            own = path.startswith(f"{level}/") and path.count("/") == 2 and not path.endswith("_sem")
-            if own and all(dim in ("trial", "window") or dim.endswith("_member") for dim in spec.dims):
+            is_statistic = path.count("/") == 2 and not path.endswith("_sem") and spec.dims != ("trial",)
+            if is_statistic and all(_noun(dim) in ("trial", "window", "member", "option") for dim in spec.dims):
                 name = path.partition("/")[2].replace("/", ".")
-                self.specs |= dict.fromkeys([name, re.sub("_var$", "_sd", name)], spec)
+                self.specs[name] = self.specs[re.sub("_var$", "_sd", name)] = spec
 
-    def find(self, text: str) -> Measure:
-        """Raises ValueError."""
+    def find(self, text: str) -> Statistic:
+        """Return the statistic that a key of `tune.match` names. Raises ValueError."""
         parts = _NAME.fullmatch(text.strip())
-        if not parts or parts[1] not in self.specs:
-            name = parts[1] if parts else text
+        name = parts[1] if parts else text
+        if not parts or name not in self.specs:
             way_out = suggest(f"{name}_mean" if f"{name}_mean" in self.specs else name, self.specs)
-            if name.endswith((".isi_cv", ".fano")):
+            if name.rpartition(".")[2] in SPIKE_STATISTICS:
                 way_out = "it needs record.spike_statistics, and `level: micro` for the search"
             raise ValueError(f'there is no statistic "{shorten(name)}" at {self.level}; {way_out}')
-        (owner, dataset), spec = parts[1].split("."), self.specs[parts[1]]
-        labels = {dim: self._labels(dim) for dim in spec.dims if dim != "trial"}
-        picked = [word.strip() for word in parts[2].split(",")] if parts[2] is not None else []
-        if len(picked) != len(labels):
-            example = f"[{', '.join(each[0] for each in labels.values())}]" * bool(labels)
-            has = " and ".join(dim.rpartition("_")[2] for dim in labels)
-            cause = f"has a value for each {has}" if labels else "is one number"
-            raise ValueError(f"{parts[1]} {cause}; write it like {parts[1]}{example}")
-        places = {dim: _position(word, dim, labels[dim]) for dim, word in zip(labels, picked, strict=True)}
-        is_root = dataset.endswith("_sd")
-        return Measure(
-            text.strip(),
-            owner,
-            re.sub("_sd$", "_var", dataset),
-            tuple(places.get(dim, slice(None)) for dim in spec.dims),
-            is_root,
-            spec.units.removesuffix("^2") if is_root else spec.units,
-        )
+        spec, (owner, dataset) = self.specs[name], name.split(".")
+        labels = {dim: self._labels(owner, dim, size) for dim, size in zip(spec.dims, spec.shape, strict=True)}
+        labels.pop("trial", None)
+        chosen = [] if parts[2] is None else [word.strip() for word in parts[2].split(",")]
+        if len(chosen) != len(labels):
+            if not labels:
+                raise ValueError(f"{name} is one number; write it like {name}")
+            example = ", ".join(words[0] for words in labels.values())
+            nouns = " and ".join(map(_noun, labels))
+            raise ValueError(f"{name} has a value for each {nouns}; write it like {name}[{example}]")
+        positions = {dim: _position(word, dim, labels[dim]) for dim, word in zip(labels, chosen, strict=True)}
+        index = tuple(positions.get(dim, slice(None)) for dim in spec.dims)
+        if dataset.endswith("_sd"):
+            variance = dataset.removesuffix("_sd") + "_var"
+            return Statistic(text.strip(), owner, variance, index, True, spec.units.removesuffix("^2"))
+        return Statistic(text.strip(), owner, dataset, index, False, spec.units)
 
-    def _labels(self, dim: str) -> Sequence[str]:
-        if dim == "window":
-            return list(self.config.record.windows)
-        members = self.config.populations[dim.removesuffix("_member")].members
-        return members if isinstance(members, tuple) else [str(index) for index in range(members)]
+    def _labels(self, owner: str, dim: str, size: int) -> list[str]:
+        coordinate = self._coordinates.get(f"{self.level}/{owner}/{dim}", self._coordinates.get(dim))
+        return [str(label) for label in (coordinate if isinstance(coordinate, np.ndarray) else range(size))]
+
+
+def _noun(dim: str) -> str:
+    """Return what a dimension runs along: "member" for "E_member"."""
+    return dim.rpartition("_")[2]
 
 
 def _position(word: str, dim: str, labels: Sequence[str]) -> int:
@@ -100,19 +112,21 @@ def _position(word: str, dim: str, labels: Sequence[str]) -> int:
         return labels.index(word)
     if word.isdecimal() and int(word) < len(labels):
         return int(word)
-    raise ValueError(f'there is no {dim.rpartition("_")[2]} "{shorten(word)}"; {suggest(word, labels)}')
+    raise ValueError(f'there is no {_noun(dim)} "{shorten(word)}"; {suggest(word, labels)}')
 
 
-def read_targets(config: Config, tune: Tune, searched: Catalogue, recorded: Catalogue | None) -> list[Target]:
-    """`recorded` has the statistics of the config's recordings. Raises ConfigError."""
+def read_targets(config: Config, tune: Tune, network: Catalogue, recordings: Catalogue | None) -> list[Target]:
+    """Return the targets, given the statistics of the network and of its recorded populations. Raises ConfigError."""
+    if not tune.match:
+        raise ConfigError(problem(config, ("tune", "match"), "it is empty; add one like E.A_mean: 5 Hz"))
     targets: list[Target] = []
-    problems = [] if tune.match else [problem(config, ("tune", "match"), "it is empty; add one like E.A_mean: 5 Hz")]
+    problems: list[str] = []
     for name, value in tune.match.items():
         try:
-            if recorded and name in recorded.specs:
+            if recordings and name in recordings.specs:
                 raise ValueError("no value changes a recording; write the network's statistic first, and this after it")
-            measure = searched.find(name)
-            targets.append(Target(measure, _wanted(value, measure, recorded)))
+            statistic = network.find(name)
+            targets.append(Target(statistic, _wanted(value, statistic, recordings)))
         except ValueError as error:
             problems.append(problem(config, ("tune", "match", name), str(error)))
     if problems:
@@ -120,23 +134,28 @@ def read_targets(config: Config, tune: Tune, searched: Catalogue, recorded: Cata
     return targets
 
 
-def _wanted(value: Any, measure: Measure, recorded: Catalogue | None) -> float | Measure:
+def _wanted(value: object, statistic: Statistic, recordings: Catalogue | None) -> float | Statistic:
+    """Return the number, or the recording's statistic, that a value of `tune.match` names. Raises ValueError."""
     try:
         number, dimension = number_of(value)
     except ValueError:
-        if recorded is None or value not in recorded.specs:
-            way_out = suggest(value, recorded.specs) if recorded else "write a number, or add a `recorded` population"
-            raise ValueError(f'"{shorten(value)}" is not a statistic of a recorded population; {way_out}') from None
-        other = recorded.find(value)
-        if (other.dataset, other.is_root) != (measure.dataset, measure.is_root):
-            own = measure.name.partition("[")[0].partition(".")[2]
-            raise ValueError(f"{other.name} is another kind of statistic; match {own} with {own}") from None
-        return other
-    if measure.unit in units.UNITS:
-        number = units.parse(value, units.UNITS[measure.unit][0])
+        return _recorded(str(value), statistic, recordings)
+    if statistic.unit in units.UNITS:
+        number = units.parse(value, units.UNITS[statistic.unit][0])
     elif dimension:
-        unit = "has no unit" if measure.unit == "1" else f"is in {measure.unit}"
+        unit = "has no unit" if statistic.unit == "1" else f"is in {statistic.unit}"
         raise ValueError(f"this statistic {unit}; write a plain number")
-    if number < 0:
+    if number < 0 and (statistic.unit in _NEVER_NEGATIVE or statistic.is_sd):
         raise ValueError(f"{shorten(value)} is negative, which this statistic never is; use zero or more")
     return number
+
+
+def _recorded(name: str, statistic: Statistic, recordings: Catalogue | None) -> Statistic:
+    if recordings is None or name.partition("[")[0] not in recordings.specs:
+        way_out = suggest(name, recordings.specs) if recordings else "write a number, or add a `recorded` population"
+        raise ValueError(f'"{shorten(name)}" is not a statistic of a recorded population; {way_out}')
+    recorded = recordings.find(name)
+    if (recorded.dataset, recorded.is_sd) != (statistic.dataset, statistic.is_sd):
+        kind = statistic.name.partition("[")[0].partition(".")[2]
+        raise ValueError(f"{recorded.name} is another kind of statistic; match {kind} with {kind}")
+    return recorded

@@ -1,12 +1,9 @@
-"""`tune`: check everything, search, judge on fresh seeds, and write the config."""
+"""The public function `tune`: validate everything, search, judge the result on fresh seeds, and write the config."""
 
 import itertools
-import os
-import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import nullcontext
+import math
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -14,225 +11,324 @@ from stprun import files
 from stprun.config.load import Config, axes_of, load_config, problem
 from stprun.config.resolve import resolve
 from stprun.engine import classes
-from stprun.errors import ConfigError, SimulationError
+from stprun.errors import ConfigError, SimulationError, for_caller
 from stprun.levels import LEVELS
-from stprun.monitors.moments import Array
 from stprun.network import Network
 from stprun.network.populations import IntegrateAndFireNeurons
-from stprun.run import advice
-from stprun.run.arguments import thread_count
+from stprun.results.deviation import Estimate
+from stprun.run import advice, cluster
+from stprun.run.arguments import ConfigSource, FileName, thread_count
 from stprun.run.progress import Progress
 from stprun.run.runner import with_seed
 from stprun.run.warning_log import WarningLog
-from stprun.tuning import runs, verdict
-from stprun.tuning.knobs import read_knobs, turned
+from stprun.tuning import verdict
+from stprun.tuning.evaluation import Evaluator, network_parts, recording_only, reduced
 from stprun.tuning.output import TunedFile
-from stprun.tuning.search import SEEDS, Search
-from stprun.tuning.targets import Measure, read_targets
-from stprun.tuning.verdict import Verdict
+from stprun.tuning.parameters import read_parameters, with_positions
+from stprun.tuning.search import SEEDS, Array, Search
+from stprun.tuning.targets import SPIKE_STATISTICS, Statistic, read_targets
+from stprun.tuning.verdict import Match, Verdict
 
-CHEAP_SECONDS = 4.0  # by the estimate. A run at micro that takes longer is made once, and not on each of SEEDS seeds
-_QUIET_SECONDS = 3.0  # between lines of progress
+EXPENSIVE_SECONDS = 4.0  # by the cost model. A run at micro that takes longer is judged on one seed instead of SEEDS
 
 
 @dataclass(frozen=True)
 class Tuned:
-    """What `tune` found. Numbers are in s, Hz and mV."""
+    """What `tune` found. Numbers are in the units of a result (s, Hz, mV).
 
-    config: Config = field(repr=False)  # with the values found
+    Attributes
+    ----------
+    config : Config
+        The config with the values found.
+    reached : bool
+        Whether every target was reached.
+    values : dict
+        The value found for each path of `tune.vary`.
+    matches : list of dict
+        For each target: `name`, `unit`, `target`, `target_sem`, `value`, `sem`, `micro`, `micro_sem` and `reached`.
+    level : str
+        The level of the search.
+    runs : int
+        The number of runs that the search made.
+    notes : list of str
+        The warnings.
+    misses : list of str
+        A sentence for each target that wasn't reached.
+    changes : dict
+        For each path, the value before and after, as text with its unit.
+    """
+
+    config: Config = field(repr=False)
     reached: bool
-    values: dict[str, float]  # by path
-    matches: list[dict[str, Any]]  # as `stprun tune --json` prints them
-    level: str  # of the search
+    values: dict[str, float]
+    matches: list[Match]
+    level: str
     runs: int
-    notes: list[str]  # its warnings
-    misses: list[str]  # each target that wasn't reached, in words
-    changes: dict[str, tuple[str, str]] = field(repr=False)  # by path: the value before and after, as written
+    notes: list[str]
+    misses: list[str]
+    changes: dict[str, tuple[str, str]] = field(repr=False)
 
 
 def tune(
-    config: Config | str | os.PathLike[str] | Mapping[str, Any],
-    output: str | os.PathLike[str] | None = None,
+    config: ConfigSource,
+    output: FileName | None = None,
     jobs: int | None = None,
     force: bool = False,
-    progress: bool = False,
-    scheduler: Any = None,
+    progress: bool | None = None,
+    scheduler: object = None,
 ) -> Tuned:
-    """Find values for the config's `tune.vary` that give its `tune.match`, and write the config with them to `output`.
+    """Find values for the config's `tune.vary` with which the network has the statistics in `tune.match`.
 
-    Candidates run on `jobs` threads or on the Dask cluster `scheduler`. Raises ConfigError before any work. A missed
-    target is no error: see `reached`. Ctrl-C writes the best values so far, and its KeyboardInterrupt has them in the
-    attribute `result`.
+    Parameters
+    ----------
+    config : str, path, dict or Config
+        A YAML file, a dict with the same keys, or a loaded config. It needs a `tune` block.
+    output : str or path, optional
+        A YAML file to write: the config with the values found, and with its comments. It is written after a miss or
+        Ctrl-C too.
+    jobs : int, optional
+        The number of threads, by default one for each core. It has no effect on the values.
+    force : bool, default False
+        Whether to replace an existing `output`.
+    progress : bool, optional
+        As for `simulate`.
+    scheduler : str, distributed.Client or Dask cluster, optional
+        A Dask cluster, or its scheduler's address, on which to run the candidates.
+
+    Returns
+    -------
+    Tuned
+        The tuned `config`, its `values`, and whether the targets were `reached`. A missed target raises nothing.
+
+    Raises
+    ------
+    ConfigError
+        For bad input, before anything runs.
+    KeyboardInterrupt
+        After Ctrl-C, with the best values so far in its attribute `result`.
+
+    Examples
+    --------
+    >>> source = {"model": "poisson", "size": 1000, "rate": "10 Hz"}
+    >>> config = {"duration": "10 s", "dt": "1 ms", "seed": 1, "populations": {"P": source}}
+    >>> config["tune"] = {"vary": {"populations.P.rate": ["1 Hz", "100 Hz"]}, "match": {"P.A_mean": "30 Hz"}}
+    >>> tuned = stprun.tune(config)
+    >>> tuned.reached, round(tuned.values["populations.P.rate"])
+    (True, 30)
     """
-    config, runner = with_seed(load_config(config)), runs.Runner(thread_count(jobs), scheduler)
-    tuning = _Tuning(config, runner, Progress(progress))
-    file = None if output is None else TunedFile.at(output, config, force)
-    with files.claiming(file.path) if file else nullcontext():
+    config, display = with_seed(load_config(config)), Progress(progress)
+    evaluator = Evaluator(thread_count(jobs), scheduler)
+    with display.stage("tuning", None), ExitStack() as stack:
+        tuner = _Tuner(config, evaluator, display)
+        file = None if output is None else TunedFile.at(output, config, force)
+        if file:
+            stack.enter_context(files.claiming(file.path))
+        if scheduler is not None:  # one connection serves all batches
+            evaluator.scheduler = stack.enter_context(cluster.client_for(scheduler))
         try:
-            with tuning.progress.stage("tuning", None):
-                tuned = tuning.run()
-        except (KeyboardInterrupt, SimulationError) as ending:  # the latter from a cluster
-            best = ending.result = tuning.so_far()  # type: ignore[union-attr]
+            tuned = tuner.run()
+        except (KeyboardInterrupt, SimulationError) as ending:  # the latter comes from a cluster
+            best = ending.result = tuner.best_so_far()  # type: ignore[union-attr]
             if file and best:
                 file.write(best.config)
-                tuning.progress.say_once(f"wrote {output} with the best values so far, which are not judged")
+                display.say_once(f"wrote {output} with the best values so far, which are not judged")
             raise
         if file:
             file.write(tuned.config)
     return tuned
 
 
-def best_level(network: Network) -> str:
-    """mf2_age wherever it has something to resolve."""
+def best_population_level(network: Network) -> str:
+    """Return mf2_age wherever it has something to resolve, and otherwise mf2."""
     resolves = any(
-        isinstance(group, IntegrateAndFireNeurons)
+        isinstance(population, IntegrateAndFireNeurons)
         or network.has_private_noise(index, LEVELS["mf2_age"])
         or classes.count_of(network, index, LEVELS["mf2_age"]) > 1
-        for index, group in enumerate(network.groups)
+        for index, population in enumerate(network.populations)
     )
     return "mf2_age" if resolves else "mf2"
 
 
-def _seeds(seed: int) -> Iterator[int]:
-    """They follow from the config's, and none comes twice."""
-    return itertools.count(int(np.random.default_rng(seed).integers(2**52)))
-
-
-class _Tuning:
-    def __init__(self, config: Config, runner: runs.Runner, progress: Progress) -> None:
-        """Raises ConfigError with all that is wrong."""
+class _Tuner:
+    def __init__(self, config: Config, evaluator: Evaluator, progress: Progress) -> None:
+        """Validate the `tune` block. Raises ConfigError with all that is wrong."""
         if config.tune is None:
-            way_out = "add one with `vary` and `match`, as in the example from `stprun init tune_rates`"
-            raise ConfigError(problem(config, (), f"there is no `tune` block; {way_out}"))
-        assert config.seed is not None
-        self.config, self.keys, self.runner, self.progress = config, config.tune, runner, progress
-        self.notes, self.seeds, self._said = WarningLog(), _seeds(config.seed), time.monotonic()
-        self.level = self.keys.level or best_level(resolve(config, runner.inputs))
-        if self.keys.corrections and "micro" not in config.levels:
+            example = for_caller("`stprun init tune_rates` writes an example", "the manual's page on tuning has both")
+            raise ConfigError(problem(config, (), f"there is no `tune` block with `vary` and `match`; {example}"))
+        if config.tune.corrections and "micro" not in config.levels:
             raise ConfigError(problem(config, ("tune", "corrections"), "they need micro; add it to levels"))
+        self.config, self.keys, self.evaluator, self.progress = config, config.tune, evaluator, progress
+        self.warnings = WarningLog()
+        self.seeds = itertools.count(int(np.random.default_rng(config.seed).integers(2**52)))
+        network = resolve(config, evaluator.inputs)
+        recorded = [population.name for population in network.populations if population.is_replayed]
+        self.parts = network_parts(config, recorded)
+        self.level = self.keys.level or self._cheapest_level(network)
+        self.recordings = reduced(config, "micro", recorded) if recorded else None
+        self._read_block()
+        self._require_runnable_candidate()
+        self.statistics = [target.statistic for target in self.targets]
+        levels = [self.level, "micro"] if "micro" in config.levels else [self.level]
+        self.configs = {level: recording_only(reduced(config, level, self.parts), self.statistics) for level in levels}
+        resolutions = np.array([parameter.resolution for parameter in self.parameters])
+        self.search = Search(self._measure, resolutions, self.keys.tolerance, self.keys.runs, self.seeds, self._report)
 
-        replayed = [name for name, model in config.populations.items() if model.is_replayed]
-        sources = {link.source for link in config.connections.values()}
-        sources |= {owner for pair in config.record.pairs.values() for owner, _ in pair.ends}
-        needed = [name for name in config.populations if name not in replayed or name in sources] or [*replayed]
-        needed += config.connections
+    def _cheapest_level(self, network: Network) -> str:
+        """Return whichever of micro and the best population level can run the network at less cost."""
+        if any(name.partition("[")[0].rpartition(".")[2] in SPIKE_STATISTICS for name in self.keys.match):
+            return "micro"
+        population_level = best_population_level(network)
+        seconds = dict.fromkeys((population_level, "micro"), math.inf)
+        for level in seconds:
+            with suppress(ConfigError):
+                seconds[level] = self.evaluator.validate(reduced(self.config, level, self.parts)).seconds
+        return min(seconds, key=seconds.__getitem__)
 
-        def study(each: Config, level: str = self.level) -> Config:
-            return runs.at_level(each, level, needed)
-
-        self.recordings = runs.at_level(config, "micro", replayed) if replayed else None
-        known = runner.catalogue(study(config)), runner.catalogue(self.recordings) if self.recordings else None
+    def _read_block(self) -> None:
+        config, evaluator = self.config, self.evaluator
+        of_network = evaluator.catalogue(reduced(config, self.level, self.parts))
+        of_recordings = evaluator.catalogue(self.recordings) if self.recordings else None
+        # The theory refuses a network that diverges, but at the end of a range that is only a bad candidate.
+        level = self.level if LEVELS[self.level].simulated else "mf2"
         problems: list[str] = []
         try:
-            # A theory refuses a network that runs away, which here is only a bad candidate.
-            lenient = self.level if LEVELS[self.level].simulated else "mf2"
-            self.knobs = read_knobs(config, self.keys, lambda each: runner.check(study(each, lenient)))
+            self.parameters = read_parameters(
+                config, self.keys, lambda candidate: evaluator.validate(reduced(candidate, level, self.parts))
+            )
         except ConfigError as error:
             problems += error.problems
         try:
-            self.targets = read_targets(config, self.keys, *known)
+            self.targets = read_targets(config, self.keys, of_network, of_recordings)
         except ConfigError as error:
             problems += error.problems
         if problems:
             raise ConfigError(problems)
-        self.measures = [each.measure for each in self.targets]
-        levels = dict.fromkeys([self.level, *["micro"] * ("micro" in config.levels)])
-        self.studies = {level: runs.only_measures(study(config, level), self.measures) for level in levels}
-        self._check_some_candidate(study)
-        self.is_dear = "micro" in levels and runner.check(self.studies["micro"]).seconds > CHEAP_SECONDS
-        grains = np.array([knob.grain for knob in self.knobs])
-        self.search = Search(self._measure, grains, self.keys.tolerance, self.keys.runs, self.seeds, self._report)
+        self.start = np.array([parameter.initial_position for parameter in self.parameters])
 
-    def _check_some_candidate(self, study: Callable[[Config], Config]) -> None:
-        """If none of a few can run, the fault is not in their values."""
+    def _require_runnable_candidate(self) -> None:
+        """Raise the error of the starting point if no random point can run either, as the fault then lies elsewhere."""
         errors = []
-        for point in [[knob.start for knob in self.knobs], *np.random.default_rng(0).random((32, len(self.knobs)))]:
+        for point in [self.start, *np.random.default_rng(0).random((32, len(self.parameters)))]:
             try:
-                self.runner.check(study(turned(self.config, self.knobs, point)))
+                candidate = with_positions(self.config, self.parameters, point)
+                self.evaluator.validate(reduced(candidate, self.level, self.parts))
                 return
             except ConfigError as error:
                 errors.append(error)
         raise errors[0]
 
     def run(self) -> Tuned:
+        """Search, and judge what is found. With `corrections`, repeat that until micro reaches the targets."""
         config, search = self.config, self.search
-        for line in self.runner.inputs.summaries:
+        for line in self.evaluator.inputs.summaries:
             self.progress.say_once(line)
-        self.notes.add(*advice.about_changes(config, ()))
+        self.warnings.add(*advice.about_changes(config, ()))
         if axes_of(config):
-            self.notes.add(problem(config, ("sweep",), "tune works on the base point only, and leaves the axes alone"))
-        aims = wanted = self._wanted()
-        point = np.array([knob.start for knob in self.knobs])
+            self.warnings.add(problem(config, ("sweep",), "tune works on the base point only, and ignores the axes"))
+        targets = self._target_values()
+        aims, point = targets.value, self.start
         self.progress.say_once(f"searching at {self.level}, with seed {config.seed}")
-        for left in range(self.keys.corrections, -1, -1):
-            point = search.find(aims, point)
-            verdicts, doubts = self._judge(point, wanted)
-            own, micro = verdicts[self.level], verdicts.get("micro")
-            judge = micro if micro and self.keys.corrections else own
-            if judge is own or judge.reached.all() or not left or not search.has_found or search.is_spent:
+        for corrections_left in range(self.keys.corrections, -1, -1):
+            point = search.find(aims, point, targets.error)
+            verdicts, run_warnings = self._judge(point, targets)
+            searched, micro = verdicts[self.level], verdicts.get("micro")
+            deciding = micro if micro and self.keys.corrections else searched
+            can_go_on = corrections_left and search.has_found and not search.is_spent
+            if deciding is searched or deciding.reached.all() or not can_go_on:
                 break
-            aims, off = own.corrected(judge), 100 * np.nan_to_num(np.abs(judge.deviation)).max()
-            self.progress.say_once(f"micro is up to {off:.1f} % off; searching again, with corrected targets")
-        self.notes.add(*doubts, *judge.doubts(self.measures))
-        if micro and judge is not micro and own.reached.all():
+            aims = searched.corrected_targets(deciding)
+            percent = 100 * np.nan_to_num(np.abs(deciding.deviation)).max()
+            self.progress.say_once(f"micro is up to {percent:.1f} % off; searching again, with corrected targets")
+        self.warnings.add(*run_warnings, *deciding.warnings())
+        if micro and deciding is not micro and searched.reached.all():
             way_out = "to aim at the spiking network, set tune.corrections to 2"
-            self.notes.add(*(f"{text}; {way_out}" for text in micro.misses(self.measures)))
-        if search.is_spent and not judge.reached.all():
-            self.notes.add(problem(config, ("tune", "runs"), f"all {self.keys.runs:,} are used; more may fit better"))
-        for knob, text in verdict.about_bounds(self.knobs, point):
-            self.notes.add(problem(config, ("tune", "vary", knob.name), text))
-        if judge.reached.all():
-            self.notes.add(*verdict.about_others(self.knobs, point, search.rival(), len(self.targets)))
-        return self._tuned(point, verdict.matches(self.measures, own, micro, judge), list(judge.misses(self.measures)))
+            self.warnings.add(*(f"{text}; {way_out}" for text in micro.misses(self._why_missing)))
+        self._warn_of_search(point, is_reached=bool(deciding.reached.all()))
+        return self._tuned(point, verdict.matches(searched, micro, deciding), list(deciding.misses(self._why_missing)))
 
-    def so_far(self) -> Tuned | None:
+    def _warn_of_search(self, point: Array, is_reached: bool) -> None:
+        if self.search.is_spent and not is_reached:
+            text = f"all {self.keys.runs:,} are used; more may fit better"
+            self.warnings.add(problem(self.config, ("tune", "runs"), text))
+        for parameter, position in zip(self.parameters, point, strict=True):
+            if warning := verdict.bound_warning(parameter, position):
+                self.warnings.add(problem(self.config, ("tune", "vary", parameter.name), warning))
+        if is_reached:
+            alternative = self.search.alternative()
+            self.warnings.add(*verdict.degeneracy_warnings(self.parameters, point, alternative, len(self.targets)))
+
+    def best_so_far(self) -> Tuned | None:
+        """Return the best values of an unfinished search, without a verdict."""
         return None if self.search.best is None else self._tuned(self.search.best, [], [])
 
-    def _tuned(self, point: Array, matches: list[dict[str, Any]], misses: list[str]) -> Tuned:
-        values = {knob.name: knob.value(float(share)) for knob, share in zip(self.knobs, point, strict=True)}
-        changes = {
-            knob.name: ("" if knob.before is None else knob.text(knob.before), knob.text(values[knob.name]))
-            for knob in self.knobs
-        }
-        config, reached = turned(self.config, self.knobs, point), bool(matches) and not misses
-        return Tuned(config, reached, values, matches, self.level, self.search.runs, self.notes.texts, misses, changes)
+    def _tuned(self, point: Array, matches: list[Match], misses: list[str]) -> Tuned:
+        values, changes = {}, {}
+        for parameter, position in zip(self.parameters, point, strict=True):
+            value = values[parameter.name] = parameter.value(float(position))
+            before = "" if parameter.initial is None else parameter.text(parameter.initial)
+            changes[parameter.name] = before, parameter.text(value)
+        config, reached = with_positions(self.config, self.parameters, point), bool(matches) and not misses
+        return Tuned(
+            config, reached, values, matches, self.level, self.search.runs, self.warnings.texts, misses, changes
+        )
 
-    def _wanted(self) -> Array:
-        """The targets as numbers. Those from a recording are measured as the network's are."""
-        measured = {}
-        if measures := [each.wanted for each in self.targets if isinstance(each.wanted, Measure)]:
-            assert self.recordings
-            found = self.runner.run(runs.only_measures(self.recordings, measures), measures, [0])
-            measured = dict(zip((each.name for each in measures), found.values[0], strict=True))
-            self.notes.add(*found.notes)
-        wanted = [each.wanted for each in self.targets]
-        numbers = np.array([measured[each.name] if isinstance(each, Measure) else each for each in wanted])
+    def _target_values(self) -> Estimate:
+        """Return the targets as numbers. Those of a recording are measured as the network's are, with their errors."""
+        targets = Estimate(np.zeros(len(self.targets)), np.zeros(len(self.targets)))
+        recorded: dict[int, Statistic] = {}
+        for index, target in enumerate(self.targets):
+            if isinstance(target.wanted, Statistic):
+                recorded[index] = target.wanted
+            else:
+                targets.value[index] = target.wanted
+        if self.recordings and recorded:
+            statistics = list(recorded.values())
+            measured = self.evaluator.run(recording_only(self.recordings, statistics), statistics, [0])
+            targets.value[list(recorded)] = measured.values[0]
+            targets.error[list(recorded)] = np.nan_to_num(measured.errors[0], posinf=0.0)
+            self.warnings.add(*measured.warnings)
+            self.evaluator.events_seen.clear()
         text = "the recording has too few spikes or events to give this a value; lengthen the run, or match another"
-        if lacking := [name for name, value in zip(self.keys.match, numbers, strict=True) if not np.isfinite(value)]:
+        if lacking := list(itertools.compress(self.keys.match, ~np.isfinite(targets.value))):
             raise ConfigError(problem(self.config, ("tune", "match", name), text) for name in lacking)
-        return numbers
+        return targets
 
     def _measure(self, points: Array, seeds: list[int]) -> Array:
-        own = seeds if LEVELS[self.level].simulated else seeds[:1]
-        shares = [point for point in points for _ in own]
-        found = self.runner.run(self.studies[self.level], self.measures, own * len(points), self.knobs, shares)
-        return found.values.reshape(len(points), len(own), -1).repeat(len(seeds) // len(own), axis=1)
+        """Return the statistics (point, seed, target). At a level of the theory, one seed stands for all."""
+        distinct = seeds if LEVELS[self.level].simulated else seeds[:1]
+        positions = [point for point in points for _ in distinct]
+        measured = self.evaluator.run(
+            self.configs[self.level], self.statistics, distinct * len(points), self.parameters, positions
+        )
+        return measured.values.reshape(len(points), len(distinct), -1).repeat(len(seeds) // len(distinct), axis=1)
 
-    def _judge(self, point: Array, wanted: Array) -> tuple[dict[str, Verdict], list[str]]:
-        """At each level, and the warnings of those runs."""
-        verdicts, notes = {}, []
-        for level, study in self.studies.items():
-            count = 1 if (LEVELS[level].spiking and self.is_dear) or not LEVELS[level].simulated else SEEDS
+    def _judge(self, point: Array, targets: Estimate) -> tuple[dict[str, Verdict], list[str]]:
+        """Return the verdict at each level on fresh seeds, and the warnings of those runs."""
+        verdicts, warnings = {}, []
+        for level, config in self.configs.items():
+            count = SEEDS if LEVELS[level].simulated else 1
+            if LEVELS[level].spiking and self.evaluator.validate(config).seconds > EXPENSIVE_SECONDS:
+                count = 1
             if LEVELS[level].simulated:
-                self.progress.say_once(f"judging at {level}, on {count} fresh seed{'s' * (count > 1)}")
+                self.progress.say_once(f"judging at {level}, on {count} fresh {'seeds' if count > 1 else 'seed'}")
             seeds = list(itertools.islice(self.seeds, count))
-            found = self.runner.run(study, self.measures, seeds, self.knobs, [point] * count)
-            verdicts[level] = Verdict.of(level, wanted, self.keys.tolerance, found)
-            notes += found.notes
-        return verdicts, notes
+            measured = self.evaluator.run(config, self.statistics, seeds, self.parameters, [point] * count)
+            verdicts[level] = Verdict.of(level, self.statistics, targets, self.keys.tolerance, measured)
+            warnings += measured.warnings
+        return verdicts, warnings
+
+    def _why_missing(self, statistic: Statistic) -> str:
+        """Return why a statistic has no value, or is 0."""
+        if statistic.owner in self.config.record.events:
+            if statistic.owner in self.evaluator.events_seen:
+                return f"too few {statistic.owner} with the best values"
+            return f"no {statistic.owner} in any candidate"
+        if statistic.owner in self.config.record.choices:
+            return "no trial was decided for it"
+        return "too few spikes"
 
     def _report(self, search: Search) -> None:
-        if time.monotonic() > self._said + _QUIET_SECONDS:
-            self._said = time.monotonic()
-            state = f"is up to {100 * search.miss:.3g} % off" if np.isfinite(search.miss) else "lacks a value"
-            self.progress.say_once(f"{search.method}: after {search.runs:,} runs the best {state}")
+        worst = int(search.misses.argmax())
+        statistic, miss = self.statistics[worst], search.misses[worst]
+        state = f"is {100 * miss:.3g} % off" if np.isfinite(miss) else f"has no value ({self._why_missing(statistic)})"
+        self.progress.describe(f"{search.method}, {search.runs:,} runs, {statistic.name} {state}")

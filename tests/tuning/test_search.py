@@ -5,9 +5,11 @@ import itertools
 import numpy as np
 import pytest
 
-from stprun.tuning.runs import Readings
-from stprun.tuning.search import FAR, Search
-from stprun.tuning.targets import Measure
+import stprun
+from stprun.results.deviation import Estimate
+from stprun.tuning.evaluation import Measurements
+from stprun.tuning.search import DISTINCT, Search
+from stprun.tuning.targets import Statistic
 from stprun.tuning.verdict import Verdict
 
 
@@ -38,7 +40,7 @@ def test_rates_need_only_the_local_method(start):
     assert point == pytest.approx([0.6, 0.3], abs=0.005)
     assert methods == {"local search"}
     assert search.runs < 60
-    assert search.rival() is None
+    assert search.alternative() is None
 
 
 def test_many_values():
@@ -89,8 +91,8 @@ def test_it_winds_up_when_its_runs_are_used():
 )
 def test_a_rival_fits_as_well(function):
     search, point, _ = searched(function, function(0.5, 0.6), (0.3, 0.4), noise=0.002)
-    rival = search.rival()
-    assert np.abs(rival - point).max() >= FAR
+    rival = search.alternative()
+    assert np.abs(rival - point).max() >= DISTINCT
     assert function(*rival) == pytest.approx(function(0.5, 0.6), rel=0.02)
     np.testing.assert_array_equal(search.best, point)
 
@@ -107,7 +109,24 @@ def test_a_rival_fits_as_well(function):
     ],
 )
 def test_reached_means_within_the_tolerance_or_three_errors(values, reached, doubted):
-    column, measures = np.array(values, float)[:, None], [Measure("E.A_mean", "E", "A_mean", (), False, "Hz")]
-    verdict = Verdict.of("mf2", np.array([10.0]), 0.03, Readings(column, column * np.nan, [], None))
+    column, statistics = np.array(values, float)[:, None], [Statistic("E.A_mean", "E", "A_mean", (), False, "Hz")]
+    target = Estimate(np.array([10.0]), np.zeros(1))
+    verdict = Verdict.of("mf2", statistics, target, 0.03, Measurements(column, column * np.nan))
     assert verdict.reached == [reached]
-    assert (len(list(verdict.misses(measures))), len(list(verdict.doubts(measures)))) == (not reached, doubted)
+    assert (len(list(verdict.misses(str))), len(list(verdict.warnings()))) == (not reached, doubted)
+
+
+def test_it_stops_once_the_targets_are_reached():
+    """No point gives both values exactly. The best misses each by 2.5 %, which is within the tolerance."""
+    search, _, methods = searched(lambda a: [1 + a, 1.05 * (1 + a)], [1.5, 1.5], [0.1], noise=0.008)
+    assert (search.has_found, methods) == (True, {"local search"})
+
+
+def test_the_global_search_does_not_hide_a_config_error():
+    def function(a):
+        if a > 0.8:
+            raise stprun.ConfigError("net.yaml: the cause")
+        return [0.0]
+
+    with pytest.raises(stprun.ConfigError, match="the cause"):
+        searched(function, [5], [0.1])

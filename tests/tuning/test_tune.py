@@ -6,16 +6,14 @@ import signal
 
 import numpy as np
 import pytest
-from support import RATE, assert_agrees, feedforward, public_data
+from support import GIF, RATE, assert_agrees, feedforward, public_data
 from typer.testing import CliRunner
 
 import stprun
 from scripts import tune_cases
 from stprun import examples
 from stprun.cli import app
-from stprun.config.resolve import resolve
-from stprun.tuning import runs
-from stprun.tuning.tune import best_level
+from stprun.tuning.evaluation import Evaluator
 
 TEXT = """\
 # Mine.
@@ -49,13 +47,13 @@ def run(tmp_path, monkeypatch):
 @pytest.fixture
 def batches(monkeypatch):
     """The level and the seeds of each batch that runs."""
-    seen, original = [], runs.Runner.run
+    seen, original = [], Evaluator.run
 
     def run(self, config, measures, seeds, *rest):
         seen.append((config.levels[0], set(seeds)))
         return original(self, config, measures, seeds, *rest)
 
-    monkeypatch.setattr(runs.Runner, "run", run)
+    monkeypatch.setattr(Evaluator, "run", run)
     return seen
 
 
@@ -233,7 +231,7 @@ def test_values_that_are_wrong_only_together_are_a_bad_candidate():
 
 
 def test_ctrl_c_keeps_the_best_so_far(tmp_path, monkeypatch):
-    calls, original = [], runs.Runner.run
+    calls, original = [], Evaluator.run
 
     def run(*arguments):
         calls.append(arguments)
@@ -241,7 +239,7 @@ def test_ctrl_c_keeps_the_best_so_far(tmp_path, monkeypatch):
             signal.raise_signal(signal.SIGINT)
         return original(*arguments)
 
-    monkeypatch.setattr(runs.Runner, "run", run)
+    monkeypatch.setattr(Evaluator, "run", run)
     with pytest.raises(KeyboardInterrupt) as caught:
         stprun.tune(network(RATE_RANGE, {"P.A_mean": "30 Hz"}), tmp_path / "best.yaml")
     best = caught.value.result
@@ -252,11 +250,47 @@ def test_ctrl_c_keeps_the_best_so_far(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "level"), [("population_spikes", "mf2"), ("ei_plastic", "mf2_age"), ("lif_balanced", "mf2_age")]
+    ("population", "level"),
+    [(RATE | {"size": 10**4}, "mf2"), (GIF | {"size": 10**5}, "mf2_age"), (GIF | {"size": 10}, "micro")],
 )
-def test_the_default_level(name, level):
+@pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
+def test_the_default_level_is_the_cheaper_one(population, level):
+    changes = {"populations.P": population, "duration": "0.1 s"}
+    config = network({"populations.P.mu": ["0 mV", "20 mV"]}, {"P.A_mean": "15 Hz"}, changes, runs=1)
+    assert stprun.tune(config).level == level
 
-    assert best_level(resolve(stprun.load_config(examples.path(name)))) == level
+
+def test_a_statistic_of_single_neurons_is_searched_at_micro():
+    changes = {"populations.P": GIF | {"size": 500}, "record.spike_statistics": True}
+    tuned = stprun.tune(network({"populations.P.delta_u": ["0.5 mV", "8 mV"]}, {"P.isi_cv": 0.5}, changes))
+    assert (tuned.level, tuned.reached) == ("micro", True)
+
+
+def test_a_recordings_own_error_counts():
+    """The range ends 1.7 of the recording's standard errors below its rate, which is far beyond the tolerance."""
+    changes = {"duration": "10 s", "populations.units": UNITS, "populations.P.size": 10**5}
+    recorded = stprun.simulate(feedforward(changes | {"levels": "mf2", "record.bin": "10 ms"}))
+    rate, error = recorded["mf2/units/A_mean"], recorded["mf2/units/A_sem"]
+
+    def tuned_up_to(highest):
+        vary = {"populations.P.rate": ["0.1 Hz", f"{highest} Hz"]}
+        with pytest.warns(stprun.StprunWarning):
+            return stprun.tune(network(vary, {"P.A_mean": "units.A_mean"}, changes, tolerance=0.01))
+
+    near = tuned_up_to(rate - 1.7 * error)
+    assert (near.reached, near.matches[0]["target_sem"]) == (True, pytest.approx(error))
+    assert "the recording's standard error" in str(near.notes)
+    assert near.runs < 50
+    assert not tuned_up_to(rate - 4 * error).reached
+
+
+@pytest.mark.parametrize("match", [{"bursts.rate": "1 Hz"}, {"bursts.duration_mean": "50 ms"}], ids=str)
+@pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
+def test_it_says_which_statistic_is_missing_and_why(match):
+    changes = {"record.events.bursts": {"of": "P.A", "above": "500 Hz"}, "duration": "1 s"}
+    (miss,) = stprun.tune(network(RATE_RANGE, match | {"P.A_mean": "10 Hz"}, changes, runs=50)).misses
+    assert miss.startswith(*match)
+    assert "no bursts in any candidate" in miss
 
 
 @pytest.mark.validation
