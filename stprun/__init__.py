@@ -1,10 +1,14 @@
 """Spiking networks with short-term plasticity, from every spike to closed-form theory.
 
 The names here are the whole public interface. Modules inside the package may change in any release.
+
+`load_config` reads a network from YAML or a dict. `simulate` and `sweep` run it, `analyze` finds its fixed points, and
+`tune` finds parameters for a wanted activity. The first three return a `Result`, which `plot` draws and `open_result`
+reads back from a file. `fit` estimates a synapse's parameters from recorded amplitudes.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from stprun._version import __version__
 from stprun.errors import ConfigError, SimulationError, StprunWarning
@@ -35,8 +39,8 @@ __all__ = [
     "tune",
 ]
 
-# Imported on first use, so that `stprun --help` doesn't wait for numba.
-_HOMES = {
+# The module of each name. It is imported on first use, so that `stprun --help` doesn't wait for numba.
+_MODULES = {
     "Config": "config.load",
     "load_config": "config.load",
     "fit": "fitting.synapse",
@@ -50,10 +54,10 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
         raise AttributeError(f"module 'stprun' has no attribute {name!r}")
-    return getattr(import_module(f"stprun.{_HOMES[name]}"), name)
+    return getattr(import_module(f"stprun.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""The configs that ship with the package."""
+"""The example configs that ship with the package."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,8 @@ from stprun.errors import ConfigError, shorten, suggest
 
 FIRST = "population_spikes"
 
-# As `init --list` and the gallery show them. An example that is named nowhere here comes last, under OTHERS.
+# The groups in which `init --list` and the gallery show them.
+# An example that is named nowhere here comes last, under OTHERS.
 GROUPS = {
     "The figures of Schmutz, Gerstner and Schwalger": (
         FIRST,
@@ -31,30 +32,32 @@ GROUPS = {
     "Theory, without simulating": ("bifurcation_population_spikes", "bifurcation_up_down", "frequency_response"),
 }
 OTHERS = "More examples"
-UNLISTED = "trust_"  # how the names of the configs start that only feed docs/levels.md
+UNLISTED = "trust_"  # the prefix of the configs that only draw the maps in docs/levels.md
 
 _PACKAGE = Path(__file__).parent
 FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"  # a wheel, a checkout
 
 
 def names() -> list[str]:
-    return sorted((each.stem for each in FOLDER.glob("*.yaml")), key=lambda name: (name != FIRST, name))
+    """Return the names of all examples, listed or not."""
+    return sorted((file.stem for file in FOLDER.glob("*.yaml")), key=lambda name: (name != FIRST, name))
 
 
 def listed() -> dict[str, tuple[str, ...]]:
-    """The names under their groups' titles."""
+    """Return the names of the listed examples, by the title of their group."""
     grouped = {name for group in GROUPS.values() for name in group}
     others = tuple(name for name in names() if name not in grouped and not name.startswith(UNLISTED))
     return GROUPS | {OTHERS: others} if others else GROUPS
 
 
 def description(name: str) -> str:
+    """Return an example's one-line description."""
     line = re.search(r"^description: *(.*)", path(name).read_text("utf-8"), re.MULTILINE)
     return line[1].strip('"') if line else ""
 
 
 def command(name: str) -> str:
-    """The one that it is written for."""
+    """Return the command that an example is written for."""
     text = path(name).read_text("utf-8")
     if re.search(r"^tune:", text, re.MULTILINE):
         return "tune"
@@ -63,8 +66,14 @@ def command(name: str) -> str:
     return "analyze" if "stprun analyze" in text else "sweep"
 
 
+def data_files(name: str) -> list[Path]:
+    """Return the data files that an example reads."""
+    text = path(name).read_text("utf-8")
+    return [file for file in FOLDER.glob("data/*") if f"data/{file.name}" in text]
+
+
 def path(name: str) -> Path:
-    """Raises ConfigError."""
+    """Return an example's file. Raises ConfigError for an unknown name."""
     name = name.removesuffix(".yaml")
     if name not in names():
         raise ConfigError(f'there is no example "{shorten(name)}"; {suggest(name, names())}')

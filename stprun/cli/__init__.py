@@ -1,4 +1,8 @@
-"""The command line. Each command is thin, and imports what it needs only when it runs, so that --help is quick."""
+"""The command line.
+
+Each command parses its options, calls the public API and prints. It imports what it needs only when it runs, so that
+`stprun --help` doesn't wait for NumPy.
+"""
 
 import functools
 import gc
@@ -7,12 +11,13 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, NoReturn
 
 import typer
 
 from stprun._version import __version__
 from stprun.cli import analyze, fit, init, plot, run, show, tune
+from stprun.cli.options import say
 from stprun.errors import StprunError, StprunWarning, command_line
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -34,43 +39,52 @@ def _stprun(
     """
 
 
-def _guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with its warnings and errors as plain lines on standard error."""
+def _fail(*problems: str, exit_code: int = 1) -> NoReturn:
+    for problem in problems:
+        say(f"error: {problem}")
+    raise typer.Exit(exit_code) from None
+
+
+def _discard_output() -> None:
+    """Keep Python from failing once more on a broken standard output when it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _with_plain_messages(command: Callable[..., None]) -> Callable[..., None]:
+    """Wrap a command so that its warnings and errors are single lines on standard error."""
 
     @functools.wraps(command)
-    def guarded(*arguments: Any, **options: Any) -> None:
+    def wrapped(**options: object) -> None:
         with warnings.catch_warnings(), command_line():
             warnings.simplefilter("always", StprunWarning)
             warnings.simplefilter("ignore", DeprecationWarning)
-            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr, flush=True)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             try:
-                command(*arguments, **options)
+                command(**options)
                 sys.stdout.flush()
             except StprunError as error:
-                print("\n".join(f"error: {line}" for line in error.problems), file=sys.stderr)
-                raise typer.Exit(error.exit_code) from None
+                _fail(*error.problems, exit_code=error.exit_code)
             except MemoryError:
-                print("error: out of memory; close other programs, or ask for less", file=sys.stderr)
-                raise typer.Exit(1) from None
+                _fail("out of memory; close other programs, or ask for less")
             except BrokenPipeError:  # as with `| head`
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                _discard_output()
             except OSError as error:  # files have their own messages, so this is mostly a redirected output
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                _discard_output()
                 place = error.filename or "standard output"
-                print(f"error: {place}: {error.strerror or error}; check the disk and its permissions", file=sys.stderr)
-                raise typer.Exit(1) from None
+                _fail(f"{place}: {error.strerror or error}; check the disk and its permissions")
 
-    return guarded
+    return wrapped
 
 
 for _command in (init.init, run.simulate, run.sweep, show.show, plot.plot, analyze.analyze, fit.fit, tune.tune):
-    # Left to itself, the list of commands would cut a long summary short.
-    app.command(short_help=" ".join((_command.__doc__ or "").split("\n\n")[0].split()))(_guarded(_command))
+    _summary = " ".join((_command.__doc__ or "").split("\n\n")[0].split())  # typer itself would cut a long one short
+    app.command(short_help=_summary)(_with_plain_messages(_command))
 
 
 def main() -> None:
+    """Set the process up for a command, and run it."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the cores are for trials
-    os.environ["MPLBACKEND"] = "agg"  # Jupyter hands its own on to commands, which may not have it
+    os.environ["MPLBACKEND"] = "agg"  # Jupyter passes its own back end on to commands, which may not have it
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed, as under some daemons
@@ -81,5 +95,5 @@ def main() -> None:
     except SystemExit as ending:
         if ending.code == 128 + signal.SIGINT:  # typer's translation of Ctrl-C
             raise KeyboardInterrupt from None
-        gc.freeze()  # spares the exit a last search through them
+        gc.freeze()  # spares the exit a last garbage collection
         raise

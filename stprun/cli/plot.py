@@ -1,4 +1,4 @@
-"""`stprun plot`: draw a result, or the paper's figures."""
+"""The command `stprun plot`, which draws a result or the paper's figures."""
 
 import re
 from pathlib import Path
@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from stprun.cli.options import Only
-from stprun.errors import ConfigError, shorten, suggest
+import stprun
+from stprun.cli.options import Only, say
+from stprun.errors import ConfigError, printable, shorten, suggest
 from stprun.files import PICTURE_FORMATS
 
 _FIGURES = tuple(f"fig{number}" for number in range(1, 9))
@@ -40,20 +41,16 @@ def plot(
 ) -> None:
     """Draw a result, or run and draw the figures of Schmutz, Gerstner and Schwalger (2020)."""
     format, quality = _choice("--format", format, PICTURE_FORMATS), _choice("--quality", quality, _QUALITIES)
-    names = [each.lower() for each in targets]
+    names = [target.lower() for target in targets]
     if all(name in (*_FIGURES, "all") for name in names):
         if only or time:
             option = "--only" if only else "--time"
             raise ConfigError(f"{option}: the paper's figures have fixed panels; leave it out, or name a result")
         figures = _FIGURES if "all" in names else tuple(dict.fromkeys(names))
-        _figures(figures, output or Path("figures"), format or "png", quality or "quick", jobs)
+        _draw_figures(figures, output or Path("figures"), format or "png", quality or "quick", jobs)
         return
     for target in targets:
-        if (
-            target.lower() not in (*_FIGURES, "all")
-            and not Path(target).exists()
-            and re.match(r"(?i)fig\W?\d*$", target)
-        ):
+        if re.match(r"(?i)fig\W?\d*$", target) and target.lower() not in _FIGURES and not Path(target).exists():
             raise ConfigError(f"{shorten(target)}: the paper has no such figure; choose from fig1 to fig8, or all")
     if len(targets) > 1:
         raise ConfigError(
@@ -62,7 +59,7 @@ def plot(
     for option, value in (("--quality", quality), ("--jobs", jobs)):
         if value is not None:
             raise ConfigError(f"{option}: drawing a result runs nothing; leave it out, or name a figure such as fig6")
-    _result(Path(targets[0]), output, format, only, time)
+    _draw_result(Path(targets[0]), output, format, only, time)
 
 
 def _choice(option: str, value: str | None, choices: tuple[str, ...]) -> str | None:
@@ -71,7 +68,7 @@ def _choice(option: str, value: str | None, choices: tuple[str, ...]) -> str | N
     return value and value.lower()
 
 
-def _figures(names: tuple[str, ...], folder: Path, format: str, quality: str, jobs: int | None) -> None:
+def _draw_figures(names: tuple[str, ...], folder: Path, format: str, quality: str, jobs: int | None) -> None:
     suffix = folder.suffix.lower().removeprefix(".")
     if suffix in PICTURE_FORMATS and not folder.is_dir():
         raise ConfigError(f"{folder}: for figures, -o names a folder; write -o {folder.parent} --format {suffix}")
@@ -79,22 +76,22 @@ def _figures(names: tuple[str, ...], folder: Path, format: str, quality: str, jo
 
     for name in names:
         path = folder / f"{name}.{format}"
-        paper.make(name, path, quality, jobs, report=lambda message: typer.echo(message, err=True))
-        typer.echo(path)
+        paper.make(name, path, quality, jobs, report=say)
+        print(printable(str(path)), flush=True)
 
 
-def _result(path: Path, output: Path | None, format: str | None, only: list[str] | None, time: str | None) -> None:
-    from stprun.results.result import open_result
-
-    result = open_result(path)
+def _draw_result(path: Path, output: Path | None, format: str | None, only: list[str] | None, time: str | None) -> None:
+    result = stprun.open_result(path)
     if output is None or output.is_dir() or not output.suffix:
         output = (output or path.parent) / f"{path.stem}.{format or 'png'}"
     if format and output.suffix.lower() != f".{format}":
         raise ConfigError(f"{output}: --format asks for {format}; end the name in .{format}, or leave --format out")
     if output.exists() and output.samefile(path):
         raise ConfigError(f"{output}: this is the result itself; choose another name with -o")
-    from stprun.plotting import overview, style
+    from stprun.plotting import style
+    from stprun.run.progress import Progress
 
     style.check_output(output)
-    style.save(overview.plot(result, only, time), output)
-    typer.echo(output)
+    with Progress(True).stage("drawing", None):
+        style.save(stprun.plot(result, only, time), output)
+    print(printable(str(output)))

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from stprun.errors import warn
+from stprun.errors import option, warn
 from stprun.levels import MACRO
 from stprun.plotting import sheet, style
 from stprun.plotting.coordinates import Coordinate
@@ -80,7 +80,7 @@ def _shown(result: Result, only: Sequence[str]) -> list[_Shown]:
         else:
             shown.append(_Shown(name, variable, values))
     if len(shown) > _MOST_PANELS:
-        warn(f"the picture holds the first {_MOST_PANELS} of {len(shown)} panels; choose others with --only")
+        warn(f"the picture holds the first {_MOST_PANELS} of {len(shown)} panels; choose others with {option('only')}")
     return shown[:_MOST_PANELS]
 
 

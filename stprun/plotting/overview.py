@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from stprun.errors import ConfigError
+from stprun.errors import ConfigError, option
 from stprun.plotting import run, sheet, style, sweep_curves, sweep_maps
 from stprun.plotting.coordinates import Coordinate
 from stprun.results.result import Result, open_result
@@ -26,7 +26,7 @@ def plot(result: Result | str | os.PathLike[str], only: str | Iterable[str] | No
     if not isinstance(result, Result):
         raise ConfigError(f"plot: expected a result or its file, found {type(result).__name__}; run simulate first")
     if time is not None and result.kind != "run":
-        raise ConfigError(f"--time: the picture of this {result.kind} has no time axis; leave it out")
+        raise ConfigError(f"{option('time')}: the picture of this {result.kind} has no time axis; leave it out")
     if result.kind == "analysis":
         from stprun.plotting import bifurcation
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stprun.errors import ConfigError
+from stprun.errors import ConfigError, option
 from stprun.plotting import curves, measures, over_time, response, sheet, stretch, style
 from stprun.plotting.sheet import Group, Panel, Part
 from stprun.results import series
@@ -28,7 +28,7 @@ def draw(result: Result, parts: list[Part], time: Any) -> Figure:
     ]
     has_time = "time" in result or any(path.endswith("/spike_time") for path in result)
     if time is not None and not has_time:
-        raise ConfigError("--time: this result has no traces; leave it out, or run with record.traces")
+        raise ConfigError(f"{option('time')}: this result has no traces; leave it out, or run with record.traces")
     bins = stretch.readable(result, next(iter(kept), None)) if time is None else stretch.chosen(result, time)
     groups = [group for part in parts for group in _groups(result, part, bins)]
     wide = {group.owner for group in groups for panel in group.panels if panel.span > 1}

@@ -13,7 +13,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from stprun.errors import shorten, warn
+from stprun.errors import option, shorten, warn
 from stprun.monitors.quantities import VARIABLES
 from stprun.plotting import curves, style
 from stprun.plotting.curves import Index, Values
@@ -191,7 +191,8 @@ def note_no_room(left_out: Iterable[str], shown: Iterable[str]) -> list[str]:
     """For the heading. Both are owners. One that isn't in the picture at all gets a warning too."""
     names, seen = dict.fromkeys(left_out), set(shown)
     if missing := [each for each in names if each not in seen]:
-        warn(f"the picture has no room for all parts; draw the rest with --only {shorten(','.join(missing), 200)}")
+        way_out = f"draw the rest with {option('only', shorten(','.join(missing), 200))}"
+        warn(f"the picture has no room for all parts; {way_out}")
         return [f"no room for {shorten(', '.join(missing), 80)} (--only chooses)"]
     return [f"no room for some panels of {shorten(', '.join(names), 80)} (--only chooses)"] if names else []
 

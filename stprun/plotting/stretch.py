@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stprun import units
-from stprun.errors import ConfigError, shorten
+from stprun.errors import ConfigError, option, shorten
 from stprun.keys.fields import scalar
 from stprun.results import series
 from stprun.results.result import Result
@@ -38,7 +38,7 @@ def chosen(result: Result, time: Any) -> range:
         if start >= metadata.duration:
             raise ValueError(f"the run ends at {units.format_time(metadata.duration)}; start before that")
     except ValueError as error:
-        raise ConfigError(f"--time {shorten(time)}: {error}") from None
+        raise ConfigError(f"{option('time')} {shorten(time)}: {error}") from None
     first = min(math.floor(start / metadata.bin + 1e-6), metadata.bins(metadata.duration) - 1)
     return range(first, max(math.ceil(min(end, metadata.duration) / metadata.bin - 1e-6), first + 1))
 

@@ -11,7 +11,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from stprun.errors import warn
+from stprun.errors import for_caller, warn
 from stprun.levels import MACRO
 from stprun.plotting import response, sheet, style
 from stprun.plotting.coordinates import Coordinate
@@ -78,7 +78,7 @@ def draw(result: Result, parts: list[Part], varied: list[Coordinate], notes: lis
     shown = sheet.spread(slices, room)
     if len(shown) < slices:
         notes = [*notes, f"{len(shown)} of {slices} combinations of {', '.join(each.name for each in outer)}"]
-        warn(f"the picture has room for {notes[-1]}; `stprun show --csv` has all")
+        warn(f"the picture has room for {notes[-1]}; {for_caller('`stprun show --csv`', 'result.rows()')} has all")
 
     def cut(values: Values, places: Sequence[int]) -> Values:
         position = {each.name: each.order[place] for each, place in zip(outer, places, strict=True)}

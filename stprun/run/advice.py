@@ -62,12 +62,12 @@ def _about_connections(config: Config, subject: Subject, levels: list[Level]) ->
 
 
 def _about_populations(subject: Subject, levels: list[Level]) -> Iterator[Problem]:
-    for group in subject.network.groups:
-        path = "populations", group.name
-        for place, signal in group.signals.items():
-            for text in _about_signal(signal, len(group.size), subject.timing):
+    for population in subject.network.populations:
+        path = "populations", population.name
+        for place, signal in population.signals.items():
+            for text in _about_signal(signal, len(population.size), subject.timing):
                 yield (*path, *place), text
-        for place, text in group.warnings(levels, subject.timing):
+        for place, text in population.warnings(levels, subject.timing):
             yield (*path, *place), text
 
 
@@ -92,7 +92,7 @@ def _about_recording(subject: Subject, levels: list[Level], is_random: bool) -> 
     if record.neurons and not any(level.spiking for level in levels):
         yield ("record", "neurons"), "only the level micro has neurons; add it to levels"
     if "V" in record.neuron_traces and not (
-        record.neurons and any("V" in group.neuron_variables for group in subject.network.groups)
+        record.neurons and any("V" in population.neuron_variables for population in subject.network.populations)
     ):
         yield ("record", "neuron_traces"), "no neuron with a potential is kept; set record.neurons, or leave V out"
     if timing.trials == 1 and is_random:
@@ -151,10 +151,9 @@ def _about_time_step(job: Job, outcome: Outcome) -> Iterator[Finding]:
     """Find sources that fire too often per step for the update of their synapses, which is first order in dt."""
     level, network = job.plan.level, job.networks[0]
     for synapses in network.synapse_groups:
-        source = network.groups[synapses.source]
-        if (level.resolved and isinstance(source, IntegrateAndFireNeurons)) or (
-            level.spiking and source.fires_once_a_step
-        ):
+        source = network.populations[synapses.source]
+        knows_who_fires = level.resolved and isinstance(source, IntegrateAndFireNeurons)
+        if knows_who_fires or (level.spiking and source.fires_once_a_step):
             continue
         loads = outcome.peak_loads[source.name].max(axis=1)
         for position in np.flatnonzero(loads > MOST_LOAD).tolist():

@@ -153,7 +153,7 @@ class Plan:
 
 
 def _sizes(network: Network) -> list[bytes]:
-    return [group.size.tobytes() for group in network.groups]
+    return [population.size.tobytes() for population in network.populations]
 
 
 def plans_of(config: Config, inputs: Inputs, earlier: Sequence[Plan] = ()) -> list[Plan]:

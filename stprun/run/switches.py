@@ -46,18 +46,19 @@ def _outlying_trials(job: Job, outcome: Outcome, position: int) -> str | None:
     """Describe a member whose trials crowd at one end of a range that is far wider than the error of spike counts."""
     if job.plan.trials < MIN_TRIALS:
         return None
-    for group in job.networks[position].groups:
-        if not isinstance(group, Neurons):
+    for population in job.networks[position].populations:
+        if not isinstance(population, Neurons):
             continue
-        rates = outcome.rates[group.name]
+        rates = outcome.rates[population.name]
         low, high, mean = rates.lowest[position], rates.highest[position], rates.mean[position]
-        counting_error = np.sqrt(high / (group.size * job.plan.subject.timing.duration))
+        counting_error = np.sqrt(high / (population.size * job.plan.subject.timing.duration))
         is_lopsided = np.abs(high + low - 2.0 * mean) > 0.6 * (high - low)
         is_wide = high - low > np.maximum(0.2 * mean, 20.0 * counting_error)
         for member in np.flatnonzero(is_lopsided & is_wide):
+            name = member_names(population.name, population.labels)[member]
             return (
-                f"a few trials decide the mean of {member_names(group.name, group.labels)[member]} (they run from "
-                f"{low[member]:.3g} to {high[member]:.3g} Hz), and its _sem may be several times too small"
+                f"a few trials decide the mean of {name} (they run from {low[member]:.3g} to {high[member]:.3g} Hz), "
+                "and its _sem may be several times too small"
             )
     return None
 
@@ -74,11 +75,11 @@ def _unvisited_states(job: Job, outcome: Outcome, position: int) -> str | None:
     if len(stable) < 2:
         return None
     names, means, errors = list[str](), list[float](), list[float]()
-    for group in network.groups:
-        sem = outcome.values.get(f"{group.name}/A_sem")
-        names.extend(member_names(group.name, group.labels))
-        means.extend(outcome.rates[group.name].mean[position])
-        errors.extend(np.broadcast_to(0.0 if sem is None else sem[position], group.size.shape))
+    for population in network.populations:
+        sem = outcome.values.get(f"{population.name}/A_sem")
+        names.extend(member_names(population.name, population.labels))
+        means.extend(outcome.rates[population.name].mean[position])
+        errors.extend(np.broadcast_to(0.0 if sem is None else sem[position], population.size.shape))
     member = int(np.ptp(stable, axis=0).argmax())
     states, rate = np.array(stable)[:, member], means[member]
     shift = min(np.abs(states - rate).min(), rate - states.min(), states.max() - rate)
@@ -97,11 +98,11 @@ def member_names(name: str, labels: tuple[str, ...] | range | None) -> list[str]
 
 def _may_be_multistable(network: Network) -> bool:
     """Return whether the network is a small excitatory one, whose states the theory finds in milliseconds."""
-    driven = {index for index, group in enumerate(network.groups) if isinstance(group, Neurons)}
+    driven = {index for index, population in enumerate(network.populations) if isinstance(population, Neurons)}
     return (
-        1 <= sum(len(network.groups[index].size) for index in driven) <= MAX_MEMBERS
-        and all(isinstance(group, PoissonNeurons | PoissonSource) for group in network.groups)
-        and all(signal.is_steady for group in network.groups for signal in group.signals.values())
+        1 <= sum(len(network.populations[index].size) for index in driven) <= MAX_MEMBERS
+        and all(isinstance(population, PoissonNeurons | PoissonSource) for population in network.populations)
+        and all(signal.is_steady for population in network.populations for signal in population.signals.values())
         and any(
             connection.projection and connection.source in driven and (connection.projection.weight > 0).any()
             for connection in network.connections

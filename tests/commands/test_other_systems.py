@@ -1,11 +1,14 @@
 """Systems that the tests don't run on, as far as they can be imitated."""
 
 import os
+import re
+import sys
 import tomllib
 from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
+from support import GIF, command, feedforward
 
 from stprun.run import machine
 
@@ -51,3 +54,17 @@ def test_an_intel_mac_gets_a_numba_that_has_wheels(processor, allowed):
     needs = [each for each in map(Requirement, project["dependencies"]) if each.name == "numba"]
     bounds = [each.specifier for each in needs if not each.marker or each.marker.evaluate(system)]
     assert [all(version in each for each in bounds) for version in ("0.62.1", "0.63.0")] == [True, allowed]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this limit")
+def test_a_limit_on_the_address_space_is_seen(tmp_path):
+    def limit():
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_AS, (3 * GB, 3 * GB))
+
+    changes = {"populations.P": GIF | {"size": 6 * 10**7}, "levels": ["micro"]}
+    (tmp_path / "net.yaml").write_text(feedforward(changes).to_yaml())
+    done = command("simulate", "net.yaml", cwd=tmp_path, preexec_fn=limit)
+    assert done.returncode == 2
+    assert float(re.search(r"populations.P.size: .* the limit here is (\S+) GB", done.stderr)[1]) < 3

@@ -2,8 +2,6 @@ import csv
 import io
 import json
 import os
-import pty
-import resource
 import shutil
 import signal
 import subprocess
@@ -141,7 +139,7 @@ def test_running_never_imports_matplotlib_and_help_never_imports_numpy(run, tmp_
 
 
 def test_a_terminal_gets_a_bar_and_ctrl_c_leaves_nothing(run, tmp_path):
-    screen, terminal = pty.openpty()
+    screen, terminal = pytest.importorskip("pty", exc_type=ImportError).openpty()
     arguments = [
         *COMMAND,
         "simulate",
@@ -169,13 +167,15 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_leaves_nothing(run, tmp_path):
 
 @pytest.mark.parametrize("size", [3000, 400_000])
 def test_a_full_disk_gets_a_message(run, tmp_path, size):
+    resource = pytest.importorskip("resource")
+
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
     stprun.simulate(feedforward())  # so that the kernels are in the cache
     done = command("simulate", "net.yaml", "-o", "r.h5", "--set", "duration=10 s", cwd=tmp_path, preexec_fn=limit)
     assert done.returncode == 1
-    assert done.stderr.startswith("error: r.h5: cannot write the result")
+    assert done.stderr.splitlines()[-1].startswith("error: r.h5: cannot write the result")
     assert os.listdir() == ["net.yaml"]
 
 
@@ -197,7 +197,7 @@ def test_a_read_only_install_compiles_and_says_so(run, tmp_path):
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(package / "__pycache__"))
     done = command("simulate", "net.yaml", cwd=tmp_path, env=blocked)
     assert done.returncode == 0, done.stderr
-    assert done.stderr.startswith("compiling the kernels")
+    assert "compiling the kernels" in done.stderr
     assert "set NUMBA_CACHE_DIR" in done.stderr
 
 

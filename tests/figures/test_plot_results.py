@@ -221,10 +221,10 @@ def test_only_chooses_parts_and_suggests_names():
 def test_too_many_parts_are_named():
     names = [f"Q{number}" for number in range(8)]
     result = run({f"populations.{name}": BASE["populations"]["P"] for name in names} | {"levels": ["mf1"]})
-    with pytest.warns(StprunWarning, match="draw the rest with --only") as caught:
+    with pytest.warns(StprunWarning, match="draw the rest with only=") as caught:
         figure = stprun.plot(result)
     drawn = {axes.get_title().partition(":")[0] for axes in figure.axes}
-    assert set(str(caught[0].message).split()[-1].split(",")) == {"P", "S", *names} - drawn
+    assert set(str(caught[0].message).split("'")[-2].split(",")) == {"P", "S", *names} - drawn
     assert figure.get_figheight() <= 10
 
 

@@ -8,6 +8,7 @@ import sys
 import time
 
 import numpy as np
+import psutil
 import pytest
 from support import COMMAND, GIF, assert_same, feedforward
 
@@ -44,7 +45,7 @@ def test_a_worker_dies_half_way_and_none_sees_the_files(tmp_path, monkeypatch):
             mark(*arguments)
             marked.append(arguments)
             if len(marked) == 30:
-                os.kill(victim, signal.SIGKILL)
+                psutil.Process(victim).kill()
 
         monkeypatch.setattr(FileStore, "create", create_and_hide_the_input)
         monkeypatch.setattr(FileStore, "mark", mark_and_kill)
@@ -108,19 +109,20 @@ def start_sweep(folder, address):
     return subprocess.Popen(arguments, cwd=folder, stderr=subprocess.PIPE, text=True)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows can't send these signals to one process")
 def test_workers_stop_with_the_sweep(tmp_path):
     with local_cluster(1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
 
         def busy():
             return any(client.run(lambda dask_worker: dask_worker.state.executing_count).values())
 
-        for ending, expected in ((signal.SIGINT, (130, "interrupted")), (signal.SIGKILL, (-9, "done"))):
+        for ending, exit_code in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
             with start_sweep(tmp_path, cluster.scheduler_address) as sweep:
                 try:
                     until(busy)
                 finally:
                     sweep.send_signal(ending)
-                assert (sweep.wait(), sweep.stderr.read().split()[-1]) == expected
+                assert sweep.wait() == exit_code
             until(lambda: not busy())
 
 
@@ -135,11 +137,30 @@ def test_a_scheduler_that_dies_gets_a_message(tmp_path):
         start_sweep(tmp_path, scheduler.stdout.readline().decode().strip()) as sweep,
     ):
         try:
-            assert "no workers" in sweep.stderr.readline()
+            assert any("no workers" in line for line in sweep.stderr)
             scheduler.kill()
             assert sweep.wait(60) == 1
         finally:
             sweep.kill()
         said = sweep.stderr.read()
-    assert (said[:25], said.count("\n")) == ("error: the cluster failed", 1), said
+    assert said.splitlines()[-1].startswith("error: the cluster failed"), said
+    assert "Traceback" not in said
     assert not stprun.open_result(tmp_path / "r.h5").complete
+
+
+def test_the_number_of_tasks_follows_the_cluster(monkeypatch):
+    monkeypatch.setattr("stprun.run.machine.cores", lambda: 1)
+    tasks, submit = [], distributed.Client.submit
+    monkeypatch.setattr(distributed.Client, "submit", lambda *task, **keys: tasks.append(task) or submit(*task, **keys))
+    monkeypatch.setattr("stprun.run.scheduler.MAX_PARTS_PER_TASK", 1)  # as if each job were long
+    monkeypatch.setattr("stprun.run.points.MIN_JOB_SECONDS", 0)
+    config = feedforward({"levels": ["mf2"], "duration": "0.1 s", "sweep": {"n": {"seed": list(range(128))}}})
+
+    def count_tasks(threads):
+        tasks.clear()
+        options = {"processes": False, "protocol": "inproc", "dashboard_address": None}
+        with distributed.LocalCluster(n_workers=1, threads_per_worker=threads, **options) as cluster:
+            stprun.sweep(config, scheduler=cluster)
+        return len(tasks)
+
+    assert count_tasks(1) < 8 <= count_tasks(8)

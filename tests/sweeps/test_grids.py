@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import stprun
 from stprun.cli import app
 from stprun.run import work
+from stprun.run.plans import plans_of
 
 TAUS = {"from": "10 ms", "to": "1 s", "count": 3, "scale": "log"}
 GRID = {
@@ -150,3 +151,21 @@ def test_text_axes_stay_text_in_a_spreadsheet(tmp_path):
     rows = list(csv.DictReader(io.StringIO(CliRunner().invoke(app, ["show", str(tmp_path / "r.h5"), "--csv"]).stdout)))
     assert {row["label"] for row in rows} == {"'=1+1", "'@home"}
     assert {row["axis_level"] for row in rows} == {"discrete", "gaussian"}
+
+
+def test_a_sweep_that_cannot_fit_is_refused_from_a_few_points(tmp_path, monkeypatch):
+    validated = []
+    monkeypatch.setattr("stprun.run.points.plans_of", lambda *point: validated.append(point) or plans_of(*point))
+    grid = {name: {key: {"from": 1, "to": 1000, "count": 1000}} for name, key in (("a", "seed"), ("b", "trials"))}
+    with pytest.raises(stprun.ConfigError, match=r"record: the result needs .* [TP]B"):
+        stprun.sweep(feedforward({"duration": "100 s", "sweep": grid}), tmp_path / "r.h5")
+    assert len(validated) < 10
+
+
+def test_a_warning_names_the_worst_point():
+    grid = {"rate": {"populations.P.rate": ["500 Hz", "1.5 kHz", "10 Hz", "1 kHz"]}}
+    with pytest.warns(stprun.StprunWarning) as caught:
+        stprun.sweep(feedforward({"levels": ["mf2"], "sweep": grid}))
+    (warning,) = caught
+    assert "dt: " in str(warning.message)
+    assert str(warning.message).endswith("(at rate = 1.5 kHz)")

@@ -3,6 +3,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -49,9 +50,10 @@ def missing(path):
         return {(level, int(i)) for level in ("micro", "mf1") for i in np.flatnonzero(result[f"{level}/status"] != 1)}
 
 
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM], ids=lambda each: each.name)
-def test_a_stopped_sweep_resumes(tmp_path, ran, ending):
-    path = tmp_path / "r.h5"
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows can't send these signals to one process")
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT", "SIGTERM"])
+def test_a_stopped_sweep_resumes(tmp_path, ran, name):
+    path, ending = tmp_path / "r.h5", signal.Signals[name]
     (tmp_path / "net.yaml").write_text(config().to_yaml())
     with subprocess.Popen([*COMMAND, "sweep", "net.yaml", "-o", "r.h5", "--jobs", "1"], cwd=tmp_path) as process:
         while process.poll() is None and not (path.exists() and len(missing(path)) < 2 * POINTS - 4):
