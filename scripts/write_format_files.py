@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import stprun
-from stprun.results.variables import FORMAT_VERSION
+from stprun.results.spec import FORMAT_VERSION
 
 STP = {"U": 0.5, "tau_d": "20 ms", "tau_f": "0 ms"}
 ARRAY = {"members": ["left", "right"], "size": {"kind": "each", "values": [2, 3]}, "tau_m": "10 ms"}

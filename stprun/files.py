@@ -3,19 +3,15 @@
 import glob
 import logging
 import os
+import re
 import secrets
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from stprun.errors import ConfigError, warn
+from stprun.errors import ConfigError, SimulationError, option, warn
 from stprun.units import format_bytes
-
-try:
-    import fcntl
-except ImportError:
-    raise ConfigError("stprun needs Linux or macOS; on Windows, install it in WSL (`wsl --install`)") from None
 
 PICTURE_FORMATS = ("png", "pdf", "svg")
 
@@ -36,13 +32,13 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def open_binary(path: Path) -> BinaryIO:
-    """Raises ConfigError."""
+    """Open a file for reading. Raises ConfigError."""
     with _reading(path):
         return path.open("rb")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The content of an ordinary file of at most `limit` bytes. Raises ConfigError otherwise."""
+    """Return the content of a file of at most `limit` bytes. Raises ConfigError otherwise."""
     with open_binary(path) as stream, _reading(path):
         size = os.fstat(stream.fileno()).st_size  # 0 for a pipe
         content = b"" if size > limit else stream.read(size or limit + 1)
@@ -62,14 +58,30 @@ def decode(content: bytes, path: Path) -> str:
 
 
 def reason(error: Exception) -> str:
-    """The operating system's words for an error, on one line."""
+    """Return the operating system's words for an error, on one line."""
     number = getattr(error, "errno", None)
+    if not number and (match := re.search(r"errno = (\d+)", str(error))):  # HDF5 has it only in its text
+        number = int(match[1])
     return (os.strerror(number) if number else str(error).partition("\n")[0]).lower()
 
 
+@contextmanager
+def writing_result(path: Path) -> Iterator[None]:
+    """Raise SimulationError if the system refuses what the block writes for the result at `path`."""
+    try:
+        yield
+    except SimulationError:
+        raise
+    except (OSError, RuntimeError) as error:  # h5py raises both
+        way_out = f"free some space or choose another place with {option('output')}"
+        raise SimulationError(f"{path}: cannot write the result ({reason(error)}); {way_out}") from None
+
+
 def refuse_existing(path: Path) -> None:
+    """Raise ConfigError if `path` exists."""
     if path.exists():
-        raise ConfigError(f"{path}: it exists already; name another file with -o, or replace it with --force")
+        way_out = f"name another file with {option('output')}, or replace it with {option('force', True)}"
+        raise ConfigError(f"{path}: it exists already; {way_out}")
 
 
 def prepare_output(path: Path) -> None:
@@ -77,72 +89,71 @@ def prepare_output(path: Path) -> None:
     if os.path.isdir(path):
         raise ConfigError(f"{path}: this is a folder; name a file to write")
     if str(path) == "-" or (os.path.exists(path) and not os.path.isfile(path)):
-        raise ConfigError(f"{path}: this is not an ordinary file; choose another name with -o")
+        raise ConfigError(f"{path}: this is not an ordinary file; choose another name with {option('output')}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        probe = _temporary_name(path)
+        probe = temporary_name(path)
         probe.touch()
         probe.unlink()
     except (OSError, ValueError) as error:
-        raise ConfigError(f"{path}: cannot write there ({reason(error)}); choose another place with -o") from None
+        raise _cannot_write(path, error) from None
 
 
-def _temporary_name(path: Path) -> Path:
+def _cannot_write(path: Path, error: Exception) -> ConfigError:
+    return ConfigError(f"{path}: cannot write there ({reason(error)}); choose another place with {option('output')}")
+
+
+def temporary_name(path: Path) -> Path:
+    """Return a hidden name beside `path`. If a kill leaves such a file behind, `claiming` deletes it."""
     return path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
 
 
-def sync(descriptor: int) -> None:
-    """Have what was written outlive a power cut. On macOS, fsync alone leaves it in the drive's cache."""
-    if hasattr(fcntl, "F_FULLFSYNC"):
-        with suppress(OSError):  # not every file system has it
-            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
-            return
-    os.fsync(descriptor)
+def sync(path: Path) -> None:
+    """Wait until what was written to a file is on the disk."""
+    with path.open("r+b") as stream:
+        os.fsync(stream.fileno())
+
+
+def publish(temporary: Path, path: Path) -> None:
+    """Give a finished file its name in one step, so that `path` is never half written."""
+    sync(temporary)
+    temporary.replace(path)
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name that becomes `path` once the block succeeds, so `path` is never half written."""
-    temporary = _temporary_name(path)
+    """Yield a temporary name, which becomes `path` if the block succeeds."""
+    temporary = temporary_name(path)
     try:
         yield temporary
-        with temporary.open("rb") as stream:
-            sync(stream.fileno())
-        temporary.replace(path)
+        publish(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
 
 
 @contextmanager
 def claiming(path: Path) -> Iterator[None]:
-    """Be the only writer of `path`, and clear what a killed one left. The claim ends with the process."""
+    """Be the only writer of `path`, or raise ConfigError. The claim ends with the block, or with the process."""
+    import filelock
+
     prepare_output(path)
-    lock = path.with_name(f".{path.name}.lock")
-    with ExitStack() as stack:
-        stack.callback(os.close, _lock(lock, path))
-        stack.callback(lock.unlink, missing_ok=True)
+    lock_file = path.with_name(f".{path.name}.lock")
+    lock = filelock.FileLock(lock_file, timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        way_out = f"wait for that, or choose another with {option('output')}"
+        raise ConfigError(f"{path}: another stprun is writing it; {way_out}") from None
+    except PermissionError as error:
+        raise _cannot_write(lock_file, error) from None
+    except (OSError, NotImplementedError):
+        warn(f"{path}: this file system has no locks; make sure that no other stprun writes the same file")
+    try:
+        if lock.is_locked:
+            for leftover in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}.tmp"):
+                leftover.unlink()
         yield
-
-
-def _lock(lock: Path, path: Path) -> int:
-    while True:
-        try:
-            descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
-        except OSError as error:
-            raise ConfigError(f"{lock}: cannot write there ({reason(error)}); choose another place with -o") from None
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(descriptor)
-            raise ConfigError(
-                f"{path}: another stprun is writing it; wait for that, or choose another with -o"
-            ) from None
-        except OSError:
-            warn(f"{path}: this file system has no locks; make sure that no other stprun writes the same file")
-            return descriptor
-        with suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(descriptor), lock.stat()):  # or its last holder has just removed it
-                for leftover in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}.tmp"):
-                    leftover.unlink()
-                return descriptor
-        os.close(descriptor)
+    finally:
+        with suppress(OSError):  # Windows can't delete it while it is held, so there filelock does that
+            lock_file.unlink()
+        lock.release()

@@ -49,7 +49,7 @@ def tune(
 
 
 def _match_rows(tuned: "Tuned") -> list[list[str]]:
-    from stprun.cli.table import with_error
+    from stprun.results.table import with_error
 
     def cells(value: float | None, error: float | None, target: float) -> list[str]:
         if value is None:

@@ -1,17 +1,17 @@
-"""`record.events`: the times that a variable spends above a level, such as population spikes or Up states.
+"""`record.events`: the times that a variable spends above a threshold, such as population spikes or Up states.
 
-Each measure is a function of a few sums, so its error follows from theirs, which is by batch means.
+Each measure is a function of a few sums over the events, so its error follows from theirs, which is by batch means.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from stprun.keys.fields import Problem
 from stprun.levels import Level
-from stprun.monitors import batches
-from stprun.monitors.base import Dataset, Frame, Statistic, Subject, records_of
+from stprun.monitors.base import Dataset, Monitor, MonitorContext, RunSpec, measure
+from stprun.monitors.batch_means import Batches
 from stprun.monitors.moments import Array, JointMoments
 from stprun.monitors.record import Event
 from stprun.network import Variable
@@ -23,160 +23,218 @@ MEASURES = {
     "duration_mean": ("s", "mean duration of an event"),
     "fraction": ("1", "share of the time inside events"),
 }
-ONSET = {
-    "onset": Dataset({"event": None}, "s", "time at the start of the event"),
-    "onset_trial": Dataset({"event": None}, "1", "trial of the event", "i4"),
-}
-# The sums, in bins. They are whole numbers, so the order of adding doesn't matter.
-ONSETS, INSIDE, INTERVALS, INTERVAL, INTERVAL_SQUARED, DURATIONS, DURATION = _SUMS = range(7)
-_ROUNDING = 1e-12  # a count of spikes that is at the level is not above it
-_NOTABLE = 0.02
+# The sums, with times in bins. They are whole numbers, so the order of adding doesn't matter.
+N_ONSETS, TIME_INSIDE, N_INTERVALS, INTERVAL, INTERVAL_SQUARED, N_DURATIONS, DURATION = _SUMS = range(7)
+# A stretch of one replica, from its first bin above the threshold to the end of its last. It has the variable's peak,
+# and its cumulative sum over the trial before and after.
+_SPAN = np.dtype([("replica", int), ("start", int), ("end", int), ("peak", float), ("before", float), ("after", float)])
+_ROUNDING = 1e-12
+_NOTABLE_BIAS = 0.02
 
 
-def _before(latest: Array, lanes: Array, bins: Array) -> Array:
-    """For bins in order, lane by lane, the one before each. `latest` carries each lane's last from call to call."""
-    first = np.diff(lanes, prepend=-1) > 0
-    earlier, last = np.where(first, latest[lanes], np.roll(bins, 1)), np.roll(first, -1)
-    latest[lanes[last]] = bins[last]
-    return earlier
+def is_above(values: Array, threshold: Array | float) -> Array:
+    """Return where `values` exceed a threshold by more than rounding."""
+    return values > threshold + _ROUNDING * np.abs(threshold)
 
 
-class _Finder:
-    """Follows one kind of event in all lanes. An event that the run cuts short has no duration."""
+class _Detector:
+    """Finds one kind of event in all replicas, and adds each to the sums of the batch in which it starts.
 
-    def __init__(self, event: Event, frame: Frame) -> None:
-        subject, lanes = frame.subject, len(frame.points) * len(frame.trials)
-        self.level, self.bins = event.above + _ROUNDING * abs(event.above), subject.timing.bins
-        self.reach = max(event.gap / subject.record.bin * (1 + _ROUNDING), 1)
-        self.length = batches.batch_length(self.bins, subject.timing.trials)
-        self.sums = np.zeros((lanes, len(_SUMS), self.bins // self.length + 1))  # the last batch takes what is left
-        self.last, self.start = np.full((2, lanes), -np.inf)  # the latest bin above the level, and its event's first
+    An event is complete only when the next one starts or the trial ends, so each replica's latest event stays open.
+    """
 
-    def _add(self, kind: int, lanes: Array, bins: Array, values: Any) -> None:
-        np.add.at(self.sums[:, kind], (lanes, (bins // self.length).astype(int)), values)
+    def __init__(self, event: Event, context: MonitorContext, batches: Batches) -> None:
+        self._threshold = event.above
+        self._shortest_pause = max(event.gap / context.spec.record.bin * (1 - _ROUNDING), 1)  # bins
+        self._batch_length = batches.length
+        self._n_bins = context.spec.timing.bins
+        self._open = np.zeros(0, _SPAN)
+        self._cumulative = np.zeros((context.n_replicas, 1))
+        self.sums = batches.new_sums(context.n_replicas, len(_SUMS))
 
-    def _add_spans(self, count: int, total: int, lanes: Array, starts: Array, ends: Array) -> None:
-        self._add(count, lanes, starts, 1.0)
-        self._add(total, lanes, starts, ends - starts)
+    def advance(self, first_bin: int, values: Array) -> Array:
+        """Take in the next bins, as (replica, bin), and return the events that they complete."""
+        spans = np.concatenate([self._open, self._bins_above(first_bin, values)])
+        if not len(spans):
+            return spans
+        spans = spans[np.argsort(spans["replica"], kind="stable")]
+        pause = spans["start"] - np.roll(spans["end"], 1)
+        is_onset = (np.diff(spans["replica"], prepend=-1) > 0) | (pause >= self._shortest_pause)
+        is_new = spans["start"] >= first_bin
+        self._add(TIME_INSIDE, spans[is_new], np.where(is_onset, 1, 1 + pause)[is_new])
 
-    def onsets(self, first_bin: int, values: Array) -> tuple[Array, Array]:
-        """The lanes and bins of those in `values`, which is (lane, bin)."""
-        lanes, bins = np.nonzero(values > self.level)
-        bins += first_bin
-        last = _before(self.last, lanes, bins)
-        new = bins - last > self.reach
-        self._add(INSIDE, lanes, bins, np.where(new, 1.0, bins - last))
-        lanes, bins, last = lanes[new], bins[new], last[new]
-        start = _before(self.start, lanes, bins)
-        seen = start > 0
-        self._add_spans(DURATIONS, DURATION, lanes[seen], start[seen], last[seen] + 1)
-        self._add_spans(INTERVALS, INTERVAL, lanes[seen], start[seen], bins[seen])
-        self._add(INTERVAL_SQUARED, lanes[seen], start[seen], (bins - start)[seen] ** 2)
-        self._add(ONSETS, lanes, bins, bins > 0)
-        return lanes[bins > 0], bins[bins > 0]
+        events, last_spans = spans[is_onset], spans[np.roll(is_onset, -1)]
+        events["end"], events["after"] = last_spans["end"], last_spans["after"]
+        events["peak"] = np.maximum.reduceat(spans["peak"], np.flatnonzero(is_onset))
+        is_followed = np.diff(events["replica"], append=-1) == 0
+        has_interval = is_followed & (events["start"] > 0)
+        intervals = np.diff(events["start"], append=0)[has_interval]
+        self._add(N_INTERVALS, events[has_interval], 1)
+        self._add(INTERVAL, events[has_interval], intervals)
+        self._add(INTERVAL_SQUARED, events[has_interval], intervals.astype(float) ** 2)
+        self._open = events[~is_followed]
+        return self._complete(events[is_followed])
 
     def close(self) -> Array:
-        (lanes,) = np.nonzero((self.start > 0) & (self.last + 1 < self.bins))
-        self._add_spans(DURATIONS, DURATION, lanes, self.start[lanes], self.last[lanes] + 1)
-        return self.sums
+        """Return the events that are still open at the end of the trials."""
+        return self._complete(self._open)
+
+    def _bins_above(self, first_bin: int, values: Array) -> Array:
+        cumulative = np.cumsum(np.concatenate([self._cumulative, values], axis=1), axis=1)
+        self._cumulative = cumulative[:, -1:].copy()
+        replicas, bins = np.nonzero(is_above(values, self._threshold))
+        spans = np.empty(len(bins), _SPAN)
+        spans["replica"] = replicas
+        spans["start"], spans["end"] = first_bin + bins, first_bin + bins + 1
+        spans["peak"] = values[replicas, bins]
+        spans["before"], spans["after"] = cumulative[replicas, bins], cumulative[replicas, bins + 1]
+        return spans
+
+    def _complete(self, events: Array) -> Array:
+        """Count and return those with an onset. One that is under way at the end of the trial has no duration."""
+        events = events[events["start"] > 0]
+        whole = events[events["end"] < self._n_bins]
+        self._add(N_ONSETS, events, 1)
+        self._add(N_DURATIONS, whole, 1)
+        self._add(DURATION, whole, whole["end"] - whole["start"])
+        return events
+
+    def _add(self, which: int, spans: Array, values: Array | int) -> None:
+        np.add.at(self.sums[:, which], (spans["replica"], spans["start"] // self._batch_length), values)
 
 
-def _measures(sums: Array, bins: int, width: float) -> dict[str, tuple[Array, dict[int, Any], Any]]:
-    """From the sums (sum, point) over so many bins: each value, its slopes along the sums, and its number of cases."""
+class _Measure(NamedTuple):
+    value: Array
+    slopes: Mapping[int, Array | float]  # its derivatives by the sums
+    n_cases: Array | float  # that it is the mean of; infinite for a mean over time
 
-    def mean(count: int, total: int) -> tuple[Array, dict[int, Any], Any]:
-        value = width * sums[total] / sums[count]
-        return value, {total: width / sums[count], count: -value / sums[count]}, sums[count]
 
-    count, total, squares = sums[[INTERVALS, INTERVAL, INTERVAL_SQUARED]]
+def _measures(sums: Array, n_bins: int, bin_width: float) -> dict[str, _Measure]:
+    """Return the measures from the sums, as (sum, point), over `n_bins` bins of all trials."""
+
+    def mean(count: int, total: int) -> _Measure:
+        value = bin_width * sums[total] / sums[count]
+        return _Measure(value, {total: bin_width / sums[count], count: -value / sums[count]}, sums[count])
+
+    count, total, squares = sums[[N_INTERVALS, INTERVAL, INTERVAL_SQUARED]]
     ratio = np.where(count > 1, count * squares / total**2, np.nan)
     cv = np.sqrt(np.maximum(ratio - 1, 0))
-    half = np.where(cv > 0, ratio / (2 * cv), 0.0)
-    slopes = {INTERVALS: half / count, INTERVAL: -2 * half / total, INTERVAL_SQUARED: half / squares}
+    factor = np.where(cv > 0, ratio / (2 * cv), 0.0)
+    cv_slopes = {N_INTERVALS: factor / count, INTERVAL: -2 * factor / total, INTERVAL_SQUARED: factor / squares}
     return {
-        "rate": (sums[ONSETS] / (bins * width), {ONSETS: 1 / (bins * width)}, np.inf),
-        "interval_mean": mean(INTERVALS, INTERVAL),
-        "interval_cv": (cv, slopes, count - 1),
-        "duration_mean": mean(DURATIONS, DURATION),
-        "fraction": (sums[INSIDE] / bins, {INSIDE: 1 / bins}, np.inf),
+        "rate": _Measure(sums[N_ONSETS] / (n_bins * bin_width), {N_ONSETS: 1 / (n_bins * bin_width)}, np.inf),
+        "interval_mean": mean(N_INTERVALS, INTERVAL),
+        "interval_cv": _Measure(cv, cv_slopes, count - 1),
+        "duration_mean": mean(N_DURATIONS, DURATION),
+        "fraction": _Measure(sums[TIME_INSIDE] / n_bins, {TIME_INSIDE: 1 / n_bins}, np.inf),
     }
 
 
-class Events(Statistic):
-    @staticmethod
-    def datasets(subject: Subject, level: Level) -> Iterator[tuple[str, Dataset]]:
-        for name in subject.record.events if level.simulated else ():
-            for key, (unit, meaning) in MEASURES.items():
-                yield f"{name}/{key}", Dataset({}, unit, meaning)
-                yield f"{name}/{key}_sem", Dataset({}, unit, f"{meaning}, standard error")
-            yield from ((f"{name}/{key}", each) for key, each in ONSET.items())
+class EventStatistics(Monitor):
+    """Gives the `MEASURES` of each kind of event, with their errors."""
 
     @staticmethod
-    def reads(subject: Subject, level: Level) -> list[Variable]:
-        return [event.of for event in subject.record.events.values()]
+    def datasets(spec: RunSpec, level: Level) -> Iterator[tuple[str, Dataset]]:
+        if level.simulated:
+            for name in spec.record.events:
+                for key, (unit, long_name) in MEASURES.items():
+                    yield from measure(name, key, {}, unit, long_name)
 
     @staticmethod
-    def doubts(subject: Subject, levels: Sequence[Level]) -> Iterator[Problem]:
-        for level in (each for each in levels if not each.simulated) if subject.record.events else ():
-            names = ", ".join(subject.record.events)
-            yield ("record", "events"), f"{level.name} is not simulated, so it leaves out {names}; mf2 counts events"
+    def reads(spec: RunSpec, level: Level) -> list[Variable]:
+        return [event.of for event in spec.record.events.values()]
 
     @staticmethod
-    def findings(subject: Subject, values: Mapping[str, Array]) -> Iterator[tuple[int, Problem]]:
-        """An interval L is seen only if it begins L before the end, so a trial T takes cv^2 mean / T off their mean."""
-        for name in subject.record.events:
+    def warnings(spec: RunSpec, levels: Sequence[Level]) -> Iterator[Problem]:
+        names = ", ".join(spec.record.events)
+        for level in levels:
+            if names and not level.simulated:
+                text = f"{level.name} is not simulated, so it leaves out {names}; mf2 counts events"
+                yield ("record", "events"), text
+
+    @staticmethod
+    def result_warnings(spec: RunSpec, values: Mapping[str, Array]) -> Iterator[tuple[int, Problem]]:
+        """An interval counts only if it ends within the trial, which lowers the mean by cv^2 * mean / duration."""
+        for name in spec.record.events:
             mean, error, cv = (values[f"{name}/interval_{key}"] for key in ("mean", "mean_sem", "cv"))
-            low = cv**2 * mean / subject.timing.duration
-            for position in np.flatnonzero((low > _NOTABLE) & (low * mean > error) & (error > 0)).tolist():
+            bias = cv**2 * mean / spec.timing.duration
+            for position in np.flatnonzero((bias > _NOTABLE_BIAS) & (bias * mean > error) & (error > 0)).tolist():
                 text = (
-                    f"the ends of the trials cut off long intervals, so interval_mean is {100 * low[position]:.0f} % "
+                    f"the ends of the trials cut off long intervals, so interval_mean is {100 * bias[position]:.0f} % "
                     "too low or more, and duration_mean may be too; raise the duration, or use 1 / rate"
                 )
                 yield position, (("record", "events", name), text)
 
-    def __init__(self, frame: Frame) -> None:
-        super().__init__(frame)
-        self._finders = {name: _Finder(event, frame) for name, event in frame.subject.record.events.items()}
-        self.sums: dict[str, Array] = {}
-        self.batches: dict[str, JointMoments] = {}
+    def __init__(self, context: MonitorContext) -> None:
+        super().__init__(context)
+        self._batches = Batches(self.spec.timing)
+        self._detectors = {
+            name: _Detector(event, context, self._batches) for name, event in self.spec.record.events.items()
+        }
+        self._totals: dict[str, Array] = {}  # (point, sum)
+        self._moments: dict[str, JointMoments] = {}  # of the sums' batch means
 
-    def take(self, first_bin: int, block: Array) -> None:
-        frame, record = self.frame, self.frame.subject.record
-        assert frame.sink
-        for name, finder in self._finders.items():
-            values = frame.over_neurons(record.events[name].of, block)
-            lanes, bins = finder.onsets(first_bin, values.reshape(-1, values.shape[2]))
-            for lane in np.unique(lanes).tolist():
-                (point, own), times = divmod(lane, len(frame.trials)), bins[lanes == lane] * record.bin
-                for trial in [frame.trials[own]] if frame.is_random else range(frame.subject.timing.trials):
-                    onsets = records_of(ONSET, onset=times, onset_trial=trial)
-                    frame.sink.append(f"{frame.level.name}/{name}", frame.points[point], trial, onsets)
+    def add_block(self, first_bin: int, block: Array) -> None:
+        for name, detector in self._detectors.items():
+            values = self.context.mean_over_neurons(self.spec.record.events[name].of, block)
+            self._store(name, detector.advance(first_bin, values.reshape(-1, values.shape[2])))
+
+    def _store(self, name: str, events: Array) -> None:
+        """Keep some complete events, which the statistics alone don't need."""
 
     def close(self) -> None:
-        for name, finder in self._finders.items():
-            sums = finder.close().reshape(len(self.frame.points), len(self.frame.trials), len(_SUMS), -1)
-            self.sums[name] = sums.sum(axis=(1, 3))
-            self.batches[name] = JointMoments(1, batches.with_pairs(sums[..., :-1])).pooled(1)
-        self._finders = {}
+        for name, detector in self._detectors.items():
+            self._store(name, detector.close())
+            sums = detector.sums.reshape(len(self.context.points), len(self.context.trials), len(_SUMS), -1)
+            self._totals[name] = sums.sum(axis=(1, 3))
+            self._moments[name] = JointMoments(1, self._batches.samples(sums)).pooled(1)
+        self._detectors = {}
 
     def merge(self, later: Self) -> None:
-        for name in self.sums:
-            self.sums[name] += later.sums[name]
-            self.batches[name].add(later.batches[name])
+        for name in self._totals:
+            self._totals[name] += later._totals[name]
+            self._moments[name].add(later._moments[name])
 
     @np.errstate(all="ignore")  # too few events give NaN
     def values(self) -> dict[str, Array]:
-        timing, found = self.frame.subject.timing, dict[str, Array]()
-        length = batches.batch_length(timing.bins, timing.trials)
-        for name, joint in self.batches.items():
-            bins = joint.count * timing.bins
-            for key, (value, slopes, cases) in _measures(
-                self.sums[name].T, bins, self.frame.subject.record.bin
-            ).items():
+        values = {}
+        for name, moments in self._moments.items():
+            n_bins = moments.count * self.spec.timing.bins
+            for key, (value, slopes, n_cases) in _measures(self._totals[name].T, n_bins, self.spec.record.bin).items():
                 weights = np.zeros((len(value), len(_SUMS), 1))
-                for kind, slope in slopes.items():
-                    weights[:, kind, 0] = slope * bins / length
-                error = batches.standard_error(joint.along(weights), timing.bins // length * length / timing.bins)
-                error *= np.where(cases > 1, 1 / np.sqrt(1 - 1 / cases), np.nan)  # the mean is that of the same cases
-                found |= {f"{name}/{key}": value, f"{name}/{key}_sem": error if self.frame.is_random else 0 * value}
-        return found
+                for which, slope in slopes.items():
+                    weights[:, which, 0] = slope * n_bins
+                error = self._batches.standard_error(moments.weighted_sum(weights))
+                error *= np.where(n_cases > 1, 1 / np.sqrt(1 - 1 / n_cases), np.nan)  # Bessel's correction
+                values[f"{name}/{key}"] = value
+                values[f"{name}/{key}_sem"] = error if self.context.is_random else 0 * value
+        return values
+
+
+class EventMonitor(EventStatistics):
+    """Gives the statistics of each kind of event, and the list of the single events."""
+
+    @staticmethod
+    def datasets(spec: RunSpec, level: Level) -> Iterator[tuple[str, Dataset]]:
+        if not level.simulated:
+            return
+        yield from EventStatistics.datasets(spec, level)
+        for name, event in spec.record.events.items():
+            unit, along = spec.network.quantities[event.of].unit, {"event": None}
+            integral_unit = {"Hz": "1", "1": "s"}.get(unit, f"{unit} s")
+            yield f"{name}/onset", Dataset(along, "s", "time at the start of the event")
+            yield f"{name}/onset_trial", Dataset(along, "1", "trial of the event", "i4", statistic="trial_index")
+            yield f"{name}/duration", Dataset(along, "s", "duration of the event")
+            yield f"{name}/peak", Dataset(along, unit, "highest bin of the event")
+            yield f"{name}/size", Dataset(along, integral_unit, "integral of the variable over the event")
+
+    def _store(self, name: str, events: Array) -> None:
+        bin_width = self.spec.record.bin
+        is_whole = events["end"] < self.spec.timing.bins
+        columns = {
+            "onset": events["start"] * bin_width,
+            "duration": np.where(is_whole, (events["end"] - events["start"]) * bin_width, np.nan),
+            "peak": np.where(is_whole, events["peak"], np.nan),
+            "size": np.where(is_whole, (events["after"] - events["before"]) * bin_width, np.nan),
+        }
+        self.context.append(name, events["replica"], columns)

@@ -1,68 +1,82 @@
 """Means and squared deviations that can be pooled without cancellation (Chan, Golub and LeVeque 1983)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
+Array = NDArray[Any]  # of real, whole or complex numbers
 
 
 def squared(values: Array) -> Array:
+    """Return the squared magnitude of real or complex values."""
     return values.real**2 + values.imag**2 if values.dtype.kind == "c" else values * values
+
+
+def _zero() -> Array:
+    return np.zeros(())
 
 
 @dataclass
 class Moments:
+    """The number of samples, their mean, and the sum of their squared deviations from that mean."""
+
     count: int = 0
-    mean: Any = 0.0
-    spread: Any = 0.0  # the sum of squared deviations from the mean
+    mean: Array = field(default_factory=_zero)
+    sum_of_squares: Array = field(default_factory=_zero)
 
     square = staticmethod(squared)
 
     @classmethod
-    def of(cls, values: Array) -> Self:
-        """Along the last axis."""
-        count = values.shape[-1]
-        mean = np.add.reduce(values, axis=-1) / count
-        return cls(count, mean, np.add.reduce(squared(values - mean[..., None]), axis=-1))
+    def of(cls, samples: Array) -> Self:
+        """Return the moments along the last axis."""
+        count = samples.shape[-1]
+        mean = np.add.reduce(samples, axis=-1) / count
+        return cls(count, mean, np.add.reduce(squared(samples - mean[..., None]), axis=-1))
 
     def add(self, other: "Moments") -> None:
+        """Take in further samples."""
         if not self.count:
-            self.count, self.mean, self.spread = other.count, other.mean, other.spread
+            self.count, self.mean, self.sum_of_squares = other.count, other.mean, other.sum_of_squares
         elif other.count:
-            total, shift = self.count + other.count, other.mean - self.mean
+            total = self.count + other.count
+            shift = other.mean - self.mean
+            between = self.square(shift) * (self.count * other.count / total)
             self.mean = self.mean + shift * (other.count / total)
-            self.spread = self.spread + other.spread + self.square(shift) * (self.count * other.count / total)
+            self.sum_of_squares = self.sum_of_squares + other.sum_of_squares + between
             self.count = total
 
     def pooled(self, axis: int) -> Self:
-        """Of all along an axis together, which have the same count."""
+        """Return the moments of all the samples along an axis together."""
         size = self.mean.shape[axis]
         mean = np.add.reduce(self.mean, axis=axis, keepdims=True) / size
-        spread = np.add.reduce(self.spread + self.count * self.square(self.mean - mean), axis=axis)
-        return type(self)(self.count * size, mean.squeeze(axis), spread)
+        sum_of_squares = np.add.reduce(self.sum_of_squares + self.count * self.square(self.mean - mean), axis=axis)
+        return type(self)(self.count * size, mean.squeeze(axis), sum_of_squares)
 
     def standard_error(self) -> Array:
-        """Of the mean of independent values. 0 for a single value, which has no spread to measure."""
-        return np.sqrt(self.spread / (self.count * max(self.count - 1, 1))) + np.zeros_like(self.mean)
+        """Return the standard error of the mean of independent samples, or 0 for a single sample."""
+        return np.sqrt(self.sum_of_squares / (self.count * max(self.count - 1, 1)))
 
 
 class JointMoments(Moments):
-    """Of several quantities, along the last axis but one. There `spread` has a matrix: conj(row) times column."""
+    """The moments of several quantities, which lie along the last axis but one.
+
+    In the place of that axis, `sum_of_squares` has a matrix of products: conj(row) times column.
+    """
 
     @staticmethod
     def square(values: Array) -> Array:
         row, column = values[..., :, None, :], values[..., None, :, :]
         if values.dtype.kind != "c":
             return row * column
-        products = np.empty(np.broadcast(row, column).shape, complex)  # how NumPy rounds its own depends on the layout
+        # The rounding of NumPy's own complex product depends on the layout of the arrays.
+        products = np.empty(np.broadcast(row, column).shape, complex)
         products.real = row.real * column.real + row.imag * column.imag
         products.imag = row.real * column.imag - row.imag * column.real
         return products
 
-    def along(self, weights: Array) -> Moments:
-        """Of their weighted sum."""
-        spread = (self.spread * self.square(weights)).sum(axis=-2).sum(axis=-2)
-        return Moments(self.count, (self.mean * weights).sum(axis=-2), np.maximum(spread, 0.0))
+    def weighted_sum(self, weights: Array) -> Moments:
+        """Return the moments of a weighted sum of the quantities."""
+        sum_of_squares = (self.sum_of_squares * self.square(weights)).sum(axis=-2).sum(axis=-2)
+        return Moments(self.count, (self.mean * weights).sum(axis=-2), np.maximum(sum_of_squares, 0.0))

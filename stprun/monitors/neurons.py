@@ -1,73 +1,73 @@
-"""The first few neurons of each member, at micro: their spikes, and traces of their own."""
+"""`record.neurons`: the spikes and traces of the first few neurons of each member, at micro."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from stprun.levels import Level
-from stprun.monitors.base import Dataset, Statistic, Subject, records_of
+from stprun.monitors.base import Dataset, Monitor, MonitorContext, RunSpec
 from stprun.monitors.moments import Array
 from stprun.network import Variable
+from stprun.network.populations import Quantity
 
-TRACES = {
-    "V": ("mV", "potential of one neuron"),
-    "u": ("1", "release probability of one neuron's synapses"),
-    "x": ("1", "available resources of one neuron's synapses"),
-}
-SPIKE = {
+_SYNAPSE_VARIABLES = {"u": Quantity("1", "release probability"), "x": Quantity("1", "available resources")}
+_SPIKE_LIST = {
     "spike_time": Dataset({"spike": None}, "s", "time of the spike"),
     "spike_neuron": Dataset({"spike": None}, "1", "neuron that fired", "i4"),
-    "spike_trial": Dataset({"spike": None}, "1", "trial of the spike", "i4"),
+    "spike_trial": Dataset({"spike": None}, "1", "trial of the spike", "i4", statistic="trial_index"),
 }
 
 
-def _traces(subject: Subject) -> list[Variable]:
-    offered = {group.name: tuple(group.neuron_variables) for group in subject.network.groups}
-    offered |= {link.name: ("u", "x") for link in subject.network.connections if link.stp}
-    wanted = subject.record.neuron_traces
-    return [
-        (owner, f"neuron_{each}")
-        for owner, own in offered.items()
-        for each in own
-        if each in wanted and subject.record.keeps(owner)
-    ]
+def _traces(spec: RunSpec) -> dict[Variable, Quantity]:
+    offered = {population.name: population.neuron_variables for population in spec.network.populations}
+    offered |= {connection.name: _SYNAPSE_VARIABLES for connection in spec.network.connections if connection.stp}
+    return {
+        (owner, name): quantity
+        for owner, quantities in offered.items()
+        for name, quantity in quantities.items()
+        if name in spec.record.neuron_traces and spec.record.keeps(owner)
+    }
 
 
-def _populations(subject: Subject) -> list[str]:
-    return [group.name for group in subject.network.groups if subject.record.keeps(group.name)]
+def _populations(spec: RunSpec) -> list[str]:
+    return [population.name for population in spec.network.populations if spec.record.keeps(population.name)]
 
 
-class Neurons(Statistic):
+class NeuronMonitor(Monitor):
     @staticmethod
-    def datasets(subject: Subject, level: Level) -> Iterator[tuple[str, Dataset]]:
-        if level.spiking and subject.record.neurons:
-            for owner, name in _traces(subject):
-                kept = int(np.minimum(subject.groups[owner].size, subject.record.neurons).sum())
-                sizes = {"trial": subject.timing.trials, "neuron": kept, "time": subject.timing.bins}
-                yield f"{owner}/{name}", Dataset(sizes, *TRACES[name[-1]])
-            yield from ((f"{owner}/{name}", each) for owner in _populations(subject) for name, each in SPIKE.items())
+    def datasets(spec: RunSpec, level: Level) -> Iterator[tuple[str, Dataset]]:
+        if not (level.spiking and spec.record.neurons):
+            return
+        for (owner, name), (unit, description) in _traces(spec).items():
+            n_kept = int(np.minimum(spec.network.population_of[owner].size, spec.record.neurons).sum())
+            sizes = {"trial": spec.timing.trials, "neuron": n_kept, "time": spec.timing.bins}
+            dataset = Dataset(sizes, unit, f"{description}, of one neuron", variable=name, statistic="neuron_trace")
+            yield f"{owner}/neuron_{name}", dataset
+        for population in _populations(spec):
+            for name, dataset in _SPIKE_LIST.items():
+                yield f"{population}/{name}", dataset
 
     @staticmethod
-    def reads(subject: Subject, level: Level) -> list[Variable]:
-        return [*_traces(subject), *((owner, "spikes") for owner in _populations(subject))]
+    def reads(spec: RunSpec, level: Level) -> list[Variable]:
+        traces = [(owner, f"neuron_{name}") for owner, name in _traces(spec)]
+        return traces + [(population, "spikes") for population in _populations(spec)]
 
-    def take(self, first_bin: int, block: Array) -> None:
-        for variable in _traces(self.frame.subject):
-            self.frame.write_trials("/".join(variable), block[:, :, self.frame.lines[variable]], first_bin)
+    def __init__(self, context: MonitorContext) -> None:
+        super().__init__(context)
+        self._traces = _traces(self.spec)
 
-    def take_spikes(self, population: str, lane: int, neurons: Array, steps: Array) -> None:
-        frame, record = self.frame, self.frame.subject.record
-        assert frame.sink
-        point, trial = divmod(lane, len(frame.trials))
-        sizes = frame.networks[point].group_of()[population].size.astype(int)
-        ends, kept = np.cumsum(sizes), np.minimum(sizes, record.neurons)
-        member = np.searchsorted(ends, neurons, "right")
-        position = neurons - (ends - sizes)[member]
-        chosen = (position < record.neurons) & record.keeps(population)
-        spikes = records_of(
-            SPIKE,
-            spike_time=steps[chosen] * frame.subject.timing.dt,
-            spike_neuron=(position + (np.cumsum(kept) - kept)[member])[chosen],
-            spike_trial=frame.trials[trial],
-        )
-        frame.sink.append(f"{frame.level.name}/{population}", frame.points[point], frame.trials[trial], spikes)
+    def add_block(self, first_bin: int, block: Array) -> None:
+        for owner, name in self._traces:
+            rows = self.context.rows[owner, f"neuron_{name}"]
+            self.context.write_trials(f"{owner}/neuron_{name}", block[:, :, rows], first_bin)
+
+    def add_spikes(self, population: str, replica: int, neurons: Array, steps: Array) -> None:
+        # Another monitor may have asked for the spikes of all neurons. The kept ones get consecutive numbers.
+        sizes = self.context.sizes[population][replica // len(self.context.trials)].astype(int)
+        n_kept = np.minimum(sizes, self.spec.record.neurons)
+        member = np.searchsorted(np.cumsum(sizes), neurons, "right")
+        within_member = neurons - (np.cumsum(sizes) - sizes)[member]
+        renumbered = within_member + (np.cumsum(n_kept) - n_kept)[member]
+        is_kept = within_member < self.spec.record.neurons
+        columns = {"spike_time": steps[is_kept] * self.spec.timing.dt, "spike_neuron": renumbered[is_kept]}
+        self.context.append(population, replica, columns)

@@ -1,232 +1,206 @@
-"""`record.pairs`: how one variable follows another at each frequency, from the segments that `spectrum` uses."""
+"""`record.pairs`: how one variable follows another at each frequency, from the same segments as the spectra."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from stprun.keys.fields import Problem
 from stprun.levels import Level
-from stprun.monitors.base import Dataset, Frame, Needs, Statistic, Subject
-from stprun.monitors.moments import Array, JointMoments, squared
-from stprun.monitors.quantities import UNITS
+from stprun.monitors.base import Dataset, MemoryNeeds, Monitor, MonitorContext, RunSpec, measure
+from stprun.monitors.information import (
+    JACKKNIFE_BATCHES,
+    ROUNDING,
+    from_spectra,
+    information_rate,
+    integral,
+    jackknife_variance,
+)
+from stprun.monitors.moments import Array, JointMoments
 from stprun.monitors.record import Pair
-from stprun.monitors.spectrum import Segments, hann, segments_in
+from stprun.monitors.spectrum import Segmenter, count_segments, frequency_dimension, hann, ratio_unit
 from stprun.network import Variable
 from stprun.units import format_time
 
-_ROUNDING = 1e-12
-_BATCHES, _SIGNIFICANT = 16, 1.67  # their variance is so many times its mean in one case of 20
 _ENOUGH_SEGMENTS = 16  # with so many, one sample of a noise gives at most 3 % less information than the noise itself
 
 
-def from_spectra(given: Array, got: Array, cross: Array) -> dict[str, Array]:
-    """From the spectra of `from` and of `to`, and the mean of conj(from) * to. NaN where a spectrum is 0."""
-    given, got = (np.where(each > 0, each, np.nan) for each in (given, got))
-    coherence = squared(cross) / (given * got)
-    return {
-        "coherence": np.where(coherence > 1 - _ROUNDING, 1.0, coherence),
-        "gain": np.where(np.isnan(got), 0.0, np.abs(cross)) / given,
-        "phase": np.where(np.isnan(coherence), np.nan, np.angle(cross)),
-    }
-
-
-def integral(values: Array, window: float, up_to: float) -> Array:
-    """Along the last axis, which has the frequencies of that `psd_window`, by trapezoids. NaN counts as 0."""
-    reach = up_to * window - np.arange(values.shape[-1])  # how far the end is beyond each frequency
-    weights = np.clip(1 + reach, 0, 1) ** 2 / 2 + (1 - np.clip(1 - reach, 0, 1) ** 2) / 2
-    weights[0] -= 0.5
-    weights[-1] += max(reach[-1], 0) ** 2 / 2  # an odd segment's frequencies end half a step short
-    return np.where((weights > _ROUNDING) & ~np.isnan(values), values * weights, 0.0).sum(axis=-1) / window
-
-
-def _information(
-    coherence: Array, segments: int, trials: Array, window: float, up_to: float, jackknife: Any
-) -> tuple[Array, Array]:
-    """In bit/s, and its standard error, where each of the independent `trials` has so many `segments`.
-
-    For Gaussian signals, K independent segments raise -ln(1 - C) by 1 / (K - 1) whatever C is, and give it the variance
-    2 C / K + 1 / K^2. Hann segments that overlap by half have the correlation 1/6, which adds to both. Neighbouring
-    frequencies are correlated too, by 2/3 and 1/6, which raises those two terms of a sum's variance by 35/18 and 1.4.
-    Bursts tie the frequencies together. Where the `jackknife` shows that, it stands, but for counting one term twice.
-    """
-    count, overlaps = (segments * trials)[:, None], 1 - 1 / segments
-    bias = 1 / (count - 1) + overlaps / 18 / count
-    nats = -np.log1p(-coherence) - bias
-    shared = np.maximum(integral(2 * (coherence - bias * (1 - coherence)) / (count - 1), window, up_to), 0.0)
-    first, second = shared * (35 / 18 + overlaps / 6), 1.4 * integral(bias**2 + 0 * coherence, window, up_to)
-    is_larger = jackknife * window > _SIGNIFICANT * (first + 2 * second)
-    variance = np.where(is_larger, jackknife * window - second, first + second) / window
-    return integral(nats, window, up_to) / np.log(2), np.sqrt(variance) / np.log(2)
-
-
 def _products(moments: JointMoments, constant: Array) -> Array:
-    """The sums of conj(row) * column over the segments, without the transform of a `constant`."""
+    """Return the sums of conj(row) * column over the segments, after taking off the transform of a constant."""
     offset = moments.mean.copy()
     offset[..., :2] -= constant
-    return moments.spread + moments.count * JointMoments.square(offset)
+    return moments.sum_of_squares + moments.count * JointMoments.square(offset)
 
 
-def _jackknife(batches: Sequence[JointMoments], constant: Array, window: float, up_to: float) -> Array:
-    """The variance of the information in nats, from leaving out each batch in turn."""
-    whole, count, rates = sum(_products(each, constant) for each in batches), sum(each.count for each in batches), []
-    for each in batches:
-        rest = whole - _products(each, constant)
-        coherence = from_spectra(rest[:, 0, 0].real, rest[:, 1, 1].real, rest[:, 0, 1])["coherence"]
-        rates.append(integral(-np.log1p(-coherence) - 1 / (count - each.count - 1), window, up_to))
-    variance = (len(batches) - 1) * np.stack(rates, axis=1).var(axis=1)
-    return np.where(np.isfinite(variance), variance, 0.0)
-
-
-def _own(matrices: Array) -> Array:
+def _diagonal(matrices: Array) -> Array:
     return matrices[..., (0, 1), (0, 1), :].real.copy()
 
 
-def _repeats(subject: Subject, end: Variable) -> bool:
-    """Whether it follows a recording or a signal that is the same in each trial."""
-    model = subject.groups[end[0]]
-    return not signal.has_fresh_noise if (signal := model.signals.get((end[1],))) else model.is_replayed
+def _repeats(spec: RunSpec, end: Variable) -> bool:
+    """Say whether an end is a signal that is the same in each trial, or follows a recording."""
+    signal = spec.signal(end)
+    return not signal.has_fresh_noise if signal else spec.network.population_of[end[0]].is_replayed
 
 
-def _replays(subject: Subject, pair: Pair) -> bool:
-    """Whether more trials give nothing new."""
-    return all(_repeats(subject, end) for end in pair.ends)
+def _both_repeat(spec: RunSpec, pair: Pair) -> bool:
+    return all(_repeats(spec, end) for end in pair.ends)
 
 
-class Pairs(Statistic):
+def _n_segments(spec: RunSpec) -> int:
+    return count_segments(spec.timing.bins, spec.segment_bins)
+
+
+class PairMonitor(Monitor):
     @staticmethod
-    def datasets(subject: Subject, level: Level) -> Iterator[tuple[str, Dataset]]:
-        for name, pair in subject.record.pairs.items():
-            frequency = {"frequency": subject.bins(subject.record.psd_window) // 2 + 1}
-            given, got = (UNITS[variable] for _, variable in pair.ends)
-            units = "1" if given == got else got if given == "1" else f"{got}/{given}"
+    def datasets(spec: RunSpec, level: Level) -> Iterator[tuple[str, Dataset]]:
+        frequency = frequency_dimension(spec)
+        for name, pair in spec.record.pairs.items():
+            input_unit, output_unit = (spec.network.quantities[end].unit for end in pair.ends)
             yield f"{name}/coherence", Dataset(frequency, "1", "squared coherence")
-            yield f"{name}/gain", Dataset(frequency, units, "gain")
+            yield f"{name}/gain", Dataset(frequency, ratio_unit(output_unit, input_unit), "gain")
             yield f"{name}/phase", Dataset(frequency, "rad", "phase, negative for a lag")
-            yield f"{name}/information", Dataset({}, "bit/s", "information rate")
-            yield f"{name}/information_sem", Dataset({}, "bit/s", "information rate, standard error")
+            yield from measure(name, "information", {}, "bit/s", "information rate")
 
     @staticmethod
-    def reads(subject: Subject, level: Level) -> list[Variable]:
-        return [end for pair in subject.record.pairs.values() for end in pair.ends]
+    def reads(spec: RunSpec, level: Level) -> list[Variable]:
+        return [end for pair in spec.record.pairs.values() for end in pair.ends]
 
     @staticmethod
-    def needs(subject: Subject) -> Needs:
-        record = subject.record
+    def memory_needs(spec: RunSpec) -> MemoryNeeds:
         size = sum(
-            320 * subject.bins(record.psd_window) + 96 * _BATCHES * pair.up_to * record.psd_window
-            for pair in record.pairs.values()
+            320 * spec.segment_bins + 96 * JACKKNIFE_BATCHES * pair.up_to * spec.record.psd_window
+            for pair in spec.record.pairs.values()
         )
         return {(("record", "pairs"), "shorten record.psd_window, or widen record.bin"): size}
 
     @staticmethod
-    def refusals(subject: Subject, level: Level) -> Iterator[Problem]:
-        timing, record = subject.timing, subject.record
-        for name, pair in record.pairs.items() if level.simulated else ():
-            length = subject.bins(record.psd_window)
-            differ = (level.noisy or subject.network.has_fresh_noise) and not _replays(subject, pair)
-            if length < 4:
+    def refusals(spec: RunSpec, level: Level) -> Iterator[Problem]:
+        if not level.simulated:
+            return
+        for name, pair in spec.record.pairs.items():
+            trials_differ = (level.noisy or spec.network.has_fresh_noise) and not _both_repeat(spec, pair)
+            if spec.segment_bins < 4:
                 yield ("record", "pairs", name), "a segment needs four bins; lengthen record.psd_window"
-            elif segments_in(timing.bins, length) * (timing.trials if differ else 1) < 2:
+            elif _n_segments(spec) < 2 and not (trials_differ and spec.timing.trials > 1):
                 yield (
                     ("record", "pairs", name),
-                    f"the run has one segment of {format_time(record.psd_window)}, whose coherence is always 1; "
+                    f"the run has one segment of {format_time(spec.record.psd_window)}, whose coherence is always 1; "
                     "shorten record.psd_window to a tenth of the duration or less",
                 )
 
     @staticmethod
-    def doubts(subject: Subject, levels: Sequence[Level]) -> Iterator[Problem]:
-        segments = segments_in(subject.timing.bins, subject.bins(subject.record.psd_window))
-        is_short = segments < _ENOUGH_SEGMENTS and subject.timing.trials > 1 and any(each.simulated for each in levels)
-        for name, pair in subject.record.pairs.items():
-            for key, (owner, variable) in zip(("from", "to"), pair.ends, strict=True):
-                model = subject.groups[owner]
-                if (signal := model.signals.get((variable,))) and signal.is_constant:
+    def warnings(spec: RunSpec, levels: Sequence[Level]) -> Iterator[Problem]:
+        has_trials = spec.timing.trials > 1 and any(level.simulated for level in levels)
+        is_short = has_trials and _n_segments(spec) < _ENOUGH_SEGMENTS
+        for name, pair in spec.record.pairs.items():
+            for key, end in zip(("from", "to"), pair.ends, strict=True):
+                signal = spec.signal(end)
+                if signal and signal.is_constant:
                     yield (
                         ("record", "pairs", name, key),
-                        f"{owner}.{variable} is constant, so it has no coherence; add noise to it, or name {owner}.A",
+                        f"{'.'.join(end)} is constant, so it has no coherence; add noise to it, or name {end[0]}.A",
                     )
-                elif is_short and _repeats(subject, (owner, variable)) and not _replays(subject, pair):
+                elif is_short and _repeats(spec, end) and not _both_repeat(spec, pair):
                     yield (
                         ("record", "pairs", name, key),
-                        f"{owner}.{variable} is the same in each trial, and so short that the information is that of "
+                        f"{'.'.join(end)} is the same in each trial, and so short that the information is that of "
                         "this one sample, and low on average; raise the duration, or shorten record.psd_window",
                     )
 
-    def __init__(self, frame: Frame) -> None:
-        super().__init__(frame)
-        self.pairs = frame.subject.record.pairs
-        self.length = frame.subject.bins(frame.subject.record.psd_window)
-        self._segments = Segments(self.length)
-        self.moments = JointMoments()  # of the segments' transforms: (point, pair, end, frequency)
-        self.total: Any = 0.0  # over the bins: (point, pair, end)
-        self.batches: dict[tuple[str, int], JointMoments] = {}  # of each pair, as far as `up_to`
+    def __init__(self, context: MonitorContext) -> None:
+        super().__init__(context)
+        self._pairs = self.spec.record.pairs
+        self._segmenter = Segmenter(self.spec.segment_bins)
+        self._moments = JointMoments()  # of the segments' transforms: (point, trial, pair, end, frequency)
+        self._total: Array = np.zeros(())  # the sum over the bins: (point, trial, pair, end)
+        self._batches: dict[tuple[str, int], JointMoments] = {}  # for each pair's jackknife, as far as `up_to`
 
-    @np.errstate(all="ignore")
-    def solved(self, solution: Mapping[str, Array]) -> dict[str, Array]:
-        found: dict[str, Array] = {}
-        window = self.frame.subject.record.psd_window
-        for name, pair in self.pairs.items():
-            given, got, cross = solution[f"{name}/spectra"].swapaxes(0, 1)
-            values = from_spectra(given.real, got.real, cross)
-            rate = integral(-np.log1p(-values["coherence"]), window, pair.up_to) / np.log(2)
-            values |= {"information": rate, "information_sem": np.zeros_like(rate)}
-            found |= {f"{name}/{key}": each for key, each in values.items()}
-        return found
-
-    def take(self, first_bin: int, block: Array) -> None:
-        ends = [self.frame.over_neurons(end, block) for pair in self.pairs.values() for end in pair.ends]
-        values = np.stack(ends, axis=2).reshape(*block.shape[:2], len(self.pairs), 2, -1)
-        self.total = self.total + values.sum(axis=4)
-        if (transforms := self._segments.transforms(values)) is not None:
-            for index, name in enumerate(self.pairs):
+    def add_block(self, first_bin: int, block: Array) -> None:
+        ends = [self.context.mean_over_neurons(end, block) for pair in self._pairs.values() for end in pair.ends]
+        signals = np.stack(ends, axis=2).reshape(*block.shape[:2], len(self._pairs), 2, -1)
+        self._total = self._total + signals.sum(axis=4)
+        transforms = self._segmenter.transforms(signals)
+        if transforms is not None:
+            for index, name in enumerate(self._pairs):
                 self._add_to_batches(name, transforms[:, :, index])
-            self.moments.add(JointMoments(1, np.moveaxis(transforms, 4, 0).copy()).pooled(0))
+            self._moments.add(JointMoments(1, np.moveaxis(transforms, 4, 0).copy()).pooled(0))
 
     def _add_to_batches(self, name: str, transforms: Array) -> None:
-        """(point, trial, end, segment, frequency). All trials' segments, end to end, are cut into equal batches."""
-        subject, pair = self.frame.subject, self.pairs[name]
-        segments, trials = segments_in(subject.timing.bins, self.length), np.array(self.frame.trials)
-        count = subject.timing.trials if self.frame.is_random and not _replays(subject, pair) else 1
-        places = (trials * segments)[:, None] + self.moments.count + np.arange(transforms.shape[3])
-        numbers = np.where((trials < count)[:, None], places * _BATCHES // (count * segments), -1)
-        band = np.moveaxis(transforms[..., : int(pair.up_to * subject.record.psd_window) + 2], (1, 3), (0, 1))
-        for number in np.unique(numbers[numbers >= 0]).tolist() if count * segments >= _BATCHES else ():
-            own = JointMoments(1, np.ascontiguousarray(band[numbers == number])).pooled(0)
-            self.batches.setdefault((name, number), JointMoments()).add(own)
+        """Add transforms (point, trial, end, segment, frequency) to the batches of the jackknife.
+
+        The segments of all trials that differ are laid end to end, and cut into equal batches.
+        """
+        spec, pair = self.spec, self._pairs[name]
+        n_trials = spec.timing.trials if self.context.is_random and not _both_repeat(spec, pair) else 1
+        n_segments = _n_segments(spec)
+        if n_trials * n_segments < JACKKNIFE_BATCHES:
+            return
+        trials = np.array(self.context.trials)[:, None]
+        segments = trials * n_segments + self._moments.count + np.arange(transforms.shape[3])
+        batches = segments * JACKKNIFE_BATCHES // (n_trials * n_segments)
+        band = np.moveaxis(transforms[..., : int(pair.up_to * spec.record.psd_window) + 2], (1, 3), (0, 1))
+        for batch in np.unique(batches[batches < JACKKNIFE_BATCHES]).tolist():
+            moments = JointMoments(1, np.ascontiguousarray(band[batches == batch])).pooled(0)
+            self._batches.setdefault((name, batch), JointMoments()).add(moments)
 
     def close(self) -> None:
-        powers = _own(self.moments.spread).sum(axis=4) + self.total
-        self.least, self.most = powers.min(axis=1), powers.max(axis=1)  # equal where the trials are copies
-        self.moments, self.total, self._segments = self.moments.pooled(1), self.total.sum(axis=1), Segments(0)
+        self._segmenter.clear()
+        fingerprints = _diagonal(self._moments.sum_of_squares).sum(axis=4) + self._total  # equal in copies of a trial
+        self._lowest, self._highest = fingerprints.min(axis=1), fingerprints.max(axis=1)
+        self._moments = self._moments.pooled(1)
+        self._total = self._total.sum(axis=1)
 
     def merge(self, later: Self) -> None:
-        self.moments.add(later.moments)
-        self.total = self.total + later.total
-        for key, batch in later.batches.items():
-            self.batches.setdefault(key, JointMoments()).add(batch)
-        self.least, self.most = np.minimum(self.least, later.least), np.maximum(self.most, later.most)
+        self._moments.add(later._moments)
+        self._total = self._total + later._total
+        self._lowest = np.minimum(self._lowest, later._lowest)
+        self._highest = np.maximum(self._highest, later._highest)
+        for key, moments in later._batches.items():
+            self._batches.setdefault(key, JointMoments()).add(moments)
 
     @np.errstate(all="ignore")
     def values(self) -> dict[str, Array]:
-        subject, (_, transform, energy), found = self.frame.subject, hann(self.length), {}
-        segments = segments_in(subject.timing.bins, self.length)
-        trials = self.moments.count // segments
-        mean, window = self.total[..., None] / (trials * subject.timing.bins), subject.record.psd_window
-        spectra = _products(self.moments, mean * transform) / self.moments.count
-        own = _own(spectra)
-        floor = _ROUNDING**2 * (energy * self.length * mean**2 + own.max(axis=3, keepdims=True))
-        own = np.where(own > floor, own, 0.0)  # what is left of a constant is rounding
-        for index, (name, pair) in enumerate(self.pairs.items()):
-            values = from_spectra(own[:, index, 0], own[:, index, 1], spectra[:, index, 0, 1])
-            copies = (self.least == self.most)[:, index].all(axis=1) | _replays(subject, pair)
-            distinct = np.where(copies, 1 if segments > 1 else np.nan, trials)
-            batches = [self.batches[key] for key in sorted(self.batches) if key[0] == name]
-            jackknife = _jackknife(batches, mean[:, index] * transform, window, pair.up_to) if batches else 0.0
-            rate, error = _information(values["coherence"], segments, distinct, window, pair.up_to, jackknife)
-            error = np.where(np.isfinite(rate), error * self.frame.is_random, np.nan)
-            values |= {"information": rate, "information_sem": error}
-            for key, each in values.items():
-                each[np.isnan(distinct)] = np.nan
-                found[f"{name}/{key}"] = each
-        return found
+        spec, window = self.spec, hann(self.spec.segment_bins)
+        n_segments = _n_segments(spec)
+        n_trials = self._moments.count // n_segments
+        mean = self._total[..., None] / (n_trials * spec.timing.bins)
+        constant = mean * window.transform
+        spectra = _products(self._moments, constant) / self._moments.count
+        powers = _diagonal(spectra)
+        rounding = ROUNDING**2 * (window.energy * spec.segment_bins * mean**2 + powers.max(axis=3, keepdims=True))
+        powers = np.where(powers > rounding, powers, 0.0)  # what remains of a constant is only rounding
+
+        values = {}
+        for index, (name, pair) in enumerate(self._pairs.items()):
+            datasets = from_spectra(powers[:, index, 0], powers[:, index, 1], spectra[:, index, 0, 1])
+            are_copies = (self._lowest == self._highest)[:, index].all(axis=1) | _both_repeat(spec, pair)
+            n_distinct = np.where(are_copies, 1 if n_segments > 1 else np.nan, n_trials)
+            jackknife = self._jackknife_variance(name, constant[:, index])
+            rate, error = information_rate(
+                datasets["coherence"], n_segments, n_distinct, spec.record.psd_window, pair.up_to, jackknife
+            )
+            datasets["information"] = rate
+            datasets["information_sem"] = np.where(np.isfinite(rate), error if self.context.is_random else 0, np.nan)
+            for key, dataset in datasets.items():
+                dataset[np.isnan(n_distinct)] = np.nan
+                values[f"{name}/{key}"] = dataset
+        return values
+
+    def _jackknife_variance(self, name: str, constant: Array) -> Array | float:
+        batches = [self._batches[key] for key in sorted(self._batches) if key[0] == name]
+        if not batches:
+            return 0.0
+        products = [_products(moments, constant) for moments in batches]
+        counts = [moments.count for moments in batches]
+        return jackknife_variance(products, counts, self.spec.record.psd_window, self._pairs[name].up_to)
+
+    @np.errstate(all="ignore")
+    def from_theory(self, solution: Mapping[str, Array]) -> dict[str, Array]:
+        values: dict[str, Array] = {}
+        for name, pair in self._pairs.items():
+            input_power, output_power, cross = solution[f"{name}/spectra"].swapaxes(0, 1)
+            datasets = from_spectra(input_power.real, output_power.real, cross)
+            rate = integral(-np.log1p(-datasets["coherence"]), self.spec.record.psd_window, pair.up_to) / np.log(2)
+            datasets |= {"information": rate, "information_sem": np.zeros_like(rate)}
+            values |= {f"{name}/{key}": dataset for key, dataset in datasets.items()}
+        return values

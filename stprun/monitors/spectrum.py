@@ -6,116 +6,142 @@ so those two keep their complex moments, and the mean is taken out of them last.
 
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from stprun.levels import Level
-from stprun.monitors.base import Dataset, Frame, Needs, Statistic, Subject
+from stprun.monitors.base import Dataset, MemoryNeeds, Monitor, MonitorContext, RunSpec, path_of
 from stprun.monitors.moments import Array, Moments, squared
 from stprun.network import Variable
 
-SPECTRAL = ("A", "y")
+
+class HannWindow(NamedTuple):
+    weights: Array
+    transform: Array  # at the first two frequencies; it is 0 at all others
+    energy: float
 
 
 @lru_cache(maxsize=2)
-def hann(length: int) -> tuple[Array, Array, float]:
-    """The window, its transform at the first two frequencies, and its energy."""
-    window = 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(length) / length) if length > 1 else np.ones(1)
-    return window, np.fft.rfft(window)[:2], float((window * window).sum())
+def hann(length: int) -> HannWindow:
+    """Return the periodic Hann window of so many bins."""
+    weights = 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(length) / length) if length > 1 else np.ones(1)
+    return HannWindow(weights, np.fft.rfft(weights)[:2], float((weights * weights).sum()))
 
 
-def segments_in(bins: int, length: int) -> int:
-    return (bins - length) // max(length // 2, 1) + 1
+def count_segments(n_bins: int, length: int) -> int:
+    """Return how many segments of `length` bins fit into `n_bins`, if each overlaps the last by half."""
+    return (n_bins - length) // max(length // 2, 1) + 1
 
 
-class Segments:
+def frequency_dimension(spec: RunSpec) -> dict[str, int]:
+    """Return the name and size of the dimension of spectra."""
+    return {"frequency": spec.segment_bins // 2 + 1}
+
+
+class Segmenter:
     """Cuts signals, which arrive in blocks of any length along their last axis, into windowed segments."""
 
     def __init__(self, length: int) -> None:
-        self.length, self._count = length, 0
+        self._length = length
         self._waiting: list[Array] = []
+        self._n_waiting = 0  # bins
 
     def transforms(self, block: Array) -> Array | None:
-        """(..., segment, frequency) of those that `block` completes. It is kept, so it must be a copy."""
+        """Return the Fourier transforms (..., segment, frequency) of the segments that `block` completes, if any.
+
+        The block is kept, so it must not change afterwards.
+        """
         self._waiting.append(block)
-        self._count += block.shape[-1]
-        if self._count < self.length:
+        self._n_waiting += block.shape[-1]
+        if self._n_waiting < self._length:
             return None
-        values = np.ascontiguousarray(np.concatenate(self._waiting, axis=-1) if len(self._waiting) > 1 else block)
-        hop = max(self.length // 2, 1)
-        count, (*outer, item) = segments_in(self._count, self.length), values.strides
-        segments: Array = np.ndarray(
-            (*values.shape[:-1], count, self.length), float, values, strides=(*outer, hop * item, item)
-        )
-        self._waiting, self._count = [values[..., count * hop :]], self._count - count * hop
-        return np.fft.rfft(segments * hann(self.length)[0])
+        values = np.concatenate(self._waiting, axis=-1) if len(self._waiting) > 1 else block
+        hop = max(self._length // 2, 1)
+        segments = sliding_window_view(values, self._length, axis=-1)[..., ::hop, :]
+        self._waiting = [values[..., segments.shape[-2] * hop :]]
+        self._n_waiting = self._waiting[0].shape[-1]
+        return np.fft.rfft(np.multiply(segments, hann(self._length).weights, order="C"))
+
+    def clear(self) -> None:
+        """Drop the bins that will complete no segment."""
+        self._waiting, self._n_waiting = [], 0
 
 
-def _variables(subject: Subject) -> list[Variable]:
-    return [variable for variable in subject.variables if variable[1] in SPECTRAL]
+def _with_spectrum(spec: RunSpec, variables: list[Variable]) -> list[Variable]:
+    """Return all but the state of the synapses, which has no unit."""
+    return [variable for variable in variables if spec.network.quantities[variable].unit != "1"]
 
 
-class Spectra(Statistic):
-    @staticmethod
-    def datasets(subject: Subject, level: Level) -> Iterator[tuple[str, Dataset]]:
-        frequency = {"frequency": subject.bins(subject.record.psd_window) // 2 + 1}
-        kinds = {"psd": ("{}, two-sided power spectral density", "Hz")}
-        if subject.response and level.gives_response:
-            by_rate = subject.groups[subject.response].signal.is_rate
-            kinds |= {
-                "gain": ("{}, gain of the response", "1" if by_rate else "Hz/mV"),
-                "phase": ("{}, phase of the response", "rad"),
-            }
-        for variable in _variables(subject):
-            for kind, (pattern, units) in kinds.items():
-                yield f"{'/'.join(variable)}_{kind}", subject.describe(variable, pattern, after=frequency, hertz=units)
+class SpectrumMonitor(Monitor):
+    """Gives `_psd`. It also declares `_gain` and `_phase`, which the level `linear` computes itself."""
 
     @staticmethod
-    def needs(subject: Subject) -> Needs:
-        lines = sum(len(subject.groups[owner].size) for owner, _ in _variables(subject))
-        return {
-            (("record", "psd_window"), "shorten it, or widen record.bin"): 64
-            * lines
-            * subject.bins(subject.record.psd_window)
-        }
+    def datasets(spec: RunSpec, level: Level) -> Iterator[tuple[str, Dataset]]:
+        frequency = frequency_dimension(spec)
+        for variable in _with_spectrum(spec, spec.variables_at(level)):
+            unit = spec.network.quantities[variable].unit
+            density = "Hz" if unit == "Hz" else f"{unit}^2/Hz"
+            yield spec.describe(variable, "psd", "two-sided power spectral density", along=frequency, units=density)
+            if spec.response and level.gives_response:
+                signal, *_ = spec.network.population_of[spec.response].signals.values()
+                gain_unit = ratio_unit(unit, signal.unit)
+                yield spec.describe(variable, "gain", "gain of the response", along=frequency, units=gain_unit)
+                yield spec.describe(variable, "phase", "phase of the response", along=frequency, units="rad")
 
-    def __init__(self, frame: Frame) -> None:
-        super().__init__(frame)
-        self.length = frame.subject.bins(frame.subject.record.psd_window)
-        spans = (frame.lines.get(variable, slice(0, 0)) for variable in _variables(frame.subject))
-        self._lines = sorted({line for each in spans for line in range(each.start, each.stop)})
-        self._segments, self.lowest = Segments(self.length), Moments()
-        self.power: Any = 0.0  # the sum over the segments
-        self.total: Any = 0.0  # and that over the bins
+    @staticmethod
+    def memory_needs(spec: RunSpec) -> MemoryNeeds:
+        n_rows = sum(len(spec.network.population_of[owner].size) for owner, _ in _with_spectrum(spec, spec.variables))
+        return {(("record", "psd_window"), "shorten it, or widen record.bin"): 64 * n_rows * spec.segment_bins}
 
-    def take(self, first_bin: int, block: Array) -> None:
-        own = block.take(self._lines, axis=2)
-        self.total = self.total + own.sum(axis=3)
-        if (transforms := self._segments.transforms(own)) is not None:
-            self.lowest.add(Moments.of(np.ascontiguousarray(transforms[..., :2].swapaxes(3, 4))))
-            parts = transforms.view(float)
-            sums = np.add.reduce(np.square(parts, out=parts), axis=3)
-            self.power = self.power + (sums[..., 0::2] + sums[..., 1::2])
+    def __init__(self, context: MonitorContext) -> None:
+        super().__init__(context)
+        self._variables = _with_spectrum(self.spec, self.spec.variables_at(context.level))
+        self._rows = context.rows_of(self._variables) if context.rows else np.zeros(0, int)
+        self._segmenter = Segmenter(self.spec.segment_bins)
+        self._lowest = Moments()  # of the transforms at the first two frequencies
+        self._power: Array = np.zeros(())  # the sum over the segments
+        self._total: Array = np.zeros(())  # the sum over the bins
+        self._n_bins = len(context.trials) * self.spec.timing.bins
+
+    def add_block(self, first_bin: int, block: Array) -> None:
+        signals = block.take(self._rows, axis=2)
+        self._total = self._total + signals.sum(axis=3)
+        transforms = self._segmenter.transforms(signals)
+        if transforms is not None:
+            self._lowest.add(Moments.of(np.ascontiguousarray(transforms[..., :2].swapaxes(3, 4))))
+            parts = transforms.view(float)  # real and imaginary parts in turn
+            squares = np.add.reduce(np.square(parts, out=parts), axis=3)
+            self._power = self._power + (squares[..., 0::2] + squares[..., 1::2])
 
     def close(self) -> None:
-        self.count, self._segments = self.total.shape[1] * self.frame.subject.timing.bins, Segments(0)
-        self.lowest, self.power, self.total = self.lowest.pooled(1), self.power.sum(axis=1), self.total.sum(axis=1)
+        self._segmenter.clear()
+        self._lowest = self._lowest.pooled(1)
+        self._power = self._power.sum(axis=1)
+        self._total = self._total.sum(axis=1)
 
     def merge(self, later: Self) -> None:
-        self.power, self.total, self.count = (
-            self.power + later.power,
-            self.total + later.total,
-            self.count + later.count,
-        )
-        self.lowest.add(later.lowest)
+        self._lowest.add(later._lowest)
+        self._power = self._power + later._power
+        self._total = self._total + later._total
+        self._n_bins += later._n_bins
 
     def values(self) -> dict[str, Array]:
-        frame, lowest, (_, transform, energy) = self.frame, self.lowest, hann(self.length)
-        power = self.power / lowest.count
-        power[..., :2] = lowest.spread / lowest.count + squared(
-            lowest.mean - (self.total / self.count)[..., None] * transform
-        )
-        power *= frame.subject.record.bin / energy
-        places = np.searchsorted(self._lines, np.arange(self._lines[-1] + 1))[None]
-        return {f"{'/'.join(each)}_psd": power[:, frame.of(each, places, 1)[0]] for each in _variables(frame.subject)}
+        window, lowest = hann(self.spec.segment_bins), self._lowest
+        constant = (self._total / self._n_bins)[..., None] * window.transform
+        power = self._power / lowest.count
+        power[..., :2] = lowest.sum_of_squares / lowest.count + squared(lowest.mean - constant)
+        power *= self.spec.record.bin / window.energy
+        position = np.searchsorted(self._rows, np.arange(self._rows[-1] + 1))  # of each row of a block in `power`
+        return {
+            path_of(variable, "psd"): power[:, self.context.select(variable, position, 0)]
+            for variable in self._variables
+        }
+
+
+def ratio_unit(numerator: str, denominator: str) -> str:
+    """Return the unit of a gain."""
+    if numerator == denominator:
+        return "1"
+    return numerator if denominator == "1" else f"{numerator}/{denominator}"

@@ -12,138 +12,153 @@ from stprun.jit import structs
 from stprun.jit.structs import Floats, Floats2D, Integers, Struct
 from stprun.keys.fields import Problem
 from stprun.levels import Level
-from stprun.monitors.base import Dataset, Frame, Needs, Statistic, Subject
+from stprun.monitors.base import Dataset, MemoryNeeds, Monitor, MonitorContext, RunSpec
 from stprun.monitors.moments import Array
 from stprun.network import Variable
 
-MEASURES = {
+_MEASURES = {
     "isi_cv": ("1", "coefficient of variation of the intervals between spikes, mean over neurons"),
     "fano": ("1", "Fano factor of the spike counts, mean over neurons"),
     "rate_spread": ("Hz", "standard deviation of the neurons' rates"),
 }
-# What is kept of a neuron: sums, with times in steps, and then its last spike and the count in that spike's window.
-SPIKES, INTERVALS, INTERVAL, INTERVAL_SQUARED, COUNT, COUNT_SQUARED, LAST, RECENT = range(8)
+# A neuron's state: six sums, with times in steps, then its last spike and the count in the window of that spike.
+N_SPIKES, N_INTERVALS, INTERVAL, INTERVAL_SQUARED, COUNT, COUNT_SQUARED, LAST_SPIKE, WINDOW_COUNT = _STATE = range(8)
 
 
-class Trains(Struct):
-    neurons: Floats2D  # (neuron, what is kept)
-    window: float  # in steps
-    end: float  # of the last whole window
+class SpikeTrains(Struct):
+    state: Floats2D  # (neuron, state)
+    window: float  # steps, over which spikes are counted
+    end: float  # the step at which the last whole window ends
 
 
-class Fired(Struct):
+class NewSpikes(Struct):
     neurons: Integers
     steps: Floats
 
 
-def add_spikes(trains: Trains, fired: Fired) -> None:
-    for spike in range(len(fired.neurons)):
-        own, step = trains.neurons[fired.neurons[spike]], fired.steps[spike]
-        if own[SPIKES] > 0:
-            interval = step - own[LAST]
-            own[INTERVALS] += 1.0
-            own[INTERVAL] += interval
-            own[INTERVAL_SQUARED] += interval * interval
+def add_spikes(trains: SpikeTrains, spikes: NewSpikes) -> None:
+    """Add spikes, which are in the order of time, to the state of their neurons."""
+    for spike in range(len(spikes.neurons)):
+        state = trains.state[spikes.neurons[spike]]
+        step = spikes.steps[spike]
+        if state[N_SPIKES] > 0:
+            interval = step - state[LAST_SPIKE]
+            state[N_INTERVALS] += 1.0
+            state[INTERVAL] += interval
+            state[INTERVAL_SQUARED] += interval * interval
         if step < trains.end:
-            if own[LAST] < int(step / trains.window) * trains.window:
-                own[RECENT] = 0.0
-            own[COUNT] += 1.0
-            own[COUNT_SQUARED] += 2.0 * own[RECENT] + 1.0
-            own[RECENT] += 1.0
-        own[SPIKES] += 1.0
-        own[LAST] = step
+            if state[LAST_SPIKE] < int(step / trains.window) * trains.window:
+                state[WINDOW_COUNT] = 0.0
+            state[COUNT] += 1.0
+            state[COUNT_SQUARED] += 2.0 * state[WINDOW_COUNT] + 1.0
+            state[WINDOW_COUNT] += 1.0
+        state[N_SPIKES] += 1.0
+        state[LAST_SPIKE] = step
 
 
-def _sizes(subject: Subject) -> dict[str, int]:
-    groups = subject.network.groups if subject.record.spike_statistics else ()
-    return {group.name: int(group.size.sum()) for group in groups if subject.record.keeps(group.name)}
+def _neuron_counts(spec: RunSpec) -> dict[str, int]:
+    """Return the number of neurons of each population whose spike trains are monitored."""
+    if not spec.record.spike_statistics:
+        return {}
+    kept = [population for population in spec.network.populations if spec.record.keeps(population.name)]
+    return {population.name: int(population.size.sum()) for population in kept}
 
 
-def _windows(subject: Subject) -> int:
-    return subject.timing.bins // subject.bins(subject.record.psd_window)
+def _n_windows(spec: RunSpec) -> int:
+    return spec.timing.bins // spec.segment_bins
 
 
-def _trials(subject: Subject, population: str) -> int:
-    """A recording counts once."""
-    return 1 if subject.groups[population].is_replayed else subject.timing.trials
+def _n_distinct_trials(spec: RunSpec, population: str) -> int:
+    return 1 if spec.network.population_of[population].is_replayed else spec.timing.trials
 
 
-def _by_member(values: Array, sizes: Array) -> Array:
-    """The mean over those of each member's neurons that have a value."""
-    firsts, known = (np.cumsum(sizes) - sizes).astype(int), np.isfinite(values)
-    return np.add.reduceat(np.where(known, values, 0.0), firsts) / np.add.reduceat(known.astype(float), firsts)
+def _member_means(values: Array, sizes: Array) -> Array:
+    """Return the mean of `values` (point, neuron) over each member's neurons that have one, as (point, member)."""
+    starts = np.cumsum(sizes) - sizes.ravel()
+    has_value = np.isfinite(values).ravel()
+    sums = np.add.reduceat(np.where(has_value, values.ravel(), 0.0), starts)
+    return (sums / np.add.reduceat(has_value.astype(float), starts)).reshape(sizes.shape)
 
 
-def _spread(values: Array, sizes: Array) -> Array:
-    """The standard deviation over each member's neurons."""
-    return np.sqrt(_by_member((values - np.repeat(_by_member(values, sizes), sizes.astype(int))) ** 2, sizes))
-
-
-class SpikeTrains(Statistic):
+class SpikeTrainMonitor(Monitor):
     @staticmethod
-    def datasets(subject: Subject, level: Level) -> Iterator[tuple[str, Dataset]]:
-        for name, size in _sizes(subject).items() if level.spiking else ():
-            yield from ((f"{name}/{key}", Dataset(subject.members(name), *each)) for key, each in MEASURES.items())
-            yield f"{name}/neuron_rate", Dataset({f"{name}_neuron": size}, "Hz", "rate of one neuron")
-
-    @staticmethod
-    def reads(subject: Subject, level: Level) -> list[Variable]:
-        return [(name, "all spikes") for name in _sizes(subject)]
-
-    @staticmethod
-    def needs(subject: Subject) -> Needs:
-        way_out = "leave large populations out with record.only"
-        return {(("record", "spike_statistics"), way_out): 256 * sum(_sizes(subject).values())}
-
-    @staticmethod
-    def doubts(subject: Subject, levels: Sequence[Level]) -> Iterator[Problem]:
-        if not subject.record.spike_statistics:
+    def datasets(spec: RunSpec, level: Level) -> Iterator[tuple[str, Dataset]]:
+        if not level.spiking:
             return
+        for name, n_neurons in _neuron_counts(spec).items():
+            members = spec.member_dimension(name)
+            for key, (unit, long_name) in _MEASURES.items():
+                yield f"{name}/{key}", Dataset(members, unit, long_name, variable=key, statistic="value")
+            yield f"{name}/neuron_rate", Dataset({f"{name}_neuron": n_neurons}, "Hz", "rate of one neuron")
+
+    @staticmethod
+    def reads(spec: RunSpec, level: Level) -> list[Variable]:
+        return [(name, "all spikes") for name in _neuron_counts(spec)]
+
+    @staticmethod
+    def memory_needs(spec: RunSpec) -> MemoryNeeds:
+        way_out = "leave large populations out with record.only"
+        return {(("record", "spike_statistics"), way_out): 256 * sum(_neuron_counts(spec).values())}
+
+    @staticmethod
+    def warnings(spec: RunSpec, levels: Sequence[Level]) -> Iterator[Problem]:
+        if not spec.record.spike_statistics:
+            return
+        key, populations = ("record", "spike_statistics"), _neuron_counts(spec)
         if not any(level.spiking for level in levels):
-            yield ("record", "spike_statistics"), "only the level micro has neurons; add it to levels"
-        elif not _sizes(subject):
-            yield ("record", "spike_statistics"), "`only` keeps no whole population; add one there"
-        elif any(_windows(subject) * _trials(subject, name) < 2 for name in _sizes(subject)):
-            yield ("record", "spike_statistics"), "one window has no spread, so fano is NaN; shorten record.psd_window"
+            yield key, "only the level micro has neurons; add it to levels"
+        elif not populations:
+            yield key, "`only` keeps no whole population; add one there"
+        elif any(_n_windows(spec) * _n_distinct_trials(spec, name) < 2 for name in populations):
+            yield key, "one window has no variance, so fano is NaN; shorten record.psd_window"
 
-    def __init__(self, frame: Frame) -> None:
-        super().__init__(frame)
-        subject, lanes = frame.subject, len(frame.points) * len(frame.trials)
-        window = subject.bins(subject.record.psd_window) * subject.timing.bin_steps
-        self.sums = {name: np.zeros((lanes, size, RECENT + 1)) for name, size in _sizes(subject).items()}
-        self._trains = {
-            name: [Trains(neurons=each, window=window, end=window * _windows(subject)) for each in sums]
-            for name, sums in self.sums.items()
+    def __init__(self, context: MonitorContext) -> None:
+        super().__init__(context)
+        window = self.spec.segment_bins * self.spec.timing.bin_steps
+        end = window * _n_windows(self.spec)
+        self._state = {
+            name: np.zeros((context.n_replicas, n_neurons, len(_STATE)))
+            for name, n_neurons in _neuron_counts(self.spec).items()
         }
-        self.sizes = {name: [network.group_of()[name].size for network in frame.networks] for name in self.sums}
+        self._trains = {
+            name: [SpikeTrains(state=state, window=window, end=end) for state in states]
+            for name, states in self._state.items()
+        }
+        self._sums: dict[str, Array] = {}  # (point, neuron, sum)
 
-    def take_spikes(self, population: str, lane: int, neurons: Array, steps: Array) -> None:
-        trial = self.frame.trials[lane % len(self.frame.trials)]
-        if population in self._trains and trial < _trials(self.frame.subject, population):
-            structs.call(add_spikes, self._trains[population][lane], Fired(neurons=neurons, steps=steps))
+    def add_spikes(self, population: str, replica: int, neurons: Array, steps: Array) -> None:
+        trial = self.context.trials[replica % len(self.context.trials)]
+        if trial < _n_distinct_trials(self.spec, population):
+            structs.call(add_spikes, self._trains[population][replica], NewSpikes(neurons=neurons, steps=steps))
 
     def close(self) -> None:
-        shape, self._trains = (len(self.frame.points), len(self.frame.trials), -1, RECENT + 1), {}
-        self.sums = {name: sums.reshape(shape)[..., :LAST].sum(axis=1) for name, sums in self.sums.items()}
+        shape = len(self.context.points), len(self.context.trials), -1, len(_STATE)
+        self._sums = {name: state.reshape(shape)[..., :LAST_SPIKE].sum(axis=1) for name, state in self._state.items()}
+        self._state, self._trains = {}, {}
 
     def merge(self, later: Self) -> None:
-        for name, sums in self.sums.items():
-            sums += later.sums[name]
+        for name in self._sums:
+            self._sums[name] += later._sums[name]
 
     @np.errstate(all="ignore")  # too few spikes give NaN
     def values(self) -> dict[str, Array]:
-        subject, found = self.frame.subject, {}
-        for name, sums in self.sums.items():
-            spikes, intervals, total, squares, count, count_squares = np.moveaxis(sums, -1, 0)
-            trials = _trials(subject, name)
-            windows = trials * _windows(subject)
-            by_neuron = {
-                "isi_cv": np.where(intervals > 1, np.sqrt(np.maximum(intervals * squares / total**2 - 1, 0)), np.nan),
-                "fano": (windows * count_squares - count**2) / ((windows - 1) * count),
+        values = {}
+        for name, sums in self._sums.items():
+            n_spikes, n_intervals, interval, interval_squared, count, count_squared = np.moveaxis(sums, -1, 0)
+            sizes = self.context.sizes[name].astype(int)
+            n_trials = _n_distinct_trials(self.spec, name)
+            n_windows = n_trials * _n_windows(self.spec)
+
+            cv = np.sqrt(np.maximum(n_intervals * interval_squared / interval**2 - 1, 0))
+            fano = (n_windows * count_squared - count**2) / ((n_windows - 1) * count)
+            rates = n_spikes / (n_trials * self.spec.timing.duration)
+            residuals = rates.ravel() - np.repeat(_member_means(rates, sizes), sizes.ravel())
+            by_member = {
+                "isi_cv": _member_means(np.where(n_intervals > 1, cv, np.nan), sizes),
+                "fano": _member_means(fano, sizes),
+                "rate_spread": np.sqrt(_member_means(residuals**2, sizes)),
             }
-            rates = found[f"{name}/neuron_rate"] = spikes / (trials * subject.timing.duration)
-            measures = {key: list(map(_by_member, values, self.sizes[name])) for key, values in by_neuron.items()}
-            measures["rate_spread"] = list(map(_spread, rates, self.sizes[name]))
-            for key, values in measures.items():
-                found[f"{name}/{key}"] = np.array(values)[:, slice(None) if subject.members(name) else 0]
-        return found
+            values[f"{name}/neuron_rate"] = rates
+            for key, means in by_member.items():
+                values[f"{name}/{key}"] = means if self.spec.member_dimension(name) else means[:, 0]
+        return values

@@ -1,22 +1,29 @@
-"""Each variable, bin by bin."""
+"""`record.traces`: variables and signals, bin by bin."""
 
 from collections.abc import Iterator
 
 from stprun.levels import Level
-from stprun.monitors.base import Dataset, Statistic, Subject
+from stprun.monitors.base import Dataset, Monitor, MonitorContext, RunSpec, path_of
 from stprun.monitors.moments import Array
+from stprun.network import Variable
 
 
-class Traces(Statistic):
+class TraceMonitor(Monitor):
     @staticmethod
-    def datasets(subject: Subject, level: Level) -> Iterator[tuple[str, Dataset]]:
-        trials, time = {"trial": subject.timing.trials}, {"time": subject.timing.bins}
-        for variable in subject.variables:
-            if level.simulated and subject.record.keeps_trace(*variable):
-                yield "/".join(variable), subject.describe(variable, before=trials, after=time)
+    def datasets(spec: RunSpec, level: Level) -> Iterator[tuple[str, Dataset]]:
+        if level.simulated:
+            for variable in TraceMonitor.reads(spec, level):
+                yield spec.describe(variable, "trace", per_trial=True, along={"time": spec.timing.bins})
 
-    def take(self, first_bin: int, block: Array) -> None:
-        frame = self.frame
-        for variable in frame.subject.variables:
-            if frame.subject.record.keeps_trace(*variable):
-                frame.write_trials("/".join(variable), frame.of(variable, block, 2), first_bin)
+    @staticmethod
+    def reads(spec: RunSpec, level: Level) -> list[Variable]:
+        candidates = spec.variables_at(level) if spec.record.traces is True else spec.network.quantities
+        return [variable for variable in candidates if spec.record.keeps_trace(*variable)]
+
+    def __init__(self, context: MonitorContext) -> None:
+        super().__init__(context)
+        self._variables = self.reads(self.spec, context.level)
+
+    def add_block(self, first_bin: int, block: Array) -> None:
+        for variable in self._variables:
+            self.context.write_trials(path_of(variable, "trace"), self.context.select(variable, block, 2), first_bin)

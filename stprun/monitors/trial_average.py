@@ -1,7 +1,4 @@
-"""The mean of each variable over the trials, bin by bin.
-
-Each part of the trials puts its moments on a shelf, a block at a time, and parts are merged a block at a time too.
-"""
+"""`record.trial_average`: the mean of each variable over the trials, bin by bin."""
 
 from collections.abc import Iterator, Mapping
 from typing import Self
@@ -9,64 +6,68 @@ from typing import Self
 import numpy as np
 
 from stprun.levels import Level
-from stprun.monitors.base import Dataset, Frame, Sink, Statistic, Subject
+from stprun.monitors.base import Dataset, Monitor, MonitorContext, RunSpec, Sink, path_of
 from stprun.monitors.moments import Array, Moments
 from stprun.network import Variable
 
-_PIECE = 2**16  # values
+_VALUES_PER_WRITE = 2**16
 
 
-class TrialAverage(Statistic):
+class TrialAverageMonitor(Monitor):
+    """Its moments grow with the duration, so it keeps them in scratch arrays, and merges them a block at a time."""
+
     @staticmethod
-    def datasets(subject: Subject, level: Level) -> Iterator[tuple[str, Dataset]]:
-        time = {"time": subject.timing.bins}
-        for variable in subject.variables if subject.record.trial_average else ():
-            name = "/".join(variable)
-            yield f"{name}_trial_mean", subject.describe(variable, "{}, mean over trials", after=time)
-            yield (
-                f"{name}_trial_sem",
-                subject.describe(variable, "{}, standard error of the mean over trials", after=time),
-            )
+    def datasets(spec: RunSpec, level: Level) -> Iterator[tuple[str, Dataset]]:
+        if spec.record.trial_average:
+            time = {"time": spec.timing.bins}
+            for variable in spec.variables_at(level):
+                yield spec.describe(variable, "trial_mean", "mean over trials", along=time)
+                yield spec.describe(variable, "trial_sem", "standard error of the mean over trials", along=time)
 
-    def __init__(self, frame: Frame) -> None:
-        super().__init__(frame)
-        assert frame.sink
-        self.count, self.shelf, self.firsts = len(frame.trials), frame.sink.shelf(), list[int]()
-        self._lines = max((frame.lines[each].stop for each in frame.subject.variables if frame.lines), default=0)
+    def __init__(self, context: MonitorContext) -> None:
+        super().__init__(context)
+        self._variables = self.spec.variables_at(context.level)
+        self._n_trials = len(context.trials)
+        self._scratch = context.sink.scratch_arrays()
+        self._first_bins: list[int] = []
 
-    def _put(self, first_bin: int, moments: Moments) -> None:
-        self.shelf[first_bin] = np.stack([moments.mean, moments.spread])
+    def _save(self, first_bin: int, moments: Moments) -> None:
+        self._scratch[first_bin] = np.stack([moments.mean, moments.sum_of_squares])
 
-    def _blocks(self) -> Iterator[tuple[int, Moments]]:
-        for first_bin in self.firsts:
-            yield first_bin, Moments(self.count, *self.shelf[first_bin])
+    def _load(self, first_bin: int) -> Moments:
+        return Moments(self._n_trials, *self._scratch[first_bin])
 
-    def take(self, first_bin: int, block: Array) -> None:
-        self.firsts.append(first_bin)
-        self._put(first_bin, Moments(1, block[:, :, : self._lines]).pooled(1))
+    def add_block(self, first_bin: int, block: Array) -> None:
+        n_rows = max(self.context.rows[variable].stop for variable in self._variables)  # single neurons come later
+        self._first_bins.append(first_bin)
+        self._save(first_bin, Moments(1, block[:, :, :n_rows]).pooled(1))
 
     def merge(self, later: Self) -> None:
-        for (first_bin, own), (_, other) in zip(self._blocks(), later._blocks(), strict=True):
-            own.add(other)
-            self._put(first_bin, own)
-        self.count += later.count
-
-    def _write(self, sink: Sink, variable: Variable, first_bin: int, mean: Array, error: Array) -> None:
-        name, corner = f"{self.frame.level.name}/{'/'.join(variable)}", (0,) * (mean.ndim - 2) + (first_bin,)
-        sink.write(f"{name}_trial_mean", self.frame.points, mean, corner)
-        sink.write(f"{name}_trial_sem", self.frame.points, error, corner)
+        for first_bin in self._first_bins:
+            moments = self._load(first_bin)
+            moments.add(later._load(first_bin))
+            self._save(first_bin, moments)
+        self._n_trials += later._n_trials
 
     def write(self, sink: Sink) -> None:
-        for first_bin, moments in self._blocks():
-            columns = moments.mean, moments.standard_error()
-            for variable in self.frame.subject.variables:
-                self._write(sink, variable, first_bin, *(self.frame.of(variable, each, 1) for each in columns))
+        select = self.context.select
+        for first_bin in self._first_bins:
+            moments = self._load(first_bin)
+            mean, error = moments.mean, moments.standard_error()
+            for variable in self._variables:
+                self._write(sink, variable, first_bin, select(variable, mean, 1), select(variable, error, 1))
 
-    def solved(self, solution: Mapping[str, Array]) -> dict[str, Array]:
-        assert self.frame.sink
-        for variable in self.frame.subject.variables:
-            mean, bins = solution[f"{'/'.join(variable)}_mean"][..., None], self.frame.subject.timing.bins
-            for first_bin in range(0, bins, length := _PIECE // mean.size + 1):
-                flat = np.zeros((*mean.shape[:-1], min(length, bins - first_bin)))
-                self._write(self.frame.sink, variable, first_bin, mean + flat, flat)
+    def from_theory(self, solution: Mapping[str, Array]) -> dict[str, Array]:
+        n_bins = self.spec.timing.bins
+        for variable in self._variables:
+            mean = solution[path_of(variable, "mean")]
+            length = _VALUES_PER_WRITE // mean.size + 1
+            for first_bin in range(0, n_bins, length):
+                zeros = np.zeros((*mean.shape, min(length, n_bins - first_bin)))
+                self._write(self.context.sink, variable, first_bin, mean[..., None] + zeros, zeros)
         return {}
+
+    def _write(self, sink: Sink, variable: Variable, first_bin: int, mean: Array, error: Array) -> None:
+        corner = (0,) * (mean.ndim - 2) + (first_bin,)
+        for statistic, values in (("trial_mean", mean), ("trial_sem", error)):
+            sink.write(f"{self.context.level.name}/{path_of(variable, statistic)}", self.context.points, values, corner)

@@ -40,6 +40,7 @@ _MOST_PANELS = 12
 class _Shown:
     owner: str
     variable: str
+    unit: str
     values: Any  # (point), or (point, member) for an array too large for a panel each
     member: str = ""
 
@@ -74,11 +75,12 @@ def _shown(result: Result, only: Sequence[str]) -> list[_Shown]:
     shown = []
     for owner, variable in keys:
         name, values = sheet.name(owner), states[owner, variable]
+        unit = result.spec(f"state/{owner}/{variable}").units
         if values.ndim > 1 and sum(math.prod(states[key].shape[1:]) for key in keys) <= _MOST_PANELS:
             members = zip(branches.members(result, (owner, variable)), values.T, strict=True)
-            shown += [_Shown(name, variable, own, sheet.name(str(member))) for member, own in members]
+            shown += [_Shown(name, variable, unit, own, sheet.name(str(member))) for member, own in members]
         else:
-            shown.append(_Shown(name, variable, values))
+            shown.append(_Shown(name, variable, unit, values))
     if len(shown) > _MOST_PANELS:
         warn(f"the picture holds the first {_MOST_PANELS} of {len(shown)} panels; choose others with {option('only')}")
     return shown[:_MOST_PANELS]
@@ -116,7 +118,7 @@ def _diagram(result: Result, shown: list[_Shown]) -> Figure:
             axes.plot(along[i], values[i], **_mark(kinds[i], style.COLOURS[levels[i]]))
         if Coordinate.from_values("", "", swept).logarithmic:
             axes.set_xscale("log")
-        _rate_axis(axes, values, f"{each.name}: {sheet.symbol(each.variable, 'highest' * is_array)}")
+        _rate_axis(axes, values, f"{each.name}: {sheet.symbol(each.variable, each.unit, 'highest' * is_array)}")
         axes.set_xlabel(style.label(style.text(spec.long_name), spec.units))
     _legend(figure, {verdict for _, verdict, _ in pieces}, kinds)
     sheet.heading(figure, result, [] if len(along) else ["no fixed point was found"])
@@ -166,7 +168,7 @@ def _fixed_points(result: Result, shown: list[_Shown]) -> Figure:
         for values, level, verdict in zip(each.values, levels, verdicts, strict=True):
             axes.plot(values, color=style.COLOURS[level], **_stroke(verdict, _WIDTHS[level]))
         axes.set(title=each.name, xlabel="member")
-        _rate_axis(axes, each.values.ravel(), sheet.symbol(each.variable))
+        _rate_axis(axes, each.values.ravel(), sheet.symbol(each.variable, each.unit))
         if axes.get_yscale() == "linear":
             axes.set_ylim(0, 1.1 * each.values.max(initial=0) or 1)
     # Where not all fit, the stable ones come first, and the levels take turns.
@@ -207,10 +209,10 @@ def _values(axes: Axes, shown: list[_Shown], levels: Any) -> None:
     values, is_mixed = np.array([each.values for each in shown]), len({each.variable for each in shown}) > 1
     for level, shift in zip(MACRO, (-0.05, 0.05), strict=True):
         axes.plot(np.arange(len(shown)) + shift, values[:, levels == level], **style.points(level, linestyle="none"))
-    names = [f"{each.name} {sheet.symbol(each.variable)}" if is_mixed else each.name for each in shown]
+    names = [f"{each.name} {sheet.symbol(each.variable, each.unit)}" if is_mixed else each.name for each in shown]
     axes.set_xticks(range(len(shown)), names)
     axes.set(xlim=(-0.5, len(shown) - 0.5), ylim=(0, 1.1 * values.max(initial=0) or 1))
-    axes.set_ylabel("" if is_mixed else sheet.symbol(shown[0].variable))
+    axes.set_ylabel("" if is_mixed else sheet.symbol(shown[0].variable, shown[0].unit))
 
 
 def _eigenvalues(axes: Axes, real: Any, imaginary: Any, level: str) -> None:

@@ -30,7 +30,8 @@ def traces(result: Result, owner: str, variable: str, bins: range, averaged: boo
     metadata, index = result.metadata, () if averaged else (0,)
     what = f"{format_time(metadata.bin)} bins" + (", first trial" if metadata.trials > 1 else "")
     what = f"mean of {metadata.trials} trials" if averaged and metadata.trials > 1 else what
-    title, label = f"{sheet.name(owner)}: {what}", sheet.symbol(variable)
+    title = f"{sheet.name(owner)}: {what}"
+    label = sheet.symbol(variable, result.spec(next(iter(paths.values()))).units)
     array = series.array_of(result, next(iter(paths.values())))
 
     def mark_events(strips: Sequence[Axes]) -> None:

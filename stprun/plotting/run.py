@@ -78,6 +78,8 @@ def _groups(result: Result, part: Part, bins: range) -> Iterator[Group]:
 def _means(result: Result, owner: str, variable: str) -> list[Panel]:
     whole, *windows = series.read(result, owner, variable)
     name, label = sheet.name(owner), sheet.label(whole, "mean")
+    if whole.option is not None:
+        return [Panel(f"{name}: {variable}", partial(_windows, windows=[whole, *windows], label=label))]
     if windows:
         return [Panel(f"{name}: in windows", partial(_windows, windows=windows, label=label))]
     drawing = partial(_members, part="mean") if whole.array else _levels
@@ -131,10 +133,12 @@ def _members(axes: Axes, each: Series, part: str, label: str) -> None:
 def _windows(axes: Axes, windows: list[Series], label: str) -> None:
     levels = list(windows[0].levels)
     for position, level in enumerate(levels):
-        mean, error, _ = np.array([each.whole[level] for each in windows]).T
+        mean, error, _ = np.array([each.pooled[level] for each in windows]).T
         look = style.points(level, linestyle="none", markersize=4)
         axes.errorbar(mean, _beside(len(windows), position, len(levels)), xerr=np.nan_to_num(error), **look)
     every = -(-len(windows) // 10)
-    axes.set_yticks(range(0, len(windows), every), [sheet.name(str(each.window)) for each in windows[::every]])
+    axes.set_yticks(
+        range(0, len(windows), every), [sheet.name(str(each.window or each.option)) for each in windows[::every]]
+    )
     axes.locator_params(axis="x", nbins=3)
     axes.set(ylim=(len(windows) - 0.5, -0.5), xlabel=label)

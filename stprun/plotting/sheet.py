@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from stprun.errors import option, shorten, warn
-from stprun.monitors.quantities import VARIABLES
 from stprun.plotting import curves, style
 from stprun.plotting.curves import Index, Values
 from stprun.results import series
+from stprun.results.datasets import Datasets
 from stprun.results.result import Result
 from stprun.results.series import Series
 
@@ -32,7 +32,7 @@ class Part:
     """A population, a connection, or whatever else has statistics."""
 
     owner: str
-    traced: list[str]  # out of A, y, u, x and R
+    traced: list[str]  # its variables over time, such as A or y
     others: list[str]  # its further series
     rank: int  # see `series.rank`
     is_whole: bool  # if not, only some of its variables were asked for
@@ -60,7 +60,7 @@ def parts(result: Result, only: Sequence[str]) -> list[Part]:
     """What `only` names. Else all but what repeats another part or, in a sweep, the config."""
     found = []
     for owner, variables in series.choose(result, only).items():
-        traced = [each for each in variables if each in VARIABLES]
+        traced = [each for each in variables if series.read(result, owner, each)[0].is_time_course]
         rank = 0 if only else min(series.rank(result, owner, each) for each in variables)
         found.append(Part(owner, traced, variables[len(traced) :], rank, not only or owner in only))
 
@@ -95,25 +95,31 @@ def name(owner: str) -> str:
     return style.text(shorten(owner, 20))
 
 
-def symbol(variable: str, before: str = "") -> str:
-    """An axis label for A, y, u, x or R."""
-    return style.label(f"{before} ${variable}$".strip(), "Hz" if variable in "Ay" else "")
+def symbol(variable: str, unit: str, before: str = "") -> str:
+    """An axis label for a variable over time."""
+    return style.label(f"{before} ${variable}$".strip(), unit)
 
 
 def label(each: Series, before: str) -> str:
     """An axis label for any series. `before` says which statistic of a trace it is."""
-    return symbol(each.variable, before) if each.variable in VARIABLES else style.label(each.variable, each.unit)
+    return symbol(each.variable, each.unit, before) if each.is_time_course else style.label(each.variable, each.unit)
 
 
 def meaning(each: Series) -> str:
-    return "mean ± s.e." if each.variable in VARIABLES else each.variable
+    return (
+        "mean ± s.e."
+        if each.is_time_course
+        else each.variable
+        if each.option is None
+        else f"{each.variable} of {name(each.option)}"
+    )
 
 
 def name_strip(axes: Axes, words: str) -> None:
     axes.set_ylabel(words, rotation=0, ha="right", va="center")
 
 
-def member_axis(axis: Axis, result: Result, array: str, places: Any = None) -> None:
+def member_axis(axis: Axis, result: Datasets, array: str, places: Any = None) -> None:
     """Ticks for some members of an array, which lie at `places` or else at their numbers."""
     labels = series.members(result, array)
     places = np.arange(len(labels)) if places is None else places
@@ -234,7 +240,7 @@ def arrange(result: Result, groups: Sequence[Group], notes: Sequence[str]) -> Fi
 def over_neurons(result: Result, path: str, index: Index, values: Any) -> Any:
     """The `values` that a dataset over frequency has at a point, averaged over the neurons if it is an array's."""
     array = series.array_of(result, path)
-    return series.weighted(values.T, series.sizes(result, array)[index]) if array else values
+    return series.weighted_mean(values.T, series.member_sizes(result, array)[index]) if array else values
 
 
 def spectra(result: Result, owner: str, variable: str, points: dict[Index, str]) -> list[Panel]:

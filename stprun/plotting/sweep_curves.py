@@ -32,7 +32,7 @@ def means(result: Result, owner: str, variable: str) -> Curves:
 
 
 def _means(each: Series) -> Curves:
-    return {level: (mean, error) for level, (mean, error, _) in each.whole.items()}
+    return {level: (mean, error) for level, (mean, error, _) in each.pooled.items()}
 
 
 def plot(axes: Axes, along: Coordinate, curves: Curves, label: str) -> None:
@@ -96,7 +96,7 @@ def _groups(result: Result, part: Part, along: Coordinate) -> Iterator[Group]:
         return panel(title, _means(each), sheet.label(each, "mean"))
 
     def plain(variables: list[str]) -> list[Panel]:
-        return [mean(series.read(result, owner, each)[0]) for each in variables]
+        return [mean(each) for name in variables for each in series.read(result, owner, name) if each.window is None]
 
     def error(each: Series, words: str) -> list[Panel]:
         if len(each.levels) == 1 or not (against := sheet.reference(each.levels)):
@@ -106,8 +106,8 @@ def _groups(result: Result, part: Part, along: Coordinate) -> Iterator[Group]:
     if part.traced:
         main, *details = part.traced
         whole, *windows = series.read(result, owner, main)
-        deviations: Curves = {level: (numbers.sd, None) for level, numbers in whole.whole.items()}
-        first = [mean(whole), panel("standard deviation", deviations, sheet.symbol(main, "SD of"))]
+        deviations: Curves = {level: (numbers.sd, None) for level, numbers in whole.pooled.items()}
+        first = [mean(whole), panel("standard deviation", deviations, sheet.label(whole, "SD of"))]
         first += error(whole, f"mean ${main}$")
         yield Group(owner, part.rank, first + sheet.spectra(result, owner, main, _points(result, along, 3)))
         if whole.array and len(along) > 1:

@@ -130,16 +130,16 @@ def _quantities(result: Result, part: Part) -> Iterator[_Quantity]:
     owner, name = part.owner, sheet.name(part.owner)
 
     def means(each: series.Series, title: str, rank: int) -> _Quantity:
-        values = {level: numbers.mean for level, numbers in each.whole.items()}
+        values = {level: numbers.mean for level, numbers in each.pooled.items()}
         return _Quantity(owner, part.rank + rank, f"{name}: {title}", sheet.label(each, "mean"), values)
 
     for main in part.traced[:1]:
         whole, *windows = series.read(result, owner, main)
         yield means(whole, "mean", 0)
-        deviations = {level: numbers.sd for level, numbers in whole.whole.items()}
+        deviations = {level: numbers.sd for level, numbers in whole.pooled.items()}
         # Without noise, the error is -100 % wherever the network rests, and would set the scale for all.
         noisy = {level: values for level, values in deviations.items() if level not in MACRO}
-        yield _Quantity(owner, part.rank + 2, f"{name}: SD", sheet.symbol(main, "SD of"), noisy or deviations)
+        yield _Quantity(owner, part.rank + 2, f"{name}: SD", sheet.label(whole, "SD of"), noisy or deviations)
         yield from (means(each, sheet.name(str(each.window)), 2) for each in windows)
         if response.has_response(result, owner, main):
             path = f"linear/{owner}/{main}"
@@ -148,4 +148,7 @@ def _quantities(result: Result, part: Part) -> Iterator[_Quantity]:
             label = style.label("gain", result.spec(f"{path}_gain").units)
             yield _Quantity(owner, part.rank, f"{name}: peak gain", label, {"linear": np.reshape(peaks, shape)})
     for position, variable in enumerate(part.others if part.is_whole else part.traced[1:] + part.others):
-        yield means(series.read(result, owner, variable)[0], variable, bool(position) + bool(part.traced))
+        for each in series.read(result, owner, variable):
+            if each.window is None:
+                title = variable if each.is_time_course else sheet.meaning(each)
+                yield means(each, title, bool(position) + bool(part.traced))

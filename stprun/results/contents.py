@@ -1,126 +1,114 @@
-"""A file's list of its datasets, and their checksums: two more datasets, however many others there are.
+"""A file's table of contents and its checksums, which are two hidden datasets.
 
-The table of checksums has a row for each dataset, in the list's order, and in it a CRC-32 for each point. It is taken
-from the bytes in the file, so it doesn't matter what a dataset is, nor in which pieces it was written.
+The contents are compressed JSON with the specs of all datasets, so that opening a file needn't visit them. Since format
+1.2 they also repeat the root attributes and the text datasets. HDF5 keeps text in a heap that has no checksum, and can
+loop for ever on a damaged one, so stprun reads the copies instead.
+
+The checksums are one CRC-32 for each dataset at each point, in the order of the contents.
 """
 
 import json
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import astuple
-from functools import cached_property
-from itertools import accumulate, pairwise
-from typing import Any
+from collections.abc import Iterable, Mapping
+from itertools import accumulate, pairwise, repeat
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from stprun.results import hdf5
-from stprun.results.variables import Spec, point_shape
+from stprun.results.hdf5 import Array, DatasetID
+from stprun.results.spec import Spec, sweep_shape
 
-LIST, TABLE = "stprun-contents", "stprun-checksums"  # no name in a config has a hyphen
-_START = 1  # so that even a point without values has another checksum than one that was never given any
+CONTENTS, CHECKSUMS = "stprun-contents", "stprun-checksums"  # no name in a config has a hyphen
+_SEED = 1  # so that a point without values has another checksum than one that was never written
+_GUARDED_ATTRIBUTES = ("kind", "seed", "config", "metadata", "axes", "inputs", "notes")
 
-
-def checksums(pieces: Iterable[bytes], size: int, count: int) -> list[int]:
-    """Of `count` points in a row, with `size` bytes each. A piece has whole points, or a part of one."""
-    if not size:
-        return [_START] * count
-    sums: list[int] = []
-    running, filled = _START, 0
-    for piece in pieces:
-        if len(piece) >= size:
-            sums += [zlib.crc32(piece[start : start + size], _START) for start in range(0, len(piece), size)]
-            continue
-        running, filled = zlib.crc32(piece, running), filled + len(piece)
-        if filled == size:
-            sums.append(running)
-            running, filled = _START, 0
-    return sums
+Checksums = NDArray[np.uint32]
 
 
-def checksums_in(dataset: Any, lead: int = 0, index: tuple[int, ...] = ()) -> list[int]:
-    """Of an array or an HDF5 dataset whose first `lead` axes count the points: of all, or of those under `index`."""
-    if dataset.dtype.kind == "O":
-        texts = np.ravel(dataset[()])
-        return [zlib.crc32(b"\0".join(each.encode() if isinstance(each, str) else each for each in texts), _START)]
-    size = dataset.dtype.itemsize * math.prod(dataset.shape[lead:])
-    return checksums(_pieces(dataset, index), size, math.prod(dataset.shape[len(index) : lead]))
+def checksums_of(values: Array, n_points: int) -> Checksums:
+    """Return the checksums of an array that holds so many points, one after another."""
+    if values.dtype.kind == "O":
+        return np.array([zlib.crc32("\0".join(values.flat).encode(), _SEED)], np.uint32)
+    if not values.size:
+        return np.full(n_points, _SEED, np.uint32)
+    little_endian = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
+    if n_points == 1:
+        return np.array([zlib.crc32(little_endian.data, _SEED)], np.uint32)
+    points = little_endian.reshape(-1).view(f"V{values.nbytes // n_points}").tolist()
+    return np.fromiter(map(zlib.crc32, points, repeat(_SEED)), np.uint32, n_points)
 
 
-def _pieces(dataset: Any, index: tuple[Any, ...]) -> Iterator[bytes]:
-    shape = dataset.shape[len(index) :]
-    if math.prod(shape) <= hdf5.PIECE:
-        yield np.asarray(dataset[index], dataset.dtype.newbyteorder("<")).tobytes()
-        return
-    rows = hdf5.PIECE // math.prod(shape[1:])
-    for start in range(0, shape[0], rows or 1):
-        yield from (
-            _pieces(dataset[(*index, slice(start, start + rows))], ()) if rows else _pieces(dataset, (*index, start))
-        )
+def read_checksums(dataset: DatasetID, spec: Spec, n_axes: int, points: range) -> Checksums:
+    """Return the checksums of what some points of a numeric dataset hold now."""
+    size = math.prod(spec.shape[n_axes:])
+    checksums = np.full(len(points), _SEED, np.uint32)
+    if size > hdf5.SLAB:
+        for position, point in enumerate(points):
+            for start in range(point * size, (point + 1) * size, hdf5.SLAB):
+                slab = hdf5.read_flat(dataset, spec, start, min(start + hdf5.SLAB, (point + 1) * size))
+                checksums[position] = zlib.crc32(slab.astype(f"<{spec.dtype}", copy=False).data, checksums[position])
+    elif size:
+        step = hdf5.SLAB // size
+        for position in range(0, len(points), step):
+            some = points[position : position + step]
+            slab = hdf5.read_flat(dataset, spec, some.start * size, some.stop * size)
+            checksums[position : position + step] = checksums_of(slab, len(some))
+    return checksums
 
 
-def _rows(specs: Mapping[str, Spec], axes: tuple[str, ...]) -> dict[str, slice]:
-    counts = (math.prod(point_shape(name, spec, axes)) if axes else 1 for name, spec in specs.items())
-    ends = accumulate(counts, initial=0)
-    return {name: slice(*span) for name, span in zip(specs, pairwise(ends), strict=True)}
-
-
-def _attribute_sum(file: h5py.File, name: str) -> int:
-    return zlib.crc32(file.attrs[name].encode())
+def _spans(specs: Mapping[str, Spec], axes: tuple[str, ...]) -> dict[str, slice]:
+    """Return where the checksums of each dataset lie among all."""
+    counts = (math.prod(sweep_shape(path, spec, axes)) for path, spec in specs.items())
+    return {path: slice(*ends) for path, ends in zip(specs, pairwise(accumulate(counts, initial=0)), strict=True)}
 
 
 class Contents:
-    """Raises ValueError or zlib.error for a list or a root attribute that is damaged."""
+    """The contents of an open file. Raises zlib.error if they are damaged."""
 
     def __init__(self, file: h5py.File) -> None:
-        listed = json.loads(zlib.decompress(file[LIST][()].tobytes()))
-        if any(_attribute_sum(file, name) != expected for name, expected in listed["attributes"].items()):
-            raise ValueError("a root attribute has changed")
-        kinds = [Spec(tuple(dims), tuple(shape), *rest[:3]) for dims, shape, *rest in listed["specs"]]
-        self.specs = {name: kinds[kind] for name, kind in listed["datasets"].items()}
-        self.places: dict[str, int] = listed.get("places", {})  # where datasets began when they were written
-        self.rows, self.table = _rows(self.specs, tuple(json.loads(file.attrs["axes"]))), file[TABLE]
-        self._is_large = len(self.table) > hdf5.PIECE
+        stored = json.loads(zlib.decompress(file[CONTENTS][()].tobytes()))
+        kinds = [Spec(tuple(dims), tuple(shape), *rest[:5]) for dims, shape, *rest in stored["specs"]]
+        self.specs = {path: kinds[kind] for path, kind in stored["datasets"].items()}
+        self.attrs: dict[str, str] | None = stored.get("root")
+        self.texts: dict[str, list[str]] = stored.get("texts", {})
+        self.spans = _spans(self.specs, tuple(json.loads((self.attrs or file.attrs)["axes"])))
+        self._attribute_checksums: dict[str, int] = stored["attributes"]
 
-    def __getitem__(self, name: str) -> NDArray[np.uint32]:
-        return (self.table if self._is_large else self._whole)[self.rows[name]]
-
-    @cached_property
-    def _whole(self) -> NDArray[np.uint32]:
-        return self.table[()]
-
-    def offsets(self) -> dict[str, int]:
-        """Where in the file each dataset's checksums begin. Raises OSError if they are not a single range."""
-        if (start := self.table.id.get_offset()) is None:
-            raise OSError("it was compressed")
-        return {name: start + 4 * row.start for name, row in self.rows.items()}
+    def changed_attributes(self, file: h5py.File) -> list[str]:
+        """Return the root attributes that no longer have their checksums."""
+        expected = self._attribute_checksums
+        return [name for name in expected if zlib.crc32(file.attrs[name].encode()) != expected[name]]
 
 
 def write(
-    file: h5py.File, added: Mapping[str, Spec], places: Mapping[str, int], earlier: Contents | None = None
-) -> Contents:
-    """List new datasets beside the `earlier` ones. Those with `places` are still unwritten, and have no checksums."""
-    specs = dict(sorted({**(earlier.specs if earlier else {}), **added}.items(), key=lambda item: item[0].split("/")))
-    rows, kinds = _rows(specs, tuple(json.loads(file.attrs["axes"]))), dict[Spec, int]()
-    table = np.zeros(max(row.stop for row in rows.values()), "<u4")
-    for name, row in rows.items():
-        if name not in places:
-            table[row] = earlier[name] if earlier and name not in added else checksums_in(file[name])
-    listed = {
-        "attributes": {
-            name: _attribute_sum(file, name)
-            for name in ("kind", "seed", "config", "metadata", "axes", "inputs", "notes")
-            if name in file.attrs
-        },
-        "datasets": {name: kinds.setdefault(spec, len(kinds)) for name, spec in specs.items()},
-        "places": {**(earlier.places if earlier else {}), **places},
-        "specs": [astuple(spec) for spec in kinds],
+    file: h5py.File,
+    attrs: Mapping[str, str],
+    specs: Mapping[str, Spec],
+    texts: Mapping[str, Array],
+    checksums: Iterable[tuple[str, Checksums]],
+) -> None:
+    """Write the root attributes, the contents, and the `checksums` of the numeric datasets that have values already."""
+    specs = {path: specs[path] for path in sorted(specs, key=lambda path: path.split("/"))}
+    spans = _spans(specs, tuple(json.loads(attrs["axes"])))
+    table = np.zeros(max(span.stop for span in spans.values()), "<u4")
+    for path, values in checksums:
+        table[spans[path]] = values
+    for path, values in texts.items():
+        table[spans[path]] = checksums_of(values, 1)
+
+    kinds: dict[Spec, int] = {}
+    stored = {
+        "root": attrs,
+        "attributes": {name: zlib.crc32(attrs[name].encode()) for name in _GUARDED_ATTRIBUTES},
+        "texts": {path: values.tolist() for path, values in texts.items()},
+        "datasets": {path: kinds.setdefault(spec, len(kinds)) for path, spec in specs.items()},
+        "specs": list(kinds),
     }
-    packed = np.frombuffer(zlib.compress(json.dumps(listed).encode()), np.uint8)
-    hdf5.remove(file, (LIST, TABLE))
-    hdf5.hide(file.create_dataset(TABLE, data=table), "CRC-32 of each dataset at each point")
-    hdf5.hide(file.create_dataset(LIST, data=packed), "the datasets, as JSON in zlib")
-    return Contents(file)
+    compressed = np.frombuffer(zlib.compress(json.dumps(stored).encode()), np.uint8)
+    file.attrs.update(attrs)
+    hdf5.remove(file, (CONTENTS, CHECKSUMS))
+    hdf5.hide(file.create_dataset(CHECKSUMS, data=table), "CRC-32 of each dataset at each point")
+    hdf5.hide(file.create_dataset(CONTENTS, data=compressed), "the datasets, as JSON in zlib")

@@ -1,245 +1,316 @@
-"""The store that writes straight into a file, and can go on with an earlier one."""
+"""The store that writes into a file while the run goes on, and that can resume a sweep."""
 
 import json
 import math
 import shutil
+import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Self
 
+import h5py
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from stprun import files
-from stprun.config.load import stored_text
-from stprun.errors import ConfigError, SimulationError
+from stprun.config.load import Config
+from stprun.errors import ConfigError, SimulationError, option
 from stprun.results import contents, hdf5
-from stprun.results.raw import RawFile
-from stprun.results.reader import ResultFile
+from stprun.results.contents import Checksums, Contents
+from stprun.results.hdf5 import Array, DatasetID
+from stprun.results.layout import Layout
+from stprun.results.reader import Damage, ResultFile
 from stprun.results.result import Result, open_result
-from stprun.results.spool import FileSpool, Point
+from stprun.results.spec import DONE, Spec, level_of, sweep_shape
+from stprun.results.spool import CHUNK, FileSpool
 from stprun.results.store import Store
-from stprun.results.variables import DONE, PENDING, blank, level_of, point_shape
 
 COMMIT_SECONDS = 0.25
-Damage = Mapping[str, NDArray[np.bool_]]  # see `ResultFile.damage`
-
-
-def _runs(chosen: NDArray[np.bool_]) -> Iterator[range]:
-    """The chosen points, as runs of neighbours in the file."""
-    edges = np.flatnonzero(np.diff(chosen.ravel(), prepend=False, append=False)).tolist()
-    return map(range, edges[::2], edges[1::2])
+_SMALL_WRITE = 2**15  # bytes
+_MOST_BUFFERED = 2**22  # bytes
 
 
 class FileStore(Store):
-    """HDF5 lays the file out once. A point's status is written only once its values and checksums are on disk."""
+    """Writes values in place, into datasets that were laid out beforehand. It is a context manager.
 
-    spool: FileSpool
+    A run is written under a temporary name, and takes the name `path` once it is whole. A sweep takes that name as
+    soon as it is laid out. From then on the structure of the file is never changed, except in a copy that replaces it,
+    and a point's status is written only when its values and checksums are on the disk. So a kill loses no point that
+    was committed, and the file can be read at any time.
 
-    def create(self, path: Path, result: Path) -> None:
-        """Lay out a new file at `path`, which is `result` or will become it. Raises SimulationError."""
-        if self._large:
-            self.attrs["config"] = stored_text(self.config, result)
-        self._begin(path, result)
-        self.spool.remove()
-        with hdf5.writing(result):
-            with hdf5.editing(path, "w") as file:
-                file.attrs.update(self.attrs)
-                offsets = hdf5.create(file, self.specs, self.coordinates)
-                sums = contents.write(file, self.specs, offsets).offsets()
-            self._raw = RawFile(path, self.specs, offsets, sums, len(self.layout.axes))
-            for name in offsets if self.layout.axes else ():
-                self._raw.erase(name, range(math.prod(self.layout.shape)))
+    Call `create` or `resume` first. Anything here raises SimulationError if the disk refuses it.
+    """
+
+    _spool: FileSpool
+
+    def __init__(
+        self, config: Config, layout: Layout, inputs: Mapping[str, str], notes: Sequence[str], path: Path
+    ) -> None:
+        super().__init__(config, layout, inputs, notes, path)
+        self._path, self._temporary = path, files.temporary_name(path)
+        self._spool = FileSpool(path, self._record_types, self._attrs["config"])
+        self._lock = threading.RLock()
+        self._file: h5py.File | None = None
+        self._datasets: dict[str, DatasetID] = {}
+        self._checksum_spans: dict[str, slice] = {}
+        # Small writes wait here by dataset, corner and shape, so that neighbouring points are written at once.
+        self._buffer: dict[tuple[str, tuple[int, ...], tuple[int, ...]], list[tuple[Array, Array]]] = {}
+        self._buffered_bytes = 0
+        self._uncommitted: dict[str, list[Array]] = {}  # points, by level
+        self._last_commit = time.monotonic()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Release the file. Later writes, from threads that are still winding down, are dropped."""
+        with suppress(SimulationError):  # the error that ended the run says more
+            self._close()
+        self._temporary.unlink(missing_ok=True)
+        if not self._n_axes:
+            self._spool.remove()
+
+    def create(self) -> None:
+        """Lay out a new file."""
+        self._spool.remove()
+        with self._writing():
+            self._file = hdf5.open_for_writing(self._temporary, create=True)
+            self._datasets = hdf5.create_datasets(self._file, self._specs, self._constants)
+            if not self._n_axes:
+                self._erase([path for path in self._specs if path.endswith("/check_deviation")], np.arange(1))
+                return
+            self._erase([path for path in self._specs if path not in self._constants], np.arange(self._n_points))
+            self._write_contents(self._checksums(list(self._constants)))
+            self._publish()
+            self._open_in_place()
 
     def resume(self, earlier: ResultFile, damage: Damage) -> int:
-        """Go on with a sweep's file, whose config is the same. Raises ConfigError.
+        """Go on with the file of a sweep that has the same config. Raises ConfigError if that is impossible.
 
-        Returns the number of points that were done, and are pending again as they can't be trusted.
+        Return the number of points that were done, and are pending again because they are damaged.
         """
-        path, offsets = earlier.path, {}
-        for name, spec in self.specs.items():
-            found = earlier.specs.get(name)
-            fits = found and (found.shape, found.dtype) == (spec.shape, spec.dtype)
-            if fits and name not in self.coordinates:
-                fits = offsets[name] = earlier.offset(name) or 0
-            if not fits or (name in damage and not point_shape(name, spec, earlier.axes)):
-                raise ConfigError(f"{path}: {name} was changed since the sweep wrote it; start again with --force")
-        self.attrs, self.specs = earlier.attrs, earlier.specs
-        self._begin(path, path)
-        try:
-            sums = earlier.contents.offsets() if earlier.contents else {}
-            self._raw = RawFile(path, self.specs, offsets, sums, len(self.layout.axes))
-        except OSError as error:
-            raise ConfigError(f"{path}: cannot write to it ({files.reason(error)}); check its permissions") from None
-        lost = np.zeros(self.layout.shape, bool)
-        with hdf5.writing(path):
+        for path, spec in self._specs.items():
+            is_lost = path in damage and not sweep_shape(path, spec, earlier.axes)
+            if earlier.specs.get(path) != spec or is_lost or not earlier.contents:
+                way_out = f"start again with {option('force', True)}"
+                raise ConfigError(f"{self._path}: {path} was changed since the sweep wrote it; {way_out}")
+        self._attrs = earlier.attrs
+        # A sweep that came to its end may have its lists only in the file.
+        old_spool = FileSpool.load(self._path, self._record_types, self._attrs["config"])
+        self._spool = FileSpool(self._path, self._record_types, self._attrs["config"])
+
+        is_lost_at = np.zeros(self._n_points, bool)
+        with self._writing():
+            self._open_in_place()
             for level, status in self.status.items():
-                done = earlier.status[f"{level}/status"] == DONE
-                kept = done.copy()
-                for name in damage.keys() & self._names[level]:
-                    kept &= ~damage[name].reshape(kept.shape)
-                for point in np.ndindex(kept.shape) if level in self._listing else ():
-                    if not (kept[point] and self.spool.is_intact(level, point)):
-                        self.spool.clear(level, point)
-                        kept[point] = kept[point] and self._restore_lists(earlier, damage, level, point)
-                status[...] = np.where(kept, DONE, PENDING)
-                lost |= done & ~kept
-                for points in _runs(~kept):
-                    self._write_status(level, points)
-                    self._erase(level, points)
-        return int(lost.sum())
+                needed = list(self._paths_of[level])
+                if old_spool is None:
+                    needed += [path for group in self._lists_of(level) for path in self._layout.lists[group]]
+                was_done = earlier.status[f"{level}/status"].ravel() == DONE
+                is_kept = was_done.copy()
+                for path in needed:
+                    is_kept &= ~damage.get(path, np.False_) & (path in earlier.specs)
+                is_lost_at |= was_done & ~is_kept
+                status.flat[is_kept] = DONE
+                self._write_status(level, np.flatnonzero(~is_kept))
+                self._erase(self._paths_of[level], np.flatnonzero(~is_kept))
+            for group in self._layout.lists:
+                chunks = self._records_of_done_points(old_spool, group) if old_spool else self._stored(earlier, group)
+                for records in chunks:
+                    self._spool.append(group, records)
+            self._spool.save()
+        return int(is_lost_at.sum())
 
-    def _restore_lists(self, earlier: ResultFile, damage: Damage, level: str, point: Point) -> bool:
-        """Fill the spool from the datasets of a sweep that had come to its end. False if they can't be trusted."""
-        groups = [group for group in self.layout.lists if level_of(group) == level]
-        for name in (name for group in groups for name in self.layout.columns(group)):
-            if (
-                not earlier.contents
-                or name not in earlier.specs
-                or (name in damage and damage[name][self._number(point)])
-            ):
-                return False
-        for group in groups:
-            columns = self.layout.columns(group)
-            spec = earlier.specs[first := next(iter(columns))]
-            for start in range(0, spec.shape[-1], hdf5.PIECE):
-                records = np.empty(min(hdf5.PIECE, spec.shape[-1] - start), self.layout.lists[group])
-                for name, key in columns.items():
-                    records[key] = earlier.read(name, (*point, slice(start, start + hdf5.PIECE)))
-                values = records[columns[first]]
-                self.spool.add(group, point, 0, records[~np.isnan(values) & (values != blank(spec))])
-        self.spool.seal(level, point)
-        return True
+    def _lists_of(self, level: str) -> list[str]:
+        return [group for group in self._layout.lists if level_of(group) == level]
 
-    def _begin(self, path: Path, result: Path) -> None:
-        self._path, self._result, self.spool = path, result, FileSpool(result, self.attrs["config"])
-        self._listing = {level_of(group) for group in self.layout.lists}  # the levels that have lists
-        self._marked: list[tuple[str, Point]] = []
-        self._committed = time.monotonic()
+    def _stored(self, earlier: ResultFile, group: str) -> Iterator[Array]:
+        """Yield the records of the points that are done, from the datasets of a group's lists."""
+        columns = self._layout.lists[group]
+        for points in hdf5.runs(np.flatnonzero(self.status[level_of(group)] == DONE)):
+            length = earlier.specs[next(iter(columns))].shape[-1]
+            for start in range(points.start * length, points.stop * length, CHUNK):
+                stop = min(start + CHUNK, points.stop * length)
+                records = np.empty(stop - start, self._record_types[group])
+                records["point"] = np.arange(start, stop) // length
+                for path, field in columns.items():
+                    records[field] = hdf5.read_flat(self._dataset(path), earlier.specs[path], start, stop)
+                yield records[records["trial"] >= 0]
 
-    def _number(self, point: Point) -> int:
-        return int(np.ravel_multi_index(point, self.layout.shape)) if point else 0
+    def mark(self, level: str, points: ArrayLike, has_failed: ArrayLike) -> None:
+        super().mark(level, points, has_failed)
+        self._uncommitted.setdefault(level, []).append(self._flat(points))
 
-    def write(self, name: str, points: Sequence[Point], values: NDArray[Any], corner: tuple[int, ...] = ()) -> None:
-        """What is contiguous in the file is written at once. The points are in its order."""
-        if name not in self._raw.offsets:
-            return
-        whole = self.specs[name].shape[len(self.layout.axes) :]
-        corner = corner or (0,) * len(whole)
-        partial = [axis for axis, size in enumerate(whole) if values.shape[axis + 1] < size]
-        try:
-            if not partial and self._number(points[-1]) - self._number(points[0]) == len(points) - 1:
-                self._raw.write(name, points[0], values)
-                return
-            outer = partial[-1] if partial else 0
-            for point, own in zip(points, values, strict=True):
-                for index in np.ndindex(own.shape[:outer]):
-                    self._raw.write(name, (*point, *map(int.__add__, corner, (*index, 0))), own[index])
-        except OSError:
-            with hdf5.writing(self._result):
-                raise
-
-    def append(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None:
-        with hdf5.writing(self._result), self._raw.lock:
-            if self._raw.is_open:
-                self.spool.add(group, point, part, records)
-
-    def wipe(self, level: str, point: Point) -> None:
-        self.spool.clear(level, point)
-        with hdf5.writing(self._result):
-            self._erase(level, range(self._number(point), self._number(point) + 1))
-
-    def _erase(self, level: str, points: range) -> None:
-        for name in self._names[level]:
-            self._raw.erase(name, points)
-
-    def mark(self, level: str, point: Point, status: int) -> None:
-        super().mark(level, point, status)
-        if status == DONE and level in self._listing:
-            with hdf5.writing(self._result):
-                self.spool.seal(level, point)
-        if self.layout.axes:
-            self._marked.append((level, point))
+    def write_check(self, level: str, points: ArrayLike, deviations: ArrayLike) -> None:
+        super().write_check(level, points, deviations)
+        self._uncommitted.setdefault(level, []).append(self._flat(points))  # their checksums have changed
+        self.commit(now=True)
 
     def commit(self, now: bool = False) -> None:
-        if not self._marked or not (now or time.monotonic() > self._committed + COMMIT_SECONDS):
+        is_due = now or time.monotonic() > self._last_commit + COMMIT_SECONDS
+        if not (self._n_axes and self._uncommitted and is_due):
             return
-        runs = []
-        for level, marks in groupby(sorted(self._marked), key=lambda mark: mark[0]):
-            chosen = np.zeros(self.layout.shape, bool)
-            chosen[tuple(zip(*(point for _, point in marks), strict=True))] = True
-            runs += [(level, points) for points in _runs(chosen)]
-        with hdf5.writing(self._result):
-            for level, points in runs:
-                for name in self._names[level]:
-                    self._raw.seal(name, points)
-            self._raw.sync()
-            for level, points in runs:
+        with self._writing():
+            self._flush()
+            ended = {level: np.unique(np.concatenate(points)) for level, points in self._uncommitted.items()}
+            for level, points in ended.items():
+                self._update_checksums(self._paths_of[level], points)
+            self._spool.save()
+        with files.writing_result(self._path):
+            files.sync(self._path)  # without the lock, so that the workers can go on writing
+        with self._writing():
+            for level, points in ended.items():
                 self._write_status(level, points)
-        self._marked, self._committed = [], time.monotonic()
+        self._uncommitted, self._last_commit = {}, time.monotonic()
 
-    def _write_status(self, level: str, points: range) -> None:
-        self._raw.write(f"{level}/status", (), self.status[level].ravel()[points.start : points.stop], points.start)
-        self._raw.seal(f"{level}/status", points)
-
-    def close(self) -> None:
-        if hasattr(self, "_raw"):
-            self._raw.close()
-
-    def finish_run(self, run_times: Mapping[str, float], notes: list[str]) -> None:
-        """Complete a file that is not in its final place yet."""
-        with hdf5.writing(self._result):
-            for names in self._names.values():
-                for name in names:
-                    self._raw.seal(name, range(1))
-            self.close()
-            self._complete(run_times, notes)
-
-    def finish_sweep(self, notes: list[str]) -> Result:
+    def finish(self, notes: Sequence[str], run_times: Mapping[str, float]) -> Result:
         self.commit(now=True)
-        self.close()
-        stored = json.loads(self.attrs["notes"])
-        notes = list(dict.fromkeys(stored + notes))
-        if self.layout.lists or notes != stored:  # these change the file's structure, so they go into a copy
-            with hdf5.writing(self._result), files.replacing(self._result) as self._path:
-                shutil.copyfile(self._result, self._path)
-                self._complete({}, notes)
-        if all((self.status[level] == DONE).all() for level in self._listing):
-            self.spool.remove()
-        return open_result(self._result)
+        stored_notes = self._attrs["notes"]
+        self._attrs["notes"] = json.dumps(list(dict.fromkeys([*json.loads(stored_notes), *notes])))
+        with self._writing():
+            if not self._n_axes:
+                assert self._file is not None
+                for level, seconds in run_times.items():
+                    self._file[level].attrs["run_time"] = seconds
+                self._add_lists()
+                self._write_contents(self._checksums(list(self._specs)))
+                self._publish()
+            elif self._layout.lists or self._attrs["notes"] != stored_notes:
+                self._finish_in_a_copy()
+            self._close()
+        if all((self.status[level_of(group)] == DONE).all() for group in self._layout.lists):
+            self._spool.remove()
+        result = open_result(self._path)
+        result.config = self._config  # validating it again can take a while
+        return result
 
-    def _complete(self, run_times: Mapping[str, float], notes: list[str]) -> None:
-        """Add what is known only at the end."""
-        self._check_spool()
-        lists = self._list_specs()
-        with hdf5.editing(self._path, "r+") as file:
-            for level, seconds in run_times.items():
-                file[level].attrs["run_time"] = seconds
-            if not lists and file.attrs["notes"] == json.dumps(notes):
-                return
-            earlier = contents.Contents(file) if contents.LIST in file else None
-            file.attrs["notes"] = json.dumps(notes)
-            hdf5.remove(file, [*lists, *(f"{name.rpartition('/')[0]}/{spec.dims[-1]}" for name, spec in lists.items())])
-            offsets = hdf5.create(file, lists, {})
-            sums = contents.write(file, lists, offsets, earlier).offsets() if earlier else {}
-        self._raw = RawFile(self._path, lists, offsets, sums, len(self.layout.axes))
+    def _finish_in_a_copy(self) -> None:
+        self._close()
+        shutil.copyfile(self._path, self._temporary)
+        self._file = hdf5.open_for_writing(self._temporary, create=False)
+        table = self._file[contents.CHECKSUMS][()]
+        checksums = [(path, table[self._checksum_spans[path]]) for path in self._specs]
+        for path, values in self._checksums(self._add_lists()):
+            checksums.append((path, values * (self.status[level_of(path)].ravel() == DONE)))
+        self._write_contents(checksums)
+        self._publish()
+
+    def _add_lists(self) -> list[str]:
+        """Move the lists from the spool into datasets, and return the paths of those."""
         try:
-            for name in lists if self.layout.axes else ():
-                self._raw.erase(name, range(math.prod(self.layout.shape)))
-            for piece in self._list_pieces():
-                self._raw.write(*piece)
-            for name in lists:
-                for points in _runs(self.status[level_of(name)] == DONE):
-                    self._raw.seal(name, points)
-        finally:
-            self.close()
+            lists, specs = self._sort_lists()
+        except (ValueError, IndexError, FileNotFoundError):
+            raise SimulationError(f"{self._spool.folder}: it was changed during the run; run the same again") from None
+        dimensions = [f"{path.rpartition('/')[0]}/{spec.dims[-1]}" for path, spec in specs.items()]
+        hdf5.remove(self._file, [*specs, *dimensions])  # a resumed sweep may have come to its end before
+        self._specs |= specs
+        self._datasets |= hdf5.create_datasets(self._file, specs, {})
+        if self._n_axes:
+            self._erase(list(specs), np.arange(self._n_points))
+        self._write_lists(lists)
+        self._flush()
+        return list(specs)
 
-    def _check_spool(self) -> None:
-        for level in self._listing:
-            for point in np.ndindex(self.layout.shape):
-                if self.status[level][point] == DONE and not self.spool.is_intact(level, point):
-                    raise SimulationError(
-                        f"{self.spool.folder}: it was changed during the run; run the same command again"
-                    )
+    def _write(self, path: str, points: Array, values: Array, corner: tuple[int, ...]) -> None:
+        with self._writing():
+            if self._file is None:
+                return
+            if not self._n_axes or values.nbytes > _SMALL_WRITE * len(values):
+                self._write_now(path, points, values, corner)
+                return
+            self._buffer.setdefault((path, corner, values.shape[1:]), []).append((points, values.copy()))
+            self._buffered_bytes += values.nbytes + 500  # with the overhead of Python's objects
+            if self._buffered_bytes > _MOST_BUFFERED:
+                self._flush()
+
+    def _flush(self) -> None:
+        """Write what is buffered. If Ctrl-C interrupts this, the next call writes it all again."""
+        for (path, corner, _), writes in self._buffer.items():
+            points, values = (np.concatenate(arrays) for arrays in zip(*writes, strict=True))
+            self._write_now(path, points, values, corner)
+        self._buffer, self._buffered_bytes = {}, 0
+
+    def _write_now(self, path: str, points: Array, values: Array, corner: tuple[int, ...]) -> None:
+        dataset, spec = self._dataset(path), self._specs[path]
+        if len(points) == 1:
+            hdf5.write_points(dataset, spec, self._n_axes, int(points[0]), values, corner)
+            return
+        if (np.diff(points) < 0).any():
+            order = np.argsort(points)
+            points, values = points[order], values[order]
+        position = 0
+        for run in hdf5.runs(points):
+            hdf5.write_points(dataset, spec, self._n_axes, run.start, values[position : position + len(run)], corner)
+            position += len(run)
+
+    def _append(self, group: str, records: Array) -> None:
+        with self._writing():
+            if self._file is not None:
+                self._spool.append(group, records)
+
+    def _erase(self, paths: Sequence[str], points: Array) -> None:
+        runs = hdf5.runs(points)
+        with self._writing():
+            self._flush()
+            for path in paths:
+                spec = self._specs[path]
+                size = math.prod(spec.shape[self._n_axes :])
+                for run in runs:
+                    for start in range(run.start * size, run.stop * size, hdf5.SLAB):
+                        blanks = np.full(min(hdf5.SLAB, run.stop * size - start), spec.blank, spec.dtype)
+                        hdf5.write_flat(self._dataset(path), spec, start, blanks)
+
+    def _write_status(self, level: str, points: Array) -> None:
+        path = f"{level}/status"
+        self._write_now(path, points, self.status[level].ravel()[points], ())
+        self._update_checksums([path], points)
+
+    def _update_checksums(self, paths: Sequence[str], points: Array) -> None:
+        """Store the checksums of what a sweep's points hold now."""
+        table, runs = self._dataset(contents.CHECKSUMS), hdf5.runs(points)
+        table_spec = Spec(("checksum",), table.shape, "1", "", "u4")
+        for path in paths:
+            for run in runs:
+                checksums = contents.read_checksums(self._dataset(path), self._specs[path], self._n_axes, run)
+                hdf5.write_flat(table, table_spec, self._checksum_spans[path].start + run.start, checksums)
+
+    def _checksums(self, paths: Sequence[str]) -> Iterator[tuple[str, Checksums]]:
+        """Yield the checksums of the numeric ones among some datasets, at all their points."""
+        for path in paths:
+            spec = self._specs[path]
+            if spec.dtype != "str":
+                n_axes, n_points = (0, 1) if path in self._constants else (self._n_axes, self._n_points)
+                yield path, contents.read_checksums(self._dataset(path), spec, n_axes, range(n_points))
+
+    def _write_contents(self, checksums: Iterable[tuple[str, Checksums]]) -> None:
+        texts = {
+            path: np.asarray(values) for path, values in self._constants.items() if self._specs[path].dtype == "str"
+        }
+        contents.write(self._file, self._attrs, self._specs, texts, checksums)
+
+    def _dataset(self, path: str) -> DatasetID:
+        if path not in self._datasets:
+            assert self._file is not None
+            self._datasets[path] = h5py.h5d.open(self._file.id, path.encode())
+        return self._datasets[path]
+
+    def _open_in_place(self) -> None:
+        self._file = hdf5.open_for_writing(self._path, create=False)
+        self._checksum_spans = Contents(self._file).spans
+
+    def _publish(self) -> None:
+        self._close()
+        files.publish(self._temporary, self._path)
+
+    def _close(self) -> None:
+        with self._writing():
+            file, self._file, self._datasets = self._file, None, {}
+            if file is not None:
+                file.close()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self._lock, files.writing_result(self._path):
+            yield

@@ -1,129 +1,194 @@
-"""The HDF5 form of a result.
+"""The HDF5 form of a result: datasets with units and named dimensions, as netCDF and xarray read them.
 
-Every dataset is one contiguous range of bytes, set aside when it is made: see `raw.RawFile`.
+Every dataset gets all its space when it is created. Writing its values later leaves the structure of the file alone,
+so a kill or a full disk can't damage anything but the values that were being written.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+from h5py.h5d import DatasetID
+from numpy.typing import NDArray
 
-from stprun import files
-from stprun.errors import SimulationError
-from stprun.results.layout import Coordinate
-from stprun.results.stream import Stream
-from stprun.results.variables import Spec
+from stprun.results.spec import ATTRIBUTES, Spec
 
-# What netCDF, and so xarray, takes for a dimension that has no coordinate.
-BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
-PIECE = 2**17  # values written at a time
-MOST_COPIED = 2**12  # values; HDF5 copies a small dataset in a fraction of the time that it takes to make one
-_USERS = "REFERENCE_LIST"  # a dimension's attribute, which lists the datasets that have it
+Array = NDArray[Any]
+
+SLAB = 2**17  # values that are read or written at a time
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."  # netCDF's mark for one without a coordinate
+_LARGEST_COPY = 2**12  # values
+_USERS = "REFERENCE_LIST"  # the attribute of a dimension that lists the datasets which have it
 _USER = np.dtype([("dataset", h5py.ref_dtype), ("dimension", "<u4")])
 
 
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Turn the system's refusal to write `path` into a message."""
-    try:
-        yield
-    except OSError as error:
-        raise SimulationError(
-            f"{path}: cannot write the result ({files.reason(error)}); free some space or choose another place with -o"
-        ) from None
+def open_for_writing(path: Path, create: bool) -> h5py.File:
+    """Open a file that others may read meanwhile."""
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_libver_bounds(h5py.h5f.LIBVER_V18, h5py.h5f.LIBVER_V110)  # later formats mark a file as being written
+    access.set_file_locking(False, True)  # `files.claiming` keeps other writers out
+    access.set_sieve_buf_size(0)  # so that no value waits in a buffer
+    if create:
+        return h5py.File(h5py.h5f.create(os.fsencode(path), fapl=access))
+    return h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDWR, access))
 
 
-@contextmanager
-def editing(path: Path, mode: str) -> Iterator[h5py.File]:
-    """Open a file that isn't in its final place yet. Raises OSError."""
-    with path.open("w+b" if mode == "w" else "r+b", buffering=0) as raw:
-        stream = Stream(raw)
-        try:
-            with h5py.File(stream, mode, libver=("v108", "v110")) as file:
-                yield file
-        finally:
-            stream.raise_error()
+def runs(indices: Array) -> list[range]:
+    """Return increasing indices as ranges of consecutive ones."""
+    starts = indices[np.diff(indices, prepend=-2) != 1]
+    ends = indices[np.diff(indices, append=-2) != 1] + 1
+    return list(map(range, starts.tolist(), ends.tolist()))
 
 
-def create(file: h5py.File, specs: Mapping[str, Spec], values: Mapping[str, Coordinate]) -> dict[str, int]:
-    """Make datasets with named axes. Those without `values` are left unwritten: their offsets are returned."""
-    maker, offsets = _Maker(file), {}
-    for path, spec in sorted(specs.items(), key=lambda item: not _is_coordinate(*item)):
-        made, content = maker.make(path, spec), values.get(path)
-        if content is None:
-            offsets[path] = made.get_offset() or 0
-        elif callable(content):
-            for start in range(0, spec.shape[0], PIECE):
-                piece = content(np.arange(start, min(start + PIECE, spec.shape[0])))
-                h5py.Dataset(made)[start : start + PIECE] = piece
-        elif math.prod(spec.shape):
-            h5py.Dataset(made)[()] = np.asarray(content, object if spec.dtype == "str" else spec.dtype)
-    maker.finish()
-    return offsets
+def _boxes(shape: tuple[int, ...], start: int, stop: int) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
+    """Yield the corner and extent of each of a few boxes that make up a range of the flattened `shape`."""
+    if not shape:
+        yield (), ()
+        return
+    inner = math.prod(shape[1:])
+    while start < stop:
+        row, offset = divmod(start, inner)
+        n_rows = 0 if offset else (stop - start) // inner
+        if n_rows:
+            yield (row, *[0] * len(shape[1:])), (n_rows, *shape[1:])
+            start += n_rows * inner
+        else:
+            end = min(stop - row * inner, inner)
+            for corner, extent in _boxes(shape[1:], offset, end):
+                yield (row, *corner), (1, *extent)
+            start = row * inner + end
+
+
+def _selection(
+    dataset: DatasetID, grid: tuple[int, ...], cells: range, corner: tuple[int, ...], extent: tuple[int, ...]
+) -> h5py.h5s.SpaceID:
+    space, operation = dataset.get_space(), h5py.h5s.SELECT_SET
+    for first, count in _boxes(grid, cells.start, cells.stop):
+        space.select_hyperslab(first + corner, count + extent, op=operation)
+        operation = h5py.h5s.SELECT_OR
+    return space
+
+
+def write_points(
+    dataset: DatasetID, spec: Spec, n_axes: int, first: int, values: Array, corner: tuple[int, ...] = ()
+) -> None:
+    """Write `values[i]` to the point `first + i`, from `corner` on. Points are counted through `n_axes` dimensions."""
+    values = np.ascontiguousarray(values, spec.dtype)
+    if values.size == math.prod(spec.shape):
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    elif values.size:
+        extent, points = values.shape[1:], range(first, first + len(values))
+        space = _selection(dataset, spec.shape[:n_axes], points, corner or (0,) * len(extent), extent)
+        dataset.write(h5py.h5s.create_simple((values.size,)), space, values)
+
+
+def write_flat(dataset: DatasetID, spec: Spec, start: int, values: Array) -> None:
+    """Write values from a position on in the flattened dataset."""
+    write_points(dataset, spec, len(spec.shape), start, values)
+
+
+def read_flat(dataset: DatasetID, spec: Spec, start: int, stop: int) -> Array:
+    """Return a range of the flattened dataset."""
+    values = np.empty(stop - start, spec.dtype)
+    if values.size == math.prod(spec.shape):
+        dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    elif values.size:
+        space = _selection(dataset, spec.shape, range(start, stop), (), ())
+        dataset.read(h5py.h5s.create_simple(values.shape), space, values)
+    return values
+
+
+def create_datasets(
+    file: h5py.File, specs: Mapping[str, Spec], values: Mapping[str, Array | Callable[[Array], Array]]
+) -> dict[str, DatasetID]:
+    """Create datasets, and write those that have `values`. A function gives the values at some positions."""
+    factory = _DatasetFactory(file)
+    datasets = {
+        path: factory.create_coordinate(path, spec) for path, spec in specs.items() if _is_coordinate(path, spec)
+    }
+    datasets |= {path: factory.create(path, spec) for path, spec in specs.items() if path not in datasets}
+    factory.finish()
+    for path, content in values.items():
+        spec = specs[path]
+        if callable(content):
+            for start in range(0, spec.shape[0], SLAB):
+                write_flat(datasets[path], spec, start, content(np.arange(start, min(start + SLAB, spec.shape[0]))))
+        elif content.size:
+            h5py.Dataset(datasets[path])[()] = content
+    return datasets
 
 
 def _is_coordinate(path: str, spec: Spec) -> bool:
     return spec.dims == (path.rpartition("/")[2],)
 
 
-class _Maker:
-    """Makes datasets at a cost that doesn't grow with their number.
+class _DatasetFactory:
+    """Creates datasets quickly, at a cost that doesn't grow with their number.
 
-    HDF5 writes a dimension's whole list of users anew for each one that is added, so the lists are kept here meanwhile.
+    Copying a small dataset with its attributes takes a fraction of the time that creating it does. And HDF5 rewrites a
+    dimension's whole list of users for each one that is attached, so those lists are kept here until `finish`.
     """
 
     def __init__(self, file: h5py.File) -> None:
         self._file, self._root = file, file.id
         self._groups = {""}
-        self._scales: dict[str, Any] = {}
-        self._users: dict[str, list[tuple[Any, int]]] = {}
-        self._models: dict[tuple[Any, ...], bytes] = {}  # the first dataset of each kind
+        self._scales: dict[str, h5py.Dataset | None] = {}  # by path
+        self._users: dict[str, list[tuple[h5py.Reference, int]]] = {}  # by the path of the scale
+        self._templates: dict[tuple[Spec, tuple[str, ...]], bytes] = {}  # the first dataset of each kind
 
-    def make(self, path: str, spec: Spec) -> h5py.h5d.DatasetID:
-        group, name = path.rpartition("/")[0], path.encode()
+    def create_coordinate(self, path: str, spec: Spec) -> DatasetID:
+        self._require_group(path)
+        scale = self._scales[path] = self._create_new(path.encode(), spec)
+        scale.make_scale(spec.dims[0])
+        return scale.id
+
+    def create(self, path: str, spec: Spec) -> DatasetID:
+        group, name = self._require_group(path), path.encode()
+        scales = tuple(self._scale_path(group, dim, size) for dim, size in zip(spec.dims, spec.shape, strict=True))
+        template = self._templates.setdefault((spec, scales), name)
+        if template != name and spec.dtype != "str" and math.prod(spec.shape) <= _LARGEST_COPY:
+            h5py.h5o.copy(self._root, template, self._root, name)
+            dataset = h5py.h5d.open(self._root, name)
+        else:
+            dataset = self._create_new(name, spec).id
+            for position, scale_path in enumerate(scales):
+                scale = self._file[scale_path]
+                h5py.h5ds.attach_scale(dataset, scale.id, position)
+                del scale.attrs[_USERS]
+        for position, scale_path in enumerate(scales):
+            self._users[scale_path].append((h5py.h5r.create(dataset, b".", h5py.h5r.OBJECT), position))
+        return dataset
+
+    def finish(self) -> None:
+        for path, users in self._users.items():
+            self._file[path].attrs[_USERS] = np.array(users, _USER)
+
+    def _require_group(self, path: str) -> str:
+        group = path.rpartition("/")[0]
         if group not in self._groups:
             self._groups.add(group)
             self._file.require_group(group)
-        if _is_coordinate(path, spec):
-            scale = self._scales[path] = self._new(name, spec)
-            scale.make_scale(spec.dims[0])
-            return scale.id
-        scales = [self._scale(group, dim, size) for dim, size in zip(spec.dims, spec.shape, strict=True)]
-        model = self._models.setdefault((spec, *scales), name)
-        if model != name and spec.dtype != "str" and math.prod(spec.shape) <= MOST_COPIED:
-            h5py.h5o.copy(self._root, model, self._root, name)
-            made = h5py.h5d.open(self._root, name)
-        else:
-            made = self._new(name, spec).id
-            for position, place in enumerate(scales):
-                scale = self._scales[place]
-                h5py.h5ds.attach_scale(made, scale.id, position)
-                del scale.attrs[_USERS]
-        for position, place in enumerate(scales):
-            self._users[place].append((h5py.h5r.create(made, b".", h5py.h5r.OBJECT), position))
-        return made
+        return group
 
-    def _new(self, name: bytes, spec: Spec) -> h5py.Dataset:
+    def _create_new(self, name: bytes, spec: Spec) -> h5py.Dataset:
         settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         settings.set_obj_track_times(False)
         if spec.dtype != "str":
             settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
         dtype = h5py.string_dtype() if spec.dtype == "str" else np.dtype(f"<{spec.dtype}")
-        kind, space = h5py.h5t.py_create(dtype, logical=True), h5py.h5s.create_simple(spec.shape)
-        dataset = h5py.Dataset(h5py.h5d.create(self._root, name, kind, space, settings))
-        dataset.attrs["units"], dataset.attrs["long_name"] = spec.units, spec.long_name
+        hdf5_type, space = h5py.h5t.py_create(dtype, logical=True), h5py.h5s.create_simple(spec.shape)
+        dataset = h5py.Dataset(h5py.h5d.create(self._root, name, hdf5_type, space, settings))
+        dataset.attrs.update(spec.attributes)
         return dataset
 
-    def _scale(self, group: str, dim: str, size: int) -> str:
-        """The path of the coordinate for `dim` at the root or in the group, or else of a new bare dimension there."""
-        parts = group.split("/") if group else []
-        for depth in range(len(parts) + 1):
-            path = "/".join([*parts[:depth], dim])
+    def _scale_path(self, group: str, dimension: str, size: int) -> str:
+        """Return the path of a dimension's coordinate at the root or in the group, or of a new bare dimension there."""
+        for path in (dimension, f"{group}/{dimension}".removeprefix("/")):
             if path not in self._scales:
                 found = self._file.get(path)
                 self._scales[path] = found if isinstance(found, h5py.Dataset) and found.is_scale else None
@@ -131,57 +196,58 @@ class _Maker:
                 break
         else:
             scale = self._scales[path] = self._file.create_dataset(path, (size,), "f4")  # unwritten, it takes no space
-            hide(scale, dim)
+            hide(scale, dimension)
         if path not in self._users:
-            self._users[path] = [tuple(each) for each in scale.attrs.pop(_USERS, ())]
+            self._users[path] = [tuple(user) for user in scale.attrs.pop(_USERS, ())]
         return path
-
-    def finish(self) -> None:
-        for path, users in self._users.items():
-            self._file[path].attrs[_USERS] = np.array(users, _USER)
 
 
 def hide(dataset: h5py.Dataset, long_name: str) -> None:
     """Make a dataset a bare dimension, which no netCDF reader lists among the variables."""
-    dataset.make_scale(f"{BARE_DIMENSION}{len(dataset):10d}")
-    dataset.attrs["units"], dataset.attrs["long_name"] = "1", long_name
+    dataset.make_scale(f"{_BARE_DIMENSION}{len(dataset):10d}")
+    dataset.attrs.update(units="1", long_name=long_name)
 
 
 def remove(file: h5py.File, paths: Iterable[str]) -> None:
-    """Delete those of the datasets that exist, and the links that coordinates hold to them."""
+    """Delete those of the datasets that exist, and the links that their coordinates hold to them."""
     for path in paths:
         if path in file:
-            for dim in file[path].dims:
-                for scale in dim.values():
-                    dim.detach_scale(scale)
+            for dimension in file[path].dims:
+                for scale in dimension.values():
+                    dimension.detach_scale(scale)
             del file[path]
 
 
-def walk(file: h5py.File) -> dict[str, Spec]:
-    """What any reader of HDF5 finds in the file. With many datasets this is slow."""
-    specs: dict[str, Spec] = {}
+def text(value: object) -> str:
+    """Return a text attribute as a string. netCDF saves such attributes again as bytes."""
+    if isinstance(value, h5py.Empty):
+        return ""
+    return value.decode() if isinstance(value, bytes) else str(value)
 
-    def visit(name: str, item: Any) -> None:
-        if not isinstance(item, h5py.Dataset) or "units" not in item.attrs:
-            return
-        if not item.is_scale:
-            dims = tuple(_scale_name(dim[0]) for dim in item.dims)
-        elif h5py.h5ds.get_scale_name(item.id).startswith(BARE_DIMENSION.encode()):
-            return
+
+def read_specs(file: h5py.File) -> dict[str, Spec]:
+    """Return the datasets as any reader of HDF5 finds them. With many datasets this is slow."""
+    paths: list[str] = []
+    file.visit(paths.append)
+    specs = {}
+    for path in paths:
+        dataset = file[path]
+        if not isinstance(dataset, h5py.Dataset) or "units" not in dataset.attrs:
+            continue
+        if not dataset.is_scale:
+            dims = tuple(_dimension_name(dimension[0]) for dimension in dataset.dims)
+        elif h5py.h5ds.get_scale_name(dataset.id).startswith(_BARE_DIMENSION.encode()):
+            continue
         else:
-            dims = (name.rpartition("/")[2],)
-        dtype = "str" if item.dtype.kind == "O" else item.dtype.str[1:]
-        specs[name] = Spec(dims, item.shape, item.attrs["units"], item.attrs["long_name"], dtype)
-
-    names: list[str] = []
-    file.visit(names.append)
-    for name in names:
-        visit(name, file[name])
+            dims = (path.rpartition("/")[2],)
+        dtype = "str" if dataset.dtype.kind == "O" else dataset.dtype.str[1:]
+        descriptions = {key: text(dataset.attrs.get(key, "")) for key in ATTRIBUTES}
+        specs[path] = Spec(dims, dataset.shape, dtype=dtype, **descriptions)
     return specs
 
 
-def _scale_name(scale: h5py.Dataset) -> str:
+def _dimension_name(scale: h5py.Dataset) -> str:
     label = h5py.h5ds.get_scale_name(scale.id).decode()
-    if not label.startswith(BARE_DIMENSION):
+    if not label.startswith(_BARE_DIMENSION):
         return label
-    return scale.attrs.get("long_name") or scale.name.rpartition("/")[2]  # HDF5 searches the whole file for a name
+    return text(scale.attrs.get("long_name") or scale.name.rpartition("/")[2])  # a name takes a search of the file

@@ -1,8 +1,8 @@
-"""What a result stores about its config: the root attributes, and the matrices that are too large for text."""
+"""What a result stores about its config: the root attributes, and the arrays that are too large for text."""
 
 import json
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import h5py
@@ -14,12 +14,12 @@ from stprun._version import __version__
 from stprun.config.load import Config, source_of, stored_text
 from stprun.config.stored import arrays_in
 from stprun.models.base import Model
-from stprun.results.metadata import ConnectionInfo, Metadata, PairInfo, PopulationInfo, ThresholdInfo
-from stprun.results.variables import FORMAT_VERSION, Spec
+from stprun.results.metadata import ChoiceInfo, ConnectionInfo, Metadata, PairInfo, PopulationInfo, ThresholdInfo
+from stprun.results.spec import FORMAT_VERSION, Spec
 
 
 def root_attributes(
-    config: Config, kind: str, axes: tuple[str, ...], inputs: Mapping[str, str], path: Path | None
+    config: Config, kind: str, axes: tuple[str, ...], inputs: Mapping[str, str], notes: Sequence[str], path: Path | None
 ) -> dict[str, str]:
     """Return the root attributes of a result. `inputs` has each data file's checksum, and `path` is the result's."""
     return {
@@ -30,7 +30,7 @@ def root_attributes(
         "metadata": _metadata(config).model_dump_json(),
         "axes": json.dumps(axes),
         "inputs": json.dumps(dict(inputs)),
-        "notes": "[]",
+        "notes": json.dumps(notes),
         "stprun_version": __version__,
         "python_version": platform.python_version(),
         "numpy_version": np.__version__,
@@ -39,14 +39,11 @@ def root_attributes(
     }
 
 
-def large_matrices(config: Config) -> tuple[dict[str, Spec], dict[str, NDArray[np.float64]]]:
-    """Return the specs and the values of the matrices that are too large for the config's text."""
-    matrices = {array.name: array.values for array in arrays_in(source_of(config).document)}
-    specs = {
-        name: Spec((f"{name}-row", f"{name}-column"), values.shape, "1", "a matrix of the config, in its unit there")
-        for name, values in matrices.items()
-    }
-    return specs, matrices
+def large_arrays(config: Config) -> Iterator[tuple[str, Spec, NDArray[np.float64]]]:
+    """Yield the path, spec and values of each array that is too large for the config's text."""
+    for array in arrays_in(source_of(config).document):
+        dims = (f"{array.name}-row", f"{array.name}-column")[: array.values.ndim]
+        yield array.name, Spec(dims, array.values.shape, "1", "an array of the config, in its unit there"), array.values
 
 
 def _metadata(config: Config) -> Metadata:
@@ -66,6 +63,7 @@ def _metadata(config: Config) -> Metadata:
             for name, link in config.connections.items()
         },
         events={name: ThresholdInfo(of=event.of, above=event.above) for name, event in record.events.items()},
+        choices={name: ChoiceInfo(after=choice.after, above=choice.above) for name, choice in record.choices.items()},
         pairs={name: PairInfo(ends=pair.ends, up_to=pair.up_to) for name, pair in record.pairs.items()},
     )
 

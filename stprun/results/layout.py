@@ -1,11 +1,10 @@
 """Which datasets a result has, and their shapes: the union of what its points record."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stprun import units
 from stprun.config.document import to_text
@@ -13,15 +12,16 @@ from stprun.config.grid import WHOLE_KEYS, Axis, axis_name
 from stprun.keys.fields import Problem, scalar
 from stprun.keys.paths import KeyPath, format_path
 from stprun.levels import Level
-from stprun.monitors import STATISTICS
-from stprun.monitors.base import Dataset, Subject
-from stprun.results.variables import Spec
+from stprun.monitors.base import Dataset, RunSpec
+from stprun.monitors.choices import options_of
+from stprun.monitors.moments import Array
+from stprun.monitors.recorder import MONITORS
+from stprun.results.spec import Spec
 
-# A coordinate's values, or a function from positions to values for one that may be too long to hold.
-Coordinate = NDArray[Any] | Callable[[NDArray[np.int64]], NDArray[Any]]
+# A coordinate's values, or for one that may be too long to hold, a function from positions to values.
+Coordinate = Array | Callable[[Array], Array]
 
-STATUS = Dataset({}, "1", "state of the point: 0 pending, 1 done, 2 failed", "i1")
-# Units, description and type, by a dimension's name or by its ending. Only `neuron` is each group's own.
+# The units, description and type of each coordinate, by the dimension's name or by its ending.
 DIMENSIONS = {
     "time": ("s", "time at the start of the bin", "f8"),
     "frequency": ("Hz", "frequency", "f8"),
@@ -29,157 +29,182 @@ DIMENSIONS = {
     "window": ("1", "named span of time", "str"),
     "neuron": ("1", "neuron", "i8"),
     "member": ("1", "member of the array", "i8"),
+    "option": ("1", "option of the choice", "str"),
 }
-
-
-class Planned(Protocol):
-    @property
-    def subject(self) -> Subject: ...
-
-    @property
-    def level(self) -> Level: ...
-
-    @property
-    def shape(self) -> Hashable:
-        """Equal where the datasets are."""
+_STATUS = Dataset({}, "1", "state of the point: 0 pending, 1 done, 2 failed", "i1")
+_CHECK = Dataset({}, "1", "largest deviation of a rate from micro's in a short check, or NaN without one")
 
 
 @dataclass
 class Layout:
+    """The datasets of a run or a sweep. It grows as points are added.
+
+    Attributes
+    ----------
+    axes
+        The axes of the sweep, which are the first dimensions of every dataset below a level.
+    windows
+        The position of each window.
+    lists
+        The datasets whose length is known only at the end, such as kept spikes. For each group, such as "micro/E",
+        their paths with their fields in that group's `record_type`.
+    """
+
     axes: tuple[Axis, ...] = ()
-    windows: dict[str, int] = field(default_factory=dict)  # each name's position
-    lists: dict[str, np.dtype[Any]] = field(default_factory=dict)  # by group: datasets of unknown length, see `spool`
+    windows: dict[str, int] = field(default_factory=dict)
+    lists: dict[str, dict[str, str]] = field(default_factory=dict)
     _datasets: dict[str, Dataset] = field(default_factory=dict)
     _sizes: dict[str, int] = field(default_factory=dict)  # by the path of the coordinate
-    _members: dict[str, Sequence[Any]] = field(default_factory=dict)
-    _widths: set[float] = field(default_factory=set)
+    _labels: dict[str, Sequence[str] | range] = field(default_factory=dict)  # of members and options, by dimension
+    _bin_widths: set[float] = field(default_factory=set)
     _psd_windows: set[float] = field(default_factory=set)
-    _last: list[Hashable] = field(default_factory=list)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
 
-    def add(self, plans: Sequence[Planned]) -> Iterator[Problem]:
-        """Make room for one point, and say why that can't be done."""
-        subject, shapes = plans[0].subject, [plan.shape for plan in plans]
-        if shapes == self._last:
-            return
-        self._widths.add(subject.record.bin)
-        self._psd_windows.add(float(f"{subject.record.psd_window:.12g}"))
-        for name in subject.record.windows:
+    def add(self, spec: RunSpec, levels: Sequence[Level]) -> list[Problem]:
+        """Make room for the points that `spec` stands for, or return why they don't fit with the earlier ones."""
+        self._bin_widths.add(spec.record.bin)
+        self._psd_windows.add(float(f"{spec.record.psd_window:.12g}"))
+        for name in spec.record.windows:
             self.windows.setdefault(name, len(self.windows))
-        for group in (group for group in subject.network.groups if group.labels):
-            shorter, longer = sorted([group.labels or (), self._members.get(f"{group.name}_member", ())], key=len)
-            self._members[f"{group.name}_member"] = longer
+        for key, dimension, labels in _labels_of(spec):
+            shorter, longer = sorted([labels, self._labels.get(dimension, ())], key=len)
             if list(shorter) != list(longer[: len(shorter)]):
-                yield (
-                    ("populations", group.name, "members"),
-                    "the points of a sweep must name their members alike; run separate sweeps",
-                )
-                return
-        for plan in plans:
-            for name, dataset in (each for kind in STATISTICS for each in kind.datasets(subject, plan.level)):
-                path = f"{plan.level.name}/{name}"
-                if list(self._datasets.get(path, dataset).sizes) != list(dataset.sizes):
-                    yield (
-                        (),
-                        f"{name} runs along other members than at earlier points; "
-                        "give each point the same arrays, or run separate sweeps",
-                    )
-                    return
-                self._add_dataset(path, dataset)
-        self._last = shapes
+                noun = dimension.rpartition("_")[2]
+                return [(key, f"the points of a sweep must name their {noun}s alike; run separate sweeps")]
+            self._labels[dimension] = longer
+        for level in levels:
+            if self.axes:
+                self._datasets[f"{level.name}/status"] = _STATUS
+            for monitor in MONITORS:
+                for name, dataset in monitor.datasets(spec, level):
+                    if not self._add_dataset(f"{level.name}/{name}", dataset):
+                        way_out = "give each point the same arrays, or run separate sweeps"
+                        return [((), f"{name} runs along other members than at earlier points; {way_out}")]
+        return []
 
-    def _add_dataset(self, path: str, dataset: Dataset) -> None:
-        (group, _, name), known = path.rpartition("/"), self._datasets.get(path)
-        if known is None and None in dataset.sizes.values():
-            self.lists[group] = np.dtype(
-                [*(self.lists[group].descr if group in self.lists else ()), (name, f"<{dataset.dtype}")]
-            )
-        if known and dataset.units not in known.units.split(" or "):
-            self._datasets[path] = replace(known, units=f"{known.units} or {dataset.units}")
-        self._datasets.setdefault(path, dataset)
-        for dim, size in dataset.sizes.items():
-            if size is not None:
-                self._sizes[_home(group, dim)] = max(
-                    self._sizes.get(_home(group, dim), 0), size, len(self.windows) * (dim == "window")
-                )
+    def add_check(self, level: str) -> None:
+        """Make room for what `Store.write_check` stores."""
+        self._datasets[f"{level}/check_deviation"] = _CHECK
 
-    def notes(self) -> Iterator[str]:
-        """What the points record and the result can't hold."""
-        if len(self._widths) > 1 and "time" in self._sizes:
+    def _add_dataset(self, path: str, dataset: Dataset) -> bool:
+        """Return False if the dataset has other dimensions than before."""
+        group, _, name = path.rpartition("/")
+        known = self._datasets.setdefault(path, dataset)
+        if list(known.sizes) != list(dataset.sizes):
+            return False
+        if dataset.units not in known.units.split(" or "):
+            self._datasets[path] = known._replace(units=f"{known.units} or {dataset.units}")
+        for dimension, size in dataset.sizes.items():
+            if size is None:
+                self.lists.setdefault(group, {})[path] = "trial" if dataset.statistic == "trial_index" else name
+            else:
+                coordinate = _coordinate_path(group, dimension)
+                needed = len(self.windows) if dimension == "window" else size
+                self._sizes[coordinate] = max(self._sizes.get(coordinate, 0), needed)
+        return True
+
+    def warnings(self) -> Iterator[str]:
+        """Yield what the points record and the result can't hold."""
+        if len(self._bin_widths) > 1 and "time" in self._sizes:
             yield "the points differ in record.bin, so only statistics are kept, no traces; set record.bin to keep them"
         if len(self._psd_windows) > 1:
             yield "the points differ in record.psd_window, so no spectra are kept; set record.psd_window to keep them"
         for axis in self.axes:
-            for path in [path for path, each in self._datasets.items() if not each.sizes]:
-                if path.endswith(f"/{axis.name}"):
+            for path, dataset in self._datasets.items():
+                if path.endswith(f"/{axis.name}") and not dataset.sizes:
                     yield f"xarray can't tell the axis {axis.name} from {path}, and won't open this; rename the axis"
                     break
 
-    def spec(self, path: str, length: int = 0) -> Spec:
-        """The spec of a dataset under a level. `length` is that of a list."""
-        dataset, group = self._datasets.get(path, STATUS), path.rpartition("/")[0]
-        shape = tuple(length if size is None else self._sizes[_home(group, dim)] for dim, size in dataset.sizes.items())
-        dims = (*(axis.name for axis in self.axes), *dataset.sizes)
-        return Spec(dims, self.shape + shape, dataset.units, dataset.long_name, dataset.dtype)
+    def record_type(self, group: str) -> np.dtype[np.void]:
+        """Return the type of one entry of a group's lists. It also has the flat index of the entry's point."""
+        columns = [(name, f"<{self._datasets[path].dtype}") for path, name in self.lists[group].items()]
+        return np.dtype([("point", "<i4"), *columns])
 
-    def columns(self, group: str) -> dict[str, str]:
-        """The datasets of a list, each with its field."""
-        return {f"{group}/{key}": key for key in self.lists[group].names or ()}
-
-    def datasets(self, levels: tuple[str, ...]) -> tuple[dict[str, Spec], dict[str, Coordinate]]:
-        """The specs of all datasets but the lists, and the values of the coordinates."""
-        dropped = {dim for dim, values in (("time", self._widths), ("frequency", self._psd_windows)) if len(values) > 1}
-        kept = [
-            path
-            for path, each in self._datasets.items()
-            if dropped.isdisjoint(each.sizes) and None not in each.sizes.values()
+    def spec(self, path: str, list_length: int = 0) -> Spec:
+        """Return the spec of a dataset below a level."""
+        sizes, *description = self._datasets[path]
+        group = path.rpartition("/")[0]
+        shape = [
+            list_length if size is None else self._sizes[_coordinate_path(group, dim)] for dim, size in sizes.items()
         ]
-        specs = {path: self.spec(path) for path in [*kept, *(f"{level}/status" for level in levels if self.axes)]}
+        return Spec((*(axis.name for axis in self.axes), *sizes), (*self.shape, *shape), *description)  # type: ignore[arg-type]
 
-        width, window = min(self._widths), min(self._psd_windows)
-        known: dict[str, Coordinate] = {
-            "time": lambda positions: positions * width,
-            "frequency": lambda positions: positions / window,
-            "window": np.array(list(self.windows), object),
+    def specs(self) -> dict[str, Spec]:
+        """Return the specs of the datasets below the levels, apart from the lists."""
+        dropped = set()
+        if len(self._bin_widths) > 1:
+            dropped.add("time")
+        if len(self._psd_windows) > 1:
+            dropped.add("frequency")
+        return {
+            path: self.spec(path)
+            for path, dataset in self._datasets.items()
+            if dropped.isdisjoint(dataset.sizes) and None not in dataset.sizes.values()
         }
-        known |= {
-            dim: np.array(labels, object) for dim, labels in self._members.items() if not isinstance(labels, range)
-        }
-        coordinates: dict[str, Coordinate] = {}
-        for path, dim in dict.fromkeys(
-            (_home(name.rpartition("/")[0], dim), dim) for name in kept for dim in self._datasets[name].sizes
-        ):
-            unit, long_name, dtype = DIMENSIONS[dim.rpartition("_")[2]]
-            coordinates[path] = known.get(dim, lambda positions: positions)
-            specs[path] = Spec(
-                (dim,), (self._sizes[path],), unit, long_name, dtype if callable(coordinates[path]) else "str"
-            )
+
+    def size(self) -> int:
+        """Return the bytes of the result, without the lists."""
+        return sum(8 * math.prod(spec.shape) for spec in self.specs().values())
+
+    def coordinates(self) -> Iterator[tuple[str, Spec, Coordinate]]:
+        """Yield the path, spec and values of each coordinate."""
+        labels = {**self._labels, "window": list(self.windows)}
+        for path, size in self._sizes.items():
+            dimension = path.rpartition("/")[2]
+            unit, long_name, dtype = DIMENSIONS[dimension.rpartition("_")[2]]
+            spec = Spec((dimension,), (size,), unit, long_name, dtype)
+            if dimension == "time":
+                if len(self._bin_widths) == 1:
+                    yield path, spec, lambda positions: positions * min(self._bin_widths)
+            elif dimension == "frequency":
+                if len(self._psd_windows) == 1:
+                    yield path, spec, lambda positions: positions / min(self._psd_windows)
+            elif isinstance(names := labels.get(dimension, range(size)), range):
+                yield path, spec, lambda positions: positions
+            else:
+                yield path, spec._replace(dtype="str"), np.array(names[:size], object)
         for axis in self.axes:
             for position, (key, values) in enumerate(axis.values.items()):
-                name = axis_name(key) if position else axis.name
-                specs[name], coordinates[name] = axis_coordinate(axis.name, key, values)
-        return specs, coordinates
+                yield axis_name(key) if position else axis.name, *axis_coordinate(axis.name, key, values)
 
 
-def _home(group: str, dim: str) -> str:
-    return f"{group}/{dim}" if dim == "neuron" else dim
+def _labels_of(spec: RunSpec) -> Iterator[tuple[KeyPath, str, Sequence[str] | range]]:
+    """Yield each dimension that has labels, with the key that sets them."""
+    for population in spec.network.populations:
+        if population.labels:
+            yield ("populations", population.name, "members"), f"{population.name}_member", population.labels
+    for name, choice in spec.record.choices.items():
+        yield ("record", "choices", name, "of"), f"{name}_option", list(options_of(spec, choice))
 
 
-def axis_coordinate(axis: str, path: KeyPath, written: list[Any]) -> tuple[Spec, NDArray[Any]]:
-    """An axis's values in result units, or as text where they are not all numbers of one dimension."""
-    quantities = [units.quantity(value) if isinstance(value, str) else None for value in written]
-    dimensions = {each and each[1] for each in quantities}
+def _coordinate_path(group: str, dimension: str) -> str:
+    """Each group has its own kept neurons. All other coordinates are at the root."""
+    return f"{group}/{dimension}" if dimension == "neuron" else dimension
+
+
+def axis_coordinate(axis: str, key: KeyPath, written: Sequence[object] | Array, unit: str = "1") -> tuple[Spec, Array]:
+    """Return the values that an axis gives to one key: in result units, or as text unless they are numbers of one kind.
+
+    `written` has the values as they stand in a config. An array of numbers, which is in `unit`, is taken as it is.
+    """
+    if not isinstance(written, np.ndarray):
+        written, unit = _parsed(key, written)
+    dtype = {"O": "str", "i": "i8"}.get(written.dtype.kind, "f8")
+    return Spec((axis,), written.shape, unit, format_path(key), dtype), written
+
+
+def _parsed(key: KeyPath, written: Sequence[object]) -> tuple[Array, str]:
+    quantities = [quantity for value in written if isinstance(value, str) and (quantity := units.quantity(value))]
+    if len(quantities) == len(written) and len({dimension for _, dimension in quantities}) == 1:
+        return np.array([number for number, _ in quantities]), units.RESULT_UNIT[quantities[0][1]]
     numbers = [scalar(value) if isinstance(value, str) else value for value in written]
-    unit, dtype = "1", "str"
-    if len(dimensions) == 1 and quantities[0]:
-        unit, dtype, values = units.RESULT_UNIT[quantities[0][1]], "f8", [each[0] for each in quantities if each]
-    elif all(type(value) is float or (type(value) is int and abs(value) < 2**63) for value in numbers):
-        is_count = path[-1] in WHOLE_KEYS or all(type(value) is int for value in numbers)
-        dtype, values = "i8" if is_count and max(map(abs, numbers)) < 2**63 else "f8", numbers
-    else:
-        values = [value if isinstance(value, str) else to_text(value, one_line=True) for value in written]  # type: ignore[misc]
-    spec = Spec((axis,), (len(written),), unit, format_path(path), dtype)
-    return spec, np.array(values, object if dtype == "str" else dtype)
+    if all(type(number) is float or (type(number) is int and abs(number) < 2**63) for number in numbers):
+        values = np.array(numbers)
+        is_count = key[-1] in WHOLE_KEYS and np.abs(values).max() < 2**63
+        return values.astype(np.int64) if is_count else values, "1"
+    return np.array(
+        [value if isinstance(value, str) else to_text(value, one_line=True) for value in written], object
+    ), "1"

@@ -5,6 +5,7 @@ fixed, so nothing here follows later changes of the schema.
 """
 
 import copy
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -15,10 +16,32 @@ from numpy.typing import NDArray
 
 from stprun import units
 from stprun.results.metadata import ConnectionInfo, Metadata, PairInfo, PopulationInfo, ThresholdInfo, Variable
+from stprun.results.spec import Spec
 
 VERSIONS = ("1.0", "1.1")
 
 Document = dict[str, Any]  # a block of parsed YAML
+
+_TIME_COURSE = re.compile(r"([AyuxR])(?:_(\w+))?")
+_MEASURE = re.compile(
+    r"(rate|interval_mean|interval_cv|duration_mean|fraction|information|isi_cv|fano|rate_spread)(_sem)?"
+)
+
+
+def described(path: str, spec: Spec) -> Spec:
+    """Return a dataset's spec with its variable and statistic, which these formats give only by its name."""
+    *groups, name = path.split("/")
+    if "state" in groups[:-1]:
+        return spec._replace(variable=name, statistic="fixed_point")
+    if len(groups) != 2:
+        return spec
+    if match := _TIME_COURSE.fullmatch(name):
+        return spec._replace(variable=match[1], statistic=match[2] or "trace")
+    if match := _MEASURE.fullmatch(name):
+        return spec._replace(variable=match[1], statistic="sem" if match[2] else "value")
+    if name in ("neuron_V", "neuron_u", "neuron_x"):
+        return spec._replace(variable=name.removeprefix("neuron_"), statistic="neuron_trace")
+    return spec
 
 
 def parse_yaml(text: str) -> Any:
@@ -59,6 +82,7 @@ def metadata(document: Document) -> Metadata:
             name: ThresholdInfo(of=_variable(block["of"]), above=_number(block["above"]))
             for name, block in (record.get("events") or {}).items()
         },
+        choices={},
         pairs={
             name: PairInfo(
                 ends=(_variable(block["from"]), _variable(block["to"])),
@@ -91,6 +115,18 @@ def member_sizes(
     return sizes
 
 
+def base_value(document: Document) -> float:
+    """Return the value that a config itself has for the first key of its only axis, or NaN if it gives no number."""
+    (axis,) = _axes(document)
+    node = _expanded(document, document)
+    try:
+        for key in _keys(next(iter(axis))):
+            node = node[key]
+        return _number(node)
+    except (LookupError, TypeError, ValueError):
+        return math.nan
+
+
 def spell_out_defaults(document: Document) -> None:
     """Write the defaults that have changed since into the config, so that it keeps the meaning that it ran with."""
     for name, written in document["populations"].items():
@@ -108,6 +144,9 @@ def spell_out_defaults(document: Document) -> None:
             record["bin"] = document["dt"]
             if not swept_records:
                 _follow_axes(document, "record.bin", "dt")
+
+    document |= {"population_dt": document["dt"], "check": False}
+    _follow_axes(document, "population_dt", "dt")
 
 
 def _axes(document: Document) -> list[Document]:
@@ -143,9 +182,13 @@ def _expanded(node: Any, document: Document) -> Any:
     return node
 
 
+def _keys(path: str) -> list[str | int]:
+    return [int(key) if key.isdecimal() else key for key in re.findall(r"[^.\[\]]+", path)]
+
+
 def _set_value(document: Document, path: str, value: Any) -> None:
     """Set a path such as `populations.E.size.values[1]` to a value of an axis's coordinate."""
-    *parents, last = (int(key) if key.isdecimal() else key for key in re.findall(r"[^.\[\]]+", path))
+    *parents, last = _keys(path)
     node: Any = document
     for key in parents:
         node[key] = copy.copy(_resolved(node[key], document))

@@ -31,13 +31,18 @@ class ThresholdInfo(BaseModel):
     above: float
 
 
+class ChoiceInfo(BaseModel):
+    after: float  # s
+    above: float  # in the unit of the options
+
+
 class PairInfo(BaseModel):
     ends: tuple[Variable, Variable]
     up_to: float  # Hz
 
 
 class Metadata(BaseModel):
-    """The description of an experiment. Populations, connections, events and pairs are in the config's order."""
+    """The description of an experiment. Everything that has a name is in the config's order."""
 
     description: str
     levels: list[str]
@@ -50,12 +55,13 @@ class Metadata(BaseModel):
     populations: dict[str, PopulationInfo]
     connections: dict[str, ConnectionInfo]
     events: dict[str, ThresholdInfo]
+    choices: dict[str, ChoiceInfo]
     pairs: dict[str, PairInfo]
 
     @property
     def owners(self) -> list[str]:
         """The names of everything that can have a group of datasets."""
-        return [*self.populations, *self.connections, *self.events, *self.pairs]
+        return [*self.populations, *self.connections, *self.events, *self.choices, *self.pairs]
 
     def bins(self, seconds: float) -> int:
         """Return the number of bins in a span of time."""

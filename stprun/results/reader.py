@@ -6,7 +6,8 @@ import os
 import weakref
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,163 +16,229 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun import files
-from stprun.errors import ConfigError, warn
-from stprun.results import contents, hdf5
-from stprun.results.stream import Stream
-from stprun.results.variables import DONE, FAILED, FORMAT_VERSION, PENDING, is_trace, level_of, point_shape
+from stprun.errors import ConfigError, for_caller, warn
+from stprun.results import contents, hdf5, legacy
+from stprun.results.contents import Checksums, Contents
+from stprun.results.hdf5 import Array, DatasetID
+from stprun.results.spec import DONE, FAILED, FORMAT_VERSION, PENDING, Spec, level_of, sweep_shape
 
-MOST_NAMED = 10
-_UNREADABLE = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError, AttributeError, zlib.error)
+Index = Any  # whatever indexes a NumPy array
+Damage = dict[str, NDArray[np.bool_]]  # for each damaged dataset, at which of its flattened points it is damaged
+
+TEXT_SECONDS = 20.0  # how long HDF5 may take to read the text of a small file
+_MOST_NAMED = 10
+_UNREADABLE = (OSError, LookupError, ValueError, RuntimeError, TypeError, OverflowError, AttributeError, zlib.error)
 
 
 class ResultFile:
-    """Raises ConfigError. Only points that are done have checksums, and files of format 1.0 have none."""
+    """A result's file, open for reading. Everything here raises ConfigError for a damaged file.
+
+    Only the points that were done when it was opened count, so a sweep may go on writing it. Files of format 1.0, and
+    those that another program has saved again, have no checksums.
+    """
 
     def __init__(self, path: Path) -> None:
-        self.path, self._open = path, ExitStack()
-        raw = self._open.enter_context(files.open_binary(path))
-        self._stream, self._descriptor = Stream(raw), raw.fileno()
-        self.close = weakref.finalize(self, self._open.close)
+        self.path, self._absolute_path = path, path.absolute()
+        self._resources = ExitStack()
+        self.close = weakref.finalize(self, self._resources.close)
         try:
-            self._file = self._open.enter_context(h5py.File(self._stream, "r"))
-            self._read_contents()
-            self._stream.raise_error()
-        except BaseException as error:
+            self._open(path)
+            self._read_header()
+        except _UNREADABLE as error:
             self.close()
-            if isinstance(error, ConfigError) or not isinstance(error, _UNREADABLE):
+            if isinstance(error, ConfigError):
                 raise
             raise ConfigError(
                 f"{path}: this is not a stprun result, or it is damaged; "
                 "name a file that simulate, sweep or analyze wrote"
             ) from None
 
-    def _read_contents(self) -> None:
-        file, self._root = self._file, self._file.id
-        self.attrs = dict(file.attrs)
+    def _open(self, path: Path) -> None:
+        # Through a Python file, HDF5 takes no lock, and shares nothing with other users of the file in this process.
+        self._stream = self._resources.enter_context(files.open_binary(path))
+        self._file = self._resources.enter_context(h5py.File(self._stream, "r"))
+        self._root = self._file.id
+        self._process, self._stat = os.getpid(), os.fstat(self._stream.fileno())
+
+    def _read_header(self) -> None:
+        file = self._file
+        self.contents = Contents(file) if contents.CONTENTS in file else None
+        if self.contents and self.contents.attrs:
+            self.attrs = self.contents.attrs
+        else:
+            self.attrs = {name: hdf5.text(value) for name, value in file.attrs.items()}
+            if self.contents and self.contents.changed_attributes(file):
+                raise ValueError
+        self._check_version()
+        self.axes = tuple(json.loads(self.attrs["axes"]))
+        self.specs = self.contents.specs if self.contents else hdf5.read_specs(file)
+        if self.attrs["format_version"] in legacy.VERSIONS:
+            self.specs = {path: legacy.described(path, spec) for path, spec in self.specs.items()}
+
+        levels = dict.fromkeys(level_of(path) for path in self.specs if "/" in path)
+        self.run_times = {
+            level: file[level].attrs["run_time"].item() for level in levels if "run_time" in file[level].attrs
+        }
+        # A running sweep writes a point's values and checksums, then its status, and then the checksum of that.
+        # Reading in the opposite order never shows a half-written point.
+        paths = [f"{level}/status" for level in levels] if self.axes else []
+        self._status_checksums = {
+            path: file[contents.CHECKSUMS][self.contents.spans[path]] for path in paths if self.contents
+        }
+        self.status: dict[str, Array] = {path: file[path][()] for path in paths}
+
+    def _check_version(self) -> None:
         version = self.attrs["format_version"]
-        found, known = (tuple(map(int, str(each).split("."))) for each in (version, FORMAT_VERSION))
+        found, known = (tuple(map(int, text.split("."))) for text in (version, FORMAT_VERSION))
         newer = f"{self.path}: its format {version} is newer than this stprun's {FORMAT_VERSION}"
         if found[0] > known[0]:
             raise ConfigError(f"{newer}; upgrade stprun to read it")
         if found > known:
             warn(f"{newer}; upgrade stprun to see all of it")
-        self.contents = contents.Contents(file) if contents.LIST in file else None
-        if not self.contents and (1, 0) < found <= known:
+        elif version != "1.0" and not self.contents:
             warn(f"{self.path}: its checksums are gone, as after saving it from xarray, so damage would go unnoticed")
-        self.specs = self.contents.specs if self.contents else hdf5.walk(file)
-        self.axes = tuple(json.loads(self.attrs["axes"]))
-        levels = dict.fromkeys(level_of(name) for name in self.specs if "/" in name)
-        self.run_times = {
-            name: file[name].attrs["run_time"].item() for name in levels if "run_time" in file[name].attrs
-        }
-        # Read before any data and in this order, so that a sweep that is still running shows no half-written point.
-        names = [f"{level}/status" for level in levels if self.axes]
-        self._status_sums = (
-            {name: self.contents.table[self.contents.rows[name]] for name in names} if self.contents else {}
-        )
-        self.status = {name: file[name][()] for name in names}
 
     @contextmanager
-    def _reading(self, name: str) -> Iterator[None]:
+    def _reading(self, path: str) -> Iterator[DatasetID]:
+        """Open a dataset, and turn HDF5's errors into a message."""
         if not self.close.alive:
             raise ValueError(f"{self.path}: the result is closed; open it again with open_result")
+        if self._process != os.getpid():  # a forked process would share the position in the file with its parent
+            if not os.path.samestat(self._stat, self._absolute_path.stat()):
+                raise ConfigError(f"{self.path}: it has been replaced; open it again with open_result")
+            self._open(self._absolute_path)
         try:
-            yield
-            self._stream.raise_error()
+            dataset = h5py.h5d.open(self._root, path.encode())
+            is_cut = os.fstat(self._stream.fileno()).st_size < self._stat.st_size
+            is_sound = dataset.shape == self.specs[path].shape and not is_cut
+        except _UNREADABLE:
+            is_sound = False
+        if not is_sound:
+            raise ConfigError(self._complaint(path))
+        try:
+            yield dataset
         except OSError:
-            raise ConfigError(self._complaint(name)) from None
+            raise ConfigError(self._complaint(path)) from None
 
-    def _dataset(self, name: str) -> h5py.h5d.DatasetID:
-        with suppress(*_UNREADABLE):
-            if (dataset := h5py.h5d.open(self._root, name.encode())).shape == self.specs[name].shape:
-                return dataset
-        raise OSError(name)
+    def _complaint(self, path: str, n_points: int = 0) -> str:
+        if n_points and sweep_shape(path, self.specs[path], self.axes):
+            command = for_caller("`stprun sweep` command", "call of stprun.sweep")
+            return f"{self.path}: {path} is damaged at {n_points:,} of its points; the same {command} runs them again"
+        return f"{self.path}: {path} is damaged; copy the file again, or rerun it"
 
-    def _complaint(self, name: str, points: Any = 0) -> str:
-        if points and point_shape(name, self.specs[name], self.axes):
-            where = f" at {points:,} of its points; the same `stprun sweep` command runs them again"
-        else:
-            where = "; copy the file again, or rerun it"
-        return f"{self.path}: {name} is damaged{where}"
+    def read(self, path: str, index: Index) -> Array:
+        """Return part of a dataset.
 
-    def read(self, name: str, index: Any) -> Any:
-        """A trace is checked at the points that are read whole, and anything else at all that the index touches."""
-        spec, is_whole = self.specs[name], isinstance(index, tuple) and not index
-        with self._reading(name):
-            if name in self.status:
-                values, bad = self.status[name][index].copy(), ~np.isin(self.status[name], (PENDING, DONE, FAILED))
-            elif is_whole and spec.dtype != "str":
-                values, bad = self._read_whole(name)
+        It is checked at all points that the index touches, except that a trace or a list, which may be very long, is
+        checked only where a point is read whole.
+        """
+        spec = self.specs[path]
+        grid = sweep_shape(path, spec, self.axes)
+        with self._reading(path) as dataset:
+            if path in self.status:
+                values, is_damaged = self.status[path][index].copy(), _is_invalid(self.status[path])
+            elif spec.dtype == "str" or (isinstance(index, tuple) and not index):
+                whole = self._read_whole(path, dataset)
+                values = whole[index]
+                is_damaged = self._mismatches(path, slice(None), contents.checksums_of(whole, math.prod(grid)))
             else:
-                dataset = h5py.Dataset(self._dataset(name))
-                values = (dataset.asstr(errors="replace") if spec.dtype == "str" else dataset)[index]
-                points, whole = _touched(point_shape(name, spec, self.axes), spec.shape, index)
-                bad = self._mismatch(name, dataset, points if whole or not is_trace(spec) else [])
-        if count := np.count_nonzero(bad):
-            raise ConfigError(self._complaint(name, count))
+                values = h5py.Dataset(dataset)[index]
+                points, are_whole = _touched_points(grid, spec.shape, index)
+                is_damaged = self._check_points(
+                    path, dataset, points if are_whole or not _is_long(spec) else points[:0]
+                )
+        if is_damaged.any():
+            raise ConfigError(self._complaint(path, int(is_damaged.sum())))
         return values
 
-    def _read_whole(self, name: str) -> tuple[Any, NDArray[np.bool_]]:
-        """Most of the time for a small dataset goes to HDF5, so first try the bytes at which it was written."""
-        values = np.empty(self.specs[name].shape, self.specs[name].dtype)
-        if self.contents and name in self.contents.places and values.size <= hdf5.PIECE:
-            content = os.pread(self._descriptor, values.nbytes, self.contents.places[name]).ljust(values.nbytes)
-            values.flat[:] = np.frombuffer(content, values.dtype.newbyteorder("<"))
-            if not (bad := self._mismatch(name, values)).any():
-                return values[()], bad
-        self._dataset(name).read(h5py.h5s.ALL, h5py.h5s.ALL, values)
-        return values[()], self._mismatch(name, values)
+    def _read_whole(self, path: str, dataset: DatasetID) -> Array:
+        spec = self.specs[path]
+        if spec.dtype != "str":
+            return hdf5.read_flat(dataset, spec, 0, math.prod(spec.shape)).reshape(spec.shape)
+        if self.contents and path in self.contents.texts:
+            return np.array(self.contents.texts[path], object)
+        return h5py.Dataset(dataset).asstr(errors="replace")[()]
 
-    def _mismatch(self, name: str, dataset: Any, points: Any = None) -> NDArray[np.bool_]:
-        """For each of `points`, or of all, whether it is done and no longer has its checksum."""
-        shape = point_shape(name, self.specs[name], self.axes)
+    def _check_points(self, path: str, dataset: DatasetID, points: Array) -> NDArray[np.bool_]:
+        """Read some points of a numeric dataset, and return which of them are damaged."""
+        spec = self.specs[path]
+        n_axes = len(sweep_shape(path, spec, self.axes))
+        checksums = [contents.read_checksums(dataset, spec, n_axes, run) for run in hdf5.runs(points)]
+        return self._mismatches(path, points, np.concatenate([np.zeros(0, np.uint32), *checksums]))
+
+    def _mismatches(self, path: str, points: Array | slice, checksums: Checksums) -> NDArray[np.bool_]:
+        """Return which of the points are done, and had other checksums then."""
         if not self.contents:
-            return np.zeros(math.prod(shape), bool)
-        if points is None or len(points) == math.prod(shape):
-            points, sums = slice(None), contents.checksums_in(dataset, len(shape))
-        else:
-            sums = [contents.checksums_in(dataset, len(shape), np.unravel_index(each, shape))[0] for each in points]
-        bad = self.contents[name][points] != sums
-        return bad & (self.status[f"{level_of(name)}/status"].ravel()[points] == DONE) if shape else bad
+            return np.zeros(len(checksums), bool)
+        table = self._file[contents.CHECKSUMS] if self._small_table is None else self._small_table
+        differs = table[self.contents.spans[path]][points] != checksums
+        if sweep_shape(path, self.specs[path], self.axes):
+            return differs & (self.status[f"{level_of(path)}/status"].ravel()[points] == DONE)
+        return differs
 
-    def damage(self) -> dict[str, NDArray[np.bool_]]:
-        """Read everything. For each dataset that is damaged, at which of its points it is."""
+    @cached_property
+    def _small_table(self) -> Checksums | None:
+        table = self._file[contents.CHECKSUMS]
+        return table[()] if len(table) <= hdf5.SLAB else None
+
+    def damage(self) -> Damage:
+        """Read all values, and return where they are damaged."""
         found = {}
-        for name, spec in self.specs.items():
-            if name in self.status:
-                status, done = self.status[name].ravel(), contents.checksums_in(np.int8(DONE))
-                was_done = self._status_sums[name] == done if self.contents else False
-                found[name] = ~np.isin(status, (PENDING, DONE, FAILED)) | was_done & (status != DONE)
-                continue
-            with self._reading(name):
-                dataset = h5py.Dataset(self._dataset(name))
-                found[name] = self._mismatch(name, dataset)
-                if not self.contents:
-                    contents.checksums_in(dataset, len(point_shape(name, spec, self.axes)))
-        return {name: bad for name, bad in found.items() if bad.any()}
+        for path, spec in self.specs.items():
+            with self._reading(path) as dataset:
+                if path in self.status:
+                    status = self.status[path].ravel()
+                    was_done = self._status_checksums.get(path, 0) == contents.checksums_of(np.array(DONE, "i1"), 1)
+                    found[path] = _is_invalid(status) | (was_done & (status != DONE))
+                elif spec.dtype == "str":
+                    checksums = contents.checksums_of(self._read_whole(path, dataset), 1)
+                    found[path] = self._mismatches(path, slice(None), checksums)
+                else:
+                    points = np.arange(math.prod(sweep_shape(path, spec, self.axes)))
+                    found[path] = self._check_points(path, dataset, points)
+        return {path: is_damaged for path, is_damaged in found.items() if is_damaged.any()}
 
     def check(self) -> None:
-        """All values, and the units and axes that other programs read. Raises ConfigError."""
-        problems = [self._complaint(name, np.count_nonzero(bad)) for name, bad in self.damage().items()]
-        try:
-            seen = hdf5.walk(self._file)
-            problems += [self._complaint(name) for name, spec in self.specs.items() if seen.get(name) != spec]
-        except (*_UNREADABLE, IndexError):
-            problems.append(self._complaint("its structure"))
-        if len(problems) > MOST_NAMED:
-            problems[MOST_NAMED:] = [f"{self.path}: so are {len(problems) - MOST_NAMED:,} more datasets"]
+        """Check all values, and the units, dimensions and attributes that other programs read."""
+        import multiprocessing
+
+        problems = [self._complaint(path, int(where.sum())) for path, where in self.damage().items()]
+        if self.contents:
+            # HDF5 can loop for ever on damaged text, and only a process of its own can then be stopped.
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                inspection = pool.apply_async(_damaged_text, [self._absolute_path])
+                try:
+                    problems += map(self._complaint, inspection.get(TEXT_SECONDS * (1 + len(self.specs) / 1000)))
+                except (*_UNREADABLE, multiprocessing.TimeoutError):
+                    problems.append(self._complaint("its text"))
+        if len(problems) > _MOST_NAMED:
+            problems[_MOST_NAMED:] = [f"{self.path}: so are {len(problems) - _MOST_NAMED:,} more datasets"]
         if problems:
             raise ConfigError(problems)
 
-    def offset(self, name: str) -> int | None:
-        """Where a dataset's bytes begin. None for one that is not a single range."""
-        with self._reading(name):
-            return self._dataset(name).get_offset()
+
+def _damaged_text(path: Path) -> list[str]:
+    """Return the attributes and datasets whose text differs from the table of contents."""
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
+        expected, found = Contents(file), hdf5.read_specs(file)
+        damaged = [f"the attribute {name}" for name in expected.changed_attributes(file)]
+        damaged += [name for name, spec in expected.specs.items() if found.get(name) != spec]
+        return damaged + [name for name, texts in expected.texts.items() if file[name].asstr()[()].tolist() != texts]
 
 
-def _touched(points: tuple[int, ...], shape: tuple[int, ...], index: Any) -> tuple[NDArray[np.int64], bool]:
-    """The points that an index reaches, and whether it takes all of their values."""
-    numbers = np.arange(math.prod(points)).reshape(points + (1,) * (len(shape) - len(points)))
+def _is_invalid(status: Array) -> NDArray[np.bool_]:
+    return ~np.isin(status, (PENDING, DONE, FAILED))
+
+
+def _is_long(spec: Spec) -> bool:
+    """Say whether a dataset may be too long to read whole for the sake of a part of it."""
+    is_list = spec.dims[-1:] in (("spike",), ("event",))
+    return is_list or {"trial", "time"} <= set(spec.dims) or (spec.dims == ("time",) and not spec.variable)
+
+
+def _touched_points(grid: tuple[int, ...], shape: tuple[int, ...], index: Index) -> tuple[Array, bool]:
+    """Return the flat indices of the points that an index reaches, and whether it takes all their values."""
+    numbers = np.arange(math.prod(grid)).reshape(grid + (1,) * (len(shape) - len(grid)))
     taken = np.asarray(np.broadcast_to(numbers, shape)[index])
     reached = np.unique(taken[tuple(slice(None if stride else 1) for stride in taken.strides)])
-    return reached, taken.size >= len(reached) * math.prod(shape[len(points) :])
+    return reached, taken.size >= len(reached) * math.prod(shape[len(grid) :])

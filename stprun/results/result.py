@@ -1,137 +1,172 @@
-"""`Result`: the datasets of a run, a sweep or an analysis, in memory or read lazily from a file."""
+"""`Result` and `open_result`, the public face of this package."""
 
-import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from stprun.config.document import to_text
-from stprun.config.load import Config, load_text
-from stprun.errors import suggest
-from stprun.results import legacy
-from stprun.results.metadata import Metadata
+from stprun.errors import ConfigError, shorten, suggest
+from stprun.results import legacy, rows, table
+from stprun.results.datasets import Datasets
+from stprun.results.hdf5 import Array
 from stprun.results.reader import ResultFile
-from stprun.results.variables import DONE, Spec, blank, level_of, point_shape
+from stprun.results.spec import Spec
+
+if TYPE_CHECKING:  # these are slow to import, and reading a result needs neither
+    import xarray
+
+    from stprun.config.load import Config
 
 
-class Result(Mapping[str, Any]):
-    """A read-only mapping from paths such as "mf2/E/A_mean" to arrays in s, Hz and mV."""
+class Result(Datasets):
+    """The outcome of `simulate`, `sweep` or `analyze`: a read-only mapping from paths to arrays.
+
+    Values are in s, Hz, mV, pA, nS and pF. Printing a result gives the table of `stprun show`.
+
+    Attributes
+    ----------
+    kind : str
+        "run", "sweep" or "analysis".
+    axes : tuple of str
+        The names of a sweep's axes, which are the first dimensions of its datasets.
+    notes : list of str
+        The warnings of the run.
+    attrs : dict
+        The root attributes of the file, as text.
+    run_times : dict
+        The CPU time (s) of each level of a run.
+
+    Examples
+    --------
+    >>> result = stprun.simulate("population_spikes.yaml")
+    >>> rate, error = result["mf2/E/A_mean"], result["mf2/E/A_sem"]
+    """
 
     def __init__(
         self,
-        datasets: Mapping[str, Any] | ResultFile,
+        source: Mapping[str, Array] | ResultFile,
         specs: Mapping[str, Spec],
         attrs: Mapping[str, str],
         run_times: Mapping[str, float],
-        source: "Config | Path",
+        config: "Config | None" = None,
     ) -> None:
-        self._datasets, self._specs, self._source = datasets, dict(specs), source
-        self.attrs, self.run_times = dict(attrs), dict(run_times)
-        self.kind = self.attrs["kind"]
-        self.axes: tuple[str, ...] = tuple(json.loads(self.attrs["axes"]))
-        self.notes: list[str] = json.loads(self.attrs["notes"])
-        arrays = datasets.status if isinstance(datasets, ResultFile) else datasets
-        self._status = {name: each for name, each in arrays.items() if name.endswith("/status")}
+        super().__init__(source, specs, attrs, run_times)
+        if config is not None:
+            self.config = config
 
     @cached_property
-    def config(self) -> Config:
-        """The config that gave this result, with its seed."""
-        if isinstance(self._source, Config):
-            return self._source
-        name, folder = f"the config in {self._source}", self._source.absolute().parent
-        return load_text(config_text(self, self._source), name, folder, own=self.read)
+    def config(self) -> "Config":
+        """The config that gave this result, with its seed. Raises ConfigError if this version refuses it."""
+        from stprun.config.load import load_text
 
-    @cached_property
-    def metadata(self) -> Metadata:
-        """The levels, times, populations and connections of the experiment, read without validating its config."""
-        if self.attrs["format_version"] in legacy.VERSIONS:
-            return legacy.metadata(legacy.parse_yaml(self.attrs["config"]))
-        return Metadata.model_validate_json(self.attrs["metadata"])
-
-    @property
-    def complete(self) -> bool:
-        """False for a sweep with points that are pending or have failed."""
-        return all((status == DONE).all() for status in self._status.values())
+        path = file_of(self).path
+        return load_text(config_text(self), f"the config in {path}", path.absolute().parent, own=self.read)
 
     @property
     def fixed_points(self) -> list[dict[str, Any]]:
-        """Of an analysis: the list that `stprun analyze --json` prints."""
-        from stprun.results import branches
+        """The fixed points of an analysis, as `stprun analyze --json` prints them."""
+        from stprun.results import analysis
 
         if self.kind != "analysis":
             raise AttributeError(f"a {self.kind} has no fixed_points; stprun.analyze finds them")
-        return branches.fixed_points(self)
-
-    def spec(self, name: str) -> Spec:
-        """A dataset's dims, shape, units and long_name."""
-        return self._specs[self._key(name)]
-
-    def read(self, name: str, index: Any = ()) -> Any:
-        """Part of a dataset, without reading the rest."""
-        key = self._key(name)
-        if not isinstance(self._datasets, ResultFile):
-            values = self._datasets[key][index]
-            return values.copy() if isinstance(values, np.ndarray) else values
-        values, spec = self._datasets.read(key, index), self._specs[key]
-        if key not in self._status and point_shape(key, spec, self.axes):
-            done = self._status[f"{level_of(key)}/status"] == DONE
-            if not done.all():
-                done = done.reshape(done.shape + (1,) * (len(spec.shape) - done.ndim))
-                values = np.where(np.broadcast_to(done, spec.shape)[index], values, blank(spec))[()]
-        return values
+        return analysis.fixed_points(self)
 
     def rows(self) -> list[dict[str, Any]]:
-        """The tidy rows of `stprun show --json`, ready for `pandas.DataFrame`."""
-        from stprun.results.rows import rows
+        """Return the statistics as tidy rows, as `stprun show --json` prints them.
 
-        return list(rows(self))
+        Returns
+        -------
+        list of dict
+            One row for each point, variable, member and level. None stands for no value.
 
-    def to_xarray(self) -> Any:
-        """Everything, read into an `xarray.DataTree` with named axes and units."""
+        Examples
+        --------
+        >>> frame = pandas.DataFrame(result.rows())
+        """
+        return list(rows.tidy_rows(self))
+
+    def spikes(
+        self, population: str, trial: int = 0, point: int | tuple[int, ...] = ()
+    ) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+        """Return the spikes that `record.neurons` has kept of a population, at the level micro.
+
+        Parameters
+        ----------
+        population
+            The name of the population.
+        trial
+            The trial, counted from 0.
+        point
+            In a sweep, the index along each axis.
+
+        Returns
+        -------
+        times : numpy.ndarray
+            The time (s) of each spike since the end of the warm-up, in increasing order.
+        neurons : numpy.ndarray
+            The neuron that fired it. The kept neurons of an array are numbered member by member.
+
+        Examples
+        --------
+        >>> times, neurons = result.spikes("E")
+        >>> matplotlib.pyplot.plot(times, neurons, "|")
+        """
+        group, populations = f"micro/{population}", self.metadata.populations
+        if f"{group}/spike_time" not in self:
+            if population not in populations:
+                raise ConfigError(
+                    f'spikes: no population is named "{shorten(population)}"; {suggest(population, populations)}'
+                )
+            raise ConfigError(
+                f"spikes: the result has no spikes of {population}; run it with record.neurons above 0, "
+                "with micro among the levels, and with the population in record.only if that is given"
+            )
+        point = point if isinstance(point, tuple) else (point,)
+        shape = self.spec(f"{group}/spike_time").shape[:-1]
+        if len(point) != len(shape) or not all(map(_is_index, point, shape)):
+            way_out = f"give an index along each of {', '.join(self.axes)}" if shape else "leave it out"
+            raise ConfigError(f"spikes: point={shorten(point)} is not a point of this {self.kind}; {way_out}")
+        n_trials = self.spec("trial").shape[0] if self.axes and "trial" in self else self.metadata.trials
+        trials = self.read(f"{group}/spike_trial", point)
+        if not _is_index(trial, n_trials := max(n_trials, trials.max(initial=0) + 1)):
+            raise ConfigError(f"spikes: there is no trial {shorten(trial)}; choose from 0 to {n_trials - 1}")
+        is_chosen = trials == trial
+        return self.read(f"{group}/spike_time", point)[is_chosen], self.read(f"{group}/spike_neuron", point)[is_chosen]
+
+    def to_xarray(self) -> "xarray.DataTree":
+        """Read all datasets into xarray, which must be installed.
+
+        Returns
+        -------
+        xarray.DataTree
+            A node for each level and for each of its populations and connections, with named dimensions and units.
+
+        Examples
+        --------
+        >>> result.to_xarray()["mf2/E/A"].mean("trial").plot()
+        """
         try:
             import xarray
         except ImportError:
             raise ImportError('to_xarray needs xarray; install it with: pip install "stprun[xarray]"') from None
-        groups: dict[str, dict[str, Any]] = {"": {}}
+        groups: dict[str, dict[str, xarray.Variable]] = {"": {}}
         for path, spec in self._specs.items():
             group, _, name = path.rpartition("/")
-            groups.setdefault(group, {})[name] = (
-                spec.dims,
-                self[path],
-                {"units": spec.units, "long_name": spec.long_name},
-            )
-        tree = xarray.DataTree.from_dict({f"/{group}": xarray.Dataset(each) for group, each in groups.items()})
+            groups.setdefault(group, {})[name] = xarray.Variable(spec.dims, self[path], spec.attributes)
+        tree = xarray.DataTree.from_dict({f"/{group}": xarray.Dataset(arrays) for group, arrays in groups.items()})
         tree.attrs.update(self.attrs)
         for level, seconds in self.run_times.items():
             tree[level].attrs["run_time"] = seconds
         return tree
 
     def close(self) -> None:
-        """Release the file now, not when the result is no longer used."""
-        if isinstance(self._datasets, ResultFile):
-            self._datasets.close()
-
-    def _key(self, name: str) -> str:
-        key = str(name).strip("/")
-        if key not in self._specs:
-            raise KeyError(f"the result has no {name}; {suggest(key, self._specs)}")
-        return key
-
-    def __getitem__(self, name: str) -> Any:
-        return self.read(name)
-
-    def __contains__(self, name: object) -> bool:
-        return str(name).strip("/") in self._specs
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._specs)
-
-    def __len__(self) -> int:
-        return len(self._specs)
+        """Release the file now, instead of when the result is no longer used. A `with` block does this at its end."""
+        if isinstance(self._source, ResultFile):
+            self._source.close()
 
     def __enter__(self) -> Self:
         return self
@@ -139,42 +174,69 @@ class Result(Mapping[str, Any]):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        if isinstance(self._source, Path):
-            return open_result, (self._source,)
-        return Result, (self._datasets, self._specs, self.attrs, self.run_times, self._source)
+    def __reduce__(self) -> tuple[Callable[..., "Result"], tuple[object, ...]]:
+        if isinstance(self._source, ResultFile):
+            return open_result, (self._source.path,)
+        return Result, (self._source, self._specs, self.attrs, self.run_times, self.config)
 
     def __repr__(self) -> str:
-        place = self._source if isinstance(self._source, Path) else "memory"
-        return f"<stprun.Result: {self.kind} with {len(self)} datasets, in {place}>"
+        return "\n".join(self._table().lines())
 
-    __eq__, __hash__ = object.__eq__, object.__hash__
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+    def _table(self) -> table.Table:
+        try:
+            return table.summarise(self, way_to_all="result.rows()")
+        except ValueError as error:  # closed or damaged
+            return table.Table(f"<stprun.Result: {error}>", [], iter(()), [])
+
+
+def _is_index(value: object, size: int) -> bool:
+    return isinstance(value, int | np.integer) and 0 <= int(value) < size
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:
-    """Open a result file. Datasets are read, and checked for damage, when they are asked for. Raises ConfigError."""
+    """Open a result's file. Its datasets are read, and checked for damage, when they are asked for.
+
+    Parameters
+    ----------
+    path
+        A file that `simulate`, `sweep` or `analyze` has written. A sweep may still be running.
+
+    Returns
+    -------
+    Result
+        It can be pickled, and used in forked processes.
+
+    Raises
+    ------
+    ConfigError
+        If the file is missing, is no result, or is damaged.
+
+    Examples
+    --------
+    >>> with stprun.open_result("results/population_spikes.h5") as result:
+    ...     activity = result["micro/E/A"]
+    """
     file = ResultFile(Path(os.path.expanduser(path)))
-    return Result(file, file.specs, file.attrs, file.run_times, file.path)
+    return Result(file, file.specs, file.attrs, file.run_times)
 
 
-def config_text(result: Result, path: Path) -> str:
-    """Return the config that reruns the result at `path`, without validating it."""
+def file_of(result: Result) -> ResultFile:
+    """Return the file behind a result that has one."""
+    assert isinstance(result._source, ResultFile)
+    return result._source
+
+
+def config_text(result: Result) -> str:
+    """Return the config that reruns a result's file, without validating it."""
+    from stprun.config.document import to_text
+
     document = legacy.parse_yaml(result.attrs["config"])
     if result.attrs["format_version"] in legacy.VERSIONS:
         legacy.spell_out_defaults(document)
     for block in legacy.blocks_in(document):
-        if block.get("kind") == "stored":  # a large matrix, which has moved with the result
-            block["path"] = str(path.absolute())
+        if block.get("kind") == "stored":  # a large array, which has moved with the result
+            block["path"] = str(file_of(result).path.absolute())
     return to_text(document)
-
-
-def just_written(path: Path, config: Config) -> Result:
-    """As `open_result`, without reading the config again, which for thousands of connections takes a while."""
-    result = open_result(path)
-    result.config = config
-    return result
-
-
-def file_of(result: Result) -> ResultFile:
-    assert isinstance(result._datasets, ResultFile)
-    return result._datasets

@@ -1,108 +1,155 @@
-"""Lists whose length isn't known beforehand, such as kept spikes, wait here until they can be given datasets.
+"""Lists of unknown length, such as kept spikes, wait in a spool until the run ends and their datasets can be made.
 
-A list is an array of records that belongs to a group such as "micro/E". Each of its fields becomes a dataset there.
+A list belongs to a group such as "micro/E". Its entries are records with a point, a trial and further fields, each of
+which becomes a dataset. Those of one trial arrive in the order of time, but trials and points arrive in any order.
 """
 
+import json
+import secrets
 import shutil
 import zlib
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stprun.results.hdf5 import PIECE
-from stprun.results.variables import level_of
+from stprun import files
+from stprun.results.hdf5 import Array
 
-Point = tuple[int, ...]
+RecordTypes = Mapping[str, np.dtype[np.void]]  # by group
+
+CHUNK = 2**15  # records that are handled at a time
+_SHORT_LIST = 128  # entries
 
 
 class MemorySpool:
-    """A point's list comes in parts, each named by its first trial, and is read back in the order of trials."""
-
     def __init__(self) -> None:
-        self._points: dict[tuple[str, Point], dict[tuple[str, int], list[NDArray[Any]]]] = {}
+        self._chunks: dict[str, list[Array]] = {}
 
-    def add(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None:
-        self._points.setdefault((level_of(group), point), {}).setdefault((group, part), []).append(records)
+    def append(self, group: str, records: Array) -> None:
+        self._chunks.setdefault(group, []).append(records)
 
-    def count(self, group: str, point: Point, dtype: np.dtype[Any]) -> int:
-        return sum(map(len, self.read(group, point, dtype)))
+    def read(self, group: str) -> Iterator[Array]:
+        yield from self._chunks.get(group, ())
 
-    def read(self, group: str, point: Point, dtype: np.dtype[Any]) -> Iterator[NDArray[Any]]:
-        for (name, _), pieces in sorted(self._points.get((level_of(group), point), {}).items()):
-            yield from pieces if name == group else ()
 
-    def clear(self, level: str, point: Point) -> None:
-        self._points.pop((level, point), None)
+class _SpoolFile(NamedTuple):
+    name: str
+    size: int  # bytes
+    checksum: int
 
 
 class FileSpool:
-    """The same in a hidden folder beside the result, where the lists of finished points outlive a kill."""
+    """A spool in a hidden folder beside the result, with a file for each group.
 
-    def __init__(self, result: Path, config: str) -> None:
-        self.folder, self._owner = result.with_name(f".{result.name}.spikes"), zlib.crc32(config.encode())
-        self._sums: dict[Path, dict[str, int]] = {}  # of the files of points that are not sealed yet
+    `save` writes a manifest with the files' sizes and checksums. Whatever it covers outlives a kill.
+    """
 
-    def _place(self, level: str, point: Point) -> Path:
-        return self.folder / "-".join([level, *map(str, point)])
+    def __init__(self, result: Path, types: RecordTypes, config: str) -> None:
+        self._manifest = f"{zlib.crc32(config.encode()):08x}.json"  # so that another sweep's spool isn't taken up
+        self.folder = result.with_name(f".{result.name}.spool")
+        self._types = types
+        self._files: dict[str, _SpoolFile] = {}
 
-    def _parts(self, group: str, point: Point) -> list[Path]:
-        return sorted(self._place(level_of(group), point).glob(f"{_file_name(group)}-*"))
+    @classmethod
+    def load(cls, result: Path, types: RecordTypes, config: str) -> Self | None:
+        """Return the spool that an earlier run has saved, or None if that is missing or damaged."""
+        spool = cls(result, types, config)
+        try:
+            manifest = dict(json.loads((spool.folder / spool._manifest).read_bytes()))
+            spool._files = {group: _SpoolFile(*entry) for group, entry in manifest.items()}
+            for group in types:
+                for _ in spool.read(group):
+                    pass
+        except (OSError, ValueError, TypeError):
+            return None
+        return spool
 
-    def add(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None:
-        if not len(records):
+    def append(self, group: str, records: Array) -> None:
+        if group not in self._files:
+            self.folder.mkdir(exist_ok=True)
+            (self.folder / (name := secrets.token_hex(8))).touch()
+            self._files[group] = _SpoolFile(name, 0, 0)
+        name, size, checksum = self._files[group]
+        with (self.folder / name).open("r+b") as stream:
+            stream.seek(size)  # an append that was interrupted has left bytes that don't count
+            stream.write(records.data)
+        self._files[group] = _SpoolFile(name, size + records.nbytes, zlib.crc32(records.data, checksum))
+
+    def read(self, group: str) -> Iterator[Array]:
+        """Yield a group's records in chunks. Raises ValueError, at the latest after the last, if they have changed."""
+        if group not in self._files:
             return
-        place, name, content = self._place(level_of(group), point), f"{_file_name(group)}-{part:09d}", records.tobytes()
-        place.mkdir(parents=True, exist_ok=True)
-        with (place / name).open("ab") as stream:
-            stream.write(content)
-        sums = self._sums.setdefault(place, {})
-        sums[name] = zlib.crc32(content, sums.get(name, 0))
+        name, size, expected = self._files[group]
+        chunk_size, checksum = CHUNK * self._types[group].itemsize, 0
+        with (self.folder / name).open("rb") as stream:
+            for start in range(0, size, chunk_size):
+                content = stream.read(min(chunk_size, size - start))
+                checksum = zlib.crc32(content, checksum)
+                yield np.frombuffer(content, self._types[group])
+        if checksum != expected:
+            raise ValueError(f"{name} has changed")
 
-    def count(self, group: str, point: Point, dtype: np.dtype[Any]) -> int:
-        return sum(path.stat().st_size for path in self._parts(group, point)) // dtype.itemsize
-
-    def read(self, group: str, point: Point, dtype: np.dtype[Any]) -> Iterator[NDArray[Any]]:
-        for path in self._parts(group, point):
-            yield from (np.frombuffer(piece, dtype) for piece in _pieces(path, dtype.itemsize))
-
-    def clear(self, level: str, point: Point) -> None:
-        self._sums.pop(self._place(level, point), None)
-        shutil.rmtree(self._place(level, point), ignore_errors=True)
-
-    def _seal(self, place: Path, sums: dict[str, int]) -> Path:
-        """An empty file, named by the checksum of all that the point's folder should hold."""
-        return place / f"seal-{zlib.crc32(repr((place.name, sorted(sums.items()))).encode(), self._owner):08x}"
-
-    def seal(self, level: str, point: Point) -> None:
-        """Note what a finished point's lists hold, even if that is nothing."""
-        place = self._place(level, point)
-        place.mkdir(parents=True, exist_ok=True)
-        self._seal(place, self._sums.get(place, {})).touch()
-        self._sums.pop(place, None)
-
-    def is_intact(self, level: str, point: Point) -> bool:
-        place, sums = self._place(level, point), dict[str, int]()
-        with suppress(OSError):
-            for path in place.glob("[0-9a-f]*-*"):
-                for piece in _pieces(path, 8):
-                    sums[path.name] = zlib.crc32(piece, sums.get(path.name, 0))
-            return self._seal(place, sums).exists()
-        return False
+    def save(self) -> None:
+        """Make all that was appended safe from a kill, and delete the files of earlier runs."""
+        if not self._types:
+            return
+        self.folder.mkdir(exist_ok=True)
+        for file in self._files.values():
+            files.sync(self.folder / file.name)
+        with files.replacing(self.folder / self._manifest) as temporary:
+            temporary.write_text(json.dumps(self._files), "ascii")
+        current = {self._manifest, *(file.name for file in self._files.values())}
+        for path in self.folder.iterdir():
+            if path.name not in current:
+                path.unlink()
 
     def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
-def _file_name(group: str) -> str:
-    """Names that differ only in case are the same on some file systems."""
-    return group.partition("/")[2].encode().hex()
+def _sort_keys(records: Array) -> Array:
+    return records["point"].astype(np.int64) << 32 | records["trial"]
 
 
-def _pieces(path: Path, itemsize: int) -> Iterator[bytes]:
-    with path.open("rb") as stream:
-        while piece := stream.read(PIECE * itemsize):
-            yield piece
+class SortedList:
+    """Puts a group's records in the order of their points and trials, by a counting sort in bounded memory.
+
+    `read` yields the records in chunks, and is called twice.
+    """
+
+    def __init__(self, read: Callable[[], Iterable[Array]], n_points: int) -> None:
+        self._read = read
+        tallies = [np.unique(_sort_keys(records), return_counts=True) for records in read()]
+        keys, counts = np.concatenate([np.zeros((2, 0), np.int64), *tallies], axis=1)
+        self._keys, which = np.unique(keys, return_inverse=True)
+        counts = np.bincount(which, counts).astype(np.int64)
+        self._lengths = np.bincount(self._keys >> 32, counts, n_points).astype(np.int64)  # of each point's list
+        self._starts = (np.cumsum(counts) - counts) - (np.cumsum(self._lengths) - self._lengths)[self._keys >> 32]
+        self.longest = int(self._lengths.max())
+
+    def pieces(self, padding: Array) -> Iterator[tuple[Array, int, Array]]:
+        """Yield some points, a position in their lists, and the records from there on as (point, entry).
+
+        Short lists come many at a time, filled up with the record `padding`.
+        """
+        next_position = self._starts.copy()  # for each point and trial
+        for records in self._read():
+            records = records[np.argsort(_sort_keys(records), kind="stable")]
+            keys, firsts, counts = np.unique(_sort_keys(records), return_index=True, return_counts=True)
+            which = np.searchsorted(self._keys, keys)
+            positions = np.arange(len(records)) + np.repeat(next_position[which] - firsts, counts)
+            next_position[which] += counts
+
+            points, rows, counts = np.unique(records["point"], return_inverse=True, return_counts=True)
+            is_whole = (counts == self._lengths[points]) & (counts <= _SHORT_LIST)
+            if is_whole.any():
+                is_short = is_whole[rows]
+                table = np.full((len(points), counts[is_whole].max()), padding)
+                table[rows[is_short], positions[is_short]] = records[is_short]
+                yield points[is_whole], 0, table[is_whole]
+                records, positions = records[~is_short], positions[~is_short]
+            starts = np.flatnonzero((np.diff(records["point"], prepend=-1) != 0) | (np.diff(positions, prepend=0) != 1))
+            for start, piece in zip(starts, np.split(records, starts)[1:], strict=True):
+                yield piece["point"][:1], int(positions[start]), piece[None]

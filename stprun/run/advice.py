@@ -12,8 +12,8 @@ from stprun.errors import setting
 from stprun.keys.fields import Problem
 from stprun.keys.paths import Document, KeyPath, leaves, parameter_name
 from stprun.levels import Level
-from stprun.monitors import STATISTICS
-from stprun.monitors.base import Subject
+from stprun.monitors.base import RunSpec
+from stprun.monitors.recorder import MONITORS
 from stprun.network.delays import delay_steps
 from stprun.network.populations import IntegrateAndFireNeurons
 from stprun.network.signals import Constant, Noise, Signal
@@ -35,17 +35,17 @@ class Finding(NamedTuple):
 
 def before_running(config: Config, plans: list[Plan]) -> Iterator[str]:
     """Yield the warnings about one point that need no simulation."""
-    subject, levels = plans[0].subject, [plan.level for plan in plans]
+    spec, levels = plans[0].spec, [plan.level for plan in plans]
     for path, text in (
-        *_about_connections(config, subject, levels),
-        *_about_populations(subject, levels),
-        *_about_recording(subject, levels, is_random=any(plan.is_random for plan in plans)),
+        *_about_connections(config, spec, levels),
+        *_about_populations(spec, levels),
+        *_about_recording(spec, levels, is_random=any(plan.is_random for plan in plans)),
     ):
         yield problem(config, path, text)
 
 
-def _about_connections(config: Config, subject: Subject, levels: list[Level]) -> Iterator[Problem]:
-    network, timing = subject.network, subject.timing
+def _about_connections(config: Config, spec: RunSpec, levels: list[Level]) -> Iterator[Problem]:
+    network, timing = spec.network, spec.timing
     tracks_neurons = any(level.spiking or level.resolved for level in levels)
     for connection in network.connections:
         path, written = ("connections", connection.name), config.connections[connection.name]
@@ -61,13 +61,13 @@ def _about_connections(config: Config, subject: Subject, levels: list[Level]) ->
                     yield (*path, "stp", key), f"shorter than a step, which biases micro and mf2_age; {way_out}"
 
 
-def _about_populations(subject: Subject, levels: list[Level]) -> Iterator[Problem]:
-    for population in subject.network.populations:
+def _about_populations(spec: RunSpec, levels: list[Level]) -> Iterator[Problem]:
+    for population in spec.network.populations:
         path = "populations", population.name
         for place, signal in population.signals.items():
-            for text in _about_signal(signal, len(population.size), subject.timing):
+            for text in _about_signal(signal, len(population.size), spec.timing):
                 yield (*path, *place), text
-        for place, text in population.warnings(levels, subject.timing):
+        for place, text in population.warnings(levels, spec.timing):
             yield (*path, *place), text
 
 
@@ -83,16 +83,16 @@ def _about_signal(signal: Signal, members: int, timing: Timing) -> Iterator[str]
         yield "a list is the sum of its terms; for one value for each member, use `kind: each`"
 
 
-def _about_recording(subject: Subject, levels: list[Level], is_random: bool) -> Iterator[Problem]:
-    record, timing = subject.record, subject.timing
-    for kind in STATISTICS:
-        yield from kind.doubts(subject, levels)
-    if subject.response and not any(level.gives_response for level in levels):
+def _about_recording(spec: RunSpec, levels: list[Level], is_random: bool) -> Iterator[Problem]:
+    record, timing = spec.record, spec.timing
+    for kind in MONITORS:
+        yield from kind.warnings(spec, levels)
+    if spec.response and not any(level.gives_response for level in levels):
         yield ("response",), "only the level linear computes a response; add it to levels"
     if record.neurons and not any(level.spiking for level in levels):
         yield ("record", "neurons"), "only the level micro has neurons; add it to levels"
     if "V" in record.neuron_traces and not (
-        record.neurons and any("V" in population.neuron_variables for population in subject.network.populations)
+        record.neurons and any("V" in population.neuron_variables for population in spec.network.populations)
     ):
         yield ("record", "neuron_traces"), "no neuron with a potential is kept; set record.neurons, or leave V out"
     if timing.trials == 1 and is_random:
@@ -140,8 +140,8 @@ def after_running(job: Job, outcome: Outcome) -> Iterator[Finding]:
     """Yield the warnings about a finished job."""
     for text in outcome.warnings:
         yield Finding(text, 0, text)
-    for kind in job.plan.statistics:
-        for position, (path, text) in kind.findings(job.plan.subject, outcome.values):
+    for kind in job.plan.monitors:
+        for position, (path, text) in kind.result_warnings(job.plan.spec, outcome.values):
             yield Finding(path, position, problem(job.configs[position], path, f"at {job.level}, {text}"))
     if job.plan.level.simulated:
         yield from _about_time_step(job, outcome)

@@ -43,14 +43,16 @@ def analyze(
     `start` has rates in Hz by population, one number or one for each member, and replaces the search by Newton's
     method from there. The result is written to `output`, or stays in memory. Raises ConfigError.
     """
-    from stprun.results import branches
-    from stprun.results.result import open_result
+    from stprun.results.analysis import to_datasets
+    from stprun.results.result import Result, open_result
 
     request = Request(load_config(config), start, Progress(progress))
     found, path = request.into(output, force) if output is not None else (request.answer(None), None)
     for text in found.warnings:
         warn(text)
-    return open_result(path) if path else branches.in_memory(request.config, found, request.inputs.checksums)
+    if path:
+        return open_result(path)
+    return Result(*to_datasets(request.config, found, request.inputs.checksums), {}, request.config)
 
 
 @dataclass
@@ -62,7 +64,7 @@ class Request:
 
     def into(self, output: Any, force: bool) -> tuple[Analysis, Any]:
         """With the branches, and the file that holds it all."""
-        from stprun.results import branches
+        from stprun.results.analysis import write
         from stprun.run.arguments import output_path
 
         resolve(self.config, self.inputs)
@@ -71,7 +73,7 @@ class Request:
             if not force:
                 files.refuse_existing(path)
             found = self.answer(True)
-            branches.write(path, self.config, found, self.inputs.checksums)
+            write(path, self.config, found, self.inputs.checksums)
         return found, path
 
     def answer(self, follow: bool | None) -> Analysis:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -57,6 +57,7 @@ class Points:
         self._is_local = is_local
         self._kept: dict[Point, tuple[Config, list[Plan]]] = {}
         self._latest_plans: list[Plan] = []
+        self._latest_shapes: list[tuple[Hashable, ...]] = []
 
     def label(self, index: Point) -> str:
         """Return the values of the axes at one point, as text."""
@@ -87,9 +88,10 @@ class Points:
         }
         with suppress(ConfigError):  # `validate` reports bad points
             for index in sorted(probes):
-                if list(layout.add(self.planned(index)[1])):
+                _, plans = self.planned(index)
+                if layout.add(plans[0].spec, [plan.level for plan in plans]):
                     return 0
-            return preflight.result_bytes(self.config, layout)
+            return layout.size()
         return 0
 
     def validate(self, progress: Progress) -> None:
@@ -111,8 +113,10 @@ class Points:
     def _add(self, index: Point) -> None:
         config, plans = self.planned(index)
         preflight.require_runnable(config, plans, self._is_local)
-        if conflicts := [problem(config, *conflict) for conflict in self.layout.add(plans)]:
-            raise ConfigError(conflicts)
+        if (shapes := [plan.shape for plan in plans]) != self._latest_shapes:  # equal shapes have equal datasets
+            if conflicts := self.layout.add(plans[0].spec, [plan.level for plan in plans]):
+                raise ConfigError(problem(config, *conflict) for conflict in conflicts)
+            self._latest_shapes = shapes
         if len(self.warnings) < MAX_WARNINGS:
             self.warnings |= dict.fromkeys(advice.before_running(config, plans))
         self.seconds[index] = [plan.seconds for plan in plans]

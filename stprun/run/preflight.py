@@ -1,6 +1,5 @@
 """The checks of one point that go beyond its config's values: whether its levels can run it, and whether it fits."""
 
-import math
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +8,6 @@ from stprun.config.load import Config, problem
 from stprun.engine.refusals import refusals
 from stprun.errors import ConfigError
 from stprun.keys.fields import Problem
-from stprun.results.layout import Layout
 from stprun.run import machine
 from stprun.run.plans import Plan
 from stprun.units import format_bytes
@@ -30,7 +28,7 @@ def require_runnable(config: Config, plans: list[Plan], is_local: bool = True) -
 
 
 def _refusals(plan: Plan, is_local: bool) -> Iterator[Problem]:
-    level, network, needs = plan.level, plan.subject.network, plan.memory_needs
+    level, network, needs = plan.level, plan.spec.network, plan.memory_needs
     total = sum(needs.values())
     if is_local and total > usable_memory():
         path, way_out = max(needs, key=needs.__getitem__)
@@ -40,17 +38,11 @@ def _refusals(plan: Plan, is_local: bool) -> Iterator[Problem]:
         from stprun.run.solving import task_of  # the theory imports SciPy, which a simulation doesn't wait for
         from stprun.theory.levels import problems
 
-        yield from problems(task_of(plan.subject), level)
-    for kind in plan.statistics:
-        yield from kind.refusals(plan.subject, level)
+        yield from problems(task_of(plan.spec), level)
+    for kind in plan.monitors:
+        yield from kind.refusals(plan.spec, level)
     if level.simulated:
         yield from refusals(network, level)
-
-
-def result_bytes(config: Config, layout: Layout) -> int:
-    """Return the size of a result, without the spikes and events, whose number isn't known beforehand."""
-    specs, _ = layout.datasets(config.levels)
-    return sum(8 * math.prod(spec.shape) for spec in specs.values())
 
 
 def require_space(config: Config, size: int, path: Path | None) -> None:

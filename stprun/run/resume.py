@@ -9,6 +9,7 @@ from stprun.config.inputs import Inputs
 from stprun.config.load import Config
 from stprun.errors import ConfigError, option
 from stprun.results.result import Result, open_result
+from stprun.results.spec import FORMAT_VERSION
 
 MAX_DIFFERENCES = 10  # that an error lists
 
@@ -32,7 +33,7 @@ def open_sweep(path: Path) -> Result:
 
 def is_from_other_version(earlier: Result) -> bool:
     """Return whether another version of stprun, whose numbers may differ, wrote the sweep."""
-    return earlier.attrs["stprun_version"] != __version__
+    return (earlier.attrs["stprun_version"], earlier.attrs["format_version"]) != (__version__, FORMAT_VERSION)
 
 
 def require_finished(path: Path, earlier: Result, is_damaged: bool) -> None:

@@ -1,7 +1,7 @@
 """The one path that every run and every sweep takes, from a loaded config to a result."""
 
 import secrets
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +10,10 @@ from stprun import files
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, problem
 from stprun.errors import SimulationError, for_caller, warn
-from stprun.results import hdf5
 from stprun.results.file_store import FileStore
-from stprun.results.result import Result, file_of, just_written, open_result
+from stprun.results.result import Result, file_of, open_result
+from stprun.results.spec import DONE
 from stprun.results.store import MemoryStore, Store
-from stprun.results.variables import DONE, FAILED
 from stprun.run import advice, backends, machine, preflight, resume
 from stprun.run.arguments import FileName, output_path
 from stprun.run.backends import Backend
@@ -104,29 +103,18 @@ class Runner:
         size = self._prepare(None)
         with self._backend(reserved_bytes=size) as backend:
             store = MemoryStore(self.config, self.points.layout, self._inputs.checksums, self.warnings.texts)
-            store.open()
             self._fill(store, backend)
-        return store.finish(self._run_times, self.warnings.texts)
+        return store.finish(self.warnings.texts, self._run_times)
 
     def _run_into_new_file(self, path: Path) -> Result:
         self._prepare(path)
-        with self._backend() as backend, ExitStack() as stack:
-            store = FileStore(self.config, self.points.layout, self._inputs.checksums, self.warnings.texts)
-            stack.callback(store.close)
-            if self.is_sweep:
-                with hdf5.writing(path), files.replacing(path) as temporary:
-                    store.create(temporary, path)
-                self._fill(store, backend)
-                return store.finish_sweep(self.warnings.texts)
-            with hdf5.writing(path), files.replacing(path) as temporary:
-                try:
-                    store.create(temporary, path)
-                    self._fill(store, backend)
-                    store.finish_run(self._run_times, self.warnings.texts)
-                finally:
-                    store.close()
-                    store.spool.remove()
-        return just_written(path, self.config)
+        with self._backend() as backend, self._file_store(path) as store:
+            store.create()
+            self._fill(store, backend)
+            return store.finish(self.warnings.texts, self._run_times)
+
+    def _file_store(self, path: Path) -> FileStore:
+        return FileStore(self.config, self.points.layout, self._inputs.checksums, self.warnings.texts, path)
 
     def _resume(self, path: Path, earlier: Result) -> Result:
         damage = file_of(earlier).damage()
@@ -139,20 +127,17 @@ class Runner:
         resume.require_same_config(path, earlier, self.config)
         self._prepare(path, is_new=False)
         resume.require_same_inputs(path, earlier, self._inputs)
-        layout = self.points.layout
-        has_lists = all(name in earlier for group in layout.lists for name in layout.columns(group))
+        has_lists = all(name in earlier for columns in self.points.layout.lists.values() for name in columns)
         if earlier.complete and has_lists and not damage:
             self._progress.say_once(f"{path}: all {self.points.count:,} points are done already")
             return open_result(path)
-        with self._backend() as backend, ExitStack() as stack:
-            store = FileStore(self.config, layout, self._inputs.checksums, self.warnings.texts)
-            stack.callback(store.close)
+        with self._backend() as backend, self._file_store(path) as store:
             if lost := store.resume(file_of(earlier), damage):
                 warn(f"{path}: {lost:,} of its finished points are damaged or can't be checked, so they run again")
             done = np.all([status == DONE for status in store.status.values()], axis=0)
             self._progress.say_once(f"{path}: resuming, with {done.sum():,} of {done.size:,} points done")
             self._fill(store, backend)
-            return store.finish_sweep(self.warnings.texts)
+            return store.finish(self.warnings.texts, self._run_times)
 
     def _prepare(self, path: Path | None, is_new: bool = True) -> int:
         """Validate the points and issue their warnings. Return the size of the result in bytes."""
@@ -162,7 +147,7 @@ class Runner:
         if is_new and points.count > MANY_POINTS:
             preflight.require_space(config, points.least_result_bytes(), path)
         points.validate(self._progress)
-        size = preflight.result_bytes(config, points.layout)
+        size = points.layout.size()
         if is_new:
             preflight.require_space(config, size, path)
         if path:
@@ -173,7 +158,7 @@ class Runner:
         if axes_of(config) and not self.is_sweep:
             sweep = for_caller("`stprun sweep`", "stprun.sweep")
             self.warnings.add(problem(config, ("sweep",), f"simulate runs the base point only; {sweep} runs the axes"))
-        self.warnings.add(*advice.about_changes(config, axes), *points.layout.notes(), *points.warnings)
+        self.warnings.add(*advice.about_changes(config, axes), *points.layout.warnings(), *points.warnings)
         return size
 
     def _backend(self, reserved_bytes: int = 0) -> AbstractContextManager[Backend]:
@@ -209,13 +194,10 @@ class Runner:
             warn(f"the point {self.points.label(index)} failed: {error}")
 
     def _on_finished(self, job: Job, outcome: Outcome) -> None:
-        store = self._store
+        points = np.array(job.points, np.int64)
         for name, values in outcome.values.items():
-            store.write(f"{job.level}/{name}", job.points, values)
-        for index, error in zip(job.points, outcome.errors, strict=True):
-            if error:
-                store.wipe(job.level, index)
-            store.mark(job.level, index, FAILED if error else DONE)
+            self._store.write(f"{job.level}/{name}", points, values)
+        self._store.mark(job.level, points, has_failed=[error is not None for error in outcome.errors])
         if not self.is_sweep:
             self._run_times[job.level] = outcome.seconds
         if not all(outcome.errors):

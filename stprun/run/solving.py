@@ -9,7 +9,7 @@ from stprun.engine.build import Point
 from stprun.engine.outputs import Wanted
 from stprun.engine.site import Fixed
 from stprun.levels import Level
-from stprun.monitors.base import Subject
+from stprun.monitors.base import RunSpec
 from stprun.network import Network
 from stprun.network.timing import Timing
 from stprun.theory.solution import Array, Report, Task, checking
@@ -17,10 +17,10 @@ from stprun.theory.solution import Array, Report, Task, checking
 _MOST_BLOCKS = 10**4
 
 
-def task_of(subject: Subject, report: Report = checking) -> Task:
-    pairs, window = subject.record.pairs, subject.bins(subject.record.psd_window)
+def task_of(spec: RunSpec, report: Report = checking) -> Task:
+    pairs, window = spec.record.pairs, spec.bins(spec.record.psd_window)
     ends = {name: pair.ends for name, pair in pairs.items()}
-    return Task(subject.network, subject.timing, window, subject.variables, subject.response, ends, run, report)
+    return Task(spec.network, spec.timing, window, spec.variables, spec.response, ends, run, report)
 
 
 def run(network: Network, level: Level, bin_steps: int, block_bins: int) -> Iterator[tuple[Array, Array]]:

@@ -51,7 +51,7 @@ def _outlying_trials(job: Job, outcome: Outcome, position: int) -> str | None:
             continue
         rates = outcome.rates[population.name]
         low, high, mean = rates.lowest[position], rates.highest[position], rates.mean[position]
-        counting_error = np.sqrt(high / (population.size * job.plan.subject.timing.duration))
+        counting_error = np.sqrt(high / (population.size * job.plan.spec.timing.duration))
         is_lopsided = np.abs(high + low - 2.0 * mean) > 0.6 * (high - low)
         is_wide = high - low > np.maximum(0.2 * mean, 20.0 * counting_error)
         for member in np.flatnonzero(is_lopsided & is_wide):

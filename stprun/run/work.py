@@ -2,20 +2,21 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from stprun.config.load import Config
 from stprun.engine import build
 from stprun.engine.batch import Batch, Block, Fired
 from stprun.engine.site import Fixed
 from stprun.errors import option
-from stprun.monitors.base import Frame, Point, Sink, Statistic
+from stprun.monitors.base import MonitorContext, Point, Sink
+from stprun.monitors.recorder import Recorder
 from stprun.network import Network
 from stprun.run.plans import Plan
 
@@ -40,7 +41,7 @@ class Job:
         """Add a point, and return the job."""
         assert config.seed is not None
         self.points.append(point)
-        self.networks.append(plan.subject.network)
+        self.networks.append(plan.spec.network)
         self.seeds.append(config.seed)
         self.configs.append(config)
         self.seconds += plan.seconds
@@ -92,7 +93,7 @@ class Outcome:
     """What some trials of a job have given. The first axis of every array runs along the job's points."""
 
     errors: list[str | None]  # why each point failed, if it did
-    statistics: list[Statistic] = field(default_factory=list)  # the monitors of a simulation
+    recorder: Recorder | None = None  # the monitors of a simulation
     values: dict[str, NDArray[Any]] = field(default_factory=dict)  # by dataset; a simulation has them after `finish`
     warnings: list[str] = field(default_factory=list)  # of the theory
     rates: dict[str, TrialRates] = field(default_factory=dict)  # of a simulation, by population
@@ -109,8 +110,8 @@ class Outcome:
         self.errors = [first or second for first, second in zip(self.errors, later.errors, strict=True)]
         if all(self.errors):
             return
-        for statistic, other in zip(self.statistics, later.statistics, strict=True):
-            statistic.merge(other)
+        assert self.recorder and later.recorder
+        self.recorder.merge(later.recorder)
         self.rates = {name: rates.joined(later.rates[name]) for name, rates in self.rates.items()}
         self.peak_loads = {name: np.maximum(load, later.peak_loads[name]) for name, load in self.peak_loads.items()}
         self.seconds += later.seconds
@@ -119,9 +120,8 @@ class Outcome:
         """Compute the datasets that need all trials. A point with a variance that isn't finite has failed."""
         if all(self.errors):
             return
-        for statistic in self.statistics:
-            self.values |= statistic.values()
-            statistic.write(sink)
+        if self.recorder:
+            self.values |= self.recorder.finish(sink)
         for name, values in self.values.items():
             if name.endswith("_var") and not np.isfinite(values).all():
                 variable = name.removesuffix("_var").replace("/", ".")
@@ -151,13 +151,13 @@ class BufferedSink:
 
     calls: list[tuple[str, tuple[object, ...]]] = field(default_factory=list)
 
-    def write(self, name: str, points: Sequence[Point], values: NDArray[Any], corner: tuple[int, ...] = ()) -> None:
-        self.calls.append(("write", (name, points, np.array(values), corner)))
+    def write(self, path: str, points: ArrayLike, values: NDArray[Any], corner: tuple[int, ...] = ()) -> None:
+        self.calls.append(("write", (path, points, np.array(values), corner)))
 
-    def append(self, group: str, point: Point, part: int, records: NDArray[Any]) -> None:
-        self.calls.append(("append", (group, point, part, records)))
+    def append(self, group: str, points: ArrayLike, trials: ArrayLike, columns: Mapping[str, NDArray[Any]]) -> None:
+        self.calls.append(("append", (group, points, trials, columns)))
 
-    def shelf(self) -> dict[int, NDArray[Any]]:
+    def scratch_arrays(self) -> dict[int, NDArray[Any]]:
         return {}
 
     def replay(self, sink: Sink) -> None:
@@ -169,32 +169,37 @@ class BufferedSink:
 def run_part(job: Job, trials: range, sink: Sink, control: Control) -> Outcome:
     """Run some trials of a job. Traces and spikes go to `sink` as they arise."""
     plan = job.plan
-    frame = Frame(plan.subject, plan.level, job.points, trials, plan.is_random, sink, job.windows, job.networks)
+    sizes = {
+        population.name: np.array([network.populations[index].size for network in job.networks])
+        for index, population in enumerate(plan.spec.network.populations)
+    }
+    points = np.array(job.points, np.int64)
+    context = MonitorContext(plan.spec, plan.level, points, trials, plan.is_random, sink, job.windows, sizes)
     try:
         with np.errstate(all="ignore"):  # a point that fails may hold any numbers
-            return _simulate(job, frame, control) if plan.level.simulated else _solve(job, frame, control)
+            return _simulate(job, context, control) if plan.level.simulated else _solve(job, context, control)
     except MemoryError:
         return Outcome.failure(job, f"out of memory; lower {option('jobs')}, or the size of the network")
     finally:
         control.seconds_done.pop((job, trials.start), None)
 
 
-def _solve(job: Job, frame: Frame, control: Control) -> Outcome:
+def _solve(job: Job, context: MonitorContext, control: Control) -> Outcome:
     """Solve a level of the theory. Such a job has one point."""
     from stprun.run.solving import task_of  # the theory imports SciPy, which a simulation doesn't wait for
     from stprun.theory.levels import solve
 
     started = time.thread_time()
-    task = task_of(job.plan.subject, lambda share: control.report(job, frame.trials, share * job.seconds))
+    task = task_of(job.plan.spec, lambda share: control.report(job, context.trials, share * job.seconds))
     solution = solve(task, job.plan.level)
     values = {name: np.asarray(value)[None] for name, value in solution.values.items()}
-    for kind in job.plan.statistics:
-        values |= kind(frame).solved(values)
+    for kind in job.plan.monitors:
+        values |= kind(context).from_theory(values)
     return Outcome([None], values=values, warnings=list(solution.notes), seconds=time.thread_time() - started)
 
 
-def _simulate(job: Job, frame: Frame, control: Control) -> Outcome:
-    plan, trials, timing = job.plan, frame.trials, job.plan.subject.timing
+def _simulate(job: Job, context: MonitorContext, control: Control) -> Outcome:
+    plan, trials, timing = job.plan, context.trials, job.plan.spec.timing
     seconds_per_step = len(job.points) * len(trials) * plan.trial_seconds / timing.steps
     wiring_done = 0.0
 
@@ -208,21 +213,19 @@ def _simulate(job: Job, frame: Frame, control: Control) -> Outcome:
 
     batch = Batch(job.engine_points, trials, plan.level, timing, plan.wanted, plan.block_bins, report_wiring)
     started = time.thread_time()
-    frame.lines = batch.lines
-    statistics = [kind(frame) for kind in plan.statistics]
+    context.rows = batch.lines
+    recorder = Recorder(plan.monitors, context)
     by_point = len(job.points), len(trials)  # the engine's arrays run along each point's trials in turn
     for output in batch.run(threads):
         control.report(job, trials, wiring_done + batch.step * seconds_per_step)
-        for statistic in statistics:
-            if isinstance(output, Block):
-                statistic.take(output.first_bin, output.values.reshape(*by_point, *output.values.shape[1:]))
-            elif isinstance(output, Fired):
-                statistic.take_spikes(output.population, output.lane, output.neurons, output.steps)
+        if isinstance(output, Block):
+            recorder.add_block(output.first_bin, output.values.reshape(*by_point, *output.values.shape[1:]))
+        elif isinstance(output, Fired):
+            recorder.add_spikes(output.population, output.lane, output.neurons, output.steps)
     errors = batch.failures()
     if all(errors):
         return Outcome(errors)
-    for statistic in statistics:
-        statistic.close()
+    recorder.close()
     rates = {name: TrialRates.of(values.reshape(*by_point, -1)) for name, values in batch.mean_rates().items()}
     loads = {name: values.reshape(*by_point, -1).max(axis=1) for name, values in batch.peak_loads().items()}
-    return Outcome(errors, statistics, rates=rates, peak_loads=loads, seconds=time.thread_time() - started)
+    return Outcome(errors, recorder, rates=rates, peak_loads=loads, seconds=time.thread_time() - started)

@@ -107,8 +107,8 @@ class Evaluator:
     def catalogue(self, config: Config) -> Catalogue:
         """Return the statistics that the config offers."""
         layout = Layout()
-        if conflicts := [problem(config, *conflict) for conflict in layout.add(plans_of(config, self.inputs))]:
-            raise ConfigError(conflicts)
+        (plan,) = plans_of(config, self.inputs)
+        layout.add(plan.spec, [plan.level])
         return Catalogue(config.levels[0], layout)
 
     def run(

@@ -14,11 +14,11 @@ from stprun.errors import ConfigError, shorten, suggest
 from stprun.results.deviation import Estimate, sd_estimate
 from stprun.results.layout import Layout
 from stprun.results.result import Result
-from stprun.results.variables import Spec
+from stprun.results.spec import Spec
 
 SPIKE_STATISTICS = ("isi_cv", "fano")  # which need single neurons, and so micro
 
-_NAME = re.compile(r"(\w+\.\w+)\s*(?:\[([^\[\]]*)\])?")  # E.A_mean, or E.A_window[L4, late]
+_NAME = re.compile(r"(\w+\.\w+)\s*(?:\[(.*)\])?")  # E.A_mean, or E.A_window[L4, late]
 _NEVER_NEGATIVE = ("Hz", "Hz^2", "s", "1")  # the units of such statistics
 
 
@@ -64,10 +64,9 @@ class Catalogue:
     def __init__(self, level: str, layout: Layout) -> None:
         self.level = level
         self.specs: dict[str, Spec] = {}  # by names such as "E.A_mean"
-        specs, self._coordinates = layout.datasets((level,))
-        for path, spec in specs.items():
-            is_statistic = path.count("/") == 2 and not path.endswith("_sem") and spec.dims != ("trial",)
-            if is_statistic and all(_noun(dim) in ("trial", "window", "member", "option") for dim in spec.dims):
+        self._coordinates = {path: values for path, _, values in layout.coordinates()}
+        for path, spec in layout.specs().items():
+            if spec.statistic in ("mean", "var", "window", "value"):
                 name = path.partition("/")[2].replace("/", ".")
                 self.specs[name] = self.specs[re.sub("_var$", "_sd", name)] = spec
 

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import stprun
 from stprun.cli import app
-from stprun.cli.table import SCREEN, with_error
+from stprun.results.table import SCREEN, with_error
 
 pytestmark = pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
 SIZES = [60, 100, 150]
@@ -85,7 +85,7 @@ def test_time_chooses_the_stretch(path, time, span):
 
 @pytest.mark.parametrize(
     ("time", "message"),
-    [("5s,2s", "later end"), ("30s,40s", "ends at 20 s"), ("1,2,3", "like 10s,15s"), ("x", "--time x")],
+    [("5s,2s", "later end"), ("30s,40s", "ends at 20 s"), ("1,2,3", "like 10s,15s"), ("x", "time` x")],
 )
 def test_a_bad_stretch_is_refused(path, time, message):
     with pytest.raises(stprun.ConfigError, match=message):

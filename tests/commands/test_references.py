@@ -113,8 +113,8 @@ def test_every_dataset_is_documented():
     paths = {
         path
         for plan in plans_of(config, Inputs())
-        for kind in plan.statistics
-        for path, _ in kind.datasets(plan.subject, plan.level)
+        for kind in plan.monitors
+        for path, _ in kind.datasets(plan.spec, plan.level)
     }
     names = {re.sub("^[AyuxR]_", "_", path.partition("/")[2]) for path in paths}
     pages = text("results.md") + text("statistics.md")
@@ -129,7 +129,7 @@ def test_the_python_reference(heading):
         owner, names = feedforward(), set(vars(stprun.Config)) - set(dir(Block))
     else:
         owner = stprun.analyze(feedforward())
-        names = {*vars(owner), *vars(stprun.Result)}
+        names = set(dir(owner)) - set(dir(dict))
     (rows,) = [rows for each, _, rows in tables("python.md") if each == heading]
     listed = [entry.partition("(") for row in rows for entry in quoted(row[0])]
     assert {name for name, _, _ in listed} == {name for name in names if heading == "Names" or name[0] != "_"}

@@ -57,8 +57,8 @@ def test_no_neuron_fires_twice_within_t_ref(name, level):
 @pytest.mark.parametrize("name", WILD)
 def test_every_neuron_is_in_a_cell_or_refractory(name):
     (plan,) = plans_of(wild(name, "macro2"), Inputs())
-    point = build.Point(plan.subject.network, Fixed(1))
-    batch = Batch([point], range(1), plan.level, plan.subject.timing, plan.wanted, 10)
+    point = build.Point(plan.spec.network, Fixed(1))
+    batch = Batch([point], range(1), plan.level, plan.spec.timing, plan.wanted, 10)
     (pop,) = (stage.row for stage in batch._built.program.phases[Phase.FIRE])
     for _ in batch.run():
         cells, held = pop.now[: pop.nodes, :EDGE], pop.held_count.sum() - pop.held_count[(batch.step - 1) % 20]

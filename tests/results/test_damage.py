@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import stprun
 from stprun.cli import app
-from stprun.results import hdf5, raw
+from stprun.results import hdf5, reader
 
 FILES = ["1.1.h5", "1.1-run.h5", "1.1-analysis.h5", "1.1-statistics.h5"]
 
@@ -93,15 +93,18 @@ def test_damaged_text_is_noticed(text, changed, copy):
     assert (done.exit_code, "damaged" in done.stderr) == (2, True)
 
 
-@pytest.mark.parametrize("stored", ["1.0.h5", "1.1.h5"])
-def test_zeros_among_the_texts_do_not_hang(stored, copy):
-    path = copy(stored)
-    content = bytearray(path.read_bytes())
+def test_damage_among_the_texts_of_a_new_file_stops_only_the_check(tmp_path, monkeypatch):
+    """HDF5 itself loops for ever on these zeros."""
+    path = tmp_path / "r.h5"
+    stprun.simulate(everything(), path).close()
+    table, content = show(path).stdout, bytearray(path.read_bytes())
     start = content.index(b"GCOL") + 64
     content[start : start + 512] = bytes(512)
     path.write_bytes(content)
-    with pytest.raises(stprun.ConfigError, match="damaged"):
-        stprun.open_result(path)
+    assert show(path).stdout == table
+    monkeypatch.setattr(reader, "TEXT_SECONDS", 1)
+    done = show(path, "--check")
+    assert (done.exit_code, "damaged" in done.stderr) == (2, True)
 
 
 def test_a_file_that_is_cut_while_it_is_open(copy):
@@ -115,9 +118,9 @@ def test_a_file_that_is_cut_while_it_is_open(copy):
 def test_checksums_do_not_depend_on_the_size_of_pieces(piece, tmp_path, monkeypatch):
     config = everything({"levels": ["micro"], "sweep": {"n": {"trials": [2, 3, 4]}, "m": {"seed": [1, 2]}}})
     with monkeypatch.context() as patch:
-        patch.setattr(raw, "PIECE", piece)
+        patch.setattr(hdf5, "SLAB", piece)
         assert_same(stprun.sweep(config, tmp_path / "r.h5"), stprun.sweep(config))
-    monkeypatch.setattr(hdf5, "PIECE", piece)
+    monkeypatch.setattr(hdf5, "SLAB", piece)
     assert show(tmp_path / "r.h5", "--check").exit_code == 0
 
 

@@ -61,9 +61,9 @@ def test_events_at_the_edges_count_in_the_fraction_and_have_no_duration():
     assert np.isnan([always["duration_mean"], always["interval_mean_sem"]]).all()
 
 
-@pytest.mark.parametrize(("gap", "onsets"), [("50 ms", [0.3, 0.4]), ("59 ms", [0.3, 0.4]), ("60 ms", [0.3])])
-def test_a_bin_within_the_gap_continues_the_event(gap, onsets):
-    """The bins that start at 340 and 400 ms are 60 ms apart."""
+@pytest.mark.parametrize(("gap", "onsets"), [("50 ms", [0.3, 0.4]), ("51 ms", [0.3]), ("60 ms", [0.3])])
+def test_a_dip_shorter_than_the_gap_continues_the_event(gap, onsets):
+    """The dip lasts from 350 to 400 ms."""
     assert with_steps([0, 10, 300, 350, 400, 450], gap=gap)["onset"] == pytest.approx(onsets)
 
 

@@ -8,7 +8,7 @@ from scipy import integrate, signal
 from support import RATE, STP, assert_agrees, example, feedforward, mean_and_error
 
 import stprun
-from stprun.monitors.pairs import integral
+from stprun.monitors.information import integral
 from stprun.run import plans
 
 NOISE = {"kind": "noise", "mean": "20 Hz", "sd": "4 Hz", "tau": "20 ms"}

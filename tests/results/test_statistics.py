@@ -9,7 +9,7 @@ from scipy import signal
 from support import assert_agrees, feedforward, mean_and_error
 
 import stprun
-from stprun.results import shelf
+from stprun.results import scratch
 from stprun.run import plans
 
 
@@ -106,7 +106,7 @@ def with_all(changes):
 
 @pytest.mark.parametrize("trials", [1, 19])
 def test_no_statistic_depends_on_threads_on_the_other_points_or_on_what_else_is_kept(trials, tmp_path, monkeypatch):
-    monkeypatch.setattr(shelf, "IN_MEMORY", 100)
+    monkeypatch.setattr(scratch, "IN_MEMORY", 100)
     axes = {"level": {"record.events.e.above": ["3 Hz", "4 Hz"]}, "size": {"populations.P.size": [30, 20]}}
     config = with_all({"trials": trials, "sweep": axes | {"repeat": {"seed": [1, 2, 3]}}})
     whole = stprun.sweep(config, tmp_path / "sweep.h5", jobs=3)
@@ -121,7 +121,7 @@ def test_no_statistic_depends_on_threads_on_the_other_points_or_on_what_else_is_
 
 
 def test_memory_does_not_grow_with_the_duration(tmp_path, monkeypatch):
-    monkeypatch.setattr(shelf, "IN_MEMORY", 100)
+    monkeypatch.setattr(scratch, "IN_MEMORY", 100)
     peaks = []
     for seconds in (1, 20, 80):  # the first compiles
         config = with_all({"duration": f"{seconds} s", "trials": 9, "dt": "2 ms", "record.traces": False})

@@ -41,10 +41,11 @@ def test_a_worker_dies_half_way_and_none_sees_the_files(tmp_path, monkeypatch):
             spikes.unlink()
             create(*arguments)
 
-        def mark_and_kill(*arguments):
-            mark(*arguments)
-            marked.append(arguments)
-            if len(marked) == 30:
+        def mark_and_kill(store, level, points, has_failed):
+            mark(store, level, points, has_failed)
+            was_early = len(marked) < 30
+            marked.extend(points)
+            if was_early and len(marked) >= 30:
                 psutil.Process(victim).kill()
 
         monkeypatch.setattr(FileStore, "create", create_and_hide_the_input)

@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import stprun
 from stprun.cli import app
+from stprun.results import hdf5
 from stprun.results.file_store import FileStore
 from stprun.run import backends
 
@@ -77,16 +78,16 @@ def test_a_stopped_sweep_resumes(tmp_path, ran, name):
 
 
 def test_a_full_disk_keeps_the_finished_points(tmp_path, monkeypatch, ran):
-    pwrite = os.pwrite
+    write = hdf5.write_points
 
     def filling(*arguments):
         if len(ran) > POINTS:
             raise OSError(errno.ENOSPC, "")
-        return pwrite(*arguments)
+        return write(*arguments)
 
     monkeypatch.setattr("stprun.results.file_store.COMMIT_SECONDS", 0)
     with monkeypatch.context() as patch, pytest.raises(stprun.SimulationError, match="no space left"):
-        patch.setattr(os, "pwrite", filling)
+        patch.setattr(hdf5, "write_points", filling)
         stprun.sweep(config({"duration": "5 s"}), tmp_path / "r.h5", jobs=1)
     left = missing(tmp_path / "r.h5")
     assert 0 < len(left) < 2 * POINTS
@@ -157,16 +158,16 @@ def spiking():
 def stopped_at_the_end(path, monkeypatch):
     """All points are done, and their spikes still wait in the spool."""
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(FileStore, "_complete", lambda *_: 1 / 0)
+        patch.setattr(FileStore, "_finish_in_a_copy", lambda *_: 1 / 0)
         stprun.sweep(spiking(), path)
-    return path.with_name(f".{path.name}.spikes")
+    return path.with_name(f".{path.name}.spool")
 
 
-def assert_mended(path, ran, expected):
+def assert_mended(path, ran, *expected):
     ran.clear()
-    with pytest.warns(stprun.StprunWarning, match="1 of its finished points are damaged"):
+    with pytest.warns(stprun.StprunWarning, match=f"{len(expected)} of its finished points are damaged"):
         resumed = stprun.sweep(spiking(), path)
-    assert set(ran) == {expected}
+    assert set(ran) == set(expected)
     assert_same(resumed, stprun.sweep(spiking()))
     assert CliRunner().invoke(app, ["show", str(path), "--check"]).exit_code == 0
     assert os.listdir(path.parent) == [path.name]
@@ -179,14 +180,13 @@ def assert_mended(path, ran, expected):
         lambda file: os.truncate(file, file.stat().st_size - 3),
         lambda file: file.write_bytes(bytes(file.stat().st_size)),
         lambda file: file.unlink(),
-        lambda file: shutil.copy(file, file.with_name(file.name[:-1] + "7")),
         lambda file: shutil.rmtree(file.parent),
     ],
-    ids=["cut in half", "cut within a spike", "zeroed", "deleted", "doubled", "folder deleted"],
+    ids=["cut in half", "cut within a spike", "zeroed", "deleted", "folder deleted"],
 )
-def test_a_point_whose_spool_is_damaged_runs_again(damage, tmp_path, monkeypatch, ran):
-    damage(min(stopped_at_the_end(tmp_path / "r.h5", monkeypatch).glob("micro-1/*")))
-    assert_mended(tmp_path / "r.h5", ran, ("micro", 1))
+def test_the_points_whose_spool_is_damaged_run_again(damage, tmp_path, monkeypatch, ran):
+    damage(max(stopped_at_the_end(tmp_path / "r.h5", monkeypatch).iterdir(), key=os.path.getsize))
+    assert_mended(tmp_path / "r.h5", ran, ("micro", 0), ("micro", 1), ("micro", 2))
 
 
 @pytest.mark.parametrize(
@@ -205,9 +205,9 @@ def test_a_damaged_point_of_a_finished_sweep_runs_again_alone(name, position, ex
 
 def test_a_spool_that_is_deleted_during_a_run_is_missed(tmp_path, monkeypatch):
     mark = FileStore.mark
-    monkeypatch.setattr(FileStore, "mark", lambda store, *rest: (store.spool.remove(), mark(store, *rest)))
+    monkeypatch.setattr(FileStore, "mark", lambda *a, **k: (shutil.rmtree(tmp_path / ".r.h5.spool"), mark(*a, **k)))
     with pytest.raises(stprun.SimulationError, match="changed during the run"):
-        stprun.simulate(feedforward({"record.neurons": 10}), tmp_path / "r.h5")
+        stprun.simulate(feedforward({"record.neurons": 10, "levels": ["micro"]}), tmp_path / "r.h5")
     assert not os.listdir(tmp_path)
 
 

@@ -111,7 +111,7 @@ def test_and_their_slow_noise():
 def test_long_work_reports_its_progress():
     solved, analysed = [], []
     (plan,) = check(EVEN, "linear")
-    levels.solve(task_of(plan.subject, solved.append), plan.level)
+    levels.solve(task_of(plan.spec, solved.append), plan.level)
     analysis.analyze(resolve(EVEN), None, {"ring": np.array([20.0])}, run_engine, analysed.append)
     for shares in (solved, analysed):
         assert shares == sorted(shares) and len(set(shares)) > 3 and shares[0] == 0 and 0.5 <= shares[-1] <= 1

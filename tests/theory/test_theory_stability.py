@@ -27,10 +27,8 @@ def distances(config, point, seed):
         circuit(config),
         int(point.level[-1]),
     )
-    subject, rates = plan.subject, list(point.rates.values())
-    batch = Batch(
-        [Point(subject.network, Fixed(0))], range(1), plan.level, subject.timing, plan.wanted, plan.block_bins
-    )
+    spec, rates = plan.spec, list(point.rates.values())
+    batch = Batch([Point(spec.network, Fixed(0))], range(1), plan.level, spec.timing, plan.wanted, plan.block_bins)
     steady = Operating(network, order, np.array(rates))
     rows = [stage.row for phase in batch._built.program.phases.values() for stage in phase]
     signs, cells = (
@@ -40,7 +38,7 @@ def distances(config, point, seed):
     for i, row in enumerate(row for row in rows if hasattr(row, "h")):
         row.h[:] = steady.inputs[MEAN, i] + NUDGE * signs[i]
         cells[i].count[:] = rates[i] * cells[i].size * config.dt
-    for link, own in zip(network.links, subject.network.connections, strict=True):
+    for link, own in zip(network.links, spec.network.connections, strict=True):
         if link.is_plastic:
             synapses = batch._built.outputs[link.name, "y"][0].sums
             (row,) = (row for row in rows if isinstance(row, Synapses) and np.shares_memory(row.sums, synapses))

@@ -37,7 +37,7 @@ def check(config, level):
 
 def solve(config, level):
     (plan,) = check(config, level)
-    return levels.solve(task_of(plan.subject), plan.level)
+    return levels.solve(task_of(plan.spec), plan.level)
 
 
 def run(*arguments):
