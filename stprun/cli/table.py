@@ -16,7 +16,7 @@ def print_result(result: Datasets, file: object, only: Sequence[str] = (), every
     """Print what `only` names, or else as much as fits a screen. With `everything`, print every row and member."""
     choice = ["--only", ",".join(only)] if only else []
     command = printable(shlex.join(["stprun", "show", str(file), *choice, "--all"]))
-    table = summarise(result, command if only else f"{command}, or choose with --only", only, everything)
+    table = summarise(result, command, only, everything)
     first_rows = list(islice(table.rows, _MOST_STYLED_ROWS + 1))
     table = table._replace(rows=chain(first_rows, table.rows))
     if sys.stdout.isatty() and len(first_rows) <= _MOST_STYLED_ROWS:

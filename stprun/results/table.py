@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.errors import shorten
+from stprun.errors import for_caller, shorten
 from stprun.results import branches, deviation, rows, series
 from stprun.results.datasets import Datasets
 from stprun.results.deviation import Estimate
@@ -79,7 +79,8 @@ def summarise(result: Datasets, way_to_all: str, only: Sequence[str] = (), every
 
 def _shown_of_all(**counts: tuple[int, int]) -> list[str]:
     parts = [f"{shown:,} of {total:,} {noun}" for noun, (shown, total) in counts.items() if shown < total]
-    return [f"These are {' at '.join(parts)}."] if parts else []
+    way_out = for_caller("; --only chooses", "")
+    return [f"These are {' at '.join(parts)}{way_out}."] if parts else []
 
 
 def _evenly_spaced(count: int, most: int) -> NDArray[np.int64]:

@@ -143,7 +143,7 @@ def test_many_populations_fit_a_screen(tmp_path, points):
     stprun.sweep(feedforward(changes | {"sweep": {"repeat": {"seed": range(points)}}}), tmp_path / "many.h5")
     table = show(tmp_path / "many.h5")
     assert len(table.splitlines()) <= SCREEN + 4
-    assert "of 45 variables" in table and "--all, or choose with --only" in table
+    assert "of 45 variables" in table and "--only" in table and "--all" in table
     assert show(tmp_path / "many.h5", "--all").count("mf2") == 45 * points
 
 
