@@ -21,10 +21,17 @@ def fit(
     free_u0: Annotated[
         bool, typer.Option("--free-u0", help="Fit the resting release probability U0 too (default: U0 = U).")
     ] = False,
+    fix: Annotated[
+        list[str] | None,
+        typer.Option("--fix", metavar="NAME=VALUE", help="Hold a parameter, as in tau_d=500ms. May be repeated."),
+    ] = None,
     by: Annotated[
         list[str] | None,
         typer.Option("--by", metavar="COLUMN", help="Fit each label of a column, or each sheet. May be repeated."),
     ] = None,
+    pool: Annotated[
+        bool, typer.Option("--pool", help="Fit one synapse to groups, such as cells, even if they differ.")
+    ] = False,
     json: Annotated[bool, typer.Option("--json", help="Print JSON, with times in s.")] = False,
     output: Annotated[
         Path | None,
@@ -32,29 +39,37 @@ def fit(
     ] = None,
 ) -> None:
     """Fit U, tau_d, tau_f and the scale A to recorded amplitudes, with 95 % intervals."""
-    from stprun.readers.amplitudes import read_amplitudes
+    import stprun
+    from stprun.fitting import report
 
-    amplitudes = read_amplitudes(data, by or ())
+    fixed = _parse_assignments(fix or [])
     if output is not None:
-        if output.exists() and output.samefile(data):
+        if output.exists() and data.exists() and output.samefile(data):
             raise ConfigError(f"{output}: this is the table itself; choose another name with -o")
         from stprun.plotting import style
 
         style.check_output(output)
-    typer.echo(amplitudes.summary, err=True)
-    from stprun.fitting import report
-    from stprun.fitting.fit import fit_amplitudes
-    from stprun.fitting.synapse import fit_groups
-
-    fits = fit_groups(amplitudes, free_u0) if by else {"": fit_amplitudes(amplitudes, free_u0)}
+    fits = stprun.fit(data, free_u0, by=by or None, pool=pool, fix=fixed, progress=True)
     if json:
-        typer.echo(report.as_json(fits if by else fits[""]))
+        typer.echo(report.as_json(fits))
+    elif isinstance(fits, dict):
+        columns = shorten("/".join(by or ()))
+        typer.echo("\n\n\n".join(f"{columns} = {shorten(label)}: {report.as_text(fits[label])}" for label in fits))
     else:
-        titles = [f"{'/'.join(by)} = {shorten(name)}: " if by else "" for name in fits]
-        texts = (report.as_text(each, amplitudes.unit) for each in fits.values())
-        typer.echo("\n\n\n".join(map(str.__add__, titles, texts)))
+        typer.echo(report.as_text(fits))
     if output is not None:
-        from stprun.plotting.fit import draw
-
-        style.save(draw(fits if by else fits[""], amplitudes.unit), output)
+        style.save(stprun.plot(fits), output)
         typer.echo(f"wrote {output}", err=True)
+
+
+def _parse_assignments(assignments: list[str]) -> dict[str, str]:
+    """Return the values of the --fix options by name."""
+    values: dict[str, str] = {}
+    for assignment in assignments:
+        name, equals, value = map(str.strip, assignment.partition("="))
+        if not equals:
+            raise ConfigError(f'--fix: "{shorten(assignment)}" has no "="; write it like tau_d=500ms')
+        if name in values:
+            raise ConfigError(f"--fix: {shorten(name)} is given twice; keep one of the values")
+        values[name] = value
+    return values

@@ -58,6 +58,10 @@ class _Resolver:
                 problems += model.signal_problems(population, self.config.dt, self.config.duration)
         if isinstance(population, RecordedSource) and population.size < (count := len(population.recording.labels)):
             problems += [(("size",), f"the file has {count} units; use {count} or more, or pick some with `select`")]
+        if isinstance(population, RecordedSource):
+            start, config = float(population.start[0]), self.config
+            if gap := population.recording.gap_problem(start, config.duration, config.record.bin):
+                problems.append(((), gap))
         self.problems += [(("populations", name, *path), text) for path, text in problems]
 
     def connection(self, name: str, link: schema.Connection) -> Connection:

@@ -80,8 +80,8 @@ def with_arrays(document: Document, folder: Path, own: Reader | None) -> tuple[D
 
 
 def _read(path: Path, name: str) -> LargeArray:
-    from stprun.readers.matrices import read_dataset
+    from stprun.readers.matrices.arrays import read_hdf5_matrix
 
-    if (array := LargeArray(read_dataset(path, name))).name != name:
+    if (array := LargeArray(read_hdf5_matrix(path, name).values)).name != name:
         raise ConfigError(f"{path}: {shorten(name)} is damaged, or was edited; copy the file again")
     return array

@@ -1,8 +1,13 @@
-"""How much worse than the best fit the truth can look by chance.
+"""The noise of the amplitudes, and how much worse than the best fit it can make the true parameters look.
 
-Real amplitudes scatter more where they are large, and rise and fall together within a sweep. So the noise is not
-taken as one number: it is measured along the direction in which two fits differ, from groups of amplitudes that are
-independent of each other (the bias-reduced sandwich estimate and degrees of freedom of Bell and McCaffrey).
+Real amplitudes scatter more where they are large, and rise and fall together within a sweep or a cell. So the noise
+is not taken as one number. It is estimated along the direction in which two fits differ, from clusters of amplitudes
+that are independent of each other. This is the bias-reduced cluster-robust (sandwich) estimate, with its degrees of
+freedom.
+
+References
+----------
+Bell and McCaffrey (2002), Bias reduction in standard errors for linear regression with multi-stage samples.
 """
 
 import numpy as np
@@ -11,60 +16,82 @@ from scipy.special import stdtrit
 
 from stprun.fitting.design import Indices
 from stprun.fitting.model import Model, Solution
-from stprun.readers.numbers import Values
+from stprun.readers.numbers import FloatArray
 
 CONFIDENCE = 0.95
-FEWEST_SWEEPS = 6
-PRECISION = 1e-6  # of the amplitudes' size: the least noise assumed, so that exact data still give intervals
-
-_MOST_LEVERAGE = 0.7  # a sweep that decides more of the fit than this leaves too little of its noise in the residuals
+MIN_SWEEPS = 6  # for whole sweeps to be the clusters
+MAX_LEVERAGE = 0.7  # a sweep that decides more of the fit than this leaves too little of its noise in the residuals
+PRECISION = 1e-6  # the least noise that is assumed, relative to the amplitudes, so that exact data give intervals too
 
 
 class Noise:
-    def __init__(self, model: Model, best: Solution) -> None:
+    """The noise around a best fit, given the cluster of each measured amplitude.
+
+    Attributes
+    ----------
+    rank
+        The number of directions in which the parameters can move the fit.
+    leverages
+        For each cluster, the eigenvalues of its block of the hat matrix H: its shares in deciding the fit.
+    least_variance
+        The floor that `PRECISION` puts under the variance.
+    """
+
+    def __init__(self, model: Model, best: Solution, clusters: Indices) -> None:
         design = model.design
         self._pulses, self._weights = design.pulses, model.weights[design.pulses]
         self._tangents = model.tangents(best)[self._pulses] / self._weights[:, None]
         self._residuals = design.amplitudes - design.means[self._pulses] + best.residuals[self._pulses] / self._weights
-        self.floor = PRECISION**2 * float(np.mean(design.amplitudes**2))
-        self.by_sweep = self._group(design.sweeps) <= _MOST_LEVERAGE and design.sweeps.max() + 1 >= FEWEST_SWEEPS
-        if not self.by_sweep:
-            self._group(np.arange(len(self._pulses)))
+        self.least_variance = PRECISION**2 * float(np.mean(design.amplitudes**2))
+        count, self.rank = self._tangents.shape
+        self._clusters = np.unique(clusters, return_inverse=True)[1]
+        self._sum_by_cluster = csr_array((np.ones(count), (self._clusters, np.arange(count))))
+        hat_blocks = np.stack([self._projections(column) for column in self._tangents.T], axis=1)
+        self.leverages, self._axes = np.linalg.eigh(hat_blocks)
+        # The fit shrinks a cluster's residuals. (1 - H)^(-1/2) = 1 + correction·tangents' undoes that.
+        roots = np.sqrt((1 - self.leverages).clip(1e-4))
+        gains = (self._axes / (roots * (1 + roots))[:, None, :]) @ self._axes.transpose(0, 2, 1)
+        self._correction = np.einsum("ni,nij->nj", self._tangents, gains[self._clusters])
 
-    def _group(self, groups: Indices) -> float:
-        """Take `groups` as independent, and return the largest leverage of one."""
-        count, rank = self._tangents.shape
-        self._sum = csr_array((np.ones(count), (groups, np.arange(count))))
-        blocks = np.stack([self._sum @ (self._tangents * self._tangents[:, [each]]) for each in range(rank)], axis=1)
-        leverages, axes = np.linalg.eigh(blocks)
-        # (1 - H)^(-1/2) within each group, as 1 + lift·tangents', undoes the fit's shrinking of the residuals.
-        root = np.sqrt((1 - leverages).clip(1e-4))
-        gains = (axes / (root * (1 + root))[:, None, :]) @ axes.transpose(0, 2, 1)
-        self._groups, self._lift = groups, np.einsum("ni,nij->nj", self._tangents, gains[groups])
-        return float(leverages.max())
+    @classmethod
+    def within_cell(cls, model: Model, best: Solution, min_sweeps: int | None = None) -> "Noise":
+        """Return the noise with sweeps as the clusters if there are enough of them, and else single amplitudes."""
+        if model.design.sweep_count >= (min_sweeps or MIN_SWEEPS):
+            by_sweep = cls(model, best, model.design.sweeps)
+            if by_sweep.leverages.max() <= MAX_LEVERAGE:
+                return by_sweep
+        return cls(model, best, np.arange(len(model.design.amplitudes)))
 
-    def _overlaps(self, values: Values) -> Values:
-        return self._sum @ (self._tangents * values[:, None])
+    def _projections(self, values: FloatArray) -> FloatArray:
+        """Return the projections of each cluster's values onto the tangents, with a row for each cluster."""
+        return self._sum_by_cluster @ (self._tangents * values[:, None])
 
-    def allowance(self, change: Values) -> float:
-        """The largest rise in cost that chance explains, where the residuals differ from the best's by `change`."""
+    def allowed_cost(self, change: FloatArray) -> float:
+        """Return the largest rise in cost that chance explains, for a fit whose residuals differ by `change`."""
         direction = change[self._pulses] / self._weights
         direction /= np.linalg.norm(direction) or 1.0
-        direction += np.einsum("ni,ni->n", self._lift, self._overlaps(direction)[self._groups])
-        scores, squares = self._sum @ (direction * self._residuals), self._sum @ direction**2
-        overlaps = self._overlaps(direction)
-        lost = np.einsum("gi,gi->g", overlaps, overlaps)
-        # The mean and half the variance of the scores' sum of squares, if the noise were even and of unit size.
-        mean = np.sum(squares - lost)
-        spread = np.sum(squares * (squares - 2 * lost)) + np.sum((overlaps.T @ overlaps) ** 2)
-        if mean < 1e-6 or spread <= 0:  # no direction, or one that only amplitudes without a residual bear on
-            freedom = len(direction) - self._tangents.shape[1]
-            variance = self._residuals @ self._residuals / freedom
+        direction += np.einsum("ni,ni->n", self._correction, self._projections(direction)[self._clusters])
+        scores = self._sum_by_cluster @ (direction * self._residuals)
+        squares = self._sum_by_cluster @ direction**2
+        projections = self._projections(direction)
+        absorbed = np.einsum("gi,gi->g", projections, projections)
+        # The mean and half the variance that the scores' sum of squares would have for uniform noise of variance 1.
+        mean = np.sum(squares - absorbed)
+        half_variance = np.sum(squares * (squares - 2 * absorbed)) + np.sum((projections.T @ projections) ** 2)
+        if mean < 1e-6 or half_variance <= 0:  # no direction, or one that only amplitudes without a residual bear on
+            degrees_of_freedom = len(direction) - self.rank
+            variance = self._residuals @ self._residuals / degrees_of_freedom
         else:
-            freedom, variance = max(mean**2 / spread, 1.0), scores @ scores / mean
-        return float(stdtrit(freedom, 0.5 + CONFIDENCE / 2) ** 2 * max(variance, self.floor))
+            degrees_of_freedom = max(mean**2 / half_variance, 1.0)
+            variance = scores @ scores / mean
+        return float(stdtrit(degrees_of_freedom, 0.5 + CONFIDENCE / 2) ** 2 * max(variance, self.least_variance))
 
-    def prediction_variances(self) -> Values:
-        """The variance of the fitted value of each measured amplitude."""
-        scores = self._overlaps(self._residuals)
-        return np.einsum("ni,ij,nj->n", self._tangents, scores.T @ scores, self._tangents)
+    def covariance(self) -> FloatArray:
+        """Return the covariance of the fit along its tangents. A cluster that alone decides a direction adds none."""
+        scores = np.einsum("gij,gi->gj", self._axes, self._projections(self._residuals))
+        corrected = np.einsum("gij,gj->gi", self._axes, scores / np.sqrt((1 - self.leverages).clip(1e-4)))
+        return corrected.T @ corrected
+
+    def prediction_variances(self) -> FloatArray:
+        """Return the variance of the fitted value of each measured amplitude."""
+        return np.einsum("ni,ij,nj->n", self._tangents, self.covariance(), self._tangents) + self.least_variance

@@ -1,82 +1,142 @@
 """`stprun.fit`: from a table of amplitudes to a synapse, or to one for each group."""
 
+import math
 import sys
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, overload
+from collections.abc import Mapping, Sequence
+from typing import overload
 
-from stprun.errors import ConfigError, shorten, warn
-from stprun.fitting import report
-from stprun.fitting.fit import Fit, fit_amplitudes
-from stprun.readers.amplitudes import Amplitudes, read_amplitudes
+from stprun import units
+from stprun.errors import ConfigError, for_caller, option, shorten, suggest, warn
+from stprun.fitting.estimation import find_obstacle, fit_amplitudes
+from stprun.fitting.model import PARAMETERS, TIME_CONSTANTS
+from stprun.fitting.result import Fit
+from stprun.readers.amplitudes import AmplitudeSource, read_amplitudes
 
-
-@dataclass(frozen=True)
-class Synapse:
-    """The fitted parameters, with times in s and A in the unit of the amplitudes."""
-
-    U: float
-    U0: float
-    tau_d: float
-    tau_f: float
-    A: float
-    rmse: float
-    undetermined: list[str]  # the parameters that the data leave open
-    intervals: dict[str, tuple[float, float]] = field(repr=False)  # 95 %
-    notes: list[str] = field(repr=False)  # what to know before using the numbers
-    stp: dict[str, Any] = field(repr=False)  # for a connection in a config
+FixedValues = Mapping[str, float | str]
 
 
 @overload
-def fit(path_or_columns: Any, free_u0: bool = ..., *, by: None = ..., progress: bool = ...) -> Synapse: ...
+def fit(
+    path_or_columns: AmplitudeSource,
+    free_u0: bool = ...,
+    *,
+    by: None = ...,
+    pool: bool = ...,
+    fix: FixedValues | None = ...,
+    progress: bool = ...,
+) -> Fit: ...
 @overload
 def fit(
-    path_or_columns: Any, free_u0: bool = ..., *, by: str | Sequence[str], progress: bool = ...
-) -> dict[str, Synapse]: ...
+    path_or_columns: AmplitudeSource,
+    free_u0: bool = ...,
+    *,
+    by: str | Sequence[str],
+    pool: bool = ...,
+    fix: FixedValues | None = ...,
+    progress: bool = ...,
+) -> dict[str, Fit]: ...
 def fit(
-    path_or_columns: Any, free_u0: bool = False, *, by: str | Sequence[str] | None = None, progress: bool = False
-) -> Synapse | dict[str, Synapse]:
-    """Fit U, tau_d, tau_f and the scale A to a table's file, or to its columns in a dict or a DataFrame.
+    path_or_columns: AmplitudeSource,
+    free_u0: bool = False,
+    *,
+    by: str | Sequence[str] | None = None,
+    pool: bool = False,
+    fix: FixedValues | None = None,
+    progress: bool = False,
+) -> Fit | dict[str, Fit]:
+    """Fit a Tsodyks-Markram synapse to its responses to trains of pulses.
 
-    `free_u0` fits U0 too. `by` names a column, or several, and gives a dict with a fit for each of its labels.
-    `progress` says on standard error what was read. Raises ConfigError.
+    Parameters
+    ----------
+    path_or_columns : str, path, dict or DataFrame
+        A table's file, or its columns. It has a row for each pulse (`protocol`, `t_ms`, `amplitude`), or a row for
+        each train (`frequency`, `Pulse1`, `Pulse2`, ...).
+    free_u0 : bool
+        Fit the release probability at rest, U0, too. By default it equals U.
+    by : str or list of str
+        Fit each label of this column, or of these columns. "sheet" stands for the sheets of a workbook.
+    pool : bool
+        Fit one synapse to groups, such as cells, even if they differ. They are then the independent units of the
+        confidence intervals.
+    fix : dict
+        Parameters to hold at given values, such as ``{"tau_d": "500 ms", "U": 0.3}``.
+    progress : bool
+        Say on standard error what was read.
+
+    Returns
+    -------
+    Fit, or dict of Fit
+        The synapse; with `by`, one for each label.
+
+    Raises
+    ------
+    ConfigError
+        If the table can't be read or can't carry a fit, or if its groups differ and neither `by` nor `pool` is given.
+
+    Examples
+    --------
+    >>> train = {"t_ms": [0, 50, 100, 150, 650], "EPSC (pA)": [-100, -54.8, -34.3, -25.0, -67.8]}
+    >>> synapse = stprun.fit(train, fix={"tau_f": "0 ms"})
+    >>> round(synapse.U, 2), round(synapse.tau_d, 2)
+    (0.5, 0.5)
     """
-    names = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
-    if not all(isinstance(name, str) for name in names) or (by is not None and not names):
-        raise ConfigError(f'by: "{shorten(by)}" names no column; pass a name, a list of names, or None')
-    data = read_amplitudes(path_or_columns, list(map(str, names)))
+    columns = _column_names(by)
+    data = read_amplitudes(path_or_columns, columns)
+    fixed = _fixed_values(fix, data.unit)
+    parameter_count = (5 if free_u0 or "U0" in fixed else 4) - len(fixed)
+    if parameter_count == 0:
+        raise ConfigError(f"{option('fix')}: it holds every parameter, so nothing is left to fit; leave one out")
     if progress:
         print(data.summary, file=sys.stderr)
-    if by is None:
-        return _synapse(fit_amplitudes(data, free_u0))
-    return {name: _synapse(each) for name, each in fit_groups(data, free_u0).items()}
-
-
-def fit_groups(data: Amplitudes, free_u0: bool) -> dict[str, Fit]:
-    """A group that can't carry a fit is left out with a warning, unless none can."""
-    fits, problems = {}, []
-    for name, group in data.groups().items():
-        try:
-            fits[name] = fit_amplitudes(group, free_u0)
-        except ConfigError as error:
-            problems += error.problems
-    if not fits:
-        raise ConfigError(problems[:10])
-    for text in problems:
+    groups = data.split(*data.by) if columns else {"": data}
+    obstacles = {label: text for label, group in groups.items() if (text := find_obstacle(group, parameter_count))}
+    if len(obstacles) == len(groups):
+        raise ConfigError(list(obstacles.values())[:10])
+    for text in obstacles.values():
         warn(f"{text} (it is left out)")
-    return fits
+    fits = {label: fit_amplitudes(groups[label], free_u0, fixed, pool) for label in groups if label not in obstacles}
+    return fits if columns else fits[""]
 
 
-def _synapse(found: Fit) -> Synapse:
-    values = {name: float(value) for name, value in found.values.items()}
-    stp = {
-        name: f"{values[name]!r} s" if name in report.TIMES else values[name] for name in found.fitted if name != "A"
-    }
-    return Synapse(
-        **values,
-        rmse=found.rmse,
-        undetermined=found.undetermined,
-        intervals={name: (float(low), float(high)) for name, (low, high) in found.intervals.items()},
-        notes=report.notes(found),
-        stp=stp,
-    )
+def _column_names(by: str | Sequence[str] | None) -> list[str]:
+    if by is None:
+        return []
+    names = [by] if isinstance(by, str) else by
+    if not isinstance(names, list | tuple) or not names or not all(isinstance(name, str) for name in names):
+        raise ConfigError(f'{option("by")}: "{shorten(by)}" names no column; pass a name, a list of names, or None')
+    return list(names)
+
+
+def _fixed_values(fix: FixedValues | None, amplitude_unit: str) -> dict[str, float]:
+    """Return the values of the argument `fix` as numbers, with times in s."""
+    if fix is None:
+        return {}
+    if not isinstance(fix, Mapping):
+        raise ConfigError(f'{option("fix")}: "{shorten(fix)}" is no dict; pass one such as {{"tau_d": "500 ms"}}')
+    fixed = {}
+    for name, value in fix.items():
+        if name not in PARAMETERS:
+            raise ConfigError(f'{option("fix")}: "{shorten(name)}" is no parameter; {suggest(name, PARAMETERS)}')
+        try:
+            fixed[name] = _parse_parameter(name, value, amplitude_unit)
+        except ValueError as error:
+            raise ConfigError(f"{for_caller(f'--fix {name}', f'fix[{name!r}]')}: {error}") from None
+    return fixed
+
+
+def _parse_parameter(name: str, value: float | str, amplitude_unit: str) -> float:
+    """Return one parameter's value. Raises ValueError with the cause and the way out."""
+    if name in TIME_CONSTANTS:
+        seconds = units.parse(value, "time")
+        if seconds < 0:
+            raise ValueError(f"{shorten(value)} is negative; use 0 ms or more")
+        return seconds
+    try:
+        number = float(str(value).strip().removesuffix(amplitude_unit if name == "A" else ""))
+    except ValueError:
+        number = math.nan
+    if name == "A" and not units.SMALLEST <= abs(number) <= units.LARGEST:
+        raise ValueError(f'"{shorten(value)}" is no scale; give a number other than 0, in the unit of the amplitudes')
+    if name != "A" and not 0 < number <= 1:
+        raise ValueError(f'"{shorten(value)}" is no release probability; give a number above 0, up to 1')
+    return number

@@ -1,7 +1,8 @@
 """Recorded amplitudes and the fitted model, a panel for each protocol."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeGuard
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from stprun.errors import shorten, warn
 from stprun.fitting.design import Indices
-from stprun.fitting.fit import Fit
-from stprun.fitting.report import amount
+from stprun.fitting.report import format_parameter
+from stprun.fitting.result import Fit
 from stprun.plotting import style
 
 MAX_PANELS = 24  # for each group
@@ -24,8 +25,14 @@ _WIDEST = 4  # panels in a row
 _MOST_LABELS = 30  # pulses that a panel can name by their times
 
 
+def is_fit(value: object) -> TypeGuard[Fit | Mapping[str, Fit]]:
+    """Return whether a value is what `stprun.fit` returns: a fit, or fits by their groups' labels."""
+    fits = list(value.values()) if isinstance(value, Mapping) else [value]
+    return bool(fits) and all(isinstance(fit, Fit) for fit in fits)
+
+
 @style.styled()
-def draw(fit: Fit | dict[str, Fit], unit: str = "") -> Figure:
+def draw(fit: Fit | Mapping[str, Fit]) -> Figure:
     """One fit, or several by their groups' labels, each below the last."""
     fits = {"": fit} if isinstance(fit, Fit) else fit
     if len(fits) > MAX_GROUPS:
@@ -37,8 +44,8 @@ def draw(fit: Fit | dict[str, Fit], unit: str = "") -> Figure:
     parts = figure.subfigures(len(fits), squeeze=False, height_ratios=heights)[:, 0]
     for part, (group, each), protocols in zip(parts, fits.items(), panels, strict=True):
         _group(part, each, protocols)
-        part.supylabel(style.label("amplitude", shorten(unit, 20)))
-        values = ",  ".join(_parameter(each, name) for name in each.fitted)
+        part.supylabel(style.label("amplitude", shorten(each.unit, 20)))
+        values = ",  ".join(_parameter(each, name) for name in each.parameters)
         part.suptitle(f"{style.text(shorten(group, 24))}:  {values}" if group else values)
     data = "data (mean ± standard error)" if any(each.design.counts.max() > 1 for each in fits.values()) else "data"
     style.legend(figure, [], [Line2D([], [], label=data, **_DATA), Line2D([], [], label="fit", **_FIT)])
@@ -67,7 +74,9 @@ def _group(part: SubFigure, fit: Fit, protocols: dict[str, list[Indices]]) -> No
 
 
 def _parameter(fit: Fit, name: str) -> str:
-    return f"{name} not determined" if name in fit.undetermined else f"{name} = {amount(name, fit.values[name], 3)}"
+    if name in fit.undetermined:
+        return f"{name} not determined"
+    return f"{name} = {format_parameter(name, fit.parameters[name], 3)}"
 
 
 def _protocol(axes: Axes, fit: Fit, trains: list[Indices]) -> None:
@@ -77,7 +86,8 @@ def _protocol(axes: Axes, fit: Fit, trains: list[Indices]) -> None:
     numbers = np.concatenate([np.arange(1, len(train) + 1) for train in trains])
     shown = design.counts[pulses] > 0
     axes.axhline(0, color="0.8", linewidth=0.6, zorder=0)
-    axes.errorbar(numbers[shown], design.means[pulses[shown]], design.errors[pulses[shown]], elinewidth=0.7, **_DATA)
+    means, errors = design.means[pulses[shown]], design.standard_errors[pulses[shown]]
+    axes.errorbar(numbers[shown], means, errors, elinewidth=0.7, **_DATA)
     breaks = np.flatnonzero(numbers == 1)
     axes.plot(np.insert(numbers * 1.0, breaks, np.nan), np.insert(fit.predicted[pulses], breaks, np.nan), **_FIT)
     if len(trains) == 1 and len(pulses) <= _MOST_LABELS:

@@ -1,8 +1,8 @@
 """`plot`: a fitting picture of any result."""
 
 import os
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,10 +13,17 @@ from stprun.plotting.coordinates import Coordinate
 from stprun.results.result import Result, open_result
 from stprun.results.series import words_in
 
+if TYPE_CHECKING:
+    from stprun.fitting.result import Fit
+
 
 @style.styled()
-def plot(result: Result | str | os.PathLike[str], only: str | Iterable[str] | None = None, time: Any = None) -> Figure:
-    """The picture of a run, a sweep or an analysis, as `stprun plot` draws it. Raises ConfigError.
+def plot(
+    result: "Result | str | os.PathLike[str] | Fit | Mapping[str, Fit]",
+    only: str | Iterable[str] | None = None,
+    time: Any = None,
+) -> Figure:
+    """The picture of a run, a sweep or an analysis, as `stprun plot` draws it, or of a fit. Raises ConfigError.
 
     `only` names the parts to show, such as ["E", "EE.x"]. `time` is the stretch of a run's traces: (start, end) in s,
     or "all". matplotlib's back end and settings stay as they are.
@@ -24,7 +31,14 @@ def plot(result: Result | str | os.PathLike[str], only: str | Iterable[str] | No
     if isinstance(result, str | os.PathLike):
         result = open_result(result)
     if not isinstance(result, Result):
-        raise ConfigError(f"plot: expected a result or its file, found {type(result).__name__}; run simulate first")
+        from stprun.plotting import fit
+
+        if not fit.is_fit(result):
+            found = type(result).__name__
+            raise ConfigError(f"plot: expected a result, its file or a fit, found {found}; run simulate first")
+        if only is not None or time is not None:
+            raise ConfigError("plot: the picture of a fit takes neither `only` nor `time`; leave them out")
+        return fit.draw(result)
     if time is not None and result.kind != "run":
         raise ConfigError(f"{option('time')}: the picture of this {result.kind} has no time axis; leave it out")
     if result.kind == "analysis":

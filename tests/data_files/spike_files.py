@@ -3,13 +3,13 @@
 import numpy as np
 
 from stprun.errors import warn
-from stprun.readers.spikes import read_spikes
+from stprun.readers.spikes import Options, read_spikes
 
 
 def read(path, **options):
     """With the warnings that a run would give about the file."""
-    found = read_spikes(path, **options)
-    for note in found.notes:
+    found = read_spikes(path, Options(**options))
+    for note in found.file_warnings:
         warn(note)
     return found
 

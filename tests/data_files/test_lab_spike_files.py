@@ -4,6 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import yaml
@@ -14,6 +15,7 @@ from stprun.readers.spikes import read_spikes
 
 FILES = Path(__file__).parent / "files"
 S, MS = {"time_unit": "s"}, {"time_unit": "ms"}
+SILENT = {"gaps": "silent"}
 SONATA = {"exc/0": 4, "exc/1": 3, "exc/2": 2, "inh/0": 6, "inh/1": 5}
 EXC = dict(list(SONATA.items())[:3])
 
@@ -33,7 +35,7 @@ def config(file, keys, duration="1 s"):
 
 
 def counts(file, keys):
-    found = read_spikes(FILES / file, **stprun.load_config(config(file, keys)).populations["units"].reading)
+    found = read_spikes(FILES / file, stprun.load_config(config(file, keys)).populations["units"].options)
     return list(zip(found.labels, np.bincount(found.units, minlength=len(found.labels)), strict=True))
 
 
@@ -47,21 +49,24 @@ def counts(file, keys):
         ("tetrode_cluster.csv", S, {"1/1": 5, "1/2": 3, "2/1": 6, "3/1": 4}, 1.12194, []),
         ("tetrode_cluster.csv", S | {"unit_columns": "cluster"}, {"1": 15, "2": 3}, 1.67026, []),
         ("times_in_seconds.csv", S, {"e1": 5, "e2": 4, "e3": 3}, 1.00634, []),
-        ("times_in_seconds.csv", MS, {"e1": 5, "e2": 4, "e3": 3}, 0.91797, ["end at 0.82 ms of a 1 s run.*time_unit"]),
+        (
+            "times_in_seconds.csv",
+            MS,
+            {"e1": 5, "e2": 4, "e3": 3},
+            0.91797,
+            ["end at 0.0008173 s of a 1 s run.*time_unit"],
+        ),
         ("times_in_seconds.csv.gz", S, {"e1": 5, "e2": 4, "e3": 3}, 1.00634, []),
         ("trains_with_silent_units.txt", MS, [4, 6, 3], 1.10966, ["3 empty lines.*`empty_lines: units`"]),
         ("trains_with_silent_units.txt", MS | {"empty_lines": "units"}, [4, 0, 0, 6, 0, 3], 0.55483, []),
         ("trains_with_silent_units.txt", MS | {"empty_lines": "skip"}, [4, 6, 3], 1.10966, []),
         ("trains_double_spaced.txt", MS, [4, 6, 3], 1.10966, []),
-        (
-            "quality_and_intervals.nwb",
-            {},
-            {"10": 6, "11": 4, "12": 20},
-            1.69775,
-            [r"noise \(12\)", r"unit 11 was observed only from 0 to 0.5 s \(its rate is 8 Hz, not 4\)"],
-        ),
-        ("quality_and_intervals.nwb", {"select": ["good"]}, {"10": 6, "11": 4}, 1.26906, ["unit 11 was observed"]),
-        ("phy_old", {}, {"0": 5, "3": 4, "7": 15}, 1.66139, [r"noise \(7\)"]),
+        ("quality_and_intervals.nwb", SILENT, {"10": 6, "11": 4}, 1.26906, []),
+        ("quality_and_intervals.nwb", SILENT | {"select": ["good", 12]}, {"10": 6, "11": 4, "12": 20}, 1.69775, []),
+        ("phy_old", {}, {"0": 5, "3": 4}, 1.12319, []),
+        ("phy_old", {"select": ["*", "noise"]}, {"0": 5, "3": 4, "7": 15}, 1.66139, []),
+        ("pynn_silent_cells.ras", MS, [5, 0, 3, 0, 0, 4], 0.508, []),
+        ("mea_counts.h5", S, {"ch_12": 4, "ch_13": 7, "ch_47": 2, "ch_85": 5}, 1.1, []),
         ("phy_old", {"select": ["good", "mua"]}, {"0": 5, "3": 4}, 1.12319, []),
         ("nest2_threads/spike_detector-7-1.gdf", MS, {"1": 3, "4": 4}, None, [r"one of 3 files.*7-\*\.gdf"]),
         ("nest2_threads/spike_detector-7-*.gdf", MS, {"1": 3, "2": 5, "4": 4, "5": 2}, 0.89071, []),
@@ -81,9 +86,11 @@ def test_a_file_gives_its_units_and_its_warnings(file, keys, units, y, warnings)
     result = stprun.simulate(config(file, keys))
     assert result["micro/units/A_mean"] == pytest.approx(np.mean(list(units.values())))
     if y:
-        assert result["micro/syn/y_mean"] == pytest.approx(y, abs=6e-6)
-    assert len(result.notes) == len(warnings)
-    assert all(map(re.search, warnings, result.notes)), result.notes
+        assert result["micro/syn/y_mean"] == pytest.approx(y, abs=0.6 * 10.0 ** -len(str(y).partition(".")[2]))
+    # With so few spikes, the silence at an end is often the longest by chance.
+    notes = [note for note in result.notes if not re.search(r"spikes (begin|end) at 0\.[1-9]", note)]
+    assert len(notes) == len(warnings)
+    assert all(map(re.search, warnings, notes)), notes
 
 
 @pytest.mark.parametrize(
@@ -97,7 +104,10 @@ def test_a_file_gives_its_units_and_its_warnings(file, keys, units, y, warnings)
         ("times_in_samples.csv", {"time_unit": "samples"}, "in samples; give the sample rate"),
         ("times_in_seconds.csv", {"sample_rate": "30 kHz"}, "aren't whole numbers"),
         ("axion_spike_list.csv", {"sample_rate": "30 kHz"}, '`sample_rate` is given for times in "s"'),
-        ("sonata_two_populations.h5", S, "are in ms, but `time_unit` says s"),
+        ("sonata_two_populations.h5", S, "is in ms, but `time_unit` says s"),
+        ("quality_and_intervals.nwb", {}, "unit 11 was not observed from 0.5 s to 1 s.*`duration: 0.5 s`"),
+        ("index_row_time_row.csv", S, "two rows look like the unit and the time(?!.*format)"),
+        ("units_by_trials.mat", S, r'"spikes" \(3 x 2\) is no list'),
         ("cell_array.mat", {}, "set `time_unit`"),
         ("current_trace.atf", {}, r"Axon text file \(ATF\) of sampled traces"),
         ("tetrode_cluster.csv", S | {"select": [3]}, r'write "3/\*" for the group'),
@@ -118,7 +128,7 @@ def test_a_run_that_is_mostly_outside_the_recording_says_so_every_time():
     for _ in range(2):
         with pytest.warns(stprun.StprunWarning, match="end at 0.8173 s of a 100 s run.*`duration`"):
             stprun.simulate(config("times_in_seconds.csv", S, "100 s"))
-    with pytest.warns(stprun.StprunWarning, match="begin at 9.03 s of a 10 s run.*`start`"):
+    with pytest.warns(stprun.StprunWarning, match="begin at 9.03 s of a 10 s run.*`start: 0.0305 s`"):
         stprun.simulate(config("times_in_seconds.csv", S | {"start": "-9 s"}, "10 s"))
 
 
@@ -149,3 +159,43 @@ def test_a_sweep_notices_another_file_of_a_pattern_and_never_replaces_one(tmp_pa
     (folder / "spike_detector-7-3.gdf").write_text("9\t80.000\t\n")
     with pytest.raises(stprun.ConfigError, match="has changed"):
         stprun.sweep(found, tmp_path / "a.h5")
+
+
+@pytest.mark.parametrize(
+    ("file", "keys", "units", "spikes"),
+    [
+        ("beside_event_times.mat", S, 1, 10),
+        ("with_strings.mat", S, 3, 15),
+        ("linked_units.nwb", {}, 3, 15),
+        ("invalid_times.nwb", SILENT, 3, 19),
+    ],
+)
+def test_files_with_other_things_beside_the_spikes(file, keys, units, spikes):
+    assert len(counts(file, keys)) == units
+    assert stprun.simulate(config(file, keys, "10 s"))["micro/units/A_mean"] == pytest.approx(spikes / units / 10)
+
+
+def test_a_link_into_a_missing_file_is_refused(tmp_path):
+    with pytest.raises(stprun.ConfigError, match=r"sorted\.nwb, which is missing"):
+        stprun.simulate(config(shutil.copy(FILES / "linked_units.nwb", tmp_path), {}))
+
+
+def test_a_run_that_overlaps_invalid_time_is_refused_with_a_stretch_that_runs():
+    with pytest.raises(stprun.ConfigError, match=r"invalid from 2 s to 8 s.*`gaps: silent`") as refusal:
+        stprun.simulate(config("invalid_times.nwb", {}, "10 s"))
+    start, duration = re.findall(r"`(?:start|duration): (.*?)`", str(refusal.value))
+    assert (start, duration) == ("0 s", "2 s")
+    for begin, spikes in ((start, 12), ("8 s", 7)):
+        result = stprun.simulate(config("invalid_times.nwb", {"start": begin}, duration))
+        assert result["micro/units/A_mean"] == pytest.approx(spikes / 3 / 2)
+
+
+def test_gaps_that_are_played_as_silence_lose_their_spikes(tmp_path):
+    with h5py.File(path := tmp_path / "a.nwb", "w") as file:
+        file.update({"units/id": [0, 1], "units/spike_times": [0.1, 0.3, 0.9, 0.5, 0.9]})
+        file.update({"units/spike_times_index": [3, 5], "units/obs_intervals_index": [0, 1]})
+        file["units/obs_intervals"] = [[0.4, 0.8]]
+        file.update({"intervals/invalid_times/start_time": [0.2], "intervals/invalid_times/stop_time": [0.35]})
+    assert counts(path, SILENT) == [("0", 2), ("1", 1)]
+    with pytest.raises(stprun.ConfigError, match=r"`start: 0.4 s` and `duration: 0.4 s`"):
+        stprun.simulate(config(path, {}))

@@ -93,6 +93,57 @@ def test_spikes_outside_the_run_are_reported_and_those_of_the_warmup_act(spikes)
     assert any("4 of 6 spikes" in note for note in result.notes)
 
 
+@pytest.mark.parametrize(
+    ("start", "duration", "advice"),
+    [
+        ("0 s", "1.5 s", "`start: 0.5 s`"),
+        ("0.5 s", "1.1 s", "shorten `duration`"),
+        ("0.5 s", "1 s", None),
+        ("0.46 s", "1.08 s", None),  # each silence is under 5 % of the run
+    ],
+)
+def test_a_silence_at_an_end_of_the_recording_is_reported(start, duration, advice, spikes, recwarn):
+    path = spikes(list(range(500, 1500, 3)))
+    notes = stprun.simulate(config(path, population={"start": start}, duration=duration, levels=["micro"])).notes
+    assert [advice in note for note in notes] == ([True] if advice else [])
+
+
+def test_no_warning_of_a_silence_that_the_recording_also_has_inside_or_that_other_units_fill(spikes):
+    assert not stprun.simulate(config(spikes([200, 210, 700, 710]), levels=["micro"])).notes
+    path = spikes([1, 400, 410, 999], ["a", "b", "b", "a"])
+    assert not stprun.simulate(config(path, population={"select": "b"}, levels=["micro"])).notes
+
+
+def inline(**keys):
+    return config("", populations={"cells": {"model": "recorded"} | keys}, levels=["micro"], record={"neurons": 3})
+
+
+@pytest.mark.parametrize("keys", [{"time_unit": "ms"}, {"sample_rate": "1 kHz"}])
+def test_spike_times_in_the_config_equal_those_in_a_file(keys, spikes, tmp_path):
+    path = spikes([10, 60, 20], ["0", "0", "2"])
+    from_file = stprun.simulate(config(path, population={"size": 3}, levels=["micro"]))
+    listed = stprun.simulate(inline(times=[[60, 10], [], [20]], **keys), tmp_path / "a.h5")
+    assert listed["micro/out/y"].tolist() == from_file["micro/out/y"].tolist()
+    assert (listed["micro/cells/spike_neuron"].tolist(), list(listed.notes)) == ([0, 2, 0], [])
+    assert stprun.simulate(listed.config)["micro/out/y"].tolist() == listed["micro/out/y"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "cells: .*`file`.*`times`"),
+        ({"times": [[1]], "file": "a.csv"}, "cells: .*`file`.*`times`"),
+        ({"times": [[1]]}, "cells.times: .*`time_unit"),
+        ({"times": [1, 2], "time_unit": "ms"}, "cells.times: .*for each unit"),
+        ({"times": [["1 ms"]], "time_unit": "ms"}, "cells.times.*: .*number"),
+        ({"times": [[1]], "time_unit": "ms", "format": "nwb"}, "cells.format: "),
+    ],
+)
+def test_bad_spike_times_in_the_config(keys, message):
+    with pytest.raises(ConfigError, match=message):
+        stprun.simulate(inline(**keys))
+
+
 def test_select_and_size(spikes):
     path = spikes([1, 2, 3, 4], ["7", "on", "12", "7"])
     chosen = stprun.simulate(config(path, population={"select": [7, "on"]}))

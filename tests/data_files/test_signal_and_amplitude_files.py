@@ -38,7 +38,7 @@ def test_signals(lines, options, table):
         (["t_s,rate", "0,1"], {}, "doesn't give the unit of the rate; set `unit`"),
         (["t_s,mu_mV", "0,1"], {}, 'is in "mV"; give it in Hz or kHz'),
         (["t_s,rate_Hz", "0,1"], {"unit": "kHz"}, "is in Hz, but `unit` says kHz"),
-        (["t_s,rate", "0,1"], {"unit": "mV"}, "`unit: mV` is not a rate"),
+        (["t_s,rate", "0,1"], {"unit": "mV"}, "must be a rate, which `unit: mV`"),
         (["t_s,a_Hz,b_Hz", "0,1,2"], {}, "no value column"),
         (["t_s,rate_Hz", "0,1", "2,1", "2,3"], {}, ":4: 2 s is not later than 2 s on line 3"),
     ],
@@ -76,7 +76,7 @@ def test_a_dropped_row_is_reported_without_a_pulse_column(table):
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        (["protocol,time,amplitude", "a,0,1"], "doesn't give the unit of the time; name it like time_ms"),
+        (["protocol,time,amplitude", "a,0,1"], "doesn't give the unit of the time; name it like time_s"),
         (["protocol,t_ms,size", "a,0,1"], "no amplitude column"),
         (["frequency,amplitude", "20,1"], "no time column .* frequency and pulse"),
         (["protocol,t_ms,amplitude", "a,0,1", "a,5,1", "a,5,2"], ":4: a second pulse at 5 ms .* line 3"),

@@ -146,14 +146,14 @@ def test_nwb_as_pynwb_writes_it(tmp_path):
     assert trains(path) == units
     assert trains(path, select=["12"]) == {"12": [0.25, 1.5]}
     assert read(path).checksums[str(path)] == "sha256:" + hashlib.sha256(path.read_bytes()).hexdigest()
-    with pytest.raises(ConfigError, match="NWB times are in s"):
+    with pytest.raises(ConfigError, match="is in s, but `time_unit`"):
         read(path, time_unit="ms")
 
 
 @pytest.mark.parametrize(
     ("name", "value", "message"),
     [
-        ("spike_times", np.nan, "unit 2 has the spike time nan"),
+        ("spike_times", np.nan, "has the spike time nan"),
         ("spike_times_index", 9, "doesn't match"),
         ("id", 1, "two units have the id 1"),
     ],
@@ -189,8 +189,8 @@ def phy(tmp_path):
 def test_phy(phy):
     assert trains(phy) == {"3": [1.5], "14": [0.001, 2**33]}
     (phy / "cluster_group.tsv").write_text("cluster_id\tgroup\n3\tnoise\n14\tgood\n")
-    with pytest.warns(StprunWarning, match=r"marked as noise \(3\)"):
-        read(phy)
+    assert list(trains(phy)) == ["14"]
+    assert list(trains(phy, select=["3"])) == list(trains(phy, select=["noise"])) == ["3"]
     (phy / "spike_clusters.npy").unlink()
     assert trains(phy, select=["1"]) == {"1": [1.5, 2**33]}
 
@@ -237,7 +237,7 @@ def test_a_folders_checksum_is_that_of_its_sha256sum_listing(phy):
     assert read(phy).checksums[str(phy)] == "sha256:" + hashlib.sha256(listing.encode()).hexdigest()
 
 
-def test_a_folders_labels_count_among_its_checksums_once_they_select(phy):
+def test_a_folders_labels_count_among_its_checksums_unless_numbers_select(phy):
     (phy / "cluster_group.tsv").write_text("cluster_id\tgroup\n14\tgood\n")
     assert list(read(phy, select=["14"]).checksums) == [str(phy)]
-    assert list(read(phy, select=["good"]).checksums) == [str(phy), str(phy / "cluster_group.tsv")]
+    assert list(read(phy).checksums) == [str(phy), str(phy / "cluster_group.tsv")]

@@ -9,8 +9,8 @@ from scipy.io import savemat
 from spike_files import read, trains
 
 from stprun.errors import ConfigError, StprunWarning
-from stprun.readers import source
-from stprun.readers.formats.clock import as_written
+from stprun.readers import sources
+from stprun.readers.spikes.clock import as_written
 
 pytestmark = pytest.mark.filterwarnings("error::stprun.errors.StprunWarning")
 
@@ -53,12 +53,13 @@ def test_each_spikes_own_channel_splits_nothing_unless_asked(write):
     assert list(trains(path, unit_columns=["Channel", "cluster"])) == ["1/7", "2/7", "3/8", "4/9"]
 
 
-def test_a_tables_quality_selects_and_warns(write):
+def test_a_tables_quality_selects_and_noise_is_left_out(write):
     path = write("unit,t_s,KSLabel\n0,1,good\n1,2,Noise\n")
     assert trains(path, select=["good"]) == {"0": [1]}
     assert trains(path, select=["1"]) == {"1": [2]}
-    with pytest.warns(StprunWarning, match=r"noise \(1\)"):
-        read(path, select=["*"])
+    assert trains(path) == trains(path, select=["*"]) == {"0": [1]}
+    assert trains(path, select=["good", "Noise"]) == {"0": [1], "1": [2]}
+    assert read(path).summary.endswith("left out as noise: 1")
 
 
 @pytest.mark.parametrize(
@@ -92,6 +93,17 @@ def test_a_column_for_each_unit(content, write):
     assert trains(write(content), time_unit="s") == {"left": [0.25, 0.5], "right": [0.125]}
 
 
+@pytest.mark.parametrize(("first", "labels"), [(0, "012"), (7, "789")])
+def test_pynn_declares_its_silent_cells_by_index_or_by_id(first, labels, write):
+    path = write(f"# first_id = 7\n# last_id = 9\n2.0\t{first + 1}.0\n")
+    assert trains(path, time_unit="s") == dict(zip(labels, [[], [2], []], strict=True))
+
+
+def test_noise_in_phys_column_group_is_left_out_but_a_population_of_that_name_is_not(write):
+    assert list(trains(write("cluster_id,group,t_s\n1,good,1\n2,noise,2\n"))) == ["1"]
+    assert list(trains(write("node_id,population,t_s\n1,exc,1\n2,noise,2\n"))) == ["1", "2"]
+
+
 def test_a_plates_block_of_wells_ends_the_table_wherever_its_title_stands(write):
     assert trains(write("Time (s),Electrode,Name\n1,A1_11,\n,,rig\n,,Well Information\nA2,A1,Well\n")) == {"A1_11": [1]}
 
@@ -108,6 +120,11 @@ def samples(header, row):
     ("content", "message"),
     [
         ("who,onset\n1,0.5\n2,0.7\n", "no time column .* `format: columns`"),
+        ("unit,stim_time,latency\n1,0.5,0.01\n", "stimuli rather than spikes"),
+        ("0 0 0 1 1 1 2 2 2 2\n.1 .2 .3 .4 .5 .6 .7 .8 .9 1\n", "two rows"),
+        ("# variable = v\n# first_id = 0\n# last_id = 1\n-65.5 0\n", 'PyNN recorded "v"'),
+        ("# first_id = 0\n# last_id = 1\n0.5 2\n", "declare the cells 0 to 1"),
+        ("unit,t_s,quality\n1,0.5,noise\n", "all these units are marked as noise"),
         ("neuron,onset\n1,0.5\n2,\n", "no time column"),
         ("ch1,ch2\n0.5,0.7\n0.2,0.9\n", ":3: .* column 1 don't rise"),
         ("ch1,ch2,ch3\n0.5,#DIV/0!,0.7\n0.6,0.7,0.8\n", ':2: the time in column 2 "#DIV/0!" is not a number'),
@@ -135,7 +152,7 @@ def test_regular_spikes_are_no_trace(write):
 
 def test_a_gzip_file_counts_as_what_it_unpacks_to(write):
     with pytest.raises(ConfigError, match="unpacks to more than"):
-        source.read_sheets(write(gzip.compress(bytes(10**5))), 10**4)
+        sources.read_content(write(gzip.compress(bytes(10**5))), 10**4)
 
 
 @pytest.mark.parametrize(
@@ -171,6 +188,8 @@ def cells(*trains):
         {"spikes": {"times": cells(*TWO.values()), "ts": cells([250, 500], [125]), "UID": [1, 2]}},
         {"units": np.array([(np.array(each), "good") for each in TWO.values()], [("spikeTimes", "O"), ("kind", "O")])},
         {"spike_times": [0.25, 0.125, 0.5], "spike_clusters": [0, 1, 0]},
+        {"data": cells(*TWO.values()), "trial_events": cells([1], [2, 3]), "stimTimes": [1, 2]},
+        {"times": [0.25, 0.125, 0.5], "units": [0, 1, 0], "spikes": np.ones((3, 32))},
         {"cluster_class": [[0, 0.25], [1, 0.125], [0, 0.5]]},
     ],
 )
@@ -187,6 +206,9 @@ def test_matlab_variables(variables, tmp_path):
         ({"t": np.arange(50) / 10, "v": np.sin(np.arange(50))}, "sampled trace"),
         ({"times": [0.1, 0.2, 0.4], "who": [1, 2, 1]}, '"who" may hold the unit'),
         ({"raster": np.eye(5)}, "no list of spike times"),
+        ({"spikes": [0.1, 0.2, 0.4], "times": [0.5, 0.9]}, 'both "spikes" and "times"'),
+        ({"data": cells([1, 2], [3]), "times": [0.5, 0.9]}, 'both "times" and "data"'),
+        ({"spikes": cells(cells([1], [2, 3]), cells([1], [2, 3])), "stim": [1, 2]}, '"spikes" .* is no list'),
         ({"name": "rat"}, "no variable holds"),
     ],
 )
@@ -224,8 +246,9 @@ def test_several_units_tables_are_groups_and_overlapping_intervals_count_once(tm
             table.update({"obs_intervals": [[0.7, 0.8], [0.0, 0.4], [0.1, 0.3]], "obs_intervals_index": [3]})
     with pytest.warns(StprunWarning, match="2 units tables"):
         assert list(trains(path)) == ["processing/a/0", "processing/b/0"]
-    (doubt,) = read(path, select=["processing/b"]).doubts(0, 1)
-    assert "only for 0.5 s (its rate is 4 Hz, not 2)" in doubt
+    problem = read(path, select=["processing/b"]).gap_problem(0, 1, 0.1)
+    assert "not observed from 0.4 s to 0.7 s" in problem
+    assert "`start: 0 s` and `duration: 0.4 s`" in problem
 
 
 def test_a_float32_is_the_decimal_that_it_prints_as():

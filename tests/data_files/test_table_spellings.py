@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from spike_files import read as read_spikes
 
 from stprun.errors import ConfigError, StprunWarning
-from stprun.readers import rows, source
+from stprun.readers import columns, sheets, sources
 from stprun.readers.amplitudes import read_amplitudes
 from stprun.readers.signals import read_signal
 
@@ -93,9 +93,9 @@ def test_another_spelling_gives_the_same_numbers(read, spelling, write):
     assert read(write(SPELLINGS[spelling](text))) == expected
 
 
-def workbook(path, **sheets):
+def workbook(path, **contents):
     book = openpyxl.Workbook()
-    for name, content in sheets.items():
+    for name, content in contents.items():
         sheet = book.create_sheet(name)
         for row in content:
             sheet.append(row)
@@ -128,7 +128,7 @@ def test_a_strict_open_xml_workbook(tmp_path):
 
 def test_a_workbook_is_not_guessed_at(tmp_path):
     table = [["protocol", "t_ms", "amplitude"], ["a", 0, 1.0]]
-    with pytest.raises(ConfigError, match='sheets "one" and "two" both hold data'):
+    with pytest.raises(ConfigError, match='"one" and "two" are sheets'):
         spikes(workbook(tmp_path / "a.xlsx", one=table, two=table))
     with pytest.raises(ConfigError, match=r'xlsx:3: the amplitude "=C2\*2" is not a number'):
         amplitudes(workbook(tmp_path / "a.xlsx", one=[*table, ["a", 10, "=C2*2"]]))
@@ -149,7 +149,7 @@ def test_a_workbook_is_not_guessed_at(tmp_path):
         ("unit,t_s\n1,0.5\n2,\n", ":3: the time is empty"),
         ("unit,t_s\n1,0.5\n,0.7\n", ":3: the unit is empty"),
         ("unit,t_s\n1,0,5\n", ":2: 3 cells, where the table has 2 columns"),
-        ("unit;t_s\n1;0,5\n1;2.500\n", ':3: "2.500" has a point, but "0,5" on line 2'),
+        ("unit;t_s\n1;0,5\n1;2.500\n", ':3: "2.500" has a point, unlike "0,5" on line 2'),
         ("unit;t_ms\n1;500\n1;2.500\n", ':3: "2.500" may be 2500 or 2.500'),
         ("unit\tt_ms\n1\t2,500\n", ':2: "2,500" may be 2500 or 2.500'),
         ('unit,t_s\n"a,0.5\n' + "b,0.6\n" * 9, ":2: a quote"),
@@ -184,19 +184,24 @@ def test_a_likely_slip_is_reported(content, message, write):
         spikes(write(content))
 
 
+def test_labels_stay_text(write):
+    assert spikes(write("unit,t_s\n01,1\n1,2\n1e1,3\n"))[1] == ["01", "1", "1e1"]
+    assert spikes(write("unit,t_s\nTRUE,1\nNA,2\n"))[1] == ["TRUE", "NA"]
+
+
 def test_sizes_past_the_limits_are_refused(write, tmp_path, monkeypatch):
     with (path := tmp_path / "huge.csv").open("wb") as stream:
-        stream.truncate(source.MAX_TEXT_BYTES + 1)
+        stream.truncate(sources.MAX_BYTES + 1)
     with pytest.raises(ConfigError, match=r"larger than the limit of 1\.0 GB"):
         spikes(path)
-    monkeypatch.setattr(source, "MAX_WORKBOOK_BYTES", 1000)
+    monkeypatch.setattr(sheets, "MAX_WORKBOOK_BYTES", 1000)
     with pytest.raises(ConfigError, match="unpacks to more than"):
         spikes(workbook(tmp_path / "a.xlsx", one=[["t_s"], [1]]))
 
 
 @pytest.mark.parametrize("row", ["{},{:.3f}", '"u{}",{:.18e}', '"a,{}", {:.3f} ', '"two\nlines {}",{:.3f}'])
 def test_blocks_change_neither_numbers_nor_line_numbers(row, write, monkeypatch):
-    monkeypatch.setattr(rows, "BLOCK_CHARACTERS", 100)
+    monkeypatch.setattr(columns, "CHUNK_CHARACTERS", 100)
     text = "unit,t_ms\n" + "".join(row.format(index % 3, index / 8) + "\n" for index in range(300))
     times, units = spikes(write(text))
     assert times == [index / 8000 for index in range(300)]
@@ -227,6 +232,5 @@ def test_a_damaged_table_gives_the_same_outcome_the_fast_way_and_the_careful_way
     (path := tmp_path_factory.getbasetemp() / "damaged.csv").write_bytes(text.encode())
     fast = outcome(read, path)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rows, "_unquoted", lambda *_: None)
-        patch.setattr("stprun.readers.numbers.NumberReader._read_at_once", lambda *_: None)
+        patch.setattr(columns, "_parse_plain", lambda *_: None)
         assert outcome(read, path) == fast

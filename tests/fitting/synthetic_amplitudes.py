@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 
 from stprun.readers.amplitudes import Amplitudes, Sweep
 
@@ -56,3 +57,17 @@ def recording(truth, noise=exact, sweeps=1, seed=0, protocols=PROTOCOLS):
     random = np.random.default_rng(seed)
     trains = [(name, times) for name, times in protocols.items() for _ in range(sweeps)]
     return Amplitudes("data.csv", tuple(Sweep(name, times, noise(random, times, truth)) for name, times in trains))
+
+
+def as_columns(data, **labels):
+    """A recording as `stprun.fit` takes it, with further columns that have one label each."""
+    rows = [
+        {"protocol": sweep.protocol, "sweep": number, "t_s": time, "amplitude": amplitude} | labels
+        for number, sweep in enumerate(data.sweeps)
+        for time, amplitude in zip(sweep.times, sweep.amplitudes, strict=True)
+    ]
+    return pd.DataFrame(rows)
+
+
+def is_misfit(fit):
+    return any("The model misses" in note for note in fit.notes)

@@ -8,17 +8,30 @@ import yaml
 from scipy.optimize import least_squares
 from scipy.stats import t as student
 from support import public_data
-from synthetic_amplitudes import DEPRESSING, FACILITATING, MIXED, PROTOCOLS, even, recording, response, shared
+from synthetic_amplitudes import (
+    DEPRESSING,
+    FACILITATING,
+    MIXED,
+    PROTOCOLS,
+    as_columns,
+    even,
+    is_misfit,
+    recording,
+    response,
+    shared,
+)
 
+import stprun
 from stprun.errors import ConfigError
 from stprun.fitting import report
-from stprun.fitting.design import design_of
-from stprun.fitting.fit import fit_amplitudes
-from stprun.fitting.model import Model
-from stprun.fitting.noise import Noise
+from stprun.fitting.estimation import fit_amplitudes
 from stprun.readers.amplitudes import Amplitudes, Sweep, read_amplitudes
 
 BASKET, MOSSY = "bluepyopt_pvbc_amplitudes.csv", "chamberland2018_mossy_fibre_amplitudes.csv"
+
+
+def values(fit):
+    return {name: getattr(fit, name) for name in MIXED}
 
 
 # The optima come from a separate search: scipy's least_squares over all rows, from 24 random starts.
@@ -34,15 +47,15 @@ BASKET, MOSSY = "bluepyopt_pvbc_amplitudes.csv", "chamberland2018_mossy_fibre_am
 def test_the_optima_of_public_recordings(name, free_u0, rmse, expected, undetermined):
     fit = fit_amplitudes(read_amplitudes(public_data(name)), free_u0)
     assert fit.rmse == pytest.approx(rmse, abs=5e-7)
-    assert {key: fit.values[key] for key in expected} == pytest.approx(expected, rel=1e-4)
+    assert {key: getattr(fit, key) for key in expected} == pytest.approx(expected, rel=1e-4)
     assert fit.undetermined == undetermined
-    assert bool(fit.missed) == (name == MOSSY)
+    assert is_misfit(fit) == (name == MOSSY)
 
 
 @pytest.mark.parametrize("truth", [MIXED, DEPRESSING, FACILITATING, MIXED | {"A": 1e-12}])
 def test_exact_data_give_the_truth(truth):
     fit = fit_amplitudes(recording(truth), free_u0=truth["U"] != truth["U0"])
-    assert fit.values == pytest.approx(truth, rel=1e-6, abs=0)
+    assert values(fit) == pytest.approx(truth, rel=1e-6, abs=0)
     assert all(low <= truth[name] <= high for name, (low, high) in fit.intervals.items())
 
 
@@ -50,7 +63,7 @@ def test_an_empty_amplitude_is_still_a_pulse():
     data = recording(MIXED)
     for sweep in data.sweeps:
         sweep.amplitudes[[0, 3]] = np.nan
-    assert fit_amplitudes(data).values == pytest.approx(MIXED, rel=1e-6)
+    assert values(fit_amplitudes(data)) == pytest.approx(MIXED, rel=1e-6)
 
 
 def test_each_sweep_starts_at_rest_whatever_its_clock():
@@ -59,8 +72,8 @@ def test_each_sweep_starts_at_rest_whatever_its_clock():
     assert fit_amplitudes(replace(data, sweeps=shifted)).intervals == fit_amplitudes(data).intervals
 
 
-def residuals(data, values):
-    return np.concatenate([each.amplitudes - response(each.times, **values) for each in data.sweeps])
+def residuals(data, truth):
+    return np.concatenate([each.amplitudes - response(each.times, **truth) for each in data.sweeps])
 
 
 @pytest.mark.parametrize("sweeps", [1, 4])
@@ -87,17 +100,11 @@ def test_with_little_noise_the_intervals_are_those_of_the_textbook_formula(sweep
         assert (np.array(fit.intervals[name]) - estimate) / half == pytest.approx([-1, 1], abs=0.02)
 
 
-def test_few_sweeps_are_not_taken_as_groups():
-    for sweeps, grouped in ((1, False), (2, True)):
-        model = Model(design_of(recording(MIXED, even, sweeps)), False)
-        assert Noise(model, model.minima()[0]).by_sweep == grouped
-
-
 def test_one_paired_pulse_interval_determines_nothing():
     fit = fit_amplitudes(recording(MIXED, even, 20, protocols={"pair": np.array([0, 0.05])}))
     assert fit.undetermined == ["U", "U0", "tau_d", "tau_f", "A"]
     assert json.loads(report.as_json(fit))["intervals"]["tau_d"] == [0, None]
-    assert report.stp_block(fit).endswith("# not determined: U, tau_d, tau_f")
+    assert report.as_text(fit).endswith("# not determined: U, tau_d, tau_f")
 
 
 def test_no_facilitation_is_said_plainly():
@@ -114,10 +121,10 @@ def test_pure_noise_is_said_plainly():
 
 def test_a_misfit_is_reported():
     data = recording(MIXED, even, 20)
-    assert not fit_amplitudes(data).missed
+    assert not is_misfit(fit_amplitudes(data))
     for sweep in data.sweeps[20:40]:
         sweep.amplitudes[4] *= 1.5
-    assert 'most clearly pulse 5 of protocol "20Hz"' in report.notes(fit_amplitudes(data))[0]
+    assert 'most clearly pulse 5 of protocol "20Hz"' in fit_amplitudes(data).notes[0]
 
 
 @pytest.mark.parametrize(
@@ -132,4 +139,4 @@ def test_a_misfit_is_reported():
 )
 def test_data_that_cannot_carry_a_fit(sweeps, message):
     with pytest.raises(ConfigError, match=message):
-        fit_amplitudes(Amplitudes("data.csv", tuple(sweeps)))
+        stprun.fit(as_columns(Amplitudes("data.csv", tuple(sweeps))))

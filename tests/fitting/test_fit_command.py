@@ -13,8 +13,8 @@ import stprun
 from scripts import make_sample_data
 from stprun.errors import StprunWarning
 from stprun.fitting import report
-from stprun.fitting.fit import fit_amplitudes
-from stprun.plotting.fit import MAX_PANELS, draw
+from stprun.fitting.estimation import fit_amplitudes
+from stprun.plotting.fit import MAX_PANELS
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "configs" / "data" / "amplitudes.csv"
@@ -36,7 +36,7 @@ def test_json_and_a_picture_with_any_labels_in_any_locale(tmp_path):
     (tmp_path / "a.csv").write_text(table, encoding="utf-8")
     done = fit(tmp_path / "a.csv", "--json", "--free-u0", "-o", tmp_path / "new" / "a.svg")
     found = json.loads(done.stdout)
-    assert list(found) == ["U", "U0", "tau_d", "tau_f", "A", "rmse", "intervals", "undetermined", "notes"]
+    assert set(found) >= {"U", "U0", "tau_d", "tau_f", "A", "rmse", "held_out_rmse", "undetermined", "notes"}
     assert all(low < MIXED[name] < high for name, (low, high) in found["intervals"].items())
     assert r"$\frac{$ ä" in (tmp_path / "new" / "a.svg").read_text(encoding="utf-8")
     assert fit(tmp_path / "a.csv", LC_ALL="C", PYTHONUTF8="0", PYTHONCOERCECLOCALE="0").returncode == 0
@@ -61,15 +61,15 @@ def test_the_pasted_block_makes_a_simulation_give_the_fitted_amplitudes(tmp_path
         "dt": "1 ms",
         "levels": ["micro"],
         "populations": {"cell": {"model": "recorded", "file": str(tmp_path / "pulses.txt")}},
-        "connections": {"synapse": {"source": "cell"} | yaml.safe_load(report.stp_block(found))},
+        "connections": {"synapse": {"source": "cell"} | yaml.safe_load(report.as_text(found).splitlines()[-1])},
     }
     y = stprun.simulate(stprun.load_config(config))["micro/synapse/y"][0]
-    assert found.values["A"] * y[y > 0] * 0.001 == pytest.approx(found.predicted[: len(times)], rel=2e-4)
+    assert found.A * y[y > 0] * 0.001 == pytest.approx(found.predicted[: len(times)], rel=2e-4)
 
 
 def test_the_picture_holds_the_means_and_the_fit():
     found = fit_amplitudes(recording(MIXED, even, 3))
-    drawn = [[line.get_ydata() for line in axes.lines] for axes in draw(found).axes]
+    drawn = [[line.get_ydata() for line in axes.lines] for axes in stprun.plot(found).axes]
     assert np.concatenate([lines[1] for lines in drawn]).tolist() == found.design.means.tolist()
     assert np.concatenate([lines[-1][1:] for lines in drawn]).tolist() == found.predicted.tolist()
 
@@ -77,7 +77,7 @@ def test_the_picture_holds_the_means_and_the_fit():
 def test_too_many_protocols_for_one_picture():
     protocols = {str(gap): np.array([0, gap / 100]) for gap in range(1, 31)}
     with pytest.warns(StprunWarning, match="first 24 of 30 protocols"):
-        assert len(draw(fit_amplitudes(recording(MIXED, even, protocols=protocols))).axes) == MAX_PANELS
+        assert len(stprun.plot(fit_amplitudes(recording(MIXED, even, protocols=protocols))).axes) == MAX_PANELS
 
 
 @pytest.mark.parametrize("make", [make_sample_data.amplitudes, make_sample_data.spikes])

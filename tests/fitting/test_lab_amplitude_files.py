@@ -32,6 +32,7 @@ def columns_of(name):
     [
         ("fit_wide.csv", "22 amplitudes in 3 trains; ignored: File, Age, STD1, ", (0.3, 0.35, 0.12, 2.5)),
         ("fit_long_frequency.csv", "18 amplitudes in 3 trains\n", (0.12, 0.2, 0.4, -500)),
+        ("fit_pulse_times_beside.csv", "24 amplitudes in 3 trains\n", (0.3, 0.25, 0.12, 500)),
         ("fit_single_train.csv", "10 amplitudes in 1 train\n", (0.35, 0.5, 0.1, -300)),
     ],
 )
@@ -42,10 +43,11 @@ def test_layouts(file, read, truth, capsys):
     assert capsys.readouterr().err == ""
 
 
-def test_sheets_are_pooled_with_a_word():
+def test_sheets_of_one_synapse_are_pooled():
     path = FILES / "fit_sheet_per_protocol.xlsx"
-    with pytest.warns(stprun.StprunWarning, match=r"the sheets \(10Hz, 40Hz\) are pooled.* --by sheet"):
-        assert_finds(stprun.fit(path), (0.25, 0.6, 0.09, -150))
+    found = stprun.fit(path)
+    assert_finds(found, (0.25, 0.6, 0.09, -150))
+    assert "2 sheets (10Hz, 40Hz) are pooled" in found.notes[0]
     assert read_amplitudes(path, ["sheet"]).summary.endswith("14 amplitudes in 2 trains")
     assert list(stprun.fit(path, by="Sheet")) == ["10Hz", "40Hz"]
 
@@ -55,8 +57,9 @@ def test_sheets_are_pooled_with_a_word():
     [("fit_two_conditions.csv", "condition", 0.3208, CONDITIONS), ("fit_two_cells.csv", "cell", 0.5137, CELLS)],
 )
 def test_a_column_that_splits_the_data(file, column, pooled, truths):
-    with pytest.warns(stprun.StprunWarning, match=f'the column "{column}".* --by {column}$'):
-        assert pytest.approx(pooled, abs=1e-4) == stprun.fit(str(FILES / file)).U
+    with pytest.raises(stprun.ConfigError, match=f"differ.* by='{column}'.* pool=True$"):
+        stprun.fit(str(FILES / file))
+    assert pytest.approx(pooled, abs=1e-4) == stprun.fit(FILES / file, pool=True).U
     fits = stprun.fit(FILES / file, by=column)
     assert list(fits) == list(truths)
     for name, truth in truths.items():
@@ -70,9 +73,9 @@ def test_such_a_column_is_found_by_any_name_in_any_order_of_rows(name, labels, o
     columns = columns_of("fit_two_cells.csv")
     columns[name] = [labels[cell] for cell in columns.pop("cell")]
     columns = {key: np.array(cells)[order] for key, cells in columns.items()}
-    with pytest.warns(stprun.StprunWarning, match=f'the column "{name}"'):
-        assert len(read_amplitudes(columns).sweeps) == 8
-    first, second = read_amplitudes(columns, [name.lower()]).groups().values()
+    found = read_amplitudes(columns)
+    assert (len(found.sweeps), found.grouping_columns) == (8, (name,))
+    first, second = found.split(name).values()
     assert [sweep.amplitudes[0] for sweep in (*first.sweeps, *second.sweeps)] == [-20] * 4 + [-210] * 4
 
 
@@ -81,6 +84,7 @@ def test_measurements_and_remarks_split_nothing():
     columns |= {"latency": "12123434", "failure": "10000100", "Rs": "11223344", "note": "xx      ", "cell": "c" * 8}
     found = read_amplitudes({name: list(cells) for name, cells in columns.items()})
     assert [sweep.amplitudes.tolist() for sweep in found.sweeps] == [[1, 2], [3, 4], [5, 6], [7, 8]]
+    assert found.grouping_columns == ()
 
 
 def test_a_slip_in_a_groups_label_is_reported():
@@ -91,8 +95,8 @@ def test_a_slip_in_a_groups_label_is_reported():
 def test_by_several_columns_and_a_group_that_is_too_small():
     columns = columns_of("fit_two_cells.csv")
     columns["drug"] = ["none"] * 48
-    with pytest.warns(stprun.StprunWarning, match="--by drug --by cell$"):
-        read_amplitudes(columns, ["drug"])
+    with pytest.raises(stprun.ConfigError, match=r"by=\['drug', 'cell'\]"):
+        stprun.fit(columns, by="drug")
     with pytest.warns(stprun.StprunWarning, match='group "none/c2": 3 amplitudes.* left out'):
         assert list(
             stprun.fit(
@@ -106,6 +110,8 @@ def test_by_several_columns_and_a_group_that_is_too_small():
     "columns",
     [
         {"Freq (Hz)": ["20 Hz"], "EPSC 1 (pA)": [1], "EPSC 2 (pA)": [None], "EPSC 3 (pA)": [3], "EPSC 4 (pA)": [None]},
+        {"P1": [1], "P3": [3], "time1_ms": [0], "time2_ms": [50], "time3_ms": [100]},
+        {"f": [20], "P1": [1], "P2": [None], "P3": [3], "T1": [0], "T2": [50], "T3": [100]},
         {"amp_2": [3], "amp_0": [1], "ISI (ms)": [50]},
         {"PULSE #": [2, 0, 1], "rate_kHz": [0.02] * 3, "peak amplitude": np.array([3, 1, np.nan])},
     ],
@@ -120,6 +126,12 @@ def test_other_spellings_of_a_regular_train(columns):
     [
         (FILES / "fit_wide.xls", None, "save it as plain .xlsx or as CSV"),
         (FILES / "current_trace.atf", None, r"Axon text file \(ATF\)"),
+        (FILES / "fit_no_header_20Hz.dat", None, 'header row is missing.*"t_s amplitude sem"'),
+        ({"T1": [0], "T2": [5], "P1": [1], "P2": [2]}, None, "don't give one unit"),
+        ({"f": [7], "T1": [0], "T2": [5], "P1": [1], "P2": [2]}, None, "don't give one unit"),
+        ({"T1_ms": [0], "T2_ms": [5], "P1": [1], "P2": [2], "P3": [2]}, None, "time of pulse 3 is missing"),
+        ({"f": [20], "P1": [1], "P2": [2], "P3": [2], "recovery delay (ms)": [500]}, None, "other times than"),
+        ({"f": [20, 20], "pulse": [1, 2], "isi_ms": [0, 400], "amplitude": [1, 2]}, None, ":1: .* disagree"),
         (FILES / "fit_two_cells.csv", "cel", 'did you mean "cell"'),
         (FILES / "fit_two_cells.csv", "t_ms", "changes within a train"),
         (FILES / "fit_two_cells.csv", 3, "names no column"),
