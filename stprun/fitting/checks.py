@@ -21,33 +21,30 @@ MAX_FOLDS = 10  # more protocols than this are left out several at a time
 def groups_differ(model: Model, pooled: Solution, groups: Iterable[Amplitudes]) -> bool:
     """Return whether a synapse for each group fits better than the pooled one, by more than their noise explains.
 
-    This is an F test in which the noise is that of the groups' own parameters, estimated as for the intervals. Both
-    degrees of freedom are reduced for uneven noise by Satterthwaite's rule.
+    Each tangent direction of the fit (the scale, and what each further parameter adds) gets an F test of its own,
+    because their noises differ widely. The noise is estimated within the groups, as for the intervals.
     """
-    gain = variance = squared_variance = leverage = noise_freedom = 0.0
-    rank = 0
+    gains, variances, shares, freedoms, group_counts = np.zeros((5, len(model.fitted)))
     for design in map(Design.of, groups):
         if not design.amplitudes.any():
             continue
         group_model = model.for_part(design)
         best = group_model.minimize(pooled.point, tolerance=1e-13)
-        gain += group_model.evaluate(pooled.point, pooled.scale).cost - best.cost
         noise = Noise.within_cell(group_model, best, min_sweeps=3)
-        covariance = noise.covariance() + noise.least_variance * np.eye(noise.rank)
-        rank += noise.rank
-        # Clusters that decide a direction alone leave no residual in it, and so say nothing of the noise.
-        shares = np.where(noise.leverages < 0.999, noise.leverages, 0.0).sum(axis=1)
-        if shares.sum() > 1e-6:
-            variance += np.trace(covariance)
-            squared_variance += np.sum(covariance**2)
-            leverage += shares.sum()
-            noise_freedom += min(shares.sum() ** 2 / np.sum(shares**2) - 1, len(design.amplitudes) - noise.rank)
-    extra_parameters = rank - model.tangents(pooled).shape[1]
-    if extra_parameters <= 0 or leverage == 0:
-        return False
-    ratio = (gain / extra_parameters) / (variance / leverage)
-    evenness = min(variance**2 / squared_variance / leverage, 1.0)
-    return bool(fdtrc(max(extra_parameters * evenness, 1.0), max(noise_freedom, 1.0), ratio) < GROUP_SIGNIFICANCE)
+        change = group_model.evaluate(pooled.point, pooled.scale).residuals - best.residuals
+        gains += (change @ noise.tangents) ** 2
+        group_counts += noise.tangents.any(axis=0)
+        cluster_shares = noise.shares()
+        share = cluster_shares.sum(axis=0)
+        shares += share
+        variances += np.diag(noise.covariance()) + noise.least_variance * share
+        # Satterthwaite's effective number of clusters, less the one that the fit uses up.
+        effective = share**2 / np.sum(cluster_shares**2, axis=0).clip(1e-12)
+        freedoms += (effective - 1).clip(0, len(design.amplitudes) - noise.rank)
+    tested = (group_counts > 1) & (freedoms > 0.5)
+    extra = group_counts[tested] - 1
+    ratios = (gains[tested] / extra) / (variances[tested] / shares[tested])
+    return bool((fdtrc(extra, freedoms[tested], ratios) * tested.sum() < GROUP_SIGNIFICANCE).any())
 
 
 def missed_pulses(model: Model, best: Solution, noise: Noise) -> list[int]:

@@ -207,10 +207,19 @@ class Model:
         return solution.scale * releases(self.design.intervals, *np.exp(solution.point).tolist())
 
     def tangents(self, solution: Solution) -> FloatArray:
-        """Return an orthonormal basis, as columns, of the directions in which the parameters can move the residuals."""
+        """Return orthonormal directions in which the parameters can move the residuals, with A's in the first column.
+
+        Each column is what its parameter adds to those before it, and is 0 if that is nothing.
+        """
         derivatives = [self._data[2] - solution.residuals] if A in self.fitted else []
         for step in 1e-5 * np.eye(4)[self.searched]:
             above, below = (self.evaluate(solution.point + change, solution.scale) for change in (step, -step))
             derivatives.append((above.residuals - below.residuals) / 2e-5)
-        basis, singular_values, _ = np.linalg.svd(np.array(derivatives).T, full_matrices=False)
-        return basis[:, singular_values >= 1e-7 * singular_values[0]]
+        basis = np.zeros((len(self.weights), len(derivatives)))
+        negligible = 1e-7 * max(np.linalg.norm(derivative) for derivative in derivatives)
+        for column, derivative in enumerate(derivatives):  # Gram-Schmidt, twice for accuracy
+            for _ in range(2):
+                derivative = derivative - basis @ (basis.T @ derivative)
+            if np.linalg.norm(derivative) > negligible:
+                basis[:, column] = derivative / np.linalg.norm(derivative)
+        return basis

@@ -29,8 +29,8 @@ class Noise:
 
     Attributes
     ----------
-    rank
-        The number of directions in which the parameters can move the fit.
+    tangents, rank
+        The directions in which the parameters can move the fit (see `Model.tangents`), and how many are not 0.
     leverages
         For each cluster, the eigenvalues of its block of the hat matrix H: its shares in deciding the fit.
     least_variance
@@ -40,10 +40,11 @@ class Noise:
     def __init__(self, model: Model, best: Solution, clusters: Indices) -> None:
         design = model.design
         self._pulses, self._weights = design.pulses, model.weights[design.pulses]
-        self._tangents = model.tangents(best)[self._pulses] / self._weights[:, None]
+        self.tangents = model.tangents(best)
+        self._tangents = self.tangents[self._pulses] / self._weights[:, None]
         self._residuals = design.amplitudes - design.means[self._pulses] + best.residuals[self._pulses] / self._weights
         self.least_variance = PRECISION**2 * float(np.mean(design.amplitudes**2))
-        count, self.rank = self._tangents.shape
+        count, self.rank = len(self._pulses), int(self._tangents.any(axis=0).sum())
         self._clusters = np.unique(clusters, return_inverse=True)[1]
         self._sum_by_cluster = csr_array((np.ones(count), (self._clusters, np.arange(count))))
         hat_blocks = np.stack([self._projections(column) for column in self._tangents.T], axis=1)
@@ -79,7 +80,7 @@ class Noise:
         mean = np.sum(squares - absorbed)
         half_variance = np.sum(squares * (squares - 2 * absorbed)) + np.sum((projections.T @ projections) ** 2)
         if mean < 1e-6 or half_variance <= 0:  # no direction, or one that only amplitudes without a residual bear on
-            degrees_of_freedom = len(direction) - self.rank
+            degrees_of_freedom = float(len(direction) - self.rank)
             variance = self._residuals @ self._residuals / degrees_of_freedom
         else:
             degrees_of_freedom = max(mean**2 / half_variance, 1.0)
@@ -91,6 +92,11 @@ class Noise:
         scores = np.einsum("gij,gi->gj", self._axes, self._projections(self._residuals))
         corrected = np.einsum("gij,gj->gi", self._axes, scores / np.sqrt((1 - self.leverages).clip(1e-4)))
         return corrected.T @ corrected
+
+    def shares(self) -> FloatArray:
+        """Return each cluster's share in the estimate of the noise along each tangent, with a row for each cluster."""
+        informative = np.where(self.leverages < 0.999, self.leverages, 0.0)
+        return np.einsum("gij,gj->gi", self._axes**2, informative)
 
     def prediction_variances(self) -> FloatArray:
         """Return the variance of the fitted value of each measured amplitude."""

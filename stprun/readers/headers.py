@@ -69,7 +69,7 @@ def split_name_and_unit(cell: str) -> tuple[str, str | None]:
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
     unit = bracketed.strip(")] ") or None
     if unit:
-        unit = parse_unit(unit.removeprefix("in ")) or unit
+        unit = parse_unit(unit.removeprefix("in ").replace(" ", "")) or unit
     elif len(words) > 2 and parse_unit(words[-1]) and words[-2].casefold() in _SI_PREFIXES:
         words, unit = words[:-2], " ".join(words[-2:])  # `V_m_V` may be in V or in mV, so this is no known unit
     elif len(words) > 1 and parse_unit(words[-1]):
@@ -123,7 +123,8 @@ def guess_separator(text: str) -> str:
     """Return the separator that the first lines of a table without a known header suggest."""
     lines = (line[:MAX_HEADER_CHARACTERS].strip() for line in lines_of(text) if not COMMENT.match(line))
     sample = "\n".join(islice(filter(None, lines), MAX_PREAMBLE_LINES))
-    if ";" in sample:
+    sample = re.sub(r'"[^"\n]*"', lambda cell: "x" if re.search("[;\t]", cell[0]) else cell[0], sample)
+    if re.search(r'[0-9]"? *;|; *"?[-+]?[0-9]', sample):  # one in a title or a label doesn't count
         return ";"
     if "\t" in sample:
         return WHITESPACE if re.search(r"[0-9] +[0-9]", sample) else "\t"

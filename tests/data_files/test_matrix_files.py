@@ -103,6 +103,7 @@ def test_files_that_are_refused_as_what_they_are(file, message):
         "RIGHT,Left,mid-dle\n-6,0.5,0\n3,-3,12.25\n",
         "Couplings\nanimal,3\n\n,target,Left,Middle,Right\n,one,0.5,0,-6\n,two,-3,12.25,3\n",
         ",0,1,2\n0,0.5,0,-6\n1,-3,12.25,3\n",  # pandas
+        'Weights; in mV\n,"a\tb","c;d",e\nf,0.5,0,-6\ng,-3,12.25,3\n',
         ",0,1,2\n1,-3,12.25,3\n0,0.5,0,-6\n",
         ",217,203,240\n11,0.5,0,-6\n7,-3,12.25,3\n",
         '"","V1","V2","V3"\n"1",0.5,0,-6\n"2",-3,12.25,3\n',  # R's write.csv

@@ -58,7 +58,7 @@ def test_a_tables_quality_selects_and_noise_is_left_out(write):
     assert trains(path, select=["good"]) == {"0": [1]}
     assert trains(path, select=["1"]) == {"1": [2]}
     assert trains(path) == trains(path, select=["*"]) == {"0": [1]}
-    assert trains(path, select=["good", "Noise"]) == {"0": [1], "1": [2]}
+    assert trains(path, select=["good", "noise"]) == {"0": [1], "1": [2]}
     assert read(path).summary.endswith("left out as noise: 1")
 
 

@@ -107,6 +107,9 @@ def read_amplitudes(source: AmplitudeSource, by: Sequence[str] = ()) -> Amplitud
                 "they belong to different cells or conditions, add a sweep column"
             )
     grouping = tuple(name for name in columns if _is_grouping(name, list(groups.values()), name in separating))
+    for name in grouping:
+        for warning in typo_warnings(path, "group", list(data.split(name))):
+            warn(warning)
     count = sum(np.count_nonzero(np.isfinite(sweep.amplitudes)) for sweep in sweeps)
     ignored = [name for name in dict.fromkeys(ignored) if name not in (*by_names, *grouping, *separating)]
     content = f"{counted(int(count), 'amplitude')} in {counted(len(sweeps), 'train')}"

@@ -24,10 +24,14 @@ def select_units(units: Sequence[Unit], select: Sequence[str], source: str) -> t
     A noise unit is played only if `select` has its label or the word "noise". A group or a pattern is not enough.
     """
     selected, named = _find_selected(units, select, source) if select else (set(range(len(units))), set())
-    noise = {index for index in selected - named if "noise" in map(str.casefold, units[index].tags)}
+    noise = {index for index in selected - named if _is_noise(units[index])}
     if noise == selected:
         raise ConfigError(f"{source}: all these units are marked as noise; to play them, add noise to `select`")
     return sorted(selected - noise), sorted(noise)
+
+
+def _is_noise(unit: Unit) -> bool:
+    return "noise" in map(str.casefold, unit.tags)
 
 
 def _find_selected(units: Sequence[Unit], select: Sequence[str], source: str) -> tuple[set[int], set[int]]:
@@ -40,6 +44,8 @@ def _find_selected(units: Sequence[Unit], select: Sequence[str], source: str) ->
             # A number alone is always a unit's label, so that a missing unit 3 is never taken for tetrode 3.
             if name and not name.isdecimal():
                 by_group[name].append(index)
+        if _is_noise(unit) and "noise" not in unit.tags:  # in another letter case
+            by_group["noise"].append(index)
     selected, named, unknown = set(), set(), []
     for word in map(normalize_label, select):
         found = by_label.get(word) or by_group.get(word) or _matching(word, by_label) + _matching(word, by_group)
