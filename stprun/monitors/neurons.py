@@ -62,12 +62,13 @@ class NeuronMonitor(Monitor):
             self.context.write_trials(f"{owner}/neuron_{name}", block[:, :, rows], first_bin)
 
     def add_spikes(self, population: str, replica: int, neurons: Array, steps: Array) -> None:
-        # Another monitor may have asked for the spikes of all neurons. The kept ones get consecutive numbers.
+        n_most = self.spec.record.neurons
         sizes = self.context.sizes[population][replica // len(self.context.trials)].astype(int)
-        n_kept = np.minimum(sizes, self.spec.record.neurons)
-        member = np.searchsorted(np.cumsum(sizes), neurons, "right")
-        within_member = neurons - (np.cumsum(sizes) - sizes)[member]
-        renumbered = within_member + (np.cumsum(n_kept) - n_kept)[member]
-        is_kept = within_member < self.spec.record.neurons
-        columns = {"spike_time": steps[is_kept] * self.spec.timing.dt, "spike_neuron": renumbered[is_kept]}
-        self.context.append(population, replica, columns)
+        if sizes.max() > n_most:
+            # Another monitor may have asked for the spikes of all neurons. The kept ones get consecutive numbers.
+            n_kept = np.minimum(sizes, n_most)
+            member = np.searchsorted(np.cumsum(sizes), neurons, "right")
+            within_member = neurons - (np.cumsum(sizes) - sizes)[member]
+            is_kept = within_member < n_most
+            neurons, steps = (within_member + (np.cumsum(n_kept) - n_kept)[member])[is_kept], steps[is_kept]
+        self.context.append(population, replica, {"spike_time": steps * self.spec.timing.dt, "spike_neuron": neurons})

@@ -109,3 +109,8 @@ class Datasets(Mapping[str, Any]):
         return len(self._specs)
 
     __eq__, __hash__ = object.__eq__, object.__hash__
+
+
+def all_specs(result: Datasets) -> Mapping[str, Spec]:
+    """Return the specs of all datasets, by their paths."""
+    return result._specs

@@ -28,6 +28,7 @@ from stprun.results.spool import CHUNK, FileSpool
 from stprun.results.store import Store
 
 COMMIT_SECONDS = 0.25
+_SMALL_DATASET = 2**9  # values; a run keeps these in memory until its end, so that HDF5 opens each only once
 _SMALL_WRITE = 2**15  # bytes
 _MOST_BUFFERED = 2**22  # bytes
 
@@ -77,9 +78,12 @@ class FileStore(Store):
         self._spool.remove()
         with self._writing():
             self._file = hdf5.open_for_writing(self._temporary, create=True)
-            self._datasets = hdf5.create_datasets(self._file, self._specs, self._constants)
             if not self._n_axes:
-                self._erase([path for path in self._specs if path.endswith("/check_deviation")], np.arange(1))
+                filled = [path for paths in self._paths_of.values() for path in paths]
+                self._allocate(path for path in filled if math.prod(self._specs[path].shape) <= _SMALL_DATASET)
+            specs = {path: spec for path, spec in self._specs.items() if path not in self._arrays}
+            hdf5.create_datasets(self._file, specs, self._constants)
+            if not self._n_axes:
                 return
             self._erase([path for path in self._specs if path not in self._constants], np.arange(self._n_points))
             self._write_contents(self._checksums(list(self._constants)))
@@ -172,8 +176,9 @@ class FileStore(Store):
         with self._writing():
             if not self._n_axes:
                 assert self._file is not None
+                hdf5.create_datasets(self._file, {path: self._specs[path] for path in self._arrays}, self._arrays)
                 for level, seconds in run_times.items():
-                    self._file[level].attrs["run_time"] = seconds
+                    self._file.require_group(level).attrs["run_time"] = seconds
                 self._add_lists()
                 self._write_contents(self._checksums(list(self._specs)))
                 self._publish()
@@ -206,7 +211,7 @@ class FileStore(Store):
         dimensions = [f"{path.rpartition('/')[0]}/{spec.dims[-1]}" for path, spec in specs.items()]
         hdf5.remove(self._file, [*specs, *dimensions])  # a resumed sweep may have come to its end before
         self._specs |= specs
-        self._datasets |= hdf5.create_datasets(self._file, specs, {})
+        hdf5.create_datasets(self._file, specs, {})
         if self._n_axes:
             self._erase(list(specs), np.arange(self._n_points))
         self._write_lists(lists)
@@ -214,6 +219,9 @@ class FileStore(Store):
         return list(specs)
 
     def _write(self, path: str, points: Array, values: Array, corner: tuple[int, ...]) -> None:
+        if path in self._arrays:
+            super()._write(path, points, values, corner)
+            return
         with self._writing():
             if self._file is None:
                 return
@@ -280,7 +288,9 @@ class FileStore(Store):
         """Yield the checksums of the numeric ones among some datasets, at all their points."""
         for path in paths:
             spec = self._specs[path]
-            if spec.dtype != "str":
+            if path in self._arrays:
+                yield path, contents.checksums_of(self._arrays[path], 1)
+            elif spec.dtype != "str":
                 n_axes, n_points = (0, 1) if path in self._constants else (self._n_axes, self._n_points)
                 yield path, contents.read_checksums(self._dataset(path), spec, n_axes, range(n_points))
 

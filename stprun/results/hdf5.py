@@ -7,6 +7,7 @@ so a kill or a full disk can't damage anything but the values that were being wr
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -73,17 +74,22 @@ def _selection(
     return space
 
 
+@cache
+def _memory_type(dtype: str) -> h5py.h5t.TypeID:
+    return h5py.h5t.py_create(np.dtype(dtype))
+
+
 def write_points(
     dataset: DatasetID, spec: Spec, n_axes: int, first: int, values: Array, corner: tuple[int, ...] = ()
 ) -> None:
     """Write `values[i]` to the point `first + i`, from `corner` on. Points are counted through `n_axes` dimensions."""
     values = np.ascontiguousarray(values, spec.dtype)
     if values.size == math.prod(spec.shape):
-        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values)
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values, _memory_type(spec.dtype))
     elif values.size:
         extent, points = values.shape[1:], range(first, first + len(values))
         space = _selection(dataset, spec.shape[:n_axes], points, corner or (0,) * len(extent), extent)
-        dataset.write(h5py.h5s.create_simple((values.size,)), space, values)
+        dataset.write(h5py.h5s.create_simple((values.size,)), space, values, _memory_type(spec.dtype))
 
 
 def write_flat(dataset: DatasetID, spec: Spec, start: int, values: Array) -> None:
@@ -95,31 +101,30 @@ def read_flat(dataset: DatasetID, spec: Spec, start: int, stop: int) -> Array:
     """Return a range of the flattened dataset."""
     values = np.empty(stop - start, spec.dtype)
     if values.size == math.prod(spec.shape):
-        dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+        dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values, _memory_type(spec.dtype))
     elif values.size:
         space = _selection(dataset, spec.shape, range(start, stop), (), ())
-        dataset.read(h5py.h5s.create_simple(values.shape), space, values)
+        dataset.read(h5py.h5s.create_simple(values.shape), space, values, _memory_type(spec.dtype))
     return values
 
 
 def create_datasets(
     file: h5py.File, specs: Mapping[str, Spec], values: Mapping[str, Array | Callable[[Array], Array]]
-) -> dict[str, DatasetID]:
+) -> None:
     """Create datasets, and write those that have `values`. A function gives the values at some positions."""
     factory = _DatasetFactory(file)
-    datasets = {
-        path: factory.create_coordinate(path, spec) for path, spec in specs.items() if _is_coordinate(path, spec)
-    }
-    datasets |= {path: factory.create(path, spec) for path, spec in specs.items() if path not in datasets}
-    factory.finish()
-    for path, content in values.items():
-        spec = specs[path]
+    coordinates = [path for path, spec in specs.items() if _is_coordinate(path, spec)]
+    for path in dict.fromkeys([*coordinates, *specs]):
+        spec, content = specs[path], values.get(path)
+        dataset = factory.create_coordinate(path, spec) if _is_coordinate(path, spec) else factory.create(path, spec)
         if callable(content):
             for start in range(0, spec.shape[0], SLAB):
-                write_flat(datasets[path], spec, start, content(np.arange(start, min(start + SLAB, spec.shape[0]))))
-        elif content.size:
-            h5py.Dataset(datasets[path])[()] = content
-    return datasets
+                write_flat(dataset, spec, start, content(np.arange(start, min(start + SLAB, spec.shape[0]))))
+        elif content is not None and spec.dtype == "str":
+            h5py.Dataset(dataset)[()] = content
+        elif content is not None:
+            write_flat(dataset, spec, 0, content.ravel())
+    factory.finish()
 
 
 def _is_coordinate(path: str, spec: Spec) -> bool:

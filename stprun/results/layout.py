@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -59,9 +60,13 @@ class Layout:
     _bin_widths: set[float] = field(default_factory=set)
     _psd_windows: set[float] = field(default_factory=set)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
+
+    @cached_property
+    def axis_names(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)
 
     def add(self, spec: RunSpec, levels: Sequence[Level]) -> list[Problem]:
         """Make room for the points that `spec` stands for, or return why they don't fit with the earlier ones."""
@@ -125,12 +130,12 @@ class Layout:
 
     def spec(self, path: str, list_length: int = 0) -> Spec:
         """Return the spec of a dataset below a level."""
-        sizes, *description = self._datasets[path]
-        group = path.rpartition("/")[0]
-        shape = [
-            list_length if size is None else self._sizes[_coordinate_path(group, dim)] for dim, size in sizes.items()
-        ]
-        return Spec((*(axis.name for axis in self.axes), *sizes), (*self.shape, *shape), *description)  # type: ignore[arg-type]
+        dataset, group = self._datasets[path], path.rpartition("/")[0]
+        dims, shape = self.axis_names, self.shape
+        for dimension, size in dataset.sizes.items():
+            dims += (dimension,)
+            shape += (list_length if size is None else self._sizes[_coordinate_path(group, dimension)],)
+        return Spec(dims, shape, dataset.units, dataset.long_name, dataset.dtype, dataset.variable, dataset.statistic)
 
     def specs(self) -> dict[str, Spec]:
         """Return the specs of the datasets below the levels, apart from the lists."""

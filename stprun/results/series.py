@@ -10,7 +10,7 @@ import numpy as np
 
 from stprun.errors import ConfigError, option, shorten, suggest
 from stprun.results import legacy
-from stprun.results.datasets import Datasets
+from stprun.results.datasets import Datasets, all_specs
 from stprun.results.hdf5 import Array
 
 Paths = dict[str, dict[str, str]]  # of one variable, by statistic and then by level
@@ -57,9 +57,9 @@ class Series:
     @cached_property
     def central_paths(self) -> Mapping[str, str]:
         """For each level that has it, the dataset of its mean or value."""
-        if self.window is not None:
-            return self.paths["window"]
-        return next(self.paths[statistic] for statistic in _CENTRAL if statistic in self.paths)
+        statistic = next(name for name in _CENTRAL if name in self.paths) if self.window is None else "window"
+        paths = self.paths[statistic]
+        return {level: paths[level] for level in self.result.metadata.levels if level in paths} or paths
 
     @cached_property
     def unit(self) -> str:
@@ -108,8 +108,8 @@ class Series:
 
     def _window_means(self) -> Iterable[tuple[str, Array]]:
         """Yield each level's means as (axes..., member, window, trial), without the member for a plain population."""
-        for level, path in self.paths["window"].items():
-            yield level, np.moveaxis(self.result[path], len(self.result.axes), -1)
+        for level in self.central_paths:
+            yield level, np.moveaxis(self.result[self.paths["window"][level]], len(self.result.axes), -1)
 
     @cached_property
     def _windows(self) -> dict[str, Numbers]:
@@ -128,9 +128,7 @@ def _catalog(result: Datasets) -> dict[str, dict[str, Paths]]:
     """Return the paths of every series by owner and variable, in the order in which tables show them."""
     if result not in _catalogs:
         found: dict[str, dict[str, Paths]] = {owner: {} for owner in result.metadata.owners}
-        level_order = {level: position for position, level in enumerate(result.metadata.levels)}
-        for path in sorted(result, key=lambda path: level_order.get(path.partition("/")[0], 0)):
-            spec = result.spec(path)
+        for path, spec in all_specs(result).items():
             if spec.variable and path.count("/") == 2:
                 level, owner, _ = path.split("/")
                 found.setdefault(owner, {}).setdefault(spec.variable, {}).setdefault(spec.statistic, {})[level] = path

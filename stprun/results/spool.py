@@ -109,8 +109,15 @@ class FileSpool:
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
-def _sort_keys(records: Array) -> Array:
-    return records["point"].astype(np.int64) << 32 | records["trial"]
+def _stretches(records: Array) -> tuple[Array, Array, Array]:
+    """Return the sort key, the start and the length of each stretch of records with the same point and trial."""
+    keys = records["point"].astype(np.int64) << 32 | records["trial"]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    return keys[starts], starts, np.diff(starts, append=len(keys))
+
+
+def _exclusive_sums(counts: Array) -> Array:
+    return np.cumsum(counts) - counts
 
 
 class SortedList:
@@ -121,12 +128,11 @@ class SortedList:
 
     def __init__(self, read: Callable[[], Iterable[Array]], n_points: int) -> None:
         self._read = read
-        tallies = [np.unique(_sort_keys(records), return_counts=True) for records in read()]
-        keys, counts = np.concatenate([np.zeros((2, 0), np.int64), *tallies], axis=1)
+        keys, _, counts = np.concatenate([np.zeros((3, 0), np.int64), *map(_stretches, read())], axis=1)
         self._keys, which = np.unique(keys, return_inverse=True)
-        counts = np.bincount(which, counts).astype(np.int64)
-        self._lengths = np.bincount(self._keys >> 32, counts, n_points).astype(np.int64)  # of each point's list
-        self._starts = (np.cumsum(counts) - counts) - (np.cumsum(self._lengths) - self._lengths)[self._keys >> 32]
+        counts, points = np.bincount(which, counts).astype(np.int64), self._keys >> 32
+        self._lengths = np.bincount(points, counts, n_points).astype(np.int64)  # of each point's list
+        self._starts = _exclusive_sums(counts) - _exclusive_sums(self._lengths)[points]  # of each trial in that list
         self.longest = int(self._lengths.max())
 
     def pieces(self, padding: Array) -> Iterator[tuple[Array, int, Array]]:
@@ -134,22 +140,29 @@ class SortedList:
 
         Short lists come many at a time, filled up with the record `padding`.
         """
-        next_position = self._starts.copy()  # for each point and trial
+        next_position = self._starts.copy()
         for records in self._read():
-            records = records[np.argsort(_sort_keys(records), kind="stable")]
-            keys, firsts, counts = np.unique(_sort_keys(records), return_index=True, return_counts=True)
+            keys, starts, counts = _stretches(records)
+            order = np.argsort(keys, kind="stable")
+            keys, counts, firsts = keys[order], counts[order], _exclusive_sums(counts[order])
+            records = records.take(np.arange(len(records)) + np.repeat(starts[order] - firsts, counts))
             which = np.searchsorted(self._keys, keys)
-            positions = np.arange(len(records)) + np.repeat(next_position[which] - firsts, counts)
-            next_position[which] += counts
+            positions = next_position[which] + firsts - firsts[np.searchsorted(keys, keys)]
+            np.add.at(next_position, which, counts)
 
-            points, rows, counts = np.unique(records["point"], return_inverse=True, return_counts=True)
-            is_whole = (counts == self._lengths[points]) & (counts <= _SHORT_LIST)
-            if is_whole.any():
-                is_short = is_whole[rows]
-                table = np.full((len(points), counts[is_whole].max()), padding)
-                table[rows[is_short], positions[is_short]] = records[is_short]
-                yield points[is_whole], 0, table[is_whole]
-                records, positions = records[~is_short], positions[~is_short]
-            starts = np.flatnonzero((np.diff(records["point"], prepend=-1) != 0) | (np.diff(positions, prepend=0) != 1))
-            for start, piece in zip(starts, np.split(records, starts)[1:], strict=True):
-                yield piece["point"][:1], int(positions[start]), piece[None]
+            # Stretches that follow each other in a list make one piece.
+            points = keys >> 32
+            is_first = (np.diff(points, prepend=-1) != 0) | (positions != np.roll(positions + counts, 1))
+            points, positions, firsts = points[is_first], positions[is_first], firsts[is_first]
+            counts = np.diff(firsts, append=len(records))
+            is_short = (counts == self._lengths[points]) & (counts <= _SHORT_LIST)
+            if is_short.any():
+                table = np.full((is_short.sum(), counts[is_short].max()), padding)
+                table[np.arange(table.shape[1]) < counts[is_short, None]] = records[np.repeat(is_short, counts)]
+                yield points[is_short], 0, table
+            for piece in np.flatnonzero(~is_short):
+                yield (
+                    points[[piece]],
+                    int(positions[piece]),
+                    records[None, firsts[piece] : firsts[piece] + counts[piece]],
+                )

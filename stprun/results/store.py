@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -51,8 +51,8 @@ class Store:
         self._strides = np.array([math.prod(layout.shape[axis + 1 :]) for axis in range(self._n_axes)], np.int64)
         self._record_types = {group: layout.record_type(group) for group in layout.lists}
 
-        axes = tuple(axis.name for axis in layout.axes)
-        self._attrs = header.root_attributes(config, "sweep" if axes else "run", axes, inputs, notes, path)
+        kind = "sweep" if layout.axes else "run"
+        self._attrs = header.root_attributes(config, kind, layout.axis_names, inputs, notes, path)
         self._specs = layout.specs()
         self._paths_of: dict[str, list[str]] = {level: [] for level in config.levels}  # what a level's jobs fill
         for dataset in self._specs:
@@ -61,6 +61,7 @@ class Store:
         self._constants: dict[str, Coordinate] = {}  # the datasets that are known beforehand
         for name, spec, values in [*layout.coordinates(), *header.large_arrays(config)]:
             self._specs[name], self._constants[name] = spec, values
+        self._arrays: dict[str, Array] = {}  # the datasets that are held in memory
 
     def write(self, path: str, points: ArrayLike, values: Array, corner: tuple[int, ...] = ()) -> None:
         """Put `values[i]` into the point `points[i]`, from `corner` on. A dataset that isn't kept is skipped."""
@@ -100,11 +101,23 @@ class Store:
 
     def _write(self, path: str, points: Array, values: Array, corner: tuple[int, ...]) -> None:
         """As `write`, with flat indices."""
-        raise NotImplementedError
+        extent = values.shape[1:]
+        box = [slice(start, start + size) for start, size in zip(corner or [0] * len(extent), extent, strict=True)]
+        self._by_point(path)[:, *box][points] = values
 
     def _erase(self, paths: Sequence[str], points: Array) -> None:
         """Fill some datasets with blanks at increasing flat indices."""
-        raise NotImplementedError
+        for path in paths:
+            self._by_point(path)[points] = self._specs[path].blank
+
+    def _allocate(self, paths: Iterable[str]) -> None:
+        for path in paths:
+            spec = self._specs[path]
+            self._arrays[path] = np.full(spec.shape, spec.blank, spec.dtype)
+
+    def _by_point(self, path: str) -> Array:
+        values = self._arrays[path]
+        return values.reshape(self._n_points, *values.shape[self._n_axes :])
 
     def _append(self, group: str, records: Array) -> None:
         self._spool.append(group, records)
@@ -114,8 +127,9 @@ class Store:
 
     def _records_of_done_points(self, spool: MemorySpool | FileSpool, group: str) -> Iterator[Array]:
         is_done = self.status[level_of(group)].ravel() == DONE
+        are_all_done = is_done.all()
         for records in spool.read(group):
-            yield records[is_done[records["point"]]]
+            yield records if are_all_done else records[is_done[records["point"]]]
 
     def _sort_lists(self) -> tuple[dict[str, SortedList], dict[str, Spec]]:
         """Return each group's entries, and the specs of their datasets."""
@@ -141,28 +155,9 @@ class MemoryStore(Store):
     def __init__(self, config: Config, layout: Layout, inputs: Mapping[str, str], notes: Sequence[str]) -> None:
         super().__init__(config, layout, inputs, notes, None)
         self._spool = MemorySpool()
-        self._arrays: dict[str, Array] = {}
-        self._allocate(self._specs)
-
-    def _allocate(self, specs: Mapping[str, Spec]) -> None:
-        for path, spec in specs.items():
-            values = self._constants.get(path)
-            if values is None:
-                values = np.full(spec.shape, spec.blank, spec.dtype)
-            self._arrays[path] = values(np.arange(spec.shape[0])) if callable(values) else values
-
-    def _by_point(self, path: str) -> Array:
-        values = self._arrays[path]
-        return values.reshape(self._n_points, *values.shape[self._n_axes :])
-
-    def _write(self, path: str, points: Array, values: Array, corner: tuple[int, ...]) -> None:
-        extent = values.shape[1:]
-        box = [slice(start, start + size) for start, size in zip(corner or [0] * len(extent), extent, strict=True)]
-        self._by_point(path)[:, *box][points] = values
-
-    def _erase(self, paths: Sequence[str], points: Array) -> None:
-        for path in paths:
-            self._by_point(path)[points] = self._specs[path].blank
+        self._allocate(path for path in self._specs if path not in self._constants)
+        for path, values in self._constants.items():
+            self._arrays[path] = values(np.arange(self._specs[path].shape[0])) if callable(values) else values
 
     def finish(self, notes: Sequence[str], run_times: Mapping[str, float]) -> Result:
         lists, specs = self._sort_lists()
