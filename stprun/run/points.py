@@ -54,7 +54,7 @@ class Points:
         self.warnings: dict[str, None] = {}
         self.worker_bytes = 0.0
         self.most_synapses = 0.0
-        self._is_local = is_local
+        self.is_local = is_local
         self._kept: dict[Point, tuple[Config, list[Plan]]] = {}
         self._latest_plans: list[Plan] = []
         self._latest_shapes: list[tuple[Hashable, ...]] = []
@@ -112,7 +112,7 @@ class Points:
 
     def _add(self, index: Point) -> None:
         config, plans = self.planned(index)
-        preflight.require_runnable(config, plans, self._is_local)
+        preflight.require_runnable(config, plans, self.is_local)
         if (shapes := [plan.shape for plan in plans]) != self._latest_shapes:  # equal shapes have equal datasets
             if conflicts := self.layout.add(plans[0].spec, [plan.level for plan in plans]):
                 raise ConfigError(problem(config, *conflict) for conflict in conflicts)

@@ -1,14 +1,19 @@
 """Whether a file holds a sweep that the present config may continue."""
 
 import json
+import math
+from collections.abc import Container
 from pathlib import Path
+
+import numpy as np
 
 from stprun._version import __version__
 from stprun.config.compare import differences
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config
 from stprun.errors import ConfigError, option
-from stprun.results.result import Result, open_result
+from stprun.monitors.base import Point
+from stprun.results.result import Result, file_of, open_result
 from stprun.results.spec import FORMAT_VERSION
 
 MAX_DIFFERENCES = 10  # that an error lists
@@ -58,3 +63,13 @@ def require_same_inputs(path: Path, earlier: Result, inputs: Inputs) -> None:
     changed = [name for (name, now), before in zip(inputs.checksums.items(), stored, strict=False) if now != before]
     if changed:
         raise _refusal(path, *(f"the input file {name} has changed since" for name in changed))
+
+
+def checked_deviations(earlier: Result, damage: Container[str]) -> dict[str, dict[Point, float]]:
+    """Return what the sweep's check measured when it began, by level and point. A resumed sweep isn't checked again."""
+    deviations = {}
+    for level in earlier.metadata.levels:
+        if (name := f"{level}/check_deviation") in earlier:
+            values = np.zeros(0) if name in damage else file_of(earlier).read(name, ())
+            deviations[level] = {index: value for index, value in np.ndenumerate(values) if not math.isnan(value)}
+    return deviations

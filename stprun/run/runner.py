@@ -10,6 +10,7 @@ from stprun import files
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, problem
 from stprun.errors import SimulationError, for_caller, warn
+from stprun.monitors.base import Point
 from stprun.results.file_store import FileStore
 from stprun.results.result import Result, file_of, open_result
 from stprun.results.spec import DONE
@@ -17,6 +18,8 @@ from stprun.results.store import MemoryStore, Store
 from stprun.run import advice, backends, machine, preflight, resume
 from stprun.run.arguments import FileName, output_path
 from stprun.run.backends import Backend
+from stprun.run.check.design import design_check
+from stprun.run.check.report import Report, run_check
 from stprun.run.points import Points
 from stprun.run.progress import Progress
 from stprun.run.scheduler import Scheduler
@@ -70,7 +73,7 @@ class Runner:
     ) -> None:
         self.config, self.is_sweep = config, is_sweep
         self.warnings = WarningLog(quiet)
-        self.failures: dict[tuple[int, ...], str] = {}
+        self.failures: dict[Point, str] = {}
         self._jobs, self._progress, self._scheduler, self._quiet = jobs, progress, scheduler, quiet
         self._inputs = Inputs()
         self._run_times: dict[str, float] = {}
@@ -88,6 +91,12 @@ class Runner:
             with resume.open_sweep(path) as earlier:
                 return self._resume(path, earlier)
 
+    def check_only(self) -> Report:
+        """Check the config's levels against micro without running the config itself."""
+        self._prepare(None)
+        with self._backend() as backend:
+            return self._check(backend)
+
     def raise_failures(self, result: Result, output: FileName | None) -> None:
         """Raise a SimulationError that holds the result, if any point has failed."""
         if self.failures:
@@ -100,18 +109,23 @@ class Runner:
             raise error
 
     def _run_in_memory(self) -> Result:
-        size = self._prepare(None)
-        with self._backend(reserved_bytes=size) as backend:
+        self._prepare(None)
+        with self._backend(reserved_bytes=self.points.layout.size()) as backend:
+            report = self._check(backend)
             store = MemoryStore(self.config, self.points.layout, self._inputs.checksums, self.warnings.texts)
+            _write_deviations(store, report.deviations)
             self._fill(store, backend)
         return store.finish(self.warnings.texts, self._run_times)
 
     def _run_into_new_file(self, path: Path) -> Result:
         self._prepare(path)
-        with self._backend() as backend, self._file_store(path) as store:
-            store.create()
-            self._fill(store, backend)
-            return store.finish(self.warnings.texts, self._run_times)
+        with self._backend() as backend:
+            report = self._check(backend)
+            with self._file_store(path) as store:
+                store.create()
+                _write_deviations(store, report.deviations)
+                self._fill(store, backend)
+                return store.finish(self.warnings.texts, self._run_times)
 
     def _file_store(self, path: Path) -> FileStore:
         return FileStore(self.config, self.points.layout, self._inputs.checksums, self.warnings.texts, path)
@@ -127,29 +141,33 @@ class Runner:
         resume.require_same_config(path, earlier, self.config)
         self._prepare(path, is_new=False)
         resume.require_same_inputs(path, earlier, self._inputs)
+        self.warnings.add(*earlier.notes)
         has_lists = all(name in earlier for columns in self.points.layout.lists.values() for name in columns)
         if earlier.complete and has_lists and not damage:
             self._progress.say_once(f"{path}: all {self.points.count:,} points are done already")
             return open_result(path)
+        deviations = resume.checked_deviations(earlier, damage)
+        for level in deviations:
+            self.points.layout.add_check(level)
         with self._backend() as backend, self._file_store(path) as store:
             if lost := store.resume(file_of(earlier), damage):
                 warn(f"{path}: {lost:,} of its finished points are damaged or can't be checked, so they run again")
+            _write_deviations(store, deviations)  # resuming has erased those of the missing points
             done = np.all([status == DONE for status in store.status.values()], axis=0)
             self._progress.say_once(f"{path}: resuming, with {done.sum():,} of {done.size:,} points done")
             self._fill(store, backend)
             return store.finish(self.warnings.texts, self._run_times)
 
-    def _prepare(self, path: Path | None, is_new: bool = True) -> int:
-        """Validate the points and issue their warnings. Return the size of the result in bytes."""
+    def _prepare(self, path: Path | None, is_new: bool = True) -> None:
+        """Validate the points, and issue their warnings. A new result must also fit into its place."""
         config = self.config = with_seed(self.config)
         axes = axes_of(config) if self.is_sweep else ()
         points = self.points = Points(config, axes, self._inputs, is_local=self._scheduler is None)
         if is_new and points.count > MANY_POINTS:
             preflight.require_space(config, points.least_result_bytes(), path)
         points.validate(self._progress)
-        size = points.layout.size()
         if is_new:
-            preflight.require_space(config, size, path)
+            preflight.require_space(config, points.layout.size(), path)
         if path:
             output_path(path, config, self._inputs)  # the input files are known only now
 
@@ -159,7 +177,6 @@ class Runner:
             sweep = for_caller("`stprun sweep`", "stprun.sweep")
             self.warnings.add(problem(config, ("sweep",), f"simulate runs the base point only; {sweep} runs the axes"))
         self.warnings.add(*advice.about_changes(config, axes), *points.layout.warnings(), *points.warnings)
-        return size
 
     def _backend(self, reserved_bytes: int = 0) -> AbstractContextManager[Backend]:
         """Return the cluster, or as many threads as were asked for and as fit into the memory that isn't reserved."""
@@ -170,6 +187,19 @@ class Runner:
         wanted = self._jobs or machine.cores()
         fitting = int((preflight.usable_memory() - reserved_bytes) // max(self.points.worker_bytes, 1))
         return backends.threads(max(min(wanted, fitting), 1), cores=min(wanted, machine.cores()))
+
+    def _check(self, backend: Backend) -> Report:
+        """Check the levels against micro. This comes first, so that a long run is warned of before it starts."""
+        design = design_check(self.points)
+        report = run_check(self.points, design, backend, self._progress) if design else Report()
+        for level in report.deviations:
+            self.points.layout.add_check(level)
+        self.warnings.add(*report.warnings)
+        for note in report.notes:
+            self._progress.notify(f"note: {note}")
+        for summary in report.summaries:
+            self._progress.say_once(summary)
+        return report
 
     def _fill(self, store: Store, backend: Backend) -> None:
         """Run the points that `store` lacks. Those that finish are kept, however this ends."""
@@ -202,3 +232,10 @@ class Runner:
             self._run_times[job.level] = outcome.seconds
         if not all(outcome.errors):
             self.warnings.add_findings(job, outcome)
+
+
+def _write_deviations(store: Store, deviations: dict[str, dict[Point, float]]) -> None:
+    for level, by_point in deviations.items():
+        if by_point:
+            indices = sorted(by_point)
+            store.write_check(level, np.array(indices, np.int64), [by_point[index] for index in indices])

@@ -11,6 +11,7 @@ from stprun.config.load import Config, build, point, problem, source_of
 from stprun.errors import ConfigError
 from stprun.results.layout import Layout
 from stprun.run import preflight
+from stprun.run.check.report import Report
 from stprun.run.plans import Plan, plans_of
 from stprun.run.progress import Progress
 from stprun.run.runner import Runner
@@ -125,7 +126,7 @@ class Evaluator:
             axis: dict[str, list[object]] = {"seed": [seeds[run] for run in runs]}
             for column, parameter in enumerate(parameters):
                 axis[parameter.name] = [parameter.as_written(positions[run][column]) for run in runs]
-            return _changed(config, {"sweep": {_AXIS: axis}})
+            return _changed(config, {"sweep": {_AXIS: axis}, "check": False})
 
         measured = Measurements(*np.full((2, len(seeds), len(statistics)), np.nan))
         runs = list(range(len(seeds)))
@@ -140,6 +141,10 @@ class Evaluator:
             if valid := [run for run in runs if run not in refusals]:
                 self._measure(batch(valid), statistics, valid, measured)
         return measured
+
+    def check(self, config: Config) -> Report:
+        """Check the config's level against micro."""
+        return Runner(config, False, self.jobs, Progress(False), self.scheduler, quiet=True).check_only()
 
     def _refusal(self, batch: Config, run: int) -> str | None:
         try:

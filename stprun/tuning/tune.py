@@ -243,8 +243,18 @@ class _Tuner:
         if micro and deciding is not micro and searched.reached.all():
             way_out = "to aim at the spiking network, set tune.corrections to 2"
             self.warnings.add(*(f"{text}; {way_out}" for text in micro.misses(self._why_missing)))
+        if not micro:
+            self._check(point)
         self._warn_of_search(point, is_reached=bool(deciding.reached.all()))
         return self._tuned(point, verdict.matches(searched, micro, deciding), list(deciding.misses(self._why_missing)))
+
+    def _check(self, point: Array) -> None:
+        """Check the tuned network against micro. The candidates on the way were not checked."""
+        with suppress(ConfigError):  # no candidate could run, which the verdict says
+            report = self.evaluator.check(with_positions(self.configs[self.level], self.parameters, point))
+            self.warnings.add(*report.warnings)
+            for note in report.notes:
+                self.progress.notify(f"note: {note}")
 
     def _warn_of_search(self, point: Array, is_reached: bool) -> None:
         if self.search.is_spent and not is_reached:

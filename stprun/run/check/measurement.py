@@ -1,0 +1,102 @@
+"""Running the probes of a check, and comparing each level with micro."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from stprun.levels import Level
+from stprun.network import Variable
+from stprun.results import deviation
+from stprun.results.deviation import Estimate
+from stprun.run.backends import Backend
+from stprun.run.check.design import Probe
+from stprun.run.progress import Progress
+from stprun.run.scheduler import Scheduler
+from stprun.run.switches import member_names
+from stprun.run.work import BufferedSink, Job, Outcome
+
+Kind = Literal["rate", "release", "sd"]
+
+MAX_ERROR = 0.05  # the relative standard error up to which a deviation of 10 % counts as resolved
+FEWEST_SPIKES = 10  # in the whole run. A population with fewer at both levels is silent at both
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One statistic of one variable at a level and at micro. The arrays run along `names`, the variable's members."""
+
+    probe: Probe
+    kind: Kind
+    names: list[str]
+    level: Estimate
+    micro: Estimate
+
+    @property
+    def relative(self) -> Estimate:
+        """The relative deviation from micro. It is infinite where only micro is silent."""
+        value, error = deviation.relative_deviation(self.level, self.micro)
+        is_silent = self.micro.value == 0
+        return Estimate(np.where(is_silent, np.inf, value), np.where(is_silent, np.inf, error))
+
+
+def run_probes(probes: list[Probe], backend: Backend, progress: Progress) -> list[dict[str, Outcome]]:
+    """Return the outcome of each probe at each level."""
+    outcomes: list[dict[str, Outcome]] = [{} for _ in probes]
+    jobs = [
+        Job(plan, {}).add((position,), probe.config, plan)
+        for position, probe in enumerate(probes)
+        for plan in probe.plans
+    ]
+
+    def keep(job: Job, outcome: Outcome) -> None:
+        outcomes[job.points[0][0]][job.level] = outcome
+
+    with progress.stage("checking against micro", sum(job.seconds for job in jobs)):
+        Scheduler(backend, BufferedSink(), progress, keep).run(jobs)
+    return outcomes
+
+
+def comparisons(probe: Probe, level: Level, at_level: Outcome, at_micro: Outcome) -> Iterator[Comparison]:
+    """Yield the comparisons of one point at one level, leaving out the members that are silent at both levels."""
+    run = probe.candidate.config
+    for variable in probe.candidate.variables:
+        owner, name = variable
+        population = probe.candidate.network.population_of[owner]
+        names, sizes = member_names(owner, population.labels), population.size
+        level_mean, micro_mean = _mean(at_level, variable, sizes), _mean(at_micro, variable, sizes)
+        if len(sizes) > 1:  # the mean over a whole array shows an error that its small members share
+            names, sizes = [*names, owner], np.append(sizes, sizes.sum())
+        micro_mean = deviation.rate_estimate(*micro_mean, sizes * probe.span.duration * probe.span.trials)
+        spikes_in_run = np.maximum(level_mean.value, micro_mean.value) * sizes * run.duration * run.trials
+        active = np.flatnonzero(spikes_in_run >= FEWEST_SPIKES)
+        yield _selected(probe, "rate" if name == "A" else "release", names, level_mean, micro_mean, active)
+        # A macro level has no finite-size fluctuations by definition, and a standard deviation depends on the bin.
+        if name == "A" and not level.is_macro and probe.span.bin == run.record.bin:
+            members = active[active < len(population.size)]
+            yield _selected(probe, "sd", names, _sd(at_level, variable), _sd(at_micro, variable), members)
+
+
+def _selected(
+    probe: Probe, kind: Kind, names: list[str], level: Estimate, micro: Estimate, chosen: np.ndarray
+) -> Comparison:
+    level, micro = (Estimate(value[chosen], error[chosen]) for value, error in (level, micro))
+    return Comparison(probe, kind, [names[member] for member in chosen], level, micro)
+
+
+def _dataset(outcome: Outcome, variable: Variable, suffix: str) -> np.ndarray:
+    return outcome.values["/".join(variable) + suffix].ravel()
+
+
+def _mean(outcome: Outcome, variable: Variable, sizes: np.ndarray) -> Estimate:
+    """Return the mean of each member. An array has one more entry, the mean over all its neurons."""
+    mean, error = _dataset(outcome, variable, "_mean"), _dataset(outcome, variable, "_sem")
+    if len(sizes) == 1:
+        return Estimate(mean, error)
+    whole = np.average(mean, weights=sizes)
+    return Estimate(np.append(mean, whole), np.append(error, _dataset(outcome, variable, "_array_sem")))
+
+
+def _sd(outcome: Outcome, variable: Variable) -> Estimate:
+    return deviation.sd_estimate(_dataset(outcome, variable, "_var"), _dataset(outcome, variable, "_var_sem"))
