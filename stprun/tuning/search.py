@@ -199,9 +199,9 @@ class Search:
             self._keep(self._incumbent.point, self._incumbent.cost, self._incumbent.miss)
         return assessments
 
-    def _is_good(self, assessment: Assessment) -> bool:
-        """Return whether it is within the tolerance by one standard error, or as near as many seeds can tell."""
-        limit = self._tolerance - assessment.error
+    def _is_good(self, assessment: Assessment, margin: float = 0.0) -> bool:
+        """Return whether it is within the tolerance by `margin` standard errors, or as near as many seeds can tell."""
+        limit = self._tolerance - margin * assessment.error
         if assessment.seeds >= 2 * self._repeats(assessment):
             limit = np.maximum(limit, np.minimum(2 * assessment.error, MAX_EXCUSED / 2))
         return bool(np.all(assessment.miss <= limit))
@@ -216,7 +216,7 @@ class Search:
         (assessment,) = self._assess([point])
         repeats = self._repeats(assessment)
         is_near = np.all(assessment.miss <= self._tolerance + 4 * assessment.noise)
-        if not self._is_good(assessment) and repeats > 1 and is_near and not self.is_spent:
+        if not self._is_good(assessment, margin=2.0) and repeats > 1 and is_near and not self.is_spent:
             point = self._local_search(point, repeats, noise=assessment.noise.max())
             (assessment,) = self._assess([point], max(2 * repeats, SEEDS))
         return assessment
