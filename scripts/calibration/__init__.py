@@ -1,1 +1,1 @@
-"""How often the warnings of `stprun.trust` are missing, and how often needless: python -m scripts.calibration"""
+"""How well the check warns, and how accurate mf2_age is, on random networks: python -m scripts.calibration"""

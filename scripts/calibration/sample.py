@@ -1,18 +1,26 @@
 """Random networks of one to three populations. None is thrown away, whatever it does.
 
-A population's `mu` aims at a rate, taking the others at theirs. That is a rough guess, and feedback often overrules it.
+Each population gets a target rate, and its `mu` is set as if all others fired at theirs. That is a rough guess, which
+feedback often overrules.
+
+To add a family, subclass `Sampler` and list it in `FAMILIES`. `neurons` draws the keys of a model, and `strength` those
+of a connection's weight, so a family with conductances overrides both.
 """
 
 import math
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-FAMILIES = {"gif": 240, "gif with spreads or noise": 80, "lif": 80}  # networks in a sample
+Block = dict[str, Any]
+
+SIZES = 30, 8000  # of a population
 V_TH = 15.0  # mV
 LARGEST_JUMP = 5.0  # mV, of the potential at one input spike
-
-Block = dict[str, Any]
+MAX_IN_DEGREE = 500  # of a connection whose synapses differ, and so are simulated one by one
 
 
 def ms(value: float) -> str:
@@ -23,114 +31,214 @@ def mv(value: float) -> str:
     return f"{value:.4g} mV"
 
 
-class Draw:
-    def __init__(self, seed: int, family: str, number: int) -> None:
-        self.random = np.random.default_rng([seed, list(FAMILIES).index(family), number])
-        self.is_lif, self.is_plain = family == "lif", family == "gif"
-        self.has_spreads = not self.is_plain and self.chance(0.5 if self.is_lif else 0.8)
-        self.is_sparse = self.chance(0.7 if self.is_lif else 0.5)
+@dataclass
+class Population:
+    """What is drawn for a population before its model's keys."""
 
-    def chance(self, share: float) -> bool:
-        return self.random.random() < share
+    size: int
+    rate: float  # Hz, the target
+    tau_m: float  # ms
+    mu: float = 0.0  # mV, the drive that should give that rate
 
-    def spreads(self, share: float = 0.2) -> bool:
-        return self.has_spreads and self.chance(share)
 
-    def even(self, low: float, high: float) -> float:
+class Sampler:
+    """Draws one network of GIF neurons that are all alike."""
+
+    spread_chance = 0.0  # that a network has distributions of parameters, release sites or unequal in-degrees
+    sparse_chance = 0.5
+
+    def __init__(self, random: np.random.Generator) -> None:
+        self.random = random
+        self.has_spreads = self.chance(self.spread_chance)
+        self.is_sparse = self.chance(self.sparse_chance)
+
+    def chance(self, probability: float) -> bool:
+        return self.random.random() < probability
+
+    def varies(self, probability: float = 0.2) -> bool:
+        """Decide whether one key differs between neurons or synapses."""
+        return self.has_spreads and self.chance(probability)
+
+    def uniform(self, low: float, high: float) -> float:
         return self.random.uniform(low, high)
 
-    def log(self, low: float, high: float) -> float:
-        """Evenly on a logarithmic scale."""
-        return math.exp(self.even(math.log(low), math.log(high)))
+    def log_uniform(self, low: float, high: float) -> float:
+        return math.exp(self.uniform(math.log(low), math.log(high)))
 
-    def around(self, mean: float, unit: Any = float, most: float = math.inf) -> Any:
-        """A positive number, or now and then a spread about it."""
-        if not self.spreads():
+    def positive(self, mean: float, unit: Callable[[float], Any] = float, limit: float | None = None) -> Any:
+        """Return a positive value, or now and then a distribution with that mean."""
+        if not self.varies():
             return unit(mean)
-        limit = {} if most == math.inf else {"max": unit(most)}
-        return {"kind": "lognormal", "mean": unit(mean), "sd": unit(mean * self.even(0.1, 0.8))} | limit
+        distribution = {"kind": "lognormal", "mean": unit(mean), "sd": unit(mean * self.uniform(0.1, 0.8))}
+        return distribution if limit is None else distribution | {"max": unit(limit)}
 
-    def potential(self, mean: float, share: float, widest: float) -> Any:
-        if not self.spreads(share):
+    def potential(self, mean: float, probability: float, widest: float) -> Any:
+        """Return a potential, or with some probability a distribution whose sd is up to `widest` (mV)."""
+        if not self.varies(probability):
             return mv(mean)
-        sd = self.log(widest / 10, widest)
+        sd = self.log_uniform(widest / 10, widest)
         if self.chance(0.5):
             return {"kind": "normal", "mean": mv(mean), "sd": mv(sd)}
         return {"kind": "uniform", "min": mv(mean - 3**0.5 * sd), "max": mv(mean + 3**0.5 * sd)}
 
-    def population(self) -> tuple[Block, Block]:
-        """Its keys but `mu`, and the numbers that its connections need."""
-        size, rate, tau_m = round(self.log(30, 800)), self.log(2, 40), self.even(8, 30)
-        t_ref, v_reset = int(self.random.integers(1, 6)), self.even(0, 12)
-        terms = [(self.log(0.3, 8), self.log(20, 1000)) for _ in range(self.random.choice(3, p=[0.45, 0.4, 0.15]))]
-        if not self.is_lif and self.chance(0.06):  # it bursts, from a high reset or a threshold that first falls
-            terms = [(self.log(0.5, 3), self.log(100, 500))]
-            if self.chance(0.5):
-                v_reset = self.even(14, 20)
-            else:
-                terms.append((-self.log(1, 6), self.log(10, 50)))
-        keys = {"model": "lif" if self.is_lif else "gif", "size": size, "tau_m": ms(tau_m), "t_ref": ms(t_ref)}
-        keys |= {"v_reset": self.potential(v_reset, 0.2, 2), "v_th": self.potential(V_TH, 0.3, 2)}
-        keys["adaptation"] = [{"jump": mv(jump), "tau": ms(tau)} for jump, tau in terms]
+    def network(self) -> Block:
+        """Return the `populations` and `connections` of a config."""
+        names = "ABC"[: self.random.choice([1, 2, 3], p=[0.35, 0.55, 0.1])]
+        populations = {
+            name: Population(round(self.log_uniform(*SIZES)), self.log_uniform(2, 40), self.uniform(8, 30))
+            for name in names
+        }
+        blocks = {name: self.neurons(population) for name, population in populations.items()}
+        connections = {}
+        for source in names:
+            excites = self.chance(0.5) if len(names) == 1 else source != "B"
+            for target in names:
+                if self.chance(0.85):
+                    keys = self.connection(populations[source], populations[target], excites)
+                    connections[source + target] = {"source": source, "target": target} | keys
+        for name, population in populations.items():
+            blocks[name] |= {"size": population.size} | self.drive(population)
+        return {"populations": blocks, "connections": connections}
 
-        threshold, given = V_TH + sum(jump / math.expm1(min(1000 / (rate * tau), 50)) for jump, tau in terms), 0.0
-        if not self.is_lif:
-            c, delta_u = self.log(5, 30), self.log(0.7, 5)
-            keys |= {"c": f"{c:.4g} Hz", "delta_u": mv(delta_u)}
-            threshold += delta_u * math.log(rate / c)
-        if self.is_lif or (not self.is_plain and self.chance(0.4 if self.has_spreads else 1.0)):
-            sigma = self.log(0.5, 6)
+    def drive(self, population: Population) -> Block:
+        """Return the keys of a population's constant input."""
+        return {"mu": self.potential(population.mu, 0.4, 4)}
+
+    def neurons(self, population: Population) -> Block:
+        """Return the keys of a population's model, and set the `mu` that it would need without connections."""
+        rate, t_ref = population.rate, int(self.random.integers(1, 6))
+        v_reset, adaptation = self.reset_and_adaptation()
+        keys = {
+            "tau_m": ms(population.tau_m),
+            "t_ref": ms(t_ref),
+            "v_reset": self.potential(v_reset, 0.2, 2),
+            "v_th": self.potential(V_TH, 0.3, 2),
+            "adaptation": [{"jump": mv(jump), "tau": ms(tau)} for jump, tau in adaptation],
+        }
+        threshold = V_TH + sum(jump / math.expm1(min(1000 / (rate * tau), 50)) for jump, tau in adaptation)
+        threshold += self.add_threshold(keys, rate)
+        background_mean = 0.0
+        if self.has_private_noise():
+            sigma = self.log_uniform(0.5, 6)
             threshold -= sigma * math.log(50 / rate) / 2.5
-            if self.chance(0.5):
-                keys["sigma"] = mv(sigma)
-            else:
-                weight = self.log(0.05, 1)
-                given, tau_s = sigma**2 / weight, self.random.choice([0, 0.5, 2, 5])
-                keys["background"] = [
-                    {"rate": f"{given / weight / tau_m:.4g} kHz", "weight": mv(weight), "tau_s": ms(tau_s)}
-                ]
+            background_mean = self.add_noise(keys, sigma, population.tau_m)
         start = min(v_reset, threshold)
-        mu = start + (threshold - start) / -math.expm1((t_ref - 1000 / rate) / tau_m) - given
-        return keys, {"size": size, "rate": rate, "tau_m": tau_m / 1000, "mu": mu}
-
-    def connection(self, source: Block, target: Block, excites: bool) -> Block:
-        """It takes its mean input off the target's `mu`."""
-        keys: Block = {"tau_s": ms(self.random.choice([0, 2, 5, 10]))}
-        keys["delay"] = self.around(self.random.integers(1, 7) / 2, ms, 10)
-        release, rate = 1.0, source["rate"]
-        if self.chance(0.5):
-            U, tau_d, tau_f = self.log(0.05, 0.8), self.log(50, 1000), self.log(20, 1000) * self.chance(0.7)
-            keys["stp"] = {"U": self.around(U, most=1), "tau_d": self.around(tau_d, ms)}
-            keys["stp"]["tau_f"] = self.around(tau_f, ms) if tau_f else "0 ms"
-            if self.spreads():
-                keys["stp"]["sites"] = round(self.log(1, 20))
-            u = U * (1 + rate * tau_f / 1000) / (1 + U * rate * tau_f / 1000)
-            release = u / (1 + u * rate * tau_d / 1000)
-        mean_input = self.log(0.5, 8) if excites else -self.log(1, 20)
-        summed_jumps = mean_input / (target["tau_m"] * rate)
-        keys["coupling"] = mv(summed_jumps / release)
-        target["mu"] -= mean_input
-        if self.is_sparse:
-            keys["in_degree"] = min(
-                max(round(self.log(5, 200)), math.ceil(abs(summed_jumps) / LARGEST_JUMP)), source["size"]
-            )
-            if self.spreads(0.4):
-                keys["wiring"] = str(self.random.choice(["random", "repeats"]))
-        if self.spreads():
-            keys["weight_spread"] = {"kind": "lognormal", "mean": 1, "sd": self.even(0.1, 1)}
+        charging = -math.expm1((t_ref - 1000 / rate) / population.tau_m)
+        population.mu = start + (threshold - start) / charging - background_mean
         return keys
 
+    def reset_and_adaptation(self) -> tuple[float, list[tuple[float, float]]]:
+        """Return v_reset (mV), and the jump (mV) and time constant (ms) of each term of the threshold."""
+        if self.chance(0.06):  # the neurons burst, from a high reset or from a threshold that first falls
+            slow = self.log_uniform(0.5, 3), self.log_uniform(100, 500)
+            if self.chance(0.5):
+                return self.uniform(14, 20), [slow]
+            return self.uniform(0, 12), [slow, (-self.log_uniform(1, 6), self.log_uniform(10, 50))]
+        return self.uniform(0, 12), self.adaptation()
 
-def network(seed: int, family: str, number: int) -> Block:
-    """The populations and connections of a config."""
-    draw = Draw(seed, family, number)
-    names = "ABC"[: draw.random.choice([1, 2, 3], p=[0.35, 0.55, 0.1])]
-    drawn, connections = {name: draw.population() for name in names}, {}
-    for source in names:
-        excites = draw.chance(0.5) if len(names) == 1 else source != "B"
-        for target in names:
-            if draw.chance(0.85):
-                keys = draw.connection(drawn[source][1], drawn[target][1], excites)
-                connections[source + target] = {"source": source, "target": target} | keys
-    populations = {name: keys | {"mu": draw.potential(own["mu"], 0.4, 4)} for name, (keys, own) in drawn.items()}
-    return {"populations": populations, "connections": connections}
+    def adaptation(self) -> list[tuple[float, float]]:
+        count = self.random.choice(3, p=[0.45, 0.4, 0.15])
+        return [(self.log_uniform(0.3, 8), self.log_uniform(20, 1000)) for _ in range(count)]
+
+    def add_threshold(self, keys: Block, rate: float) -> float:
+        """Add the model and its kind of threshold. Return how far above v_th (mV) it fires at this rate."""
+        c, delta_u = self.log_uniform(5, 30), self.log_uniform(0.7, 5)
+        keys |= {"model": "gif", "c": f"{c:.4g} Hz", "delta_u": mv(delta_u)}
+        return delta_u * math.log(rate / c)
+
+    def has_private_noise(self) -> bool:
+        return False
+
+    def add_noise(self, keys: Block, sigma: float, tau_m: float) -> float:
+        """Add white noise or a background of this strength (mV). Return the mean input (mV) that comes with it."""
+        if self.chance(0.5):
+            keys["sigma"] = mv(sigma)
+            return 0.0
+        weight, tau_s = self.log_uniform(0.05, 1), self.random.choice([0, 0.5, 2, 5])
+        keys["background"] = [
+            {"rate": f"{(sigma / weight) ** 2 / tau_m:.4g} kHz", "weight": mv(weight), "tau_s": ms(tau_s)}
+        ]
+        return sigma**2 / weight
+
+    def connection(self, source: Population, target: Population, excites: bool) -> Block:
+        """Return the keys of a connection, and take its mean input off the target's `mu`."""
+        keys: Block = {"delay": self.positive(self.random.integers(1, 7) / 2, ms, limit=10)}
+        release = self.add_plasticity(keys, source.rate) if self.chance(0.5) else 1.0
+        mean_input = self.log_uniform(0.5, 8) if excites else -self.log_uniform(1, 20)
+        target.mu -= mean_input
+        summed_jumps = 1000 * mean_input / (target.tau_m * source.rate)
+        keys |= self.strength(summed_jumps / release, target)
+        if self.varies():
+            keys["weight_spread"] = {"kind": "lognormal", "mean": 1, "sd": self.uniform(0.1, 1)}
+        if self.is_sparse:
+            in_degree = max(round(self.log_uniform(5, 200)), math.ceil(abs(summed_jumps) / LARGEST_JUMP))
+            keys["in_degree"] = min(in_degree, source.size)
+            if self.varies(0.4):
+                keys["wiring"] = str(self.random.choice(["random", "repeats"]))
+        elif "lognormal" in str(keys) or "sites" in keys.get("stp", ()):
+            keys["in_degree"] = min(MAX_IN_DEGREE, source.size)
+        return keys
+
+    def strength(self, coupling: float, target: Population) -> Block:
+        """Return the keys of a connection whose inputs together move the target by `coupling` (mV) for each release."""
+        return {"coupling": mv(coupling), "tau_s": ms(self.random.choice([0, 2, 5, 10]))}
+
+    def add_plasticity(self, keys: Block, rate: float) -> float:
+        """Add `stp`. Return the mean release at this rate (Hz)."""
+        U, tau_d = self.log_uniform(0.05, 0.8), self.log_uniform(50, 1000)
+        tau_f = self.log_uniform(20, 1000) if self.chance(0.7) else 0.0
+        keys["stp"] = {
+            "U": self.positive(U, limit=1),
+            "tau_d": self.positive(tau_d, ms),
+            "tau_f": self.positive(tau_f, ms) if tau_f else "0 ms",
+        }
+        if self.varies():
+            keys["stp"]["sites"] = round(self.log_uniform(1, 20))
+        u = U * (1 + rate * tau_f / 1000) / (1 + U * rate * tau_f / 1000)
+        return u / (1 + u * rate * tau_d / 1000)
+
+
+class VariedGifSampler(Sampler):
+    """GIF neurons with distributed parameters, private noise, or both."""
+
+    spread_chance = 0.8
+
+    def has_private_noise(self) -> bool:
+        return not self.has_spreads or self.chance(0.4)
+
+
+class LifSampler(Sampler):
+    """Noisy LIF neurons."""
+
+    spread_chance = 0.5
+    sparse_chance = 0.7
+
+    def reset_and_adaptation(self) -> tuple[float, list[tuple[float, float]]]:
+        return self.uniform(0, 12), self.adaptation()
+
+    def add_threshold(self, keys: Block, rate: float) -> float:
+        keys["model"] = "lif"
+        return 0.0
+
+    def has_private_noise(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    sampler: type[Sampler]
+    count: int  # networks in a sample
+    dt: float = 0.5  # ms
+    levels: tuple[str, ...] = ("mf2", "mf2_age")
+
+    def network(self, seed: int, number: int) -> Block:
+        """Return one network. It doesn't change when families are added."""
+        return self.sampler(np.random.default_rng([seed, zlib.crc32(self.name.encode()), number])).network()
+
+
+FAMILIES = (
+    Family("gif", Sampler, 240),
+    Family("gif with spreads or noise", VariedGifSampler, 80),
+    Family("lif", LifSampler, 80),
+)
