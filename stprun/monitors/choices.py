@@ -70,12 +70,15 @@ class ChoiceMonitor(Monitor):
     @staticmethod
     def refusals(spec: RunSpec, level: Level) -> Iterator[Problem]:
         for name, choice in spec.record.choices.items():
+            members = [(option.variable, _member_index(spec, option)) for option in choice.of]
             for index, option in enumerate(choice.of):
+                path = "record", "choices", name, "of", index
                 if option.member is not None and _member_index(spec, option) is None:
                     labels = _labels(spec, option)
                     way_out = suggest(option.member, labels) if labels else "it is not an array, so leave that out"
-                    text = f'{option.variable[0]} has no member "{option.member}"; {way_out}'
-                    yield ("record", "choices", name, "of", index), text
+                    yield path, f'{option.variable[0]} has no member "{option.member}"; {way_out}'
+                elif members[index] in members[:index]:
+                    yield path, "this member is listed twice, by its name and by its index; delete one"
 
     @staticmethod
     def warnings(spec: RunSpec, levels: Sequence[Level]) -> Iterator[Problem]:

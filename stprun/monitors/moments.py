@@ -8,10 +8,18 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]  # of real, whole or complex numbers
 
+_CACHE_VALUES = 2**14
+
 
 def squared(values: Array) -> Array:
     """Return the squared magnitude of real or complex values."""
     return values.real**2 + values.imag**2 if values.dtype.kind == "c" else values * values
+
+
+def cache_chunks(n_rows: int, row_size: int) -> list[slice]:
+    """Divide rows into chunks that stay in the processor's cache through several passes."""
+    step = _CACHE_VALUES // row_size + 1
+    return [slice(start, start + step) for start in range(0, n_rows, step)]
 
 
 def _zero() -> Array:
@@ -31,9 +39,14 @@ class Moments:
     @classmethod
     def of(cls, samples: Array) -> Self:
         """Return the moments along the last axis."""
-        count = samples.shape[-1]
-        mean = np.add.reduce(samples, axis=-1) / count
-        return cls(count, mean, np.add.reduce(squared(samples - mean[..., None]), axis=-1))
+        *shape, count = samples.shape
+        rows = samples.reshape(-1, count)
+        mean, sum_of_squares = np.empty(len(rows), rows.dtype), np.empty(len(rows))
+        for chunk in cache_chunks(len(rows), count):
+            mean[chunk] = np.add.reduce(rows[chunk], axis=1) / count
+            residuals = (rows[chunk] - mean[chunk, None]).view(float)  # a complex number counts as two real ones
+            sum_of_squares[chunk] = np.einsum("ij,ij->i", residuals, residuals)
+        return cls(count, mean.reshape(shape), sum_of_squares.reshape(shape))
 
     def add(self, other: "Moments") -> None:
         """Take in further samples."""

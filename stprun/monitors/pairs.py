@@ -18,7 +18,7 @@ from stprun.monitors.information import (
 )
 from stprun.monitors.moments import Array, JointMoments
 from stprun.monitors.record import Pair
-from stprun.monitors.spectrum import Segmenter, count_segments, frequency_dimension, hann, ratio_unit
+from stprun.monitors.spectrum import Segmenter, count_segments, frequency_dimension, hann, ratio_unit, transform
 from stprun.network import Variable
 from stprun.units import format_time
 
@@ -119,8 +119,9 @@ class PairMonitor(Monitor):
         ends = [self.context.mean_over_neurons(end, block) for pair in self._pairs.values() for end in pair.ends]
         signals = np.stack(ends, axis=2).reshape(*block.shape[:2], len(self._pairs), 2, -1)
         self._total = self._total + signals.sum(axis=4)
-        transforms = self._segmenter.transforms(signals)
-        if transforms is not None:
+        segments = self._segmenter.segments(signals)
+        if segments is not None:
+            transforms = transform(segments)
             for index, name in enumerate(self._pairs):
                 self._add_to_batches(name, transforms[:, :, index])
             self._moments.add(JointMoments(1, np.moveaxis(transforms, 4, 0).copy()).pooled(0))

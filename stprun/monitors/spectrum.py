@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stprun.levels import Level
 from stprun.monitors.base import Dataset, MemoryNeeds, Monitor, MonitorContext, RunSpec, path_of
-from stprun.monitors.moments import Array, Moments, squared
+from stprun.monitors.moments import Array, Moments, cache_chunks, squared
 from stprun.network import Variable
 
 
@@ -40,19 +40,21 @@ def frequency_dimension(spec: RunSpec) -> dict[str, int]:
     return {"frequency": spec.segment_bins // 2 + 1}
 
 
+def transform(segments: Array) -> Array:
+    """Return the Fourier transforms of segments along the last axis, through a Hann window."""
+    return np.fft.rfft(np.multiply(segments, hann(segments.shape[-1]).weights, order="C"))
+
+
 class Segmenter:
-    """Cuts signals, which arrive in blocks of any length along their last axis, into windowed segments."""
+    """Cuts signals, which arrive in blocks of any length along their last axis, into segments that overlap by half."""
 
     def __init__(self, length: int) -> None:
         self._length = length
         self._waiting: list[Array] = []
         self._n_waiting = 0  # bins
 
-    def transforms(self, block: Array) -> Array | None:
-        """Return the Fourier transforms (..., segment, frequency) of the segments that `block` completes, if any.
-
-        The block is kept, so it must not change afterwards.
-        """
+    def segments(self, block: Array) -> Array | None:
+        """Return the segments (..., segment, bin) that `block` completes, if any. The block must not change later."""
         self._waiting.append(block)
         self._n_waiting += block.shape[-1]
         if self._n_waiting < self._length:
@@ -60,9 +62,9 @@ class Segmenter:
         values = np.concatenate(self._waiting, axis=-1) if len(self._waiting) > 1 else block
         hop = max(self._length // 2, 1)
         segments = sliding_window_view(values, self._length, axis=-1)[..., ::hop, :]
-        self._waiting = [values[..., segments.shape[-2] * hop :]]
+        self._waiting = [values[..., segments.shape[-2] * hop :].copy()]
         self._n_waiting = self._waiting[0].shape[-1]
-        return np.fft.rfft(np.multiply(segments, hann(self._length).weights, order="C"))
+        return segments
 
     def clear(self) -> None:
         """Drop the bins that will complete no segment."""
@@ -106,14 +108,23 @@ class SpectrumMonitor(Monitor):
         self._n_bins = len(context.trials) * self.spec.timing.bins
 
     def add_block(self, first_bin: int, block: Array) -> None:
-        signals = block.take(self._rows, axis=2)
+        points, trials = map(np.arange, block.shape[:2])
+        signals = block[np.ix_(points, trials, self._rows)]  # a contiguous copy
         self._total = self._total + signals.sum(axis=3)
-        transforms = self._segmenter.transforms(signals)
-        if transforms is not None:
-            self._lowest.add(Moments.of(np.ascontiguousarray(transforms[..., :2].swapaxes(3, 4))))
+        segments = self._segmenter.segments(signals.reshape(-1, signals.shape[3]))
+        if segments is None:
+            return
+        n_signals, n_segments, length = segments.shape
+        power = np.empty((n_signals, length // 2 + 1))
+        lowest = np.empty((n_signals, min(2, power.shape[1]), n_segments), complex)
+        for chunk in cache_chunks(n_signals, n_segments * length):
+            transforms = transform(segments[chunk])
+            lowest[chunk] = transforms[..., :2].swapaxes(1, 2)
             parts = transforms.view(float)  # real and imaginary parts in turn
-            squares = np.add.reduce(np.square(parts, out=parts), axis=3)
-            self._power = self._power + (squares[..., 0::2] + squares[..., 1::2])
+            squares = np.einsum("ijk,ijk->ik", parts, parts)
+            power[chunk] = squares[:, 0::2] + squares[:, 1::2]
+        self._lowest.add(Moments.of(lowest.reshape(*signals.shape[:3], -1, n_segments)))
+        self._power = self._power + power.reshape(*signals.shape[:3], -1)
 
     def close(self) -> None:
         self._segmenter.clear()

@@ -224,9 +224,11 @@ def remove(file: h5py.File, paths: Iterable[str]) -> None:
 
 
 def text(value: object) -> str:
-    """Return a text attribute as a string. netCDF saves such attributes again as bytes."""
+    """Return a text attribute as a string. netCDF saves such attributes again as bytes, or as an array of one."""
     if isinstance(value, h5py.Empty):
         return ""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
     return value.decode() if isinstance(value, bytes) else str(value)
 
 

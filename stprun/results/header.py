@@ -13,8 +13,17 @@ from numpy.typing import NDArray
 from stprun._version import __version__
 from stprun.config.load import Config, source_of, stored_text
 from stprun.config.stored import arrays_in
+from stprun.errors import shorten
 from stprun.models.base import Model
-from stprun.results.metadata import ChoiceInfo, ConnectionInfo, Metadata, PairInfo, PopulationInfo, ThresholdInfo
+from stprun.results.metadata import (
+    DESCRIPTION_LENGTH,
+    ChoiceInfo,
+    ConnectionInfo,
+    Metadata,
+    PairInfo,
+    PopulationInfo,
+    ThresholdInfo,
+)
 from stprun.results.spec import FORMAT_VERSION, Spec
 
 
@@ -49,7 +58,7 @@ def large_arrays(config: Config) -> Iterator[tuple[str, Spec, NDArray[np.float64
 def _metadata(config: Config) -> Metadata:
     record = config.record
     return Metadata(
-        description=config.description,
+        description=shorten(config.description, DESCRIPTION_LENGTH),
         levels=list(config.levels),
         duration=config.duration,
         bin=record.bin,

@@ -15,7 +15,16 @@ import yaml
 from numpy.typing import NDArray
 
 from stprun import units
-from stprun.results.metadata import ConnectionInfo, Metadata, PairInfo, PopulationInfo, ThresholdInfo, Variable
+from stprun.errors import shorten
+from stprun.results.metadata import (
+    DESCRIPTION_LENGTH,
+    ConnectionInfo,
+    Metadata,
+    PairInfo,
+    PopulationInfo,
+    ThresholdInfo,
+    Variable,
+)
 from stprun.results.spec import Spec
 
 VERSIONS = ("1.0", "1.1")
@@ -65,7 +74,7 @@ def metadata(document: Document) -> Metadata:
     record = config.get("record") or {}
     bin_width = _number(record.get("bin") or config["dt"])
     return Metadata(
-        description=str(document.get("description", "")),
+        description=shorten(document.get("description", ""), DESCRIPTION_LENGTH),
         levels=config["levels"] if isinstance(config["levels"], list) else [config["levels"]],
         duration=_number(config["duration"]),
         bin=bin_width,
@@ -136,6 +145,8 @@ def spell_out_defaults(document: Document) -> None:
     for block in blocks_in(document):  # a population may also stand among the parameters, or on an axis
         if block.get("model") == "lif" and block.get("v_init") is None:
             block["v_init"] = block.get("v_reset")
+        elif block.get("model") == "recorded":
+            block["gaps"] = "silent"
 
     swept_records = [record for axis in _axes(document) for record in _resolved(axis.get("record", []), document)]
     records = [_resolved(record, document) for record in [document.setdefault("record", {}), *swept_records]]

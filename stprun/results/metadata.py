@@ -8,6 +8,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+DESCRIPTION_LENGTH = 200  # characters
+
 Variable = tuple[str, str]  # a population or a connection, and the name of one of its variables
 
 
@@ -44,7 +46,7 @@ class PairInfo(BaseModel):
 class Metadata(BaseModel):
     """The description of an experiment. Everything that has a name is in the config's order."""
 
-    description: str
+    description: str  # on one line, with control characters escaped
     levels: list[str]
     duration: float  # s
     bin: float  # s

@@ -42,8 +42,10 @@ class Result(Datasets):
 
     Examples
     --------
-    >>> result = stprun.simulate("population_spikes.yaml")
-    >>> rate, error = result["mf2/E/A_mean"], result["mf2/E/A_sem"]
+    >>> source = {"model": "poisson", "size": 100, "rate": "10 Hz"}
+    >>> result = stprun.simulate({"duration": "1 s", "dt": "1 ms", "levels": ["macro1"], "populations": {"E": source}})
+    >>> print(result["macro1/E/A_mean"].round(6))
+    10.0
     """
 
     def __init__(
@@ -85,6 +87,7 @@ class Result(Datasets):
 
         Examples
         --------
+        >>> import pandas
         >>> frame = pandas.DataFrame(result.rows())
         """
         return list(rows.tidy_rows(self))
@@ -113,7 +116,7 @@ class Result(Datasets):
         Examples
         --------
         >>> times, neurons = result.spikes("E")
-        >>> matplotlib.pyplot.plot(times, neurons, "|")
+        >>> intervals = numpy.diff(times[neurons == 0])
         """
         group, populations = f"micro/{population}", self.metadata.populations
         if f"{group}/spike_time" not in self:
@@ -147,7 +150,7 @@ class Result(Datasets):
 
         Examples
         --------
-        >>> result.to_xarray()["mf2/E/A"].mean("trial").plot()
+        >>> activity = result.to_xarray()["mf2/E/A"].mean("trial")
         """
         try:
             import xarray
@@ -216,7 +219,7 @@ def open_result(path: str | os.PathLike[str]) -> Result:
 
     Examples
     --------
-    >>> with stprun.open_result("results/population_spikes.h5") as result:
+    >>> with stprun.open_result("run.h5") as result:
     ...     activity = result["micro/E/A"]
     """
     file = ResultFile(Path(os.path.expanduser(path)))

@@ -74,7 +74,7 @@ def summarise(result: Datasets, way_to_all: str, only: Sequence[str] = (), every
     table, is_partial = build(result, only, everything)
     if is_partial:
         table.footer.append(f"For every row: {way_to_all}")
-    return table._replace(title=shorten(result.metadata.description, 200))
+    return table._replace(title=result.metadata.description)
 
 
 def _shown_of_all(**counts: tuple[int, int]) -> list[str]:

@@ -147,6 +147,7 @@ def test_a_users_own_additions_are_no_damage(copy):
     assert show(path, "--check").exit_code == 0
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_forked_readers_get_the_parents_values(tmp_path):
     result = stprun.simulate(feedforward({"duration": "5 s"}), tmp_path / "r.h5")

@@ -12,8 +12,8 @@ from stprun.run import plans
 
 
 def counted(traces, above, gap, width):
-    """The measures, the onsets and their trials. `gap` is in bins."""
-    onsets, trials, intervals, durations, inside = [], [], [], [], 0
+    """The measures, and the lists of events. `gap` is in bins."""
+    onsets, trials, intervals, durations, inside, listed = [], [], [], [], 0, []
     for trial, trace in enumerate(traces):
         spans = []
         for position in np.flatnonzero(trace > above):
@@ -24,10 +24,15 @@ def counted(traces, above, gap, width):
         inside += sum(last + 1 - first for first, last in spans)
         starts = [first * width for first, _ in spans if first]
         durations += [(last + 1 - first) * width for first, last in spans if first and last < len(trace) - 1]
+        for first, last in spans:
+            event = trace[first : last + 1] if last < len(trace) - 1 else None
+            if first:
+                listed.append([np.nan] * 3 if event is None else [len(event) * width, event.max(), event.sum() * width])
         onsets, trials, intervals = onsets + starts, trials + [trial] * len(starts), [*intervals, *np.diff(starts)]
     values = len(onsets) / (traces.size * width), np.mean(intervals), np.std(intervals) / np.mean(intervals)
     values += np.mean(durations), inside / traces.size
-    return dict(zip(MEASURES, values, strict=True)) | {"onset": onsets, "onset_trial": trials}
+    lists = dict(zip(("duration", "peak", "size"), np.transpose(listed), strict=True))
+    return dict(zip(MEASURES, values, strict=True)) | lists | {"onset": onsets, "onset_trial": trials}
 
 
 def with_steps(times, **event):
@@ -65,6 +70,15 @@ def test_events_at_the_edges_count_in_the_fraction_and_have_no_duration():
 def test_a_dip_shorter_than_the_gap_continues_the_event(gap, onsets):
     """The dip lasts from 350 to 400 ms."""
     assert with_steps([0, 10, 300, 350, 400, 450], gap=gap)["onset"] == pytest.approx(onsets)
+
+
+def test_a_gap_that_is_not_a_whole_number_of_bins_is_not_rounded_down():
+    pulses = {"kind": "pulse", "start": "20 ms", "duration": "20 ms", "period": "30 ms", "count": 2}
+    record = {"bin": "10 ms", "events": {"e": {"of": "P.A", "above": "10 Hz", "gap": "19 ms"}}}
+    changes = {"populations.P.rate": pulses | {"amplitude": "50 Hz"}, "record": record, "levels": ["macro1"]}
+    result = stprun.simulate(feedforward(changes))
+    found = [result[f"macro1/e/{name}"].item() for name in ("onset", "duration", "peak", "size")]
+    assert found == pytest.approx([0.02, 0.05, 50, 2])
 
 
 @pytest.mark.parametrize("dt", ["0.1 ms", "0.2 ms", "1 ms"])

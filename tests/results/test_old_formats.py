@@ -56,6 +56,7 @@ def test_an_old_config_spells_out_the_defaults_that_it_ran_with():
     assert clocks.config.populations["P"].v_init == 0
     shown = yaml.safe_load(show(STORED / "1.0-analysis.h5", "--config").stdout)
     assert (shown["record"]["bin"], shown["warmup"], shown["levels"]) == ("1 ms", "0 s", ["micro", "mf1", "mf2"])
+    assert (shown["population_dt"], shown["check"]) == ("1 ms", False)
     np.testing.assert_allclose(stprun.simulate(clocks.config)["micro/P/spike_time"], clocks["micro/P/spike_time"])
 
 

@@ -1,7 +1,8 @@
+import doctest
 import errno
-import fcntl
 import pickle
 import shutil
+import warnings
 from pathlib import Path
 
 import h5py
@@ -11,7 +12,7 @@ import xarray
 from support import GIF, RATE, STP, assert_same, feedforward
 
 import stprun
-from stprun.results import hdf5
+from stprun.results import hdf5, spool
 from stprun.results.result import file_of
 from stprun.results.spec import FORMAT_VERSION
 from stprun.run import machine
@@ -78,7 +79,19 @@ def test_without_output_no_file_is_left(tmp_path, monkeypatch):
         result["mf2/P/A_maen"]
 
 
+def test_a_lock_that_is_held_on_an_smb_share_refuses_the_second_writer(path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    with pytest.raises(stprun.ConfigError, match="another stprun is writing it"):
+        stprun.simulate(feedforward(), path)
+    assert not path.exists()
+
+
 def test_where_files_cannot_be_locked(path, monkeypatch):
+    fcntl = pytest.importorskip("fcntl")
+
     def refuse(*_):
         raise OSError(errno.ENOLCK, "No locks available")
 
@@ -111,6 +124,70 @@ def test_a_result_that_needs_too_much_disk_is_refused(path):
     with pytest.raises(stprun.ConfigError, match=r"needs .* TB, .* are free .* record.traces"):
         stprun.simulate(feedforward({"duration": "1e7 s", "trials": 10**4}), path)
     assert not list(path.parent.iterdir())
+
+
+@pytest.mark.parametrize("on_disk", [False, True])
+def test_the_spikes_of_one_trial(on_disk, path):
+    config = feedforward({"trials": 3, "levels": ["micro"], "record.neurons": 100})
+    config = config.replace({"sweep": {"rate": {"populations.P.rate": ["5 Hz", "20 Hz"]}}})
+    output = path if on_disk else None
+    run, sweep = stprun.simulate(config), stprun.sweep(config, output)
+    for (times, neurons), activity in [
+        (run.spikes("P"), run["micro/P/A"][0]),
+        (run.spikes("P", trial=2), run["micro/P/A"][2]),
+        (sweep.spikes("P", 1, point=0), sweep["micro/P/A"][0, 1]),
+    ]:
+        counts = np.bincount(np.rint(times / 0.0005).astype(int), minlength=2000)
+        np.testing.assert_allclose(counts / (100 * 0.0005), activity)
+        assert (np.diff(times) >= 0).all() and neurons.min() >= 0 and neurons.max() < 100
+    for call, message in [
+        (lambda: stprun.simulate(feedforward()).spikes("P"), "record.neurons"),
+        (lambda: run.spikes("p"), 'did you mean "P"'),
+        (lambda: run.spikes("P", 3), "0 to 2"),
+        (lambda: run.spikes("P", -1), "0 to 2"),
+        (lambda: sweep.spikes("P"), "along each of rate"),
+    ]:
+        with pytest.raises(stprun.ConfigError, match=message):
+            call()
+
+
+@pytest.mark.parametrize("chunk", [7, 1000])
+def test_lists_of_any_length_end_up_at_their_points_and_trials(chunk, path, monkeypatch):
+    axes = {"rate": {"populations.P.rate": ["0 Hz", "1 Hz", "30 Hz"]}, "repeat": {"trials": [1, 5, 2]}}
+    record = {"bin": "10 ms", "neurons": 9, "events": {"e": {"of": "P.A", "above": "0 Hz"}}}
+    config = feedforward({"levels": ["micro"], "record": record, "sweep": axes})
+    with warnings.catch_warnings(action="ignore", category=stprun.StprunWarning):
+        alone = stprun.simulate(config.replace({"populations.P.rate": "30 Hz", "trials": 5, "sweep": None}))
+        in_memory = stprun.sweep(config)
+        monkeypatch.setattr(spool, "CHUNK", chunk)
+        assert_same(stprun.sweep(config, path, jobs=3), in_memory)
+    np.testing.assert_array_equal(in_memory["micro/P/spike_time"][2, 1], alone["micro/P/spike_time"])
+
+
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed", "ignore:.*checksums are gone")
+@pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
+@pytest.mark.parametrize("kind", ["simulate", "sweep", "analyze"])
+def test_a_result_that_xarray_has_saved_again_opens_whole(engine, kind, path, tmp_path):
+    pytest.importorskip({"netcdf4": "netCDF4"}.get(engine, engine))
+    changes = {"populations.P.members": ["a", "b"], "description": "τ", "seed": 1 if kind != "analyze" else None}
+    if kind == "sweep":
+        changes["sweep"] = {"rate": {"populations.P.rate": ["0 Hz", "5 Hz"]}}
+    original = getattr(stprun, kind)(everything(changes), path)
+    xarray.open_datatree(path, engine="h5netcdf").to_netcdf(tmp_path / "again.nc", engine=engine)
+    again = stprun.open_result(tmp_path / "again.nc")
+    assert_same(again, original)
+    assert [again.spec(name) for name in original] == [original.spec(name) for name in original]
+    assert (again.rows(), again.config, again.run_times) == (original.rows(), original.config, original.run_times)
+    assert stprun.plot(again).axes
+
+
+@pytest.mark.parametrize("documented", [stprun.Result, *stprun.Result.__bases__, stprun.open_result])
+def test_the_examples_in_the_docstrings_run(documented, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    changes = {"populations": {"E": RATE}, "connections": {}, "levels": ["micro", "mf2"], "record.neurons": 2}
+    names = {"stprun": stprun, "numpy": np, "result": stprun.simulate(feedforward(changes), "run.h5")}
+    outcomes = [doctest.DocTestRunner().run(test) for test in doctest.DocTestFinder().find(documented, globs=names)]
+    assert sum(outcome.attempted for outcome in outcomes) > sum(outcome.failed for outcome in outcomes) == 0
 
 
 def test_what_is_not_a_result(tmp_path):

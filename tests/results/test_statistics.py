@@ -22,6 +22,8 @@ def test_they_equal_those_of_the_traces(window, monkeypatch):
     for name in ("P/A", "S/y", "S/u", "S/x", "S/R"):
         trace = result[f"mf2/{name}"]
         expected = {"mean": trace.mean(), "var": trace.var(), "sem": mean_and_error(trace.mean(axis=1))[1]}
+        if name == "P/A":
+            expected["var_sem"] = mean_and_error(((trace - trace.mean()) ** 2).mean(axis=1))[1]
         expected["trial_mean"], expected["trial_sem"] = mean_and_error(trace)
         expected["window"] = np.stack([trace[:, :100].mean(axis=1), trace[:, 700:].mean(axis=1)], axis=1)
         if name[-1] in "Ay":
@@ -84,6 +86,22 @@ def test_a_stimulus_does_not_count_as_noise_when_there_are_trials():
     result = stprun.simulate(feedforward({"populations.P.rate": rate, "trials": 4}))
     expected = math.sqrt(100 / (100 * 4))  # of a Poisson count: the root of rate / (size * time)
     assert_agrees(result["micro/P/A_sem"], expected, expected / math.sqrt(2 * 15), precision=0.19)
+
+
+@pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
+@pytest.mark.parametrize("trials", [2, 3, 20])
+def test_more_trials_of_a_recording_are_no_more_precise_than_one(trials, tmp_path):
+    random = np.random.default_rng(1)
+    spikes = zip(random.integers(10, size=1000), np.sort(random.uniform(0, 10, 1000)), strict=True)
+    (tmp_path / "spikes.csv").write_text("unit,t_s\n" + "".join(f"{unit},{time}\n" for unit, time in spikes))
+    changes = {"populations.C": {"model": "recorded", "file": str(tmp_path / "spikes.csv")}, "duration": "10 s"}
+    changes |= {"connections.S.source": "C", "levels": ["micro"], "record.bin": "20 ms", "warmup": "0 s"}
+    config = feedforward(changes | {"record.events.e": {"of": "C.A", "above": "16 Hz"}})
+    one, several = stprun.simulate(config), stprun.simulate(config.replace({"trials": trials}))
+    for name in ("C/A_sem", "C/A_var_sem", "S/y_sem", "S/x_sem", "e/rate_sem", "e/duration_mean_sem"):
+        assert several[f"micro/{name}"] == pytest.approx(one[f"micro/{name}"]) != 0
+    expected = math.sqrt(10 / (100 * 10 * trials))  # the Poisson neurons beside it do gain from the trials
+    assert_agrees(several["micro/P/A_sem"], expected, expected / math.sqrt(2 * 19), precision=0.17)
 
 
 def test_the_error_of_an_array_is_that_of_the_mean_over_its_neurons():
