@@ -66,10 +66,12 @@ def held_out_rmse(model: Model) -> float | None:
     names = np.unique(protocols[is_measured])
     if len(names) < 2:
         return None
+    # One of many protocols barely moves the fit, so the search can then start from the fit to all of them.
+    start = model.minima(tolerance=1e-9)[0].point if len(names) > MAX_FOLDS else None
     errors = []
     for fold in range(min(len(names), MAX_FOLDS)):
         is_held_out = np.isin(protocols, names[fold::MAX_FOLDS])
         training = model.for_part(replace(design, counts=np.where(is_held_out, 0, design.counts)))
-        predicted = model.predict(training.minima(tolerance=1e-9)[0])
-        errors.append((predicted - design.means)[is_held_out & is_measured])
+        best = training.minima(tolerance=1e-9)[0] if start is None else training.minimize(start, tolerance=1e-9)
+        errors.append((model.predict(best) - design.means)[is_held_out & is_measured])
     return math.sqrt(np.mean(np.concatenate(errors) ** 2))

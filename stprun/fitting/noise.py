@@ -70,7 +70,7 @@ class Noise:
     def allowed_cost(self, change: FloatArray) -> float:
         """Return the largest rise in cost that chance explains, for a fit whose residuals differ by `change`."""
         direction = change[self._pulses] / self._weights
-        direction /= np.linalg.norm(direction) or 1.0
+        direction /= np.sqrt(np.sum(direction**2)) or 1.0
         direction += np.einsum("ni,ni->n", self._correction, self._projections(direction)[self._clusters])
         scores = self._sum_by_cluster @ (direction * self._residuals)
         squares = self._sum_by_cluster @ direction**2

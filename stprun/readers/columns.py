@@ -1,7 +1,7 @@
 """The values in a table's columns.
 
 The text is read in chunks, so that memory holds few Python objects at once. pandas parses a chunk of plain rows. A
-chunk with anything else in it (a comment, a repeated header, an unusual or faulty cell) is split into rows of text
+chunk with anything else in it (a repeated header, a short row, an unusual or faulty cell) is split into rows of text
 first, which is slower but knows the line and the spelling of every cell.
 """
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 CHUNK_CHARACTERS = 2**20
 
+_PLAIN_COMMENT = re.compile(r"^[#%] .*", re.MULTILINE)
 _SUMMARY_LABEL = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average|gesamt):?", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,]000")
 
@@ -127,8 +128,10 @@ def _parse_plain(
     """Return a chunk's rows, indexed by line and with their numbers parsed, or None unless all rows are plain."""
     import pandas as pd
 
-    if any(mark in chunk for mark in "#%`") and COMMENT.search(chunk):
-        return None
+    if any(mark in chunk for mark in "#%`"):
+        chunk = _PLAIN_COMMENT.sub("", chunk)
+        if COMMENT.search(chunk):
+            return None
     text = chunk.lstrip("\n")
     try:
         frame = pd.read_csv(

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -103,16 +104,17 @@ class NumberParser:
 
         A missing value gives NaN if the number is `optional`, and is refused otherwise.
         """
-        import pandas as pd
-
         texts = cells if self.mark == "." else [cell.replace(".", "?").replace(",", ".") for cell in cells]
-        values = pd.to_numeric(np.array(texts, object), errors="coerce").astype(float)
+        values, characters = np.full(len(cells), np.nan), "".join(texts)
+        if characters.isascii() and "_" not in characters:  # Python would read 1_0, and the digits of other scripts
+            with suppress(ValueError):
+                values = np.fromiter(map(float, texts), float, len(texts))
         for index in np.flatnonzero(~(np.abs(values) <= LARGEST)).tolist():
             values[index] = self._parse_unusual(cells[index], lines[index], name, unit or "", optional)
         return values
 
     def _parse_unusual(self, cell: str, line: int, name: str, unit: str, optional: bool) -> float:
-        """Return the number in a cell that pandas doesn't read, or say what is wrong with it."""
+        """Return the number in a cell that may be unusual, or say what is wrong with it."""
         if optional and is_missing(cell):
             return math.nan
         place, text = f"{self.source}:{line}", _without_typography(cell.strip().removesuffix(unit))

@@ -63,7 +63,8 @@ def arrange(stored: StoredMatrix, layout: Layout, path: Path) -> tuple[FloatArra
         raise ConfigError(f"{path}: {_shape_problem(stored, layout, rows)}")
     row_labels, column_labels = stored.row_labels, stored.column_labels
     # Between the same members, a side without labels has the order of the other side.
-    if set(layout.members[rows]) == set(layout.members[columns]):
+    are_same_members = set(layout.members[rows]) == set(layout.members[columns])
+    if are_same_members:
         row_labels, column_labels = row_labels or column_labels, column_labels or row_labels
     row_order = _order_by_name(row_labels, layout.members[rows], f"{path}: row")
     column_order = _order_by_name(column_labels, layout.members[columns], f"{path}: column")
@@ -76,6 +77,8 @@ def arrange(stored: StoredMatrix, layout: Layout, path: Path) -> tuple[FloatArra
             matching += f" ({listed(labels, 4)} as {listed(layout.members[side], 4)})"
     else:
         matching = "by name" if row_order and column_order else "by name on one side, and by position on the other"
+    if are_same_members and bool(stored.row_labels) != bool(stored.column_labels):
+        matching += ", with rows and columns in the same order"
     values = stored.values[row_order or slice(None)][:, column_order or slice(None)]
     size = " x ".join(map(str, values.shape))
     description = f"a {size} matrix, with {rows} as rows and {columns} as columns ({reason}), matched {matching}"

@@ -8,7 +8,7 @@ import numpy as np
 from stprun.errors import ConfigError, shorten
 from stprun.readers.labels import normalize_label
 from stprun.readers.matrices.edges import SOURCE, TARGET, read_edge_list
-from stprun.readers.matrices.members import OTHER_SIDE, Layout, StoredMatrix
+from stprun.readers.matrices.members import OTHER_SIDE, Layout, StoredMatrix, find_members
 from stprun.readers.numbers import FloatArray, are_whole, is_missing, is_number
 from stprun.readers.rows import Row
 from stprun.readers.table import Table, read_table
@@ -41,7 +41,7 @@ def _is_edge_list(table: Table, layout: Layout) -> bool:
 def _read_grid(table: Table, layout: Layout) -> StoredMatrix:
     above, body = _split_at_numbers(table, layout)
     width = len(body[0].cells)
-    header = next((cells for cells in reversed(above) if len(cells) >= width - 1 and any(cells[1:])), [])
+    header = _choose_header(above, width, layout)
     first_cells = [row.cells[0].strip() for row in body]
     has_row_labels = width > 1 and _are_row_labels(first_cells, header, width, layout)
     if has_row_labels:
@@ -88,6 +88,18 @@ def _is_header_with_numbers(cells: list[str], below: list[Row], layout: Layout) 
     if _is_name(corner) and any(_is_name(row.cells[0]) for row in below):  # the rows have labels, and so may this one
         return any(map(_is_name, cells[1:])) and layout.fits(len(below), width - 1)
     return any(map(_is_name, cells)) and layout.fits(len(below), width)
+
+
+def _choose_header(above: list[list[str]], width: int, layout: Layout) -> list[str]:
+    """Return the row with the columns' labels. Rows of units or of groups may stand above or below it."""
+    members = list({*layout.members["targets"], *layout.members["sources"]})
+
+    def merit(cells: list[str]) -> tuple[int, int]:
+        return len(set(find_members(cells, members)) - {None}), len(set(cells[1:]) - {""})
+
+    return max(
+        (cells for cells in reversed(above) if len(cells) >= width - 1 and any(cells[1:])), key=merit, default=[]
+    )
 
 
 def _are_row_labels(cells: list[str], header: list[str], width: int, layout: Layout) -> bool:

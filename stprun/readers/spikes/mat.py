@@ -1,5 +1,6 @@
 """Spikes in a MATLAB file: a cell array with each unit's times, or a vector of times, alone or beside one of units."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,7 @@ def read(path: Path, options: Options) -> Recording:
 def _choose_variable(variables: dict[str, Variable], path: Path) -> str:
     """Return the name of the variable with the spike times. Two that are equally likely are refused."""
     names = [name for name, value in variables.items() if value.dtype == object or value.size > 1]
-    names = [name for name in names if not EVENT.matches(name) or _SPIKE_TIMES.matches(name)] or names
+    names = [name for name in names if not EVENT.matches(name) or re.search("spike|spk", name.lower())] or names
     likely = [name for name in names if _LIKELY_TIMES.matches(name.rpartition(".")[2])]
     tiers = (
         [name for name in names if _SPIKE_TIMES.matches(name)],

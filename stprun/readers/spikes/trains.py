@@ -31,14 +31,16 @@ def read_lines(table: Table, options: Options) -> Recording:
     for line, cells in table.rows():
         while cells and cells[-1].strip().lower() == "nan":  # a matrix's padding
             cells.pop()
-        times = parser.parse(cells, [line] * len(cells), "time", clock.unit)
-        trains[line] = clock.from_table(to_result_unit(times, clock.unit))
+        trains[line] = parser.parse(cells, [line] * len(cells), "time", clock.unit)
     empty_lines = [number for number, line in enumerate(lines_of(table.text), 1) if not line.strip(_BLANK)]
     if options.empty_lines == "units":
         trains |= dict.fromkeys(empty_lines, np.zeros(0))
     elif options.empty_lines is None:
         _warn_of_empty_lines(table, list(trains), empty_lines)
-    return from_trains(table.source, [trains[line] for line in sorted(trains)], {table.source: table.checksum})
+    recording = from_trains(table.source, [trains[line] for line in sorted(trains)], {table.source: table.checksum})
+    for block in np.array_split(recording.times, 100):  # in place and in parts, to save memory
+        block[:] = clock.from_table(to_result_unit(block, clock.unit))
+    return recording
 
 
 def _warn_of_empty_lines(table: Table, train_lines: list[int], empty_lines: list[int]) -> None:
