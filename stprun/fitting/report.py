@@ -97,7 +97,7 @@ def _format_interval(name: str, low: float, high: float, suffix: str) -> str:
 def undetermined_notes(fit: Fit) -> list[str]:
     """Return a sentence for each parameter that the data leave open."""
     if fit.intervals["A"] == (-math.inf, math.inf):
-        return ["These amplitudes are too few or too noisy to tell any response from none. Add sweeps."]
+        return ["These amplitudes are too few or too noisy to tell any response from none. Add sweeps or cells."]
     return [_undetermined_note(fit, name) for name in fit.parameters if name in fit.undetermined]
 
 

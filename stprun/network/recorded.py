@@ -53,4 +53,4 @@ class RecordedSource(Population):
                 f"{sum(counts.values()):,} of {len(times):,} spikes are outside the recorded time ({outside}); "
                 f"they run from {first} to {last}, so change start or duration to include them",
             )
-        yield from (((), text) for text in self.recording.doubts(start, timing.duration))
+        yield from (((), text) for text in self.recording.warnings(start, timing.duration))

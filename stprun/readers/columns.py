@@ -58,7 +58,7 @@ def read_columns(
     Parameters
     ----------
     table
-        The table. Doubts about its rows are added to its warnings.
+        The table. Warnings about its rows are added to it.
     numbers, labels
         The columns of numbers and of labels, under the names that messages call them by. No label may be empty.
     optional_labels

@@ -32,7 +32,7 @@ class Table:
     text, data_start, data_line
         The whole text, and the character and the line at which the data begin.
     warnings
-        Doubts that came up during reading, which the caller passes on to the user.
+        Warnings that came up during reading, which the caller passes on to the user.
     """
 
     def __init__(self, source: str, text: str, header: Header | None, checksum: str = "", sheet: str = "") -> None:

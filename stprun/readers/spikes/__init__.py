@@ -77,7 +77,7 @@ class Spikes:
         valid_start = max(valid[lengths.argmax(), 0], first)
         return f"the longest valid stretch has `start: {valid_start:.12g} s` and `duration: {bins * bin_width:.12g} s`"
 
-    def doubts(self, start: float, duration: float) -> Iterator[str]:
+    def warnings(self, start: float, duration: float) -> Iterator[str]:
         """Yield the warnings for a run that plays `duration` seconds of the file from `start` on."""
         yield from self.file_warnings
         first, last = (time - start for time in self.span)
