@@ -97,13 +97,15 @@ class FileStore(Store):
         """
         for path, spec in self._specs.items():
             is_lost = path in damage and not sweep_shape(path, spec, earlier.axes)
-            if earlier.specs.get(path) != spec or is_lost or not earlier.contents:
+            if earlier.specs.get(path) != spec or is_lost or not earlier.is_writable_in_place(path):
                 way_out = f"start again with {option('force', True)}"
                 raise ConfigError(f"{self._path}: {path} was changed since the sweep wrote it; {way_out}")
         self._attrs = earlier.attrs
         # A sweep that came to its end may have its lists only in the file.
         old_spool = FileSpool.load(self._path, self._record_types, self._attrs["config"])
         self._spool = FileSpool(self._path, self._record_types, self._attrs["config"])
+
+        earlier.close()  # Windows can't replace a file that is open
 
         is_lost_at = np.zeros(self._n_points, bool)
         with self._writing():

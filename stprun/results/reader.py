@@ -181,6 +181,10 @@ class ResultFile:
         table = self._file[contents.CHECKSUMS]
         return table[()] if len(table) <= hdf5.SLAB else None
 
+    def is_writable_in_place(self, path: str) -> bool:
+        """Say whether a dataset still has its checksums, and hasn't been compressed."""
+        return self.contents is not None and self._file[path].chunks is None
+
     def damage(self) -> Damage:
         """Read all values, and return where they are damaged."""
         found = {}

@@ -207,7 +207,7 @@ def rank(result: Datasets, owner: str, variable: str) -> int:
         return 1 if connection.target else 0
     if population := result.metadata.populations.get(owner):
         return 0 if variable == "A" and population.role != "source" else 1
-    return 1 if variable in ("interval_mean", "interval_cv", "duration_mean") else 0
+    return 1 if variable in ("interval_mean", "interval_cv", "duration_mean", "latency_mean", "undecided") else 0
 
 
 def array_of(result: Datasets, path: str) -> str | None:

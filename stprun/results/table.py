@@ -100,7 +100,7 @@ def _screenful(result: Datasets, chosen: list[Series], n_points: int) -> list[Se
     for one in chosen:
         key = series.rank(result, one.owner, one.variable), one.window is not None, one.owner
         groups.setdefault(key, []).append(one)
-    keys = sorted(groups, key=lambda key: key[:2])
+    keys = sorted(groups, key=lambda key: (*key[:2], key[2] not in result.metadata.choices))
     kept: list[Series] = []
     for key in keys:
         matters_most = key[:2] == keys[0][:2]

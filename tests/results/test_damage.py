@@ -141,6 +141,18 @@ def test_a_compressed_copy_reads_the_same(copy):
     np.testing.assert_array_equal(stprun.open_result(path)["micro/S/y_mean"], values)
 
 
+def test_a_compressed_sweep_is_not_resumed(tmp_path):
+    """Writing to it would change the structure of the file, which a kill could then damage."""
+    config = feedforward({"sweep": {"repeat": {"seed": [1, 2]}}})
+    stprun.sweep(config, tmp_path / "r.h5").close()
+    with h5py.File(tmp_path / "r.h5", "r+") as file:
+        values = file.pop("micro/S/y")[()]
+        file.create_dataset("micro/S/y", data=values, compression="gzip")
+        file["micro/status"][0] = 0
+    with pytest.raises(stprun.ConfigError, match="micro/S/y was changed"):
+        stprun.sweep(config, tmp_path / "r.h5")
+
+
 def test_a_users_own_additions_are_no_damage(copy):
     with h5py.File(path := copy("1.1.h5"), "r+") as file:
         file.attrs["note"], file["micro/mine"] = "for the paper", [1, 2]
