@@ -102,6 +102,7 @@ def test_files_that_are_refused_as_what_they_are(file, message):
         "left,middle,right\n0.5,0,-6\n-3,12.25,3\n",
         "RIGHT,Left,mid-dle\n-6,0.5,0\n3,-3,12.25\n",
         "right,left,middle\nmV,mV,mV\n-6,0.5,0\n3,-3,12.25\n",
+        "# right left middle\n-6,0.5,0\n3,-3,12.25\n",  # savetxt's header
         "Couplings\nanimal,3\n\n,target,Left,Middle,Right\n,one,0.5,0,-6\n,two,-3,12.25,3\n",
         ",0,1,2\n0,0.5,0,-6\n1,-3,12.25,3\n",  # pandas
         'Weights; in mV\n,"a\tb","c;d",e\nf,0.5,0,-6\ng,-3,12.25,3\n',

@@ -66,7 +66,7 @@ def arrange(stored: StoredMatrix, layout: Layout, path: Path) -> tuple[FloatArra
     are_same_members = set(layout.members[rows]) == set(layout.members[columns])
     if are_same_members:
         row_labels, column_labels = row_labels or column_labels, column_labels or row_labels
-    row_order = _order_by_name(row_labels, layout.members[rows], f"{path}: row")
+    row_order = _order_by_name(row_labels, layout.members[rows], f"{path}: {'row' if stored.row_labels else 'column'}")
     column_order = _order_by_name(column_labels, layout.members[columns], f"{path}: column")
 
     if row_order is None and column_order is None:

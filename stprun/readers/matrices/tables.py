@@ -1,6 +1,7 @@
 """A matrix written out as a table, with or without labels above its columns and before its rows."""
 
 import re
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,9 @@ import numpy as np
 from stprun.errors import ConfigError, shorten
 from stprun.readers.labels import normalize_label
 from stprun.readers.matrices.edges import SOURCE, TARGET, read_edge_list
-from stprun.readers.matrices.members import OTHER_SIDE, Layout, StoredMatrix, find_members
+from stprun.readers.matrices.members import OTHER_SIDE, Layout, StoredMatrix, find_members, match_labels
 from stprun.readers.numbers import FloatArray, are_whole, is_missing, is_number
-from stprun.readers.rows import Row
+from stprun.readers.rows import WHITESPACE, Row, lines_of, split_line
 from stprun.readers.table import Table, read_table
 
 _INDEX_HEADERS = (["i", "j"], ["j", "i"], ["row", "col"], ["row", "column"])
@@ -41,7 +42,7 @@ def _is_edge_list(table: Table, layout: Layout) -> bool:
 def _read_grid(table: Table, layout: Layout) -> StoredMatrix:
     above, body = _split_at_numbers(table, layout)
     width = len(body[0].cells)
-    header = _choose_header(above, width, layout)
+    header = _choose_header(above, width, layout) or _header_in_comment(table, body[0].line, layout)
     first_cells = [row.cells[0].strip() for row in body]
     has_row_labels = width > 1 and _are_row_labels(first_cells, header, width, layout)
     if has_row_labels:
@@ -100,6 +101,16 @@ def _choose_header(above: list[list[str]], width: int, layout: Layout) -> list[s
     return max(
         (cells for cells in reversed(above) if len(cells) >= width - 1 and any(cells[1:])), key=merit, default=[]
     )
+
+
+def _header_in_comment(table: Table, first_line: int, layout: Layout) -> list[str]:
+    """Return the labels in a comment above the values, where NumPy's `savetxt` puts them, if they name the members."""
+    for line in islice(lines_of(table.text), first_line - 1):
+        for separator in (table.separator, WHITESPACE):
+            cells = [cell.strip() for cell in split_line(line.lstrip("#% "), separator)]
+            if len(cells) > 1 and any(match_labels(cells, members) for members in layout.members.values()):
+                return cells
+    return []
 
 
 def _are_row_labels(cells: list[str], header: list[str], width: int, layout: Layout) -> bool:
