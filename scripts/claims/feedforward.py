@@ -60,7 +60,7 @@ FIG2 = [
 def _courses(result: Result) -> Sample:
     """The mean of R over trials, in spans of 25 ms from the step to 10 Hz on."""
     late = result["time"] >= 1.5 - 1e-9
-    width = result.config.bins(0.025)
+    width = round(0.025 / result.config.record.bin)
     return {
         level: result[f"{level}/synapses/R_trial_mean"][late].reshape(-1, width).mean(axis=1)
         for level in result.config.levels

@@ -16,7 +16,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from stprun._version import __version__
-from stprun.cli import analyze, fit, init, plot, run, show, tune
+from stprun.cli import analyze, fit, init, plot, run, schema, show, tune
 from stprun.cli.options import say
 from stprun.errors import StprunError, StprunWarning, command_line
 
@@ -76,7 +76,8 @@ def _with_plain_messages(command: Callable[..., None]) -> Callable[..., None]:
     return wrapped
 
 
-for _command in (init.init, run.simulate, run.sweep, show.show, plot.plot, analyze.analyze, fit.fit, tune.tune):
+_COMMANDS = init.init, run.simulate, run.sweep, show.show, plot.plot, analyze.analyze, fit.fit, tune.tune, schema.schema
+for _command in _COMMANDS:
     _summary = " ".join((_command.__doc__ or "").split("\n\n")[0].split())  # typer itself would cut a long one short
     app.command(short_help=_summary)(_with_plain_messages(_command))
 

@@ -1,4 +1,4 @@
-"""YAML text or Python objects to a plain document of dicts, lists and scalars, and back to text.
+"""Converting YAML text or Python objects to a plain document of dicts, lists and scalars, and that back to text.
 
 The tree is built from the parser's events, since PyYAML's own loader reads `1e-3` as text and a key `on` as a
 boolean, takes a repeated key silently, and expands aliases without bound.
@@ -37,6 +37,7 @@ class Parser:
         self.problems: list[str] = []
 
     def parse(self, text: str) -> Any:
+        """Return the value of a YAML text. Raises ConfigError."""
         if yaml.__with_libyaml__ and "\t" not in text:  # ten times as fast, but it has other messages and takes tabs
             with suppress(yaml.YAMLError, UnicodeError):
                 return self._read(text, yaml.CSafeLoader)
@@ -104,6 +105,7 @@ class Parser:
         return value
 
     def _grow(self, count: int, depth: int, line: int) -> None:
+        """Count some more values at a depth, and refuse a document that passes a limit."""
         self._count, self._deepest = self._count + count, max(self._deepest, depth)
         if depth > MAX_DEPTH or self._count > MAX_VALUES:
             raise self._error(line, _TOO_DEEP if depth > MAX_DEPTH else _TOO_MANY)
@@ -142,7 +144,7 @@ def _line(event: Any) -> int:
 
 
 def parse_value(text: str, place: str) -> Any:
-    """A value from the command line, read as in a file."""
+    """Return the value of a text from the command line, which is read as in a file."""
     parser = Parser(place, numbered=False)
     value = parser.parse(text)
     if parser.problems:
@@ -151,7 +153,7 @@ def parse_value(text: str, place: str) -> Any:
 
 
 def from_python(value: Any, place: str) -> Any:
-    """A private copy of a caller's object, with numpy values, tuples and paths made plain, but for large matrices."""
+    """Return a copy of a caller's object with NumPy values, tuples and paths made plain, except large matrices."""
     count = 0
 
     def copy(node: Any, depth: int) -> Any:
@@ -196,7 +198,7 @@ _Dumper.add_representer(LargeArray, lambda dumper, array: dumper.represent_str(a
 
 
 def to_text(value: Any, one_line: bool = False) -> str:
-    """YAML that this parser and PyYAML's both read back as `value`."""
+    """Return YAML that this parser and PyYAML's both read back as `value`."""
     if yaml.__with_libyaml__ and not one_line:  # several times as fast, but it can't take half of a surrogate pair
         with suppress(UnicodeError):
             nodes = _Dumper(io.StringIO(), default_flow_style=None, sort_keys=False).represent_data(value)

@@ -7,13 +7,23 @@ from typing import Any
 
 from stprun import units
 from stprun.config.document import to_text
-from stprun.config.schema import NAMED, block_at, dimensions_in
-from stprun.errors import shorten, suggest
+from stprun.config.schema import NAMED, dimensions_in
+from stprun.errors import setting, shorten, suggest
 from stprun.keys import fields
-from stprun.keys.fields import Problem, found
 from stprun.keys.large import LargeArray
-from stprun.keys.paths import Document, KeyPath, format_path, leaves, parameter_name, parse_path, with_value
+from stprun.keys.paths import (
+    Document,
+    KeyPath,
+    Problem,
+    block_at,
+    format_path,
+    leaves,
+    parameter_name,
+    parse_path,
+    with_value,
+)
 from stprun.levels import LEVELS
+from stprun.units import found
 
 MAX_POINTS = 1_000_000
 MAX_AXES = 12
@@ -24,27 +34,30 @@ WHOLE_KEYS = ("size", "trials", "seed", "neurons", "members", "sites")
 
 @dataclass(frozen=True)
 class Axis:
+    """One dimension of a sweep's grid. All its paths move together."""
+
     name: str
-    values: dict[KeyPath, list[Any]]  # as a user would write them; the paths move together
+    values: dict[KeyPath, list[Any]]  # as a user would write them
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
 
     def label(self, index: int) -> str:
+        """Return the axis's name with the value of its first path at one position."""
         value = next(iter(self.values.values()))[index]
         return f"{self.name} = {shorten(value if isinstance(value, str) else to_text(value, one_line=True))}"
 
 
 def axis_name(path: KeyPath) -> str:
-    """The name under which a path's values are stored."""
+    """Return the name under which a path's values are stored."""
     return "_".join(map(str, path))
 
 
 def read_axes(document: Document) -> tuple[tuple[Axis, ...], list[Problem]]:
-    sweep = document.get("sweep")
+    """Return the axes of a document's `sweep` block, with their ranges expanded, and all that is wrong with them."""
     axes: list[Axis] = []
     problems: list[Problem] = []
-    for name, entries in sweep.items() if isinstance(sweep, dict) else ():
+    for name, entries in block_at(document, "sweep").items():
         try:
             fields.name(name)
             if not isinstance(entries, dict) or not entries:
@@ -60,16 +73,18 @@ def read_axes(document: Document) -> tuple[tuple[Axis, ...], list[Problem]]:
                 values[path] = _values(document, path, entry)
             except ValueError as error:
                 problems.append((("sweep", name, text), str(error)))
-        if len({len(each) for each in values.values()}) > 1:
-            lengths = " and ".join(str(len(each)) for each in values.values())
-            problems.append((("sweep", name), f"its paths have {lengths} values; they move together, so give as many"))
+        lengths = list(map(len, values.values()))
+        if len(set(lengths)) > 1:
+            counts = " and ".join(map(str, lengths))
+            problems.append((("sweep", name), f"its paths have {counts} values; they move together, so give as many"))
         elif values:
             axes.append(Axis(name, values))
     return tuple(axes), problems + list(_clashes(axes, document))
 
 
 def _clashes(axes: list[Axis], document: Document) -> Iterator[Problem]:
-    seen: dict[KeyPath, str] = {}
+    """Yield the problems between axes, and between an axis and the rest of the result."""
+    axis_of_path: dict[KeyPath, str] = {}
     groups = (name for path in NAMED for name in block_at(document, *path))  # xarray can't have both
     names = {*dimensions_in(document), *LEVELS, *groups}
     for axis in axes:
@@ -78,13 +93,11 @@ def _clashes(axes: list[Axis], document: Document) -> Iterator[Problem]:
                 yield ("sweep", axis.name), f'the result file uses the name "{name}" already; rename the axis'
             names.add(name)
         for path in axis.values:
-            for other, owner in seen.items():
+            for other, other_axis in axis_of_path.items():
                 if path[: len(other)] == other[: len(path)]:
-                    yield (
-                        ("sweep", axis.name),
-                        f"{format_path(path)} is set by the axis {owner} too; drop one (--set sweep.{owner}=null)",
-                    )
-            seen[path] = axis.name
+                    way_out = f"drop one, as with {setting(f'sweep.{other_axis}', None)}"
+                    yield ("sweep", axis.name), f"{format_path(path)} is set by the axis {other_axis} too; {way_out}"
+            axis_of_path[path] = axis.name
     points = math.prod(map(len, axes))
     if points > MAX_POINTS:
         yield ("sweep",), f"{points:,} points is above the limit of {MAX_POINTS:,}; use fewer values, or split it"
@@ -93,6 +106,7 @@ def _clashes(axes: list[Axis], document: Document) -> Iterator[Problem]:
 
 
 def _values(document: Document, path: KeyPath, entry: Any) -> list[Any]:
+    """Return the values that a list or a range gives to one path. Raises ValueError."""
     if path[0] in ("levels", "check", "sweep", "description", "input_folder"):
         raise ValueError(f"{path[0]} is the same for a whole result, so it can't be an axis; run separate sweeps")
     entry = _resolved(document, entry)
@@ -106,17 +120,20 @@ def _values(document: Document, path: KeyPath, entry: Any) -> list[Any]:
 
 
 def _resolved(document: Document, value: Any) -> Any:
+    """Return the value of a `$parameter`, and any other value as it is."""
     parameters = document.get("parameters")
     return parameters.get(parameter_name(value), value) if isinstance(parameters, dict) else value
 
 
 def _is_count(document: Document, path: KeyPath) -> bool:
+    """Say whether a path holds a whole number, so that a range of it is rounded."""
     if path[0] != "parameters":
         return path[-1] in WHOLE_KEYS
     return any(value == f"${path[-1]}" and place[-1] in WHOLE_KEYS for place, value in leaves(document))
 
 
 def _range(entry: Document, rounded: bool) -> list[Any]:
+    """Return the values of a range, as a user would write them. Raises ValueError."""
     for key in entry:
         if key not in _RANGE_KEYS:
             raise ValueError(f"unknown key {found(key)} in a range; {suggest(key, _RANGE_KEYS)}")
@@ -127,11 +144,13 @@ def _range(entry: Document, rounded: bool) -> list[Any]:
     if scale not in ("linear", "log"):
         raise ValueError(f"unknown scale {found(scale)}; use linear or log")
     try:
-        count = fields.whole_number(entry["count"], 1, MAX_POINTS)
+        count = fields.whole_number(entry["count"])
     except ValueError as error:
         raise ValueError(f"count: {error}") from None
+    if not 1 <= count <= MAX_POINTS:
+        raise ValueError(f"count: {shorten(count)} is out of range; use 1 to {MAX_POINTS:,}")
     ends = [entry["from"], entry["to"]]
-    dimension = next((each[1] for end in ends if (each := units.quantity(str(end)))), None)
+    dimension = next((quantity[1] for end in ends if (quantity := units.quantity(str(end)))), None)
     first, last = (units.parse(end, dimension) if dimension else fields.number(end) for end in ends)
     if max(abs(first), abs(last)) > 1e15:
         raise ValueError("the range is too wide; keep its ends within 1e15, or list the values")

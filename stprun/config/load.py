@@ -1,116 +1,163 @@
-"""`Config`: a checked experiment that remembers how it was written, so it can be changed, stored and blamed by line."""
+"""`Config`: a checked config that remembers how it was written, so that it can be changed, stored and cited by line."""
 
 import os
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NoReturn
 
-from pydantic import PrivateAttr, ValidationError
+from pydantic import ValidationError
 
-from stprun import files, units
+from stprun import files
 from stprun.config import document as documents
 from stprun.config import stored
+from stprun.config.defaults import Case, Defaults, preferred_levels
 from stprun.config.grid import Axis, read_axes
-from stprun.config.schema import Experiment, block_at, labels_of
-from stprun.config.tune import path_of_change
-from stprun.errors import ConfigError, shorten, suggest
-from stprun.keys import fields
-from stprun.keys.fields import Block, Context, Problem
-from stprun.keys.paths import (
-    Document,
-    KeyPath,
-    copied_parameters,
-    format_path,
-    leaves,
-    parameter_name,
-    with_value,
-)
+from stprun.config.inputs import Inputs
+from stprun.config.resolver import build_network, level_problems
+from stprun.config.schema import Experiment, Response, name_clashes
+from stprun.config.source import Source, substitute_parameters
+from stprun.config.tune import Tune, path_of_change
+from stprun.errors import ConfigError, shorten
+from stprun.keys.blocks import problems_in
+from stprun.keys.fields import read_only
+from stprun.keys.paths import Document, KeyPath, Problem, format_path
+from stprun.models.base import Model
+from stprun.models.connection import Connection
+from stprun.monitors.record import Record
+from stprun.network import Network, Variable
+from stprun.network.populations import IntegrateAndFireNeurons
+from stprun.units import found
 
 Change = tuple[str, str, Any]  # where it comes from, a path, and the new value
 
 
-@dataclass(frozen=True)
-class Source:
-    """A config as it was written, and where each of its values came from."""
+class Config:
+    """A checked config, as `load_config` returns it.
 
-    document: Document
-    name: str
-    folder: Path
-    lines: dict[KeyPath, int] = field(default_factory=dict)
-    changed: dict[KeyPath, str] = field(default_factory=dict)
-    axes: tuple[Axis, ...] = ()
-    copies: tuple[tuple[KeyPath, str], ...] = ()  # places that no longer follow the parameter that they named
-    contexts: list[Context] = field(default_factory=list, compare=False)  # of the last point of its sweep
+    Its read-only attributes mirror the keys, with quantities as floats in s, Hz, mV, pA, nS and pF, and with defaults
+    filled in. The values of an `each` are a tuple. `replace` is the only way to change it.
 
-    def with_change(self, path: KeyPath, value: Any, place: str) -> "Source":
-        """Raises ValueError."""
-        for copy, name in self.copies:
-            if path[:2] == ("parameters", name):
-                raise ValueError(
-                    f"{format_path(copy)} would miss this, as an earlier change gave it its own copy of ${name}; "
-                    "change the parameter first, or give that block whole"
-                )
-        copies = [each for each in self.copies if each[0][: len(path)] != path]
-        changed = {other: each for other, each in self.changed.items() if other[: len(path)] != path} | {path: place}
-        copies += copied_parameters(self.document, path)
-        return replace(self, document=with_value(self.document, path, value), changed=changed, copies=tuple(copies))
+    Examples
+    --------
+    >>> source = {"model": "poisson", "size": 100, "rate": "10 Hz"}
+    >>> config = stprun.load_config({"duration": "2 s", "dt": "0.5 ms", "populations": {"P": source}})
+    >>> config.dt, config.levels, config.populations["P"].size
+    (0.0005, ('micro', 'mf1', 'mf2'), 100)
+    """
 
-    def message(self, path: KeyPath, text: str) -> str:
-        shown = path[:-1] if text.startswith('unknown key "') and " range" not in text else path
-        origin = self._origin(path)
-        through = f" (through ${origin[1]}, from {self._place(origin)})" if origin != path else ""
-        return ": ".join(filter(None, [self._place(path), format_path(shown) + through, text]))
+    # These are as they are written. The other keys are properties, since their defaults follow from the network.
+    description: str
+    dt: float
+    trials: int
+    seed: int | None
+    check: bool | float
+    counts: str
+    input_folder: str | None
+    parameters: Mapping[str, Any]
+    response: Response | None
+    sweep: Mapping[str, Any]
+    tune: Tune | None
 
-    def _origin(self, path: KeyPath) -> KeyPath:
-        """Where the value at `path` is written, which may be among the parameters."""
-        parameters, origin, seen = block_at(self.document, "parameters"), cast(KeyPath, ()), set()
-        node: Any = self.document
-        for part in path:
-            origin += (part,)
-            with suppress(KeyError, IndexError, TypeError):
-                node = node if isinstance(node, str) else node[part]
-            while (name := parameter_name(node)) and name in parameters and name not in seen:
-                seen.add(name)
-                origin, node = ("parameters", name), parameters[name]
-        return origin
+    _source: Source
+    _keys: Experiment
+    _outline: Network  # without the content of data files
+    _has_files: bool
 
-    def _place(self, path: KeyPath) -> str:
-        prefixes = [path[:length] for length in range(len(path), 0, -1)]
-        for prefix in prefixes:
-            if prefix in self.changed:
-                return self.changed[prefix]
-        for other, place in self.changed.items() if path and path not in self.lines else ():
-            if other[: len(path)] == path:  # a change made the blocks that lead to its value
-                return place
-        line = next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), self.lines.get(()))
-        return f"{self.name}:{line}" if line else self.name
+    def __init__(self, source: Source, keys: Experiment, outline: Network, has_files: bool) -> None:
+        written = {name: value for name, value in keys if not hasattr(Config, name)}
+        vars(self).update(written, _source=source, _keys=keys, _outline=outline, _has_files=has_files)
 
-    def line_of(self, path: KeyPath) -> int:
-        return next((self.lines[path[:end]] for end in range(len(path), 0, -1) if path[:end] in self.lines), 0)
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError("a config is read-only; make a changed copy with replace")
 
+    __delattr__ = __setattr__
 
-class Config(Experiment):
-    """A checked config. Its attributes mirror the YAML keys, with quantities as floats in s, Hz and mV."""
+    @cached_property
+    def _defaults(self) -> Defaults:
+        return Defaults(self._keys, [case_of(self, Inputs())])
 
-    _source: Source = PrivateAttr()
+    @property
+    def duration(self) -> float:
+        return self._keys.duration or self._defaults.duration
+
+    @property
+    def warmup(self) -> float:
+        return self._keys.warmup or 0.0
+
+    @property
+    def population_dt(self) -> float:
+        return self._keys.written_population_dt or self._defaults.population_dt(self._keys)
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        is_macro = preferred_levels(self._keys, self._outline) == ("macro1",)
+        return self._keys.levels or (("macro1",) if is_macro else ("micro", "mf1", "mf2"))
+
+    @cached_property
+    def record(self) -> Record:
+        return self._keys.record.with_defaults(self._keys.written_bin or self.population_dt, self.duration)
+
+    @cached_property
+    def populations(self) -> Mapping[str, Model]:
+        models = dict(self._keys.populations)
+        for population in self._outline.populations:
+            if isinstance(population, IntegrateAndFireNeurons):
+                derived = {"t_ref": population.t_ref}
+                if population.escape:
+                    derived["history"] = population.history(self.dt)
+                update = {key: _one_or_each(values.tolist()) for key, values in derived.items()}
+                models[population.name] = models[population.name].model_copy(update=update)
+        return read_only(models)
+
+    @cached_property
+    def connections(self) -> Mapping[str, Connection]:
+        return read_only({name: block.with_defaults(self.dt) for name, block in self._keys.connections.items()})
 
     def replace(self, changes: Mapping[str, Any]) -> "Config":
-        """A copy with values changed by path, as `--set` does. None removes a key. Raises ConfigError."""
+        """Return a copy with some values changed, as by ``--set``.
+
+        Parameters
+        ----------
+        changes : dict
+            The new values by their paths, written as in a config file. None removes a key.
+
+        Returns
+        -------
+        Config
+            The changed config, checked anew. Defaults follow the new values, except those that the config of a result
+            spells out.
+
+        Raises
+        ------
+        ConfigError
+            With all that is wrong in the changed config.
+
+        Examples
+        --------
+        >>> source = {"model": "poisson", "size": 100, "rate": "10 Hz"}
+        >>> config = stprun.load_config({"duration": "2 s", "dt": "0.5 ms", "populations": {"P": source}})
+        >>> config.replace({"populations.P.size": 300, "duration": "10 s"}).duration
+        10.0
+        """
         if not isinstance(changes, Mapping):
             raise ConfigError('replace: expected paths and values; write replace({"populations.E.size": 300})')
         plain = documents.from_python(changes, "replace")
         return build(self._source, [("replace", path, value) for path, value in plain.items()])
 
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> "Config":
-        """pydantic's own would change the values, and not the text that a result stores."""
-        return self.replace(update or {})
-
     def to_yaml(self) -> str:
-        """The config as text that reruns from any folder. Defaults that follow other values stay unwritten.
+        """Return the config as a text that reruns from any folder.
 
-        Raises ConfigError if its matrices are too large for any text.
+        Returns
+        -------
+        str
+            The YAML, with the fixed defaults spelt out. Those that follow from other values stay unwritten.
+
+        Raises
+        ------
+        ConfigError
+            If its matrices are too large for any text.
         """
         document = stored_document(self)
         sizes = [array.values.size for array in stored.arrays_in(document)]
@@ -123,19 +170,56 @@ class Config(Experiment):
             "save them with numpy.save, and give each file as `path` in place of `values`"
         )
 
+    def steps(self, seconds: float) -> int:
+        """Return a time (s) as the nearest whole number of steps of `dt`."""
+        return round(seconds / self.dt)
+
+    def variables(self) -> list[Variable]:
+        """Return the variables that are recorded unless one asks for more, as pairs such as ``("E", "A")``."""
+        return [variable for variable in self._outline.variables() if self._keys.record.keeps(*variable)]
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Config) and _comparable(self) == _comparable(other)
+        """Say whether two configs have the same values, however those are written."""
+        if not isinstance(other, Config):
+            return NotImplemented
+        names = [name for name in Experiment.model_fields if name not in ("input_folder", "parameters", "sweep")]
+        return axes_of(self) == axes_of(other) and all(getattr(self, name) == getattr(other, name) for name in names)
 
     __hash__ = None  # type: ignore[assignment]
 
+    def __repr__(self) -> str:
+        return f"<Config from {self._source.name}, with the populations {', '.join(self._keys.populations)}>"
 
-def _comparable(config: Config) -> tuple[Document, list[Axis]]:
-    spelling = ("input_folder", "parameters", "sweep")
-    return {key: value for key, value in config.__dict__.items() if key not in spelling}, list(axes_of(config))
+
+def _one_or_each(values: list[float]) -> float | tuple[float, ...]:
+    """Return the members' values as an attribute has them: one number if they are all the same."""
+    return values[0] if len(set(values)) == 1 else tuple(values)
 
 
 def load_config(source: "str | os.PathLike[str] | Mapping[str, Any] | Config") -> Config:
-    """Read and check a config from a YAML file or a dict. Raises ConfigError with all its problems."""
+    """Read and check a config.
+
+    Parameters
+    ----------
+    source : str, path, dict or Config
+        A YAML file, or a dict with the same keys, which may hold NumPy arrays. A `Config` is returned as it is.
+
+    Returns
+    -------
+    Config
+        The checked config. The data files that it names are read only when they are needed.
+
+    Raises
+    ------
+    ConfigError
+        With a line for each problem: its place, its cause and the way out.
+
+    Examples
+    --------
+    >>> source = {"model": "poisson", "size": 100, "rate": "10 Hz"}
+    >>> stprun.load_config({"duration": "2 s", "dt": "0.5 ms", "populations": {"P": source}}).duration
+    2.0
+    """
     if isinstance(source, Config):
         return source
     if isinstance(source, Mapping):
@@ -146,6 +230,7 @@ def load_config(source: "str | os.PathLike[str] | Mapping[str, Any] | Config") -
 
 
 def load_file(path: Path, changes: Iterable[Change]) -> Config:
+    """Read a YAML file, and apply some changes before checking it."""
     content = files.read_bytes(path, documents.MAX_BYTES)
     if content.startswith(b"\x89HDF"):
         raise ConfigError(f"{path}: this is a result, not a config; `stprun show --config` prints the config in it")
@@ -153,28 +238,26 @@ def load_file(path: Path, changes: Iterable[Change]) -> Config:
 
 
 def load_text(
-    text: str, name: str, folder: Path, changes: Iterable[Change] = (), own: stored.Reader | None = None
+    text: str, name: str, folder: Path, changes: Iterable[Change] = (), read_dataset: stored.Reader | None = None
 ) -> Config:
-    """`own` reads the datasets of the result that holds the text."""
+    """Read a YAML text. For the text in a result, `read_dataset` reads that result's datasets."""
     parser = documents.Parser(name)
     document = parser.parse(text)
     if not isinstance(document, dict):
-        raise ConfigError(
-            f"{name}:1: expected a config's keys, found {fields.found(document)}; `stprun init` writes one"
-        )
-    return build(_with_arrays(Source(document, name, folder, parser.lines), own), changes, parser.problems)
+        raise ConfigError(f"{name}:1: expected a config's keys, found {found(document)}; `stprun init` writes one")
+    return build(_with_arrays(Source(document, name, folder, parser.lines), read_dataset), changes, parser.problems)
 
 
-def _with_arrays(source: Source, own: stored.Reader | None = None) -> Source:
-    document, problems = stored.with_arrays(source.document, source.folder, own)
+def _with_arrays(source: Source, read_dataset: stored.Reader | None = None) -> Source:
+    document, problems = stored.with_arrays(source.document, source.folder, read_dataset)
     if problems:
-        raise ConfigError(source.message(*each) for each in problems)
+        raise ConfigError(source.messages(problems))
     return replace(source, document=document)
 
 
-def build(source: Source, changes: Iterable[Change], earlier: Iterable[str] = ()) -> Config:
-    """Apply changes, check everything, and raise one ConfigError for all that is wrong."""
-    messages = list(earlier)
+def build(source: Source, changes: Iterable[Change], earlier_messages: Iterable[str] = ()) -> Config:
+    """Apply changes to a source, and check it. Raises ConfigError."""
+    messages = list(earlier_messages)
     for place, text, value in changes:
         try:
             source = source.with_change(path_of_change(text), value, place)
@@ -185,11 +268,11 @@ def build(source: Source, changes: Iterable[Change], earlier: Iterable[str] = ()
 
 
 def point(config: Config, index: tuple[int, ...]) -> Config:
-    """The config at one point of its sweep. Raises ConfigError."""
+    """Return the config at one point of its sweep. Raises ConfigError."""
     whole = config._source
     source = replace(whole, document={key: value for key, value in whole.document.items() if key != "sweep"}, axes=())
     changes = [
-        (path, values[position], whole._place(("sweep", axis.name, format_path(path), position)))
+        (path, values[position], whole.place(("sweep", axis.name, format_path(path), position)))
         for axis, position in zip(whole.axes, index, strict=True)
         for path, values in axis.values.items()
     ]
@@ -198,129 +281,70 @@ def point(config: Config, index: tuple[int, ...]) -> Config:
             source = source.with_change(path, value, place)
         except ValueError as error:
             raise ConfigError(f"{place}: {format_path(path)}: {error}") from None
-    return _validate(source, [], [], is_point=True)
+    return _validate(source, [], [])
 
 
-def axes_of(config: Config) -> tuple[Axis, ...]:
-    return config._source.axes
+def _validate(source: Source, problems: list[Problem], messages: list[str]) -> Config:
+    """Check each value by itself, and if all are right, against each other. Raises ConfigError."""
+    document, undefined = substitute_parameters(source.document)
+    problems = [*undefined, *problems, *name_clashes(document)]
+    try:
+        keys = Experiment.model_validate(document, context=source.input_folder(document))
+    except ValidationError as error:
+        explained = {path for path, _ in undefined}
+        problems += [
+            (path, text)
+            for path, text in problems_in(error, document)
+            if not any(path[:length] in explained for length in range(len(path) + 1))
+        ]
+        raise ConfigError(messages + source.messages(problems)) from None
+    outline, resolution = build_network(keys, None)
+    problems += resolution.problems or level_problems(keys, outline, keys.levels or preferred_levels(keys, outline))
+    if problems or messages:
+        raise ConfigError(messages + source.messages(problems))
+    return Config(source, keys, outline, resolution.has_files)
+
+
+def case_of(config: Config, inputs: Inputs) -> Case:
+    """Return a config's keys as they are written, and its network with the content of its files. Raises ConfigError."""
+    if not config._has_files:
+        return Case(config._keys, config._outline)
+    network, resolution = build_network(config._keys, inputs.read)
+    if resolution.problems:
+        raise ConfigError(config._source.messages(resolution.problems))
+    return Case(config._keys, network)
+
+
+def keys_of(config: Config) -> Experiment:
+    """Return a config's keys as they are written, without the defaults that follow from the network."""
+    return config._keys
+
+
+def outline_of(config: Config) -> Network:
+    """Return a config's network without reading any file. What comes from a file is NaN, or None for a recording."""
+    return config._outline
 
 
 def source_of(config: Config) -> Source:
+    """Return a config's text with its lines and changes."""
     return config._source
 
 
+def axes_of(config: Config) -> tuple[Axis, ...]:
+    """Return the axes of a config's sweep."""
+    return config._source.axes
+
+
 def problem(config: Config, path: KeyPath, text: str) -> str:
-    """A message about the value at `path`, with its file and line."""
+    """Return a message about the value at `path`, with its file and line."""
     return config._source.message(path, text)
 
 
-def _validate(source: Source, problems: list[Problem], messages: list[str], is_point: bool = False) -> Config:
-    """The points of a sweep share the blocks in which they don't differ, which are then checked and resolved once."""
-    document, unresolved = _substitute(source.document)
-    context = _context(document, source.folder)
-    if is_point:
-        context = next((each for each in source.contexts if each == context), None) or replace(context, known={})
-        source.contexts[:] = [context]
-    try:
-        config = Config.model_validate(document, context=context)
-    except ValidationError as error:
-        explained = {path for path, _ in unresolved}
-        problems = problems + [each for each in fields.problems_in(error) if each[0] not in explained]
-    problems = sorted(unresolved + problems, key=lambda each: source.line_of(each[0]))
-    if problems or messages:
-        raise ConfigError(messages + [source.message(*each) for each in problems])
-    config._source = source
-    return config
-
-
-def _substitute(document: Document) -> tuple[Document, list[Problem]]:
-    """The document with each `$name` replaced. A parameter may use those above it."""
-    known: dict[str, tuple[Any, int]] = {}  # value, and the number of values in it
-    problems: list[Problem] = []
-    count = 0
-
-    def resolve(node: Any, path: KeyPath) -> Any:
-        nonlocal count
-        count += 1
-        if len(path) < 3 and path[0] != "parameters" and "$" not in repr(node):
-            return node
-        if isinstance(node, dict):
-            return {key: resolve(child, (*path, key)) for key, child in node.items()}
-        if isinstance(node, list):
-            return [resolve(child, (*path, index)) for index, child in enumerate(node)]
-        name = parameter_name(node)
-        if name is None:
-            return node
-        if name not in known:
-            way_out = suggest(name, known) if known else "define it under `parameters`"
-            problems.append((path, f"{shorten(node)} is not a parameter defined above; {way_out}"))
-        elif count + known[name][1] > documents.MAX_VALUES:
-            problems.append((path, f"the parameters expand to more than {documents.MAX_VALUES:,} values; use fewer"))
-        else:
-            count += known[name][1]
-            return known[name][0]
-        return node
-
-    for name, value in block_at(document, "parameters").items():
-        before = count
-        known[name] = resolve(value, ("parameters", name)), count - before
-    untouched = ("description", "parameters", "sweep")
-    return {key: node if key in untouched else resolve(node, (key,)) for key, node in document.items()}, problems
-
-
-def _positive_time(value: Any) -> float | None:
-    quantity = units.quantity(value) if isinstance(value, str) else None
-    return (
-        quantity[0] if quantity and quantity[1] == "time" and units.SMALLEST <= quantity[0] <= units.LARGEST else None
-    )
-
-
-def _context(document: Document, folder: Path) -> Context:
-    dt, duration = _positive_time(document.get("dt")), _positive_time(document.get("duration"))
-    written_bin = block_at(document, "record").get("bin")
-    width = dt if written_bin is None else _positive_time(written_bin)
-    with suppress(ValueError):
-        folder = fields.file_path(document.get("input_folder"), folder)
-    populations, connections = block_at(document, "populations"), block_at(document, "connections")
-    return Context(
-        folder=folder,
-        dt=dt,
-        bin=width if dt and width and width > dt / 2 and fields.is_whole(width / dt) else None,
-        duration=duration if dt and duration and 0.5 < duration / dt <= fields.MAX_STEPS else None,
-        models={name: block_at(populations, name).get("model") for name in populations},
-        labels={name: labels_of(each) for name, each in populations.items()},
-        plastic={name: block_at(connections, name).get("stp") is not None for name in connections},
-    )
+def stored_document(config: Config) -> Document:
+    """Return the config as it is written, with the fixed defaults and the folder from which file names start."""
+    return stored.spelt_out(config._source, config._keys)
 
 
 def stored_text(config: Config, result: Path | None) -> str:
-    """For a result, which holds the config's large arrays as datasets. `result` is its file, if it has one."""
+    """Return the text for a result, which holds the large matrices as datasets. `result` is its file, if any."""
     return documents.to_text(stored.with_references(stored_document(config), result))
-
-
-def stored_document(config: Config) -> Document:
-    """The config as written, with the fixed defaults spelt out and the folder that file names start from."""
-
-    source = config._source
-    swept_paths = {path for axis in source.axes for path in axis.values}
-
-    def spell_out(written: Any, value: Any, path: KeyPath) -> Any:
-        if not isinstance(written, dict) or not isinstance(value, Block | dict):
-            return written
-        if isinstance(value, dict):
-            return {key: spell_out(each, value[key], (*path, key)) for key, each in written.items()}
-        varies = {(*path, "model"), (*path, "kind")} & swept_paths  # then so do its keys
-        keys = ({} if varies else value.defaults) | {key: each for key, each in written.items() if each is not None}
-        return {
-            key: spell_out(keys[key], getattr(value, key), (*path, key))
-            for key in type(value).model_fields
-            if key in keys
-        }
-
-    document = spell_out(source.document, config, ())
-    swept = [value for axis in source.axes for _, value in leaves(list(axis.values.values()))]
-    if any(path[-1] in ("file", "path") for path, _ in leaves(source.document) if path) or {"file", "recorded"} & {
-        *map(str, swept)
-    }:
-        document["input_folder"] = str(fields.file_path(config.input_folder or ".", source.folder))
-    return document

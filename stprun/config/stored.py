@@ -1,4 +1,4 @@
-"""A config as a result keeps it: text, beside a dataset for each matrix that is too large for that.
+"""A config as a result keeps it: text with its defaults spelt out, and a dataset for each matrix too large for text.
 
 The text has `{kind: stored, path: result.h5, dataset: array-...}` in the place of such a matrix's rows.
 """
@@ -7,17 +7,44 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from stprun.config.schema import Experiment
+from stprun.config.source import Source
 from stprun.errors import ConfigError, shorten
 from stprun.keys import fields
-from stprun.keys.fields import Problem
+from stprun.keys.blocks import Block
 from stprun.keys.large import LargeArray
-from stprun.keys.paths import Document, KeyPath
+from stprun.keys.paths import Document, KeyPath, Problem, leaves
 
 Reader = Callable[[str], Any]  # from the name of a dataset to its values
 
 
+def spelt_out(source: Source, keys: Experiment) -> Document:
+    """Return a config as it is written, with its fixed defaults and with the folder from which file names start."""
+    swept_paths = {path for axis in source.axes for path in axis.values}
+
+    def spell_out(written: Any, value: Any, path: KeyPath) -> Any:
+        if not isinstance(written, dict) or not isinstance(value, Block | dict):
+            return written
+        if isinstance(value, dict):
+            return {name: spell_out(child, value[name], (*path, name)) for name, child in written.items()}
+        changes_kind = (*path, "model") in swept_paths or (*path, "kind") in swept_paths  # and so its keys
+        block = {name: child for name, child in written.items() if child is not None}
+        for name, field in type(value).model_fields.items():
+            is_empty = field.default in ("", [], {}) and not isinstance(getattr(value, name), Block)
+            if field.validate_default and not is_empty and not changes_kind:
+                block.setdefault(name, field.default)
+        return {name: spell_out(child, getattr(value, name), (*path, name)) for name, child in block.items()}
+
+    document = spell_out(source.document, keys, ())
+    swept_values = {str(value) for axis in source.axes for _, value in leaves(list(axis.values.values()))}
+    names_files = any(path[-1] in ("file", "path") for path, _ in leaves(source.document))
+    if names_files or swept_values & {"file", "recorded"}:
+        document["input_folder"] = str(fields.file_path(keys.input_folder or ".", source.folder))
+    return document
+
+
 def _replaced(node: Any, function: Callable[[Any, KeyPath], Any], path: KeyPath = ()) -> Any:
-    """`function` of each large array and of each reference to one in its place."""
+    """Return a copy of `node` with `function` of each large array, and of each reference to one, in its place."""
     if isinstance(node, LargeArray) or (path and isinstance(node, dict) and node.get("kind") == "stored"):
         return function(node, path)
     if isinstance(node, dict):
@@ -28,23 +55,25 @@ def _replaced(node: Any, function: Callable[[Any, KeyPath], Any], path: KeyPath 
 
 
 def arrays_in(document: Document) -> list[LargeArray]:
+    """Return the distinct large arrays of a document."""
     found: dict[LargeArray, None] = {}
     _replaced(document, lambda array, _: found.setdefault(array))
     return list(found)
 
 
 def written_out(document: Document) -> Document:
+    """Return a document with each large array as a list of rows."""
     return _replaced(document, lambda array, _: array.values.tolist())
 
 
 def with_references(document: Document, result: Path | None) -> Document:
-    """`result` is the file that holds the arrays, if there is one."""
+    """Return a document that refers to its large arrays. `result` is the file that holds them, if there is one."""
     home = {"path": str(result.absolute())} if result else {}
     return _replaced(document, lambda array, _: {"kind": "stored", **home, "dataset": array.name})
 
 
 def saved_beside(document: Document, path: Path) -> Document:
-    """For the YAML file `path`, with its large arrays added to an HDF5 file next to it. Raises OSError."""
+    """Save the large arrays next to the YAML file `path`, and return the document that refers to them."""
     if not (arrays := arrays_in(document)):
         return document
     import h5py
@@ -55,16 +84,19 @@ def saved_beside(document: Document, path: Path) -> Document:
     return _replaced(document, lambda array, _: {"kind": "stored", "path": home.name, "dataset": array.name})
 
 
-def with_arrays(document: Document, folder: Path, own: Reader | None) -> tuple[Document, list[Problem]]:
-    """Follow the references. Those in a result's `own` text lead into that result, wherever it has moved."""
+def with_arrays(document: Document, folder: Path, read_dataset: Reader | None) -> tuple[Document, list[Problem]]:
+    """Return a document with the arrays that it refers to, and the references that can't be followed.
+
+    For the text in a result, `read_dataset` reads from that result, wherever it has moved.
+    """
     problems: list[Problem] = []
 
     def follow(reference: Any, path: KeyPath) -> Any:
         if isinstance(reference, LargeArray):
             return reference
         name = str(reference.get("dataset"))
-        if own:
-            return LargeArray(own(name))
+        if read_dataset:
+            return LargeArray(read_dataset(name))
         try:
             if reference.keys() != {"kind", "path", "dataset"}:
                 raise ValueError(

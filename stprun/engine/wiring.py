@@ -90,7 +90,10 @@ def draw_inputs(drawing: Drawing, blocks: Blocks) -> None:
                     left[member] -= count
                     sampling.pick(streams, 0, chosen, first, size, int(count))
                 elif count:
-                    count = count if drawing.rule == FIXED else sampling.binomial(streams, 0, float(size), count / size)
+                    if drawing.rule != FIXED:
+                        count = sampling.binomial(streams, 0, float(size), count / size)
+                    elif count % 1.0:
+                        count += sampling.uniform(streams, 0)  # it is rounded down below
                     chosen = tail(drawing.order, first)
                     sampling.pick_distinct(streams, 0, chosen, size, int(count))
                 for position in range(int(count)):

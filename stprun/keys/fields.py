@@ -1,27 +1,34 @@
-"""What the schema is made of: a base model that reports every problem at once, and the types of single values."""
+"""The types of single values in a config, and the functions that parse them.
+
+A parser raises ValueError with the cause and the way out. Pydantic adds the place.
+"""
 
 import math
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, NoReturn, Self, TypeVar
+from typing import Annotated, Any, Literal, NoReturn, Self, TypeVar
 
-import numpy as np
-from pydantic import BaseModel, ConfigDict, GetPydanticSchema, ValidationError, ValidationInfo, model_validator
-from pydantic_core import InitErrorDetails, PydanticCustomError, core_schema
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    GetPydanticSchema,
+    PlainValidator,
+    Tag,
+    ValidationInfo,
+    WithJsonSchema,
+)
+from pydantic_core import core_schema
 
 from stprun import units
-from stprun.errors import shorten, suggest
-from stprun.keys.large import LargeArray
-from stprun.keys.paths import Document, KeyPath
+from stprun.errors import shorten
+from stprun.keys.blocks import Block, key
+from stprun.units import found
 
-Problem = tuple[KeyPath, str]
-MAX_STEPS = 10**12
-_MOST_KNOWN = 256
-
-# Other simulators' names, whose nearest spelling here is a different key.
-_OTHER_NAMES = {"tau_rec": "tau_d", "tau_syn": "tau_s", "tau_ref": "t_ref", "v_rest": "mu"}
+T = TypeVar("T")
+B = TypeVar("B")
 
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,99}")
 _INTEGER = re.compile(r"[+-]?[0-9][0-9_]{0,400}")
@@ -30,62 +37,210 @@ _WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "fals
 _WORDS |= {".nan": math.nan, ".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf}
 
 
-@dataclass(frozen=True)
-class Context:
-    """What a value's check needs to know about the rest of the config. None where that is itself wrong."""
-
-    folder: Path
-    dt: float | None
-    bin: float | None
-    duration: float | None
-    models: dict[str, Any]  # each population's `model`
-    labels: dict[str, tuple[str, ...] | None]  # of each population's members; a plain one has the one label ""
-    plastic: dict[str, bool]  # for each connection
-    members: tuple[str, ...] | None = ()  # along which `each` runs here; () where it can't stand
-    targets: tuple[str, ...] | None = ()  # the members of the target of the connection that is being read
-    dimension: units.Dimension | None = None  # of the signal, spread or matrix that is being read
-    known: dict[Hashable, Any] | None = field(default=None, compare=False)  # blocks that were right in this context
+# Numbers
 
 
-class Each(tuple[Any, ...]):
-    """A number for each member."""
+def scalar(text: str) -> Any:
+    """Return the value of an unquoted YAML 1.2 scalar."""
+    if _INTEGER.fullmatch(text):
+        return int(text.replace("_", ""))
+    if len(text) < 400 and _FLOAT.fullmatch(text):
+        return float(text)
+    return _WORDS.get(text.lower(), text)
 
 
-def fail(problems: Iterable[Problem]) -> NoReturn:
-    details = [
-        InitErrorDetails(type=PydanticCustomError("problem", "{text}", {"text": text}), loc=path, input=None)
-        for path, text in problems
-    ]
-    raise ValidationError.from_exception_data("config", details)
+def number(value: object) -> int | float:
+    """Parse a finite number without a unit."""
+    if isinstance(value, str):
+        value = scalar(value.strip())
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"expected a number, found {found(value)}; write digits, with no unit")
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError(f"{value} is not a finite number; write one")
+    return value
 
 
-def problems_in(error: ValidationError) -> list[Problem]:
-    """pydantic's errors in this project's words."""
-    problems = []
-    for item in error.errors(include_url=False):
-        path, text = item["loc"], item["msg"].removeprefix("Value error, ")
-        if item["type"] == "missing":
-            path, text = path[:-1], _missing(str(path[-1]))
-        elif item["type"] == "dict_type":
-            text = _not_a_block(item["input"])
-        elif item["type"] == "tuple_type":
-            text = f"expected a list, found {found(item['input'])}; write it in [square brackets]"
-        problems.append((tuple(part for part in path if part != "[key]"), text))
-    return problems
+def whole_number(value: object) -> int:
+    """Parse a whole number, which may be written like 1e3."""
+    parsed = number(value)
+    if parsed != int(parsed):
+        raise ValueError(f"{parsed} is not a whole number; use {math.floor(parsed)} or {math.ceil(parsed)}")
+    return int(parsed)
 
 
-def _missing(key: str) -> str:
-    return f'missing key "{key}"; add it'
+def real_number(value: object) -> float:
+    """Parse a number without a unit, within the range that quantities have."""
+    parsed = number(value)
+    if parsed and not units.SMALLEST <= abs(parsed) <= units.LARGEST:
+        raise ValueError(f"{shorten(value)} is out of range; {units.IN_RANGE}")
+    return float(parsed)
 
 
-def _not_a_block(value: Any) -> str:
-    return f"expected a block of keys, found {found(value)}; write `key: value` pairs, indented or in {{braces}}"
+def _probability(value: object) -> float:
+    parsed = number(value)
+    if not 0 <= parsed <= 1:
+        raise ValueError(f"{shorten(parsed)} is not a probability; use a number from 0 to 1")
+    return float(parsed)
 
 
-def found(value: Any) -> str:
-    if isinstance(value, dict | list | LargeArray):
-        return "a block of keys" if isinstance(value, dict) else "a list"
-    return "nothing" if value is None else f'"{shorten(value)}"'
+Integer = Annotated[int, BeforeValidator(whole_number)]
+Real = Annotated[float, BeforeValidator(real_number)]
+Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(_probability)]
+
+
+# Quantities
+
+
+def _pattern(dimension: units.Dimension | None) -> dict[str, Any]:
+    """Return the JSON Schema of a number with a unit."""
+    return {"type": "string", "pattern": rf"^\s*[-+−]?[0-9.][-+0-9.eE]*\s*({'|'.join(units.units_of(dimension))})\s*$"}
+
+
+def _parser(dimension: units.Dimension) -> BeforeValidator:
+    return BeforeValidator(lambda value: units.parse(value, dimension))
+
+
+def _written(dimension: units.Dimension) -> WithJsonSchema:
+    return WithJsonSchema(_pattern(dimension))
+
+
+SignedTime = Annotated[float, _parser("time"), _written("time")]
+Time = Annotated[float, Field(ge=0), _parser("time"), _written("time")]
+PositiveTime = Annotated[float, Field(gt=0), _parser("time"), _written("time")]
+Rate = Annotated[float, Field(ge=0), _parser("rate"), _written("rate")]
+PositiveRate = Annotated[float, Field(gt=0), _parser("rate"), _written("rate")]
+Voltage = Annotated[float, _parser("voltage"), _written("voltage")]
+VoltageWidth = Annotated[float, Field(ge=0), _parser("voltage"), _written("voltage")]
+PositiveVoltage = Annotated[float, Field(gt=0), _parser("voltage"), _written("voltage")]
+Current = Annotated[float, _parser("current"), _written("current")]
+Conductance = Annotated[float, _parser("conductance"), _written("conductance")]
+PositiveConductance = Annotated[float, Field(gt=0), _parser("conductance"), _written("conductance")]
+ConductancePerVoltage = Annotated[float, Field(gt=0), _parser("conductance per mV"), _written("conductance per mV")]
+Capacitance = Annotated[float, Field(gt=0), _parser("capacitance"), _written("capacitance")]
+Concentration = Annotated[float, Field(ge=0), _parser("concentration"), _written("concentration")]
+
+# The word `dt` in place of a time. It is parsed to this, since the time step is another key.
+ONE_STEP = 0.0
+
+
+def _time_or_dt(value: object) -> float:
+    return ONE_STEP if value == "dt" else positive_time(value)
+
+
+def positive_time(value: object) -> float:
+    """Parse a time above zero."""
+    seconds = units.parse(value, "time")
+    if seconds <= 0:
+        raise ValueError(f"{shorten(value)} is not above zero; use a positive value")
+    return seconds
+
+
+Step = Annotated[float, BeforeValidator(_time_or_dt), WithJsonSchema({"anyOf": [_pattern("time"), {"const": "dt"}]})]
+
+
+class Quantity(float):
+    """A number in its result unit that remembers its dimension, and how it was written.
+
+    It serves the keys whose unit depends on where they stand, such as the amplitude of a pulse, or whose unit decides
+    their meaning, such as a weight. `Scope.array` checks the dimension.
+    """
+
+    dimension: units.Dimension | None  # None for a plain number
+    text: str
+
+    @classmethod
+    def parse(cls, value: object) -> Self:
+        """Parse a number with any unit, or with none."""
+        parsed = units.quantity(value) if isinstance(value, str) else None
+        if parsed:
+            quantity = cls(units.parse(value, parsed[1]))
+        elif isinstance(scalar(value.strip()) if isinstance(value, str) else value, int | float):
+            quantity = cls(real_number(value))
+        else:
+            raise ValueError(units.mismatch(value, None))
+        quantity.dimension = parsed[1] if parsed else None
+        quantity.text = str(value)
+        return quantity
+
+    def __eq__(self, other: object) -> bool:
+        return float(self) == other and getattr(other, "dimension", self.dimension) == self.dimension
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = float.__hash__
+
+
+Amount = Annotated[
+    float, PlainValidator(Quantity.parse), WithJsonSchema({"anyOf": [_pattern(None), {"type": "number"}]})
+]
+
+
+# Text
+
+
+def text(value: object) -> str:
+    """Parse a text. A word that YAML reads as a number or a boolean is a text too."""
+    if not isinstance(value, str | int | float):
+        raise ValueError(f"expected text, found {found(value)}; write it, in quotes if it has a colon or brackets")
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def name(value: object) -> str:
+    """Parse the name of a population, a connection or the like."""
+    if not _NAME.fullmatch(text(value)):
+        raise ValueError(f"{found(value)} is not a valid name; use letters, digits and _, starting with a letter")
+    return text(value)
+
+
+def file_path(value: object, folder: Path) -> Path:
+    """Parse a file name that is relative to `folder`. Backslashes, as Windows writes them, separate folders too."""
+    if "\0" in text(value) or not text(value):
+        raise ValueError(f"{found(value)} is not a file name; write one")
+    path = Path(text(value).replace("\\", "/"))
+    return Path.home().joinpath(*path.parts[1:]) if path.parts[:1] == ("~",) else folder / path
+
+
+def _file_in_config(value: object, info: ValidationInfo) -> Path:
+    """Parse a file name. The context of the validation is the folder from which the config's file names start."""
+    assert isinstance(info.context, Path)
+    return file_path(value, info.context)
+
+
+def one_of(options: Iterable[str]) -> GetPydanticSchema:
+    """Return the annotation of a `Literal` whose options are known only at run time."""
+    return GetPydanticSchema(lambda *_: core_schema.literal_schema(list(options)))
+
+
+Text = Annotated[str, PlainValidator(text), WithJsonSchema({"type": ["string", "number", "boolean"]})]
+Name = Annotated[str, BeforeValidator(name)]
+File = Annotated[Path, BeforeValidator(_file_in_config), WithJsonSchema({"type": "string"})]
+TimeUnit = Annotated[str, one_of(units.units_of("time"))]
+Unit = Annotated[str, one_of(units.UNITS)]
+
+
+# Containers
+
+
+def listed(value: object) -> list[Any]:
+    """Return a list as it is, and any other value as a list of one item."""
+    return value if isinstance(value, list) else [value]
+
+
+def _as_list(value: object) -> list[Any]:
+    if value == []:
+        raise ValueError("the list is empty; give at least one item, or leave the key out")
+    return listed(value)
+
+
+def _also_one_item(schema: core_schema.CoreSchema, handler: Any) -> dict[str, Any]:
+    many = handler(schema)
+    return {"anyOf": [many["items"], many]}
+
+
+OneOrMore = Annotated[
+    tuple[T, ...], BeforeValidator(_as_list), GetPydanticSchema(get_pydantic_json_schema=_also_one_item)
+]
 
 
 class _ReadOnly(dict[str, Any]):
@@ -98,298 +253,58 @@ class _ReadOnly(dict[str, Any]):
         return _ReadOnly, (dict(self),)
 
 
-def array(value: Any, n_members: int) -> Any:
-    """Return a number or an `Each` as an array with a value for each member. None stays None."""
-    if value is None:
-        return None
-    values = np.empty(n_members)
-    values[:] = value
-    values.flags.writeable = False
-    return values
+def read_only(entries: dict[str, T]) -> dict[str, T]:
+    """Return a copy of a dict that refuses changes. Unlike a MappingProxyType, it can be pickled."""
+    return _ReadOnly(entries)
 
 
-class Block(BaseModel):
-    """A block of keys in a config."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    # Defaults as a user would write them. A stored config spells these out, unlike those from `_derived`.
-    defaults: ClassVar[Document] = {}
-
-    @classmethod
-    def _conflicts(cls, keys: Document, context: Context) -> Iterator[Problem]:
-        """Problems between keys that show even while some values are wrong."""
-        return iter(())
-
-    def _check(self, context: Context) -> Iterator[Problem]:
-        """Problems between values that are each right."""
-        return iter(())
-
-    def _derived(self, context: Context) -> Document:
-        """Defaults that depend on other values, for keys that were left out."""
-        return {}
-
-    def arrays(self, n_members: int, *keys: str) -> dict[str, Any]:
-        """Return the values of some keys as arrays along the members."""
-        return {key: array(getattr(self, key), n_members) for key in keys}
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _read(cls, data: Any, handler: Callable[[Any], Self], info: ValidationInfo) -> Self:
-        if not isinstance(data, dict):
-            raise ValueError(_not_a_block(data))
-        context: Any = info.context
-        if context.known is None or "populations" in data:  # a whole config never comes twice
-            return cls._checked(data, handler, context)
-        key = cls, repr(data), context.members, context.targets, context.dimension
-        context.known[key] = block = context.known.pop(key, None) or cls._checked(data, handler, context)
-        if len(context.known) > _MOST_KNOWN:
-            del context.known[next(iter(context.known))]
-        return block
-
-    @classmethod
-    def _checked(cls, data: Document, handler: Callable[[Any], Self], context: Context) -> Self:
-        fields = cls.model_fields
-        keys = dict(cls.defaults)
-        problems: list[Problem] = []
-        misspelt: list[Problem] = []
-        for key, value in data.items():
-            if key not in fields and value is None and key in _keys_of(Block):
-                continue  # removed, as on an axis that changes the model
-            if key not in fields:
-                meant = _OTHER_NAMES[key] if _OTHER_NAMES.get(key) in fields else key
-                way_out = "put a space after the colon" if ":" in key else suggest(meant, fields)
-                problems.append(((key,), f'unknown key "{shorten(key)}"; {way_out}'))
-                misspelt += [((), _missing(name)) for name in fields if f'"{name}"' in way_out]
-            elif value is not None or (fields[key].is_required() and key not in keys):
-                keys[key] = value
-        problems += cls._conflicts(keys, context)
-        try:
-            block = handler(keys)
-        except ValidationError as error:
-            fail(problems + [problem for problem in problems_in(error) if problem not in misspelt])
-        block.__dict__.update({key: value for key, value in block._derived(context).items() if key not in keys})
-        block.__dict__.update({key: _ReadOnly(value) for key, value in block.__dict__.items() if type(value) is dict})
-        problems += block._check(context)
-        if problems:
-            fail(problems)
-        return block
+ByName = Annotated[dict[Name, T], AfterValidator(read_only)]
+ByText = Annotated[dict[Text, T], AfterValidator(read_only)]
 
 
-def _keys_of(kind: type[Block]) -> set[str]:
-    return {*kind.model_fields, *(key for each in kind.__subclasses__() for key in _keys_of(each))}
+# A value for each member
 
 
-B = TypeVar("B", bound=Block)
+class Each(Block):
+    """A value for each member of an array."""
+
+    kind: Literal["each"]
+    values: Annotated[tuple[Any, ...], WithJsonSchema({"type": "array"})] = key("One value for each member, in order.")
+    unit: Unit | None = key("The unit of those values that have none of their own.", None)
 
 
-def one_of(key: str, kinds: Mapping[str, type[B]], data: Any, context: Context) -> B:
-    """The block whose class `data[key]` names."""
-    if not isinstance(data, dict):
-        raise ValueError(_not_a_block(data))
-    if key not in data:
-        raise ValueError(f'missing key "{key}"; add it, choosing from {", ".join(kinds)}')
-    if not isinstance(data[key], str) or data[key] not in kinds:
-        fail([((key,), f"unknown {key} {found(data[key])}; {suggest(data[key], kinds)}")])
-    return kinds[data[key]].model_validate(data, context=context)
+def _is_each(value: object) -> bool:
+    return isinstance(value, dict) and value.get("kind") == "each"
 
 
-Reader = Callable[[Any, Context], Any]
-
-
-def checked(function: Reader) -> GetPydanticSchema:
-    def validate(value: Any, info: ValidationInfo) -> Any:
-        return function(value, info.context)  # type: ignore[arg-type]
-
-    # Unlike PlainValidator, this builds no schema for the annotated type, which pydantic can't do for all of them.
-    return GetPydanticSchema(lambda *_: core_schema.with_info_plain_validator_function(validate))
-
-
-def per_member(read: Reader) -> Reader:
-    """`read` takes one number. The result takes `{kind: each, values: [...], unit: mV}` too."""
-
-    def read_each(value: Any, context: Context) -> Any:
-        if isinstance(value, list) and len(context.members or ()) > 1:
-            raise ValueError("found a list; for one value for each member, write {kind: each, values: [...]}")
-        if not isinstance(value, dict) or "kind" not in value:
-            return read(value, context)
-        if value["kind"] != "each" or context.members == ():
-            more = ", or one for each member with `kind: each`" * (context.members not in ((), ("",)))
-            raise ValueError(f"this key takes no block of the kind {found(value['kind'])}; write one value{more}")
-        known, values, members = ("kind", "values", "unit"), value.get("values"), context.members
-        problems: list[Problem] = [
-            ((key,), f'unknown key "{shorten(key)}"; {suggest(key, known)}') for key in value if key not in known
-        ]
-        if not isinstance(values, list) or not values:
-            fail([*problems, (("values",), f"expected a list, found {found(values)}; give one value for each member")])
-        if members is not None and len(values) != len(members):
-            have = "a population without `members`" if members == ("",) else f"{len(members)} members"
-            problems.append((("values",), f"{len(values)} values for {have}; give one for each member"))
-        unit = value.get("unit")
-        written = [f"{each} {unit}" if unit and isinstance(each, int | float) else each for each in values]
-        return Each(read_items(read, written, context, problems, ("values",)))
-
-    return read_each
-
-
-def read_items(
-    read: Reader, items: list[Any], context: Context, problems: list[Problem], at: KeyPath = ()
-) -> list[Any]:
-    """Read all of a list, and fail with `problems` and its own."""
-    values = []
-    for index, item in enumerate(items):
-        try:
-            values.append(read(item, context))
-        except ValidationError as error:
-            problems += [((*at, index, *path), text) for path, text in problems_in(error)]
-        except ValueError as error:
-            problems.append(((*at, index), str(error)))
-    if problems:
-        fail(problems)
-    return values
-
-
-def quantity(dimension: units.Dimension, sign: str = "any") -> GetPydanticSchema:
-    return checked(per_member(lambda value, _: signed(value, dimension, sign)))
-
-
-def amount(value: Any, context: Context) -> float:
-    """A quantity of the context's dimension, or a plain number where it has none."""
-    if context.dimension:
-        return units.parse(value, context.dimension)
-    if (plain := number(value)) and not units.SMALLEST <= abs(plain) <= units.LARGEST:
-        raise ValueError(f"{shorten(value)} is out of range; {units.IN_RANGE}")
-    return float(plain)
-
-
-def signed(value: Any, dimension: units.Dimension, sign: str) -> float:
-    number = units.parse(value, dimension)
-    if sign == "positive" and number <= 0:
-        raise ValueError(f"{shorten(value)} is not above zero; use a positive {dimension}")
-    if sign == "non-negative" and number < 0:
-        raise ValueError(f"{shorten(value)} is negative; use zero or a positive {dimension}")
-    return number + 0.0
-
-
-def is_whole(count: float) -> bool:
-    """Whether `count` is an integer but for float noise."""
-    return abs(count - round(count)) <= max(1e-9, 1e-13 * abs(count))
-
-
-def on_grid(unit: str, least: int) -> Reader:
-    """A time that is a whole number of steps or of bins, and at least `least` of them."""
-
-    def validate(value: Any, context: Context) -> float:
-        seconds = signed(value, "time", "non-negative")
-        width = context.bin if unit == "bin" and context.bin else context.dt
-        if width is None or context.dt is None:
-            return seconds
-        count, shown, time = seconds / width, shorten(value), units.format_time
-        name = "step" if width == context.dt else "bin"
-        if seconds / context.dt > MAX_STEPS:
-            raise ValueError(f"{shown} is more than the limit of {MAX_STEPS:.0e} steps; shorten it, or raise dt")
-        if count < least and not (is_whole(count) and round(count) == least):
-            raise ValueError(f"{shown} is less than one {name}; use {time(width)} or {time(2 * width)}, or more")
-        if not is_whole(count) or (count > 0 and round(count) == 0):
-            below = math.floor(count)
-            raise ValueError(
-                f"{shown} is not a whole number of {name}s of {time(width)}; "
-                f"use {time(below * width)} or {time((below + 1) * width)}"
-            )
-        return seconds
-
-    return per_member(validate)
-
-
-def scalar(text: str) -> Any:
-    """An unquoted YAML 1.2 scalar."""
-    if _INTEGER.fullmatch(text):
-        return int(text.replace("_", ""))
-    if len(text) < 400 and _FLOAT.fullmatch(text):
-        return float(text)
-    return _WORDS.get(text.lower(), text)
-
-
-def number(value: Any) -> int | float:
-    value = scalar(value.strip()) if isinstance(value, str) else value
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError(f"expected a number, found {found(value)}; write digits, with no unit")
-    if isinstance(value, float) and not math.isfinite(value):
-        raise ValueError(f"{value} is not a finite number; write one")
-    return value
-
-
-def whole_number(value: Any, least: int, most: float) -> int:
-    value = number(value)
-    if value != int(value):
-        raise ValueError(f"{value} is not a whole number; use {math.floor(value)} or {math.ceil(value)}")
-    if value < least:
-        raise ValueError(f"{shorten(value)} is too small; use {least} or more")
-    if value > most:
-        raise ValueError(f"{shorten(value)} is above the limit; use at most {int(most):,}")
-    return int(value)
-
-
-def whole(least: int, most: float = math.inf) -> GetPydanticSchema:
-    return checked(per_member(lambda value, _: whole_number(value, least, most)))
-
-
-def choice(*options: str) -> GetPydanticSchema:
-    def validate(value: Any, _: Context) -> str:
-        if value not in options:
-            raise ValueError(f"{found(value)} is not known here; {suggest(value, options)}")
+def _unpack_each(value: object) -> object:
+    """Return the values of an `Each` as a tuple, with their unit. Anything else stands for all members."""
+    if isinstance(value, list):
+        raise ValueError("found a list; for one value for each member, write {kind: each, values: [...]}")
+    if not _is_each(value):
         return value
-
-    return checked(validate)
-
-
-def fraction(value: Any, _: Context) -> float:
-    value = number(value)
-    if not 0 <= value <= 1:
-        raise ValueError(f"{shorten(value)} is not a probability; use a number from 0 to 1")
-    return float(value)
+    block = Each.model_validate(value)
+    if not block.values:
+        raise ValueError("`values` is empty; give one value for each member")
+    is_bare = [isinstance(item, int | float) and block.unit is not None for item in block.values]
+    return tuple(f"{item} {block.unit}" if bare else item for item, bare in zip(block.values, is_bare, strict=True))
 
 
-def flag(value: Any) -> bool:
-    word = str(value).lower()
-    if word not in ("true", "yes", "on", "false", "no", "off"):
-        raise ValueError(f"expected true or false, found {found(value)}; write one of them")
-    return word in ("true", "yes", "on")
+def _value_or_each(schema: core_schema.CoreSchema, handler: Any) -> dict[str, Any]:
+    one_value = handler(schema)["oneOf"][0]
+    return {"anyOf": [one_value, Each.model_json_schema()]}
 
 
-def text(value: Any) -> str:
-    if value is None or isinstance(value, dict | list | LargeArray):
-        raise ValueError(f"expected text, found {found(value)}; write it, in quotes if it has a colon or brackets")
-    return str(value).lower() if isinstance(value, bool) else str(value)
+# One value for all members, or a tuple with one for each. An error in that tuple gets the path `values[i]`.
+PerMember = Annotated[
+    Annotated[T, Tag("<value>")] | Annotated[tuple[T, ...], Tag("values")],
+    Discriminator(lambda value: "values" if isinstance(value, tuple) else "<value>"),
+    BeforeValidator(_unpack_each),
+    GetPydanticSchema(get_pydantic_json_schema=_value_or_each),
+]
 
-
-def name(value: Any) -> str:
-    if not _NAME.fullmatch(text(value)):
-        raise ValueError(f"{found(value)} is not a valid name; use letters, digits and _, starting with a letter")
-    return text(value)
-
-
-def file_path(value: Any, folder: Path) -> Path:
-    """A file name relative to `folder`. Backslashes, as Windows writes them, separate folders too."""
-    if "\0" in text(value) or not text(value):
-        raise ValueError(f"{found(value)} is not a file name; write one")
-    path = Path(text(value).replace("\\", "/"))
-    return Path.home().joinpath(*path.parts[1:]) if path.parts[:1] == ("~",) else folder / path
-
-
-# Where `each` may stand, a value is a float or an `Each` in a config, and an array over the members in a network.
-Amount = Annotated[Any, checked(per_member(amount))]
-Time = Annotated[Any, quantity("time", "non-negative")]
-PositiveTime = Annotated[Any, quantity("time", "positive")]
-Steps = Annotated[Any, checked(on_grid("step", 0))]
-PositiveSteps = Annotated[Any, checked(on_grid("step", 1))]
-Bins = Annotated[float, checked(on_grid("bin", 0))]
-PositiveBins = Annotated[float, checked(on_grid("bin", 1))]
-Voltage = Annotated[Any, quantity("voltage")]
-PositiveRate = Annotated[Any, quantity("rate", "positive")]
-Fraction = Annotated[Any, checked(per_member(fraction))]
-Flag = Annotated[bool, checked(lambda value, _: flag(value))]
-Text = Annotated[str, checked(lambda value, _: text(value))]
-Name = Annotated[str, checked(lambda value, _: name(value))]
-File = Annotated[Path, checked(lambda value, context: file_path(value, context.folder))]
-TimeUnit = Annotated[str, choice(*(unit for unit, (dimension, _) in units.UNITS.items() if dimension == "time"))]
+# A value of the type T, or one of the blocks B, which their `kind` tells apart.
+ValueOrBlock = Annotated[
+    Annotated[T, Tag("<value>")] | Annotated[B, Tag("<block>")],
+    Discriminator(lambda value: "<block>" if isinstance(value, dict) and not _is_each(value) else "<value>"),
+]

@@ -10,7 +10,7 @@ MOST_WRITTEN = 10_000  # numbers of a matrix
 
 
 class LargeArray:
-    """Read-only. It is named after its content, so a result stores it once, and another can't pass for it."""
+    """A read-only matrix. It is named after its content, so a result stores it once, and no other can pass for it."""
 
     def __init__(self, values: Any) -> None:
         self.values = np.array(values, "<f8", order="C")
@@ -30,7 +30,7 @@ class LargeArray:
 
 
 def compact(rows: Any, most: int = MOST_WRITTEN) -> Any:
-    """A LargeArray for a matrix of more than `most` numbers. Anything else is returned as it is."""
+    """Return a `LargeArray` for a matrix of more than `most` numbers, and anything else as it is."""
     with suppress(ValueError, TypeError, IndexError, KeyError):
         if len(rows) * len(rows[0]) > most and not isinstance(rows[0], str):
             values = np.asarray(rows)

@@ -1,101 +1,84 @@
-"""Spreads: values that are drawn once for each neuron or synapse."""
+"""Spreads: distributions from which each neuron or synapse draws its own value, once."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Annotated, Literal, TypeVar
 
 import numpy as np
-from pydantic import GetPydanticSchema
+from pydantic import Field
 
 from stprun import units
-from stprun.keys import fields
-from stprun.keys.fields import Amount, Block, Context, Problem, Reader
+from stprun.keys.blocks import Block, key
+from stprun.keys.fields import Amount, PerMember, ValueOrBlock
+from stprun.keys.scope import Scope
 from stprun.network import distributions
+from stprun.network.distributions import Distribution, Parameter
+
+T = TypeVar("T")
 
 
 class Spread(Block):
-    kind: str
-
-    distribution: ClassVar[type[distributions.Distribution]]
-
-    def resolve(self, n_members: int) -> Any:
-        return self.distribution(**self.arrays(n_members, *self.distribution.field_names))
+    def resolve(self, scope: Scope) -> Distribution:
+        """Return the distribution of each member, in the scope's dimension."""
+        raise NotImplementedError
 
 
 class Uniform(Spread):
-    min: Amount
-    max: Amount
+    """A uniform distribution."""
 
-    distribution: ClassVar = distributions.Uniform
+    kind: Literal["uniform"]
+    min: PerMember[Amount] = key("The lowest value.")
+    max: PerMember[Amount] = key("The highest value.")
 
-    def _check(self, context: Context) -> Iterator[Problem]:
-        if np.any(np.greater(self.min, self.max)):
-            yield ("max",), "below min; put the smaller one first"
+    def resolve(self, scope: Scope) -> Distribution:
+        uniform = distributions.Uniform(min=scope.array(self, "min"), max=scope.array(self, "max"))
+        scope.refuse("max", uniform.max < uniform.min, "below min; put the smaller one first")
+        return uniform
 
 
 class Normal(Spread):
-    """A value outside the limits is drawn again, so `mean` and `sd` are those before the limits."""
+    """A normal or a lognormal distribution. A value outside the limits is drawn again."""
 
-    mean: Amount
-    sd: Amount
-    min: Amount | None = None
-    max: Amount | None = None
+    kind: Literal["normal", "lognormal"]
+    mean: PerMember[Amount] = key("The mean before the limits: that of the value itself, never of its logarithm.")
+    sd: PerMember[Amount] = key("The standard deviation before the limits, likewise of the value itself.")
+    min: PerMember[Amount] | None = key("The lower limit.", None)
+    max: PerMember[Amount] | None = key("The upper limit.", None)
 
-    distribution: ClassVar[type[distributions.Distribution]] = distributions.Normal
-
-    def _check(self, context: Context) -> Iterator[Problem]:
-        if np.any(np.less(self.sd, 0)):
-            yield ("sd",), "it is negative; use zero or more"
-        elif context.members is not None:
-            low, high = self.resolve(len(context.members) or 1).cdf_at_limits()
-            if np.any(high - low < 1e-6):
-                yield (), "next to no value lies between min and max; check them against the mean and the sd"
-
-
-class Lognormal(Normal):
-    """`mean` and `sd` are those of the value itself, not of its logarithm."""
-
-    distribution: ClassVar = distributions.Lognormal
-
-    def _check(self, context: Context) -> Iterator[Problem]:
-        if np.any(np.less_equal(self.mean, 0)):
-            yield ("mean",), "a lognormal value is positive; use a mean above zero"
-        else:
-            yield from super()._check(context)
+    def resolve(self, scope: Scope) -> Distribution:
+        mean, sd = scope.array(self, "mean"), scope.array(self, "sd")
+        is_wrong = scope.refuse("sd", sd < 0, "it is negative; use zero or more")
+        kind = distributions.Normal
+        if self.kind == "lognormal":
+            kind = distributions.Lognormal
+            is_wrong |= scope.refuse("mean", mean <= 0, "a lognormal value is positive; use a mean above zero")
+        normal = kind(mean=mean, sd=sd, min=scope.optional(self, "min"), max=scope.optional(self, "max"))
+        if self.given("min", "max") and not is_wrong:
+            low, high = normal.cdf_at_limits()
+            text = "next to no value lies between min and max; check them against the mean and the sd"
+            is_wrong = scope.refuse((), high - low < 1e-6, text)
+        return kind(mean=scope.full(math.nan), sd=sd) if is_wrong else normal
 
 
-KINDS: dict[str, type[Spread]] = {"normal": Normal, "lognormal": Lognormal, "uniform": Uniform}
+AnySpread = Annotated[Normal | Uniform, Field(discriminator="kind")]
+OrSpread = ValueOrBlock[PerMember[T], AnySpread]
 
 
-def is_spread(written: Any) -> bool:
-    return isinstance(written, dict) and written.get("kind") != "each"
-
-
-def or_spread(
-    read: Reader, dimension: units.Dimension | None, low: float = -math.inf, high: float = math.inf
-) -> GetPydanticSchema:
-    """What `read` takes, or a spread that stays from `low` to `high`."""
-
-    def validate(value: Any, context: Context) -> Any:
-        if not is_spread(value):
-            return read(value, context)
-        spread = fields.one_of("kind", KINDS, value, replace(context, dimension=dimension))
-        if context.members is not None:
-            ends = spread.resolve(len(context.members) or 1).quantile(np.array([[0.0], [1.0]]))
-            unit = f" {units.RESULT_UNIT[dimension]}" if dimension else ""
-            for key, limit, passed in (("min", low, ends[0].min() < low), ("max", high, ends[1].max() > high)):
-                if passed:
-                    side, more = ("below", "more") if key == "min" else ("above", "less")
-                    raise ValueError(
-                        f"this spread can give a value {side} {limit:g}{unit}, which is impossible here; "
-                        f"give it a `{key}` of {limit:g}{unit} or {more}"
-                    )
-        return spread
-
-    return fields.checked(validate)
-
-
-def resolve(value: Any, n_members: int) -> Any:
-    """Return a spread as a distribution, and any other value as an array."""
-    return value.resolve(n_members) if isinstance(value, Spread) else fields.array(value, n_members)
+def resolve_parameter(
+    scope: Scope, block: Block, name: str, low: float = -math.inf, high: float = math.inf
+) -> Parameter:
+    """Return a key that takes a value or a spread. A spread must stay from `low` to `high`."""
+    spread = getattr(block, name)
+    if not isinstance(spread, Spread):
+        return scope.array(block, name)
+    distribution = spread.resolve(scope.at(name))
+    if math.isfinite(low) or math.isfinite(high):
+        lowest, highest = distribution.quantile(np.array([[0.0], [1.0]]))
+        unit = units.RESULT_UNIT[scope.dimension] if scope.dimension else ""
+        for limit, where, side, way_out in (
+            (low, lowest < low, "below", "a `min` of {} or more"),
+            (high, highest > high, "above", "a `max` of {} or less"),
+        ):
+            shown = f"{limit:g} {unit}".strip()
+            cause = f"this spread can give a value {side} {shown}, which is impossible here"
+            scope.refuse(name, where, f"{cause}; give it {way_out.format(shown)}")
+    return distribution

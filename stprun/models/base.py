@@ -1,167 +1,167 @@
-"""What every population model declares. The rest of stprun asks these, and knows no model by name."""
+"""What all models of a population have in common, and the keys of neurons that have a membrane potential."""
 
-from collections.abc import Iterator
-from functools import partial
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, TypedDict
 
-import numpy as np
+from pydantic import AfterValidator, Discriminator, Field, Tag
 
-from stprun.jit.decorators import kernel
-from stprun.keys import fields, signals, spreads
-from stprun.keys.fields import Block, Context, Problem, checked
-from stprun.keys.paths import KeyPath
-from stprun.keys.signals import Read, Signal, SignalFile
-from stprun.levels import SIMULATED
-from stprun.network import populations
-from stprun.network.synapses import Receptor
+from stprun.keys import fields
+from stprun.keys.blocks import Block, fail, key
+from stprun.keys.fields import Amount, PerMember
+from stprun.keys.matrices import dimension_of
+from stprun.keys.scope import Labels, Scope
+from stprun.keys.signals import Signal
+from stprun.models.receptors import ReceptorKeys
+from stprun.network import populations, signals
+from stprun.network.tree import Array
+from stprun.units import MS_PER_S, found
 
 MAX_SIZE = 10**12
 MAX_MEMBERS = 5000
 
-Size = Annotated[Any, fields.whole(1, MAX_SIZE)]
+Size = Annotated[fields.Integer, Field(ge=1, le=MAX_SIZE)]
 
 
-def read_members(value: Any, context: Context | None = None) -> int | tuple[str, ...]:
-    if not isinstance(value, list):
-        return fields.whole_number(value, 1, MAX_MEMBERS)
-    problems: list[Problem] = [
-        ((index,), f"{fields.found(name)} is listed twice; give each member its own name")
-        for index, name in enumerate(value[:MAX_MEMBERS])
-        if name in value[:index]
-    ]
-    if not 1 <= len(value) <= MAX_MEMBERS:
-        problems.append(((), f"{len(value):,} names; give 1 to {MAX_MEMBERS:,}, or their number"))
-    return tuple(fields.read_items(lambda name, _: fields.name(name), value, context, problems))  # type: ignore[arg-type]
+def _check_names(names: tuple[str, ...]) -> tuple[str, ...]:
+    if not 1 <= len(names) <= MAX_MEMBERS:
+        raise ValueError(f"{len(names):,} names; give 1 to {MAX_MEMBERS:,}, or their number")
+    first_position = {name: position for position, name in reversed(list(enumerate(names)))}
+    repeated = [position for position, name in enumerate(names) if first_position[name] != position]
+    if repeated:
+        fail(((i,), f"{found(names[i])} is listed twice; give each member its own name") for i in repeated)
+    return names
 
 
-class Model(Block):
-    model: str
-    members: Annotated[Any, checked(read_members)] = None
-    size: Size
-
-    offers: ClassVar[tuple[str, ...]] = SIMULATED
-    signal_key: ClassVar[str | None] = None  # of the signal that drives it
-    gaussian_counts: ClassVar[bool] = True  # whether `counts: gaussian` can stand beside it
-    is_replayed: ClassVar[bool] = False  # whether its spikes are the same in every trial
-
-    @property
-    def signal(self) -> Signal | None:
-        return getattr(self, self.signal_key) if self.signal_key else None
-
-    @property
-    def rate_is_given(self) -> bool:
-        """Whether its signal is its rate, so that its activity only repeats the config."""
-        return self.signal is not None and self.signal.dimension == "rate"
-
-    @property
-    def count(self) -> int:
-        """Of its members."""
-        return len(self.members) if isinstance(self.members, tuple) else self.members or 1
-
-    def all_signals(self) -> dict[KeyPath, Signal]:
-        """By their paths in the block."""
-        return {(self.signal_key,): self.signal} if self.signal_key and self.signal else {}
-
-    @property
-    def has_signal_files(self) -> bool:
-        return any(signal.of_kind(SignalFile) for signal in self.all_signals().values())
-
-    def resolve(self, name: str = "", read: Read | None = None) -> Any:
-        """Return the population as arrays. `read(key path, reader, file, **options)` reads a data file."""
-        raise NotImplementedError
-
-    def _resolve_signal(self, path: KeyPath, read: Read | None) -> Any:
-        return self.all_signals()[path].resolve(self.count, read and partial(read, path))
-
-    def _shared_fields(self, name: str, read: Read | None) -> dict[str, Any]:
-        labels = range(self.members) if isinstance(self.members, int) else self.members
-        shared = {"name": name, "kind": self.model, "labels": labels, "size": fields.array(self.size, self.count)}
-        if self.signal_key:
-            shared |= {"signal_key": self.signal_key, "signal": self._resolve_signal((self.signal_key,), read)}
-        return shared
-
-    def signal_problems(self, population: Any, dt: float, duration: float) -> Iterator[Problem]:
-        """Values that its signals take and must not."""
-        return iter(())
-
-    def _check(self, context: Context) -> Iterator[Problem]:
-        if context.dt and context.duration and context.members and not self.has_signal_files:
-            yield from self.signal_problems(self.resolve(), context.dt, context.duration)
-
-
-class Background(Block):
-    rate: Annotated[Signal, signals.signal("rate")]
-    weight: fields.Voltage
-    tau_s: fields.Time
-    defaults: ClassVar = {"tau_s": "0 ms"}
-
-
-class Neuron(Model):
-    """A model with a leaky potential, which takes input."""
-
-    tau_m: fields.PositiveTime
-    mu: Annotated[Signal, signals.signal("voltage", may_spread=True)]
-    sigma: Annotated[Any, fields.quantity("voltage", "non-negative")] = None
-    background: tuple[Background, ...] = ()
-
-    signal_key: ClassVar = "mu"
-
-    def all_signals(self) -> dict[KeyPath, Signal]:
-        return super().all_signals() | {("background", i, "rate"): each.rate for i, each in enumerate(self.background)}
-
-    def signal_problems(self, population: Any, dt: float, duration: float) -> Iterator[Problem]:
-        for index, source in enumerate(population.background):
-            for text in signals.rate_problems(source.rate, duration, dt):
-                yield ("background", index, "rate"), text
-
-    def _shared_fields(self, name: str, read: Read | None) -> dict[str, Any]:
-        background = tuple(
-            populations.Background(
-                rate=self._resolve_signal(("background", index, "rate"), read),
-                weight=fields.array(source.weight, self.count),
-                receptor=Receptor(tau_s=fields.array(source.tau_s, self.count)),
-            )
-            for index, source in enumerate(self.background)
-        )
-        membrane = {"e_l": np.zeros(self.count), "resistance": np.ones(self.count), "c_m": None}
-        membrane |= self.arrays(self.count, "tau_m", "sigma")
-        return super()._shared_fields(name, read) | membrane | {"background": background}
-
-
-Potential = Annotated[
-    Any, spreads.or_spread(fields.per_member(lambda value, _: fields.signed(value, "voltage", "any")), "voltage")
+Members = Annotated[
+    Annotated[fields.Integer, Field(ge=1, le=MAX_MEMBERS), Tag("<value>")]
+    | Annotated[tuple[fields.Name, ...], AfterValidator(_check_names), Tag("<block>")],
+    Discriminator(lambda value: "<block>" if isinstance(value, list) else "<value>"),
 ]
 
 
-class Adaptation(Block):
-    jump: fields.Voltage
-    tau: fields.PositiveTime
+class Identity(TypedDict):
+    """The fields that every `Population` has."""
+
+    name: str
+    kind: str
+    labels: Labels
+    size: Array
 
 
-@kernel
-def leak(V: Any, v_th: Any, tau_m: Any, e_l: Any) -> Any:
-    return (e_l - V) / tau_m
+class Model(Block):
+    """The keys of a population.
+
+    A model is a subclass in a module of its own, listed in `MODELS`. The module's docstring gives its equations, and
+    the class declares its keys, each with a description and its unit. `model` must be a `Literal` of its name.
+
+    `resolve` turns the keys into one of the classes of `network.populations`, which is all that the engine and the
+    theory see. It takes each number through the `Scope`, and reports values that don't fit together with
+    `Scope.refuse`. Whatever depends only on which keys are given belongs in a pydantic validator.
+
+    A new integrate-and-fire neuron needs no `resolve`: see `integrate_and_fire`.
+    """
+
+    model: str
+    size: int | tuple[int, ...] | None
+
+    @property
+    def labels(self) -> Labels:
+        """The names or the indices of its members, or None for a plain population."""
+        return None
+
+    def resolve(self, name: str, scope: Scope) -> populations.Population:
+        """Return the population as arrays. `scope` runs along its members."""
+        raise NotImplementedError
 
 
-class Threshold(Neuron):
-    t_ref: fields.PositiveSteps
-    v_reset: Potential
-    v_th: Potential
-    v_init: Potential = None
-    adaptation: tuple[Adaptation, ...]
-    defaults: ClassVar = {"adaptation": []}
+class ArrayModel(Model):
+    """A model whose populations can be arrays."""
 
-    gaussian_counts: ClassVar = False
+    size: PerMember[Size] = key("The number of neurons, in each member.")
+    members: Members | None = key(
+        "Makes the population [an array](config.md#arrays): the number of its members, or a list of their names.", None
+    )
 
-    def resolve(self, name: str = "", read: Read | None = None) -> populations.IntegrateAndFireNeurons:
-        shared, count = self._shared_fields(name, read), self.count
-        return populations.IntegrateAndFireNeurons(
-            **shared,
-            **{key: spreads.resolve(getattr(self, key), count) for key in ("t_ref", "v_reset", "v_th", "v_init")},
-            drift=leak,
-            drift_parameters=(shared["tau_m"], shared["e_l"]),
-            is_leaky=True,
-            adaptation=tuple(
-                populations.ThresholdAdaptation(**term.arrays(count, "jump", "tau")) for term in self.adaptation
-            ),
+    @property
+    def labels(self) -> Labels:
+        return range(self.members) if isinstance(self.members, int) else self.members
+
+    def identity(self, name: str, scope: Scope) -> Identity:
+        size = scope.full(1) if self.size is None else scope.array(self, "size")
+        return Identity(name=name, kind=self.model, labels=self.labels, size=size)
+
+
+class Background(ReceptorKeys):
+    """Poisson spikes that each neuron has to itself."""
+
+    rate: Signal = key("The rate (Hz) of the spikes, summed over one neuron's inputs: a signal, of any size.")
+    weight: PerMember[Amount] = key("The effect of one spike (mV, pA or nS), as for a connection.")
+
+    def resolve(self, scope: Scope, c_m: Array | None) -> populations.Background:
+        scope = scope.in_unit(self.weight_dimension(dimension_of(self.weight)))
+        weight = scope.array(self, "weight")
+        receptor, factor = self.resolve_receptor(scope, "weight", weight, c_m)
+        rate = self.rate.resolve(scope.at("rate"), "rate")
+        return populations.Background(rate=rate, weight=weight * factor, receptor=receptor)
+
+
+class Membrane(TypedDict):
+    """The fields of `Neurons` that describe the leak and the input signal."""
+
+    tau_m: Array
+    e_l: Array
+    resistance: Array
+    c_m: Array | None
+    signal_key: str
+    signal: signals.Signal
+
+
+def voltage_membrane(scope: Scope, tau_m: Array, mu: Signal) -> Membrane:
+    """Return a membrane that relaxes to the signal `mu` (mV)."""
+    signal = mu.resolve(scope.at("mu"), "voltage", may_spread=True)
+    return Membrane(tau_m=tau_m, e_l=scope.full(0), resistance=scope.full(1), c_m=None, signal_key="mu", signal=signal)
+
+
+def physical_membrane(scope: Scope, c_m: Array, g_l: Array, e_l: Array, current: Signal | None) -> Membrane:
+    """Return a membrane with a capacitance (pF) and a leak (nS), into which the signal `current` (pA) flows."""
+    if current is None:
+        signal = signals.Signal(terms=(signals.Constant(value=scope.full(0)),), unit="pA")
+    else:
+        signal = current.resolve(scope.at("current"), "current", may_spread=True)
+    tau_m = c_m / (MS_PER_S * g_l)
+    return Membrane(tau_m=tau_m, e_l=e_l, resistance=1.0 / g_l, c_m=c_m, signal_key="current", signal=signal)
+
+
+# Descriptions of keys that several models have.
+TAU_M = "The membrane time constant (ms)."
+MU = "The potential (mV) that the neuron reaches without synaptic input: a signal, whose terms may be spreads."
+C_M = "The membrane capacitance (pF)."
+G_L = "The leak conductance (nS)."
+E_L = "The resting potential (mV)."
+CURRENT = "An injected current (pA): a signal, whose terms may be spreads. By default there is none."
+SIGMA = (
+    "The strength (mV) of each neuron's own white noise. Without a threshold it would give V the standard deviation "
+    "`sigma`/√2."
+)
+
+
+class NeuronFields(Identity, Membrane):
+    """The fields that all `Neurons` have."""
+
+    sigma: Array | None
+    background: tuple[populations.Background, ...]
+
+
+class Neuron(ArrayModel):
+    """A model with a membrane potential, on which synapses act."""
+
+    background: tuple[Background, ...] = key(
+        "A list of Poisson inputs that each neuron has to itself, such as `[{rate: 8 kHz, weight: 0.1 mV}]`.", []
+    )
+
+    def neuron_fields(self, name: str, scope: Scope, membrane: Membrane) -> NeuronFields:
+        background = tuple(
+            source.resolve(scope.at("background", index), membrane["c_m"])
+            for index, source in enumerate(self.background)
         )
+        sigma = scope.optional(self, "sigma") if "sigma" in type(self).model_fields else None
+        return NeuronFields(**self.identity(name, scope), **membrane, sigma=sigma, background=background)

@@ -1,18 +1,37 @@
-"""`lif`: leaky integrate-and-fire neurons."""
+"""Leaky integrate-and-fire neurons (``model: lif``).
 
-from collections.abc import Iterator
+Between spikes, the membrane potential V (mV) follows
 
-import numpy as np
+    tau_m dV/dt = mu(t) - V + tau_m I(t) + sigma sqrt(tau_m) xi(t)
 
-from stprun.keys.fields import Context, Problem
-from stprun.models.base import Threshold
-from stprun.network.distributions import mean_of
+where I (mV/s) is the synaptic input, and xi is white noise, independent between neurons. In physical units,
+tau_m = c_m / g_l and mu = e_l + current / g_l. A neuron spikes when V reaches its threshold, which is v_th plus the
+decaying jumps of `adaptation`. V is then held at v_reset for t_ref, and input in that time has no effect.
+
+The leak is integrated exactly. The population levels follow the density of V, and so need noise that sets the neurons
+apart: `sigma`, a `background`, or sparse wiring.
+
+References
+----------
+Gerstner, Kistler, Naud and Paninski (2014), Neuronal Dynamics, chapters 1 and 13.
+"""
+
+from typing import ClassVar, Literal
+
+from stprun.jit.decorators import kernel
+from stprun.models.integrate_and_fire import LeakyIntegrateAndFire
 
 
-class Lif(Threshold):
-    def _check(self, context: Context) -> Iterator[Problem]:
-        yield from super()._check(context)
-        if context.members:
-            neurons = self.resolve()
-            if np.any(mean_of(neurons.v_reset) >= mean_of(neurons.v_th)):
-                yield ("v_reset",), "not below v_th, so a neuron would fire again at once; lower it"
+@kernel
+def drift(V: float, v_th: float, tau_m: float, e_l: float) -> float:
+    """Return dV/dt (mV/s) without input."""
+    return (e_l - V) / tau_m
+
+
+class Lif(LeakyIntegrateAndFire):
+    """Leaky integrate-and-fire neurons."""
+
+    model: Literal["lif"]
+
+    drift: ClassVar = drift
+    is_leaky: ClassVar = True

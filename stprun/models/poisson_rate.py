@@ -1,49 +1,41 @@
-"""`poisson_rate`: Poisson neurons whose rate is a function of a leaky potential h."""
+"""Poisson neurons whose rate is a function of a leaky potential (``model: poisson_rate``).
 
-from typing import Annotated, Any, ClassVar
+The potential h (mV) follows
 
-import numpy as np
+    tau_m dh/dt = mu(t) - h + tau_m I(t) + sigma sqrt(tau_m) xi(t)
+
+where I (mV/s) is the synaptic input, and xi is white noise, independent between neurons. A neuron fires Poisson spikes
+at the rate transfer(h), and its spikes don't reset h. These are also known as linear-nonlinear Poisson neurons.
+
+The leak is integrated exactly. Where the neurons' inputs differ, the population levels average the rate over h.
+
+References
+----------
+Schmutz, Gerstner and Schwalger (2020), Journal of Mathematical Neuroscience 10, 5.
+"""
+
+from typing import Literal
 
 from stprun.keys import fields
-from stprun.keys.fields import Block, checked
-from stprun.keys.signals import Read
-from stprun.models.base import Neuron
-from stprun.network import populations
+from stprun.keys.blocks import key
+from stprun.keys.fields import PerMember
+from stprun.keys.scope import Scope
+from stprun.keys.signals import Signal
+from stprun.models import base
+from stprun.models.transfer import Transfer
+from stprun.network.populations import PoissonNeurons
 
 
-class _Transfer(Block):
-    kind: str
-    beta: Annotated[Any, fields.quantity("slope", "non-negative")]
-    h0: fields.Voltage
-    defaults: ClassVar = {"h0": "0 mV"}
+class PoissonRate(base.Neuron):
+    """Poisson neurons that are driven by a potential."""
 
+    model: Literal["poisson_rate"]
+    tau_m: PerMember[fields.PositiveTime] = key(base.TAU_M)
+    mu: Signal = key(base.MU)
+    sigma: PerMember[fields.VoltageWidth] | None = key(base.SIGMA, None)
+    transfer: Transfer = key("The rate as [a function](models.md#transfer-functions) of the potential h.")
 
-class Saturating(_Transfer):
-    r_max: fields.PositiveRate
-
-    @property
-    def scale(self) -> Any:
-        return self.r_max
-
-
-class Unbounded(_Transfer):
-    r0: fields.PositiveRate
-
-    @property
-    def scale(self) -> Any:
-        return self.r0
-
-
-Transfer = Saturating | Unbounded
-_TRANSFERS: dict[str, type[Transfer]] = {"sigmoid": Saturating, "softplus": Unbounded, "exponential": Unbounded}
-
-
-class PoissonRate(Neuron):
-    transfer: Annotated[Transfer, checked(lambda value, context: fields.one_of("kind", _TRANSFERS, value, context))]
-
-    offers: ClassVar = populations.PoissonNeurons.levels
-
-    def resolve(self, name: str = "", read: Read | None = None) -> populations.PoissonNeurons:
-        curve = self.transfer.arrays(self.count, "scale", "beta", "h0")
-        transfer = populations.Transfer(kind=self.transfer.kind, exponent=np.ones(self.count), **curve)
-        return populations.PoissonNeurons(**self._shared_fields(name, read), transfer=transfer)
+    def resolve(self, name: str, scope: Scope) -> PoissonNeurons:
+        membrane = base.voltage_membrane(scope, scope.array(self, "tau_m"), self.mu)
+        transfer = self.transfer.resolve(scope.at("transfer"), is_voltage=True)
+        return PoissonNeurons(**self.neuron_fields(name, scope, membrane), transfer=transfer)

@@ -1,25 +1,28 @@
-"""`recorded`: spikes from a file. A spike counts in the step that holds it, and keeps its exact time for releases."""
+"""Spikes from a file, or from a list in the config (``model: recorded``).
 
-from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar
+The population replays the same spikes in every trial, and takes no input. A spike counts in the step that holds it,
+and keeps its exact time for the release that it causes. There is no limit of infinite size, so the `macro` levels
+refuse it.
+"""
+
+import math
+from dataclasses import fields as dataclass_fields
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import PlainValidator, WithJsonSchema, model_validator
 
 from stprun.keys import fields
-from stprun.keys.fields import Context, Problem, checked
+from stprun.keys.blocks import fail, key
+from stprun.keys.fields import OneOrMore, Text, one_of
 from stprun.keys.large import LargeArray
-from stprun.keys.signals import Read
+from stprun.keys.scope import Scope
 from stprun.models.base import Model, Size
 from stprun.network.recorded import RecordedSource
 from stprun.readers.spikes import FORMATS, TIME_UNITS, Options, read_spikes, spikes_from_lists
 from stprun.units import IN_RANGE, LARGEST
 
 
-def _labels(value: Any, _: Context) -> tuple[str, ...]:
-    if value == []:
-        raise ValueError("the list is empty; name at least one, or leave the key out")
-    return tuple(fields.text(label) for label in (value if isinstance(value, list) else [value]))
-
-
-def _trains(value: Any, _: Context) -> tuple[tuple[float, ...], ...]:
+def _parse_trains(value: object) -> tuple[tuple[float, ...], ...]:
     rows = value.values.tolist() if isinstance(value, LargeArray) else value
     if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows) or not any(rows):
         raise ValueError("expected a list of spike times for each unit; write it like [[10, 60], [20]]")
@@ -29,48 +32,91 @@ def _trains(value: Any, _: Context) -> tuple[tuple[float, ...], ...]:
     return trains
 
 
+Trains = Annotated[
+    tuple[tuple[float, ...], ...],
+    PlainValidator(_parse_trains),
+    WithJsonSchema({"type": "array", "items": {"type": "array", "items": {"type": "number"}}}),
+]
+
+
 class Recorded(Model):
-    file: fields.File | None = None
-    times: Annotated[tuple[tuple[float, ...], ...], checked(_trains)] | None = None
-    format: Annotated[str, fields.choice(*FORMATS)] | None = None
-    time_unit: Annotated[str, fields.choice(*TIME_UNITS)] | None = None
-    sample_rate: fields.PositiveRate | None = None
-    unit_columns: Annotated[tuple[str, ...], checked(_labels)] | None = None
-    empty_lines: Annotated[str, fields.choice("units", "skip")] | None = None
-    select: Annotated[tuple[str, ...], checked(_labels)] | None = None
-    gaps: Annotated[str, fields.choice("silent")] | None = None
-    start: Annotated[Any, fields.quantity("time")]
-    size: Size = None  # by default the units in the file
-    defaults: ClassVar = {"start": "0 s"}
+    """Recorded spikes. [The page on data files](data-files.md#recorded-spikes) describes the formats."""
 
-    offers: ClassVar = RecordedSource.levels
-    is_replayed: ClassVar = True
+    model: Literal["recorded"]
+    file: fields.File | None = key(
+        "A file, a Kilosort or Phy folder, or a pattern such as `spikes-*.dat`. It is required without `times`.", None
+    )
+    times: Trains | None = key(
+        "A list of spike times for each unit, such as `[[10, 60], [20]]`, in place of `file`. They need `time_unit`.",
+        None,
+    )
+    time_unit: Annotated[str, one_of(TIME_UNITS)] | None = key(
+        "The unit of the times: `s`, `ms` or `us`. By default it comes from the file. It is never guessed.", None
+    )
+    sample_rate: fields.PositiveRate | None = key("The sampling rate (Hz) of times that are given in samples.", None)
+    format: Annotated[str, one_of(FORMATS)] | None = key(
+        "The file's format. By default it follows from the content, so give it only if a message asks for it.", None
+    )
+    unit_columns: OneOrMore[Text] | None = key(
+        "The columns that tell units apart, such as `[tetrode, cluster]`. By default their names show it.", None
+    )
+    empty_lines: Literal["units", "skip"] | None = key(
+        "With `units`, each empty line in a file of spike trains is a silent unit. By default such lines are skipped, "
+        "with a warning.",
+        None,
+    )
+    select: OneOrMore[Text] | None = key(
+        'The units to play, by label, group, quality or pattern, such as `[3, exc, good, "A1_*"]`. By default these '
+        "are all units but those that the file marks as noise.",
+        None,
+    )
+    gaps: Literal["silent"] | None = key(
+        "With `silent`, time that the file marks as invalid or unobserved is played as silence. By default a run that "
+        "overlaps it is refused.",
+        None,
+    )
+    start: fields.SignedTime = key(
+        "The time (s) in the file that becomes time 0 of the run. The warm-up plays the spikes before it.", "0 s"
+    )
+    size: Size | None = key(
+        "The number of units, by which rates are divided. By default it is the number that were read. Set it higher "
+        "to count units that never fire.",
+        None,
+    )
 
-    def _check(self, context: Context) -> Iterator[Problem]:
-        if self.members is not None:
-            yield ("members",), "a recording is one population; write one for each group of units, with `select`"
-        if (self.file is None) == (self.times is None):
-            yield (), "recorded spikes come from a `file`, or are listed under `times`; give one of them"
-        elif self.times is not None:
-            if self.sample_rate is None and self.time_unit in (None, "samples"):
-                yield ("times",), "these times need a unit; add `time_unit: ms` or another, or a `sample_rate`"
-            elif self.sample_rate is not None and self.time_unit not in (None, "samples"):
-                yield ("sample_rate",), "this is for times in samples; leave it out, or leave `time_unit` out"
-            for key in ("format", "unit_columns", "empty_lines", "gaps"):
-                if getattr(self, key) is not None:
-                    yield (key,), "this key is about a `file`; leave it out"
+    absent_keys: ClassVar = {
+        "members": "a recording is one population; write one for each group of units, with `select`"
+    }
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if len(self.given("file", "times")) != 1:
+            raise ValueError("recorded spikes come from a `file`, or are listed under `times`; give one of them")
+        if self.times is None:
+            return self
+        if file_keys := self.given("format", "unit_columns", "empty_lines", "gaps"):
+            fail(((name,), "this key is about a `file`; leave it out") for name in file_keys)
+        in_samples = self.time_unit in (None, "samples")
+        if in_samples and self.sample_rate is None:
+            fail([(("times",), "these times need a unit; add `time_unit: ms` or another, or a `sample_rate`")])
+        if not in_samples and self.sample_rate is not None:
+            fail([(("sample_rate",), "this is for times in samples; leave it out, or leave `time_unit` out")])
+        return self
 
     @property
     def options(self) -> Options:
         """The keys that say how to read the spikes."""
-        return Options(**{key: value for key, value in self if key in Options.__dataclass_fields__ and value})
+        given = self.given(*(option.name for option in dataclass_fields(Options)))
+        return Options(**{option: getattr(self, option) for option in given})
 
-    def resolve(self, name: str = "", read: Read | None = None) -> RecordedSource:
-        assert read
+    def resolve(self, name: str, scope: Scope) -> RecordedSource:
         if self.times is None:
-            recording = read(("file",), read_spikes, self.file, options=self.options)
+            recording = scope.read("file", read_spikes, self.file, options=self.options)
         else:
-            recording = read(("times",), spikes_from_lists, self.times, options=self.options)
-        size = fields.array(self.size or len(recording.labels), 1)
-        start = fields.array(self.start, 1)
+            recording = scope.read("times", spikes_from_lists, self.times, options=self.options)
+        n_units = math.nan if recording is None else len(recording.labels)
+        size = scope.full(n_units) if self.size is None else scope.array(self, "size")
+        text = f"the file has {n_units} units; use {n_units} or more, or pick some with `select`"
+        scope.refuse("size", size < n_units, text)
+        start = scope.array(self, "start")
         return RecordedSource(name=name, kind=self.model, labels=None, size=size, recording=recording, start=start)

@@ -1,40 +1,67 @@
-"""The keys of Tsodyks-Markram synapses."""
+"""Short-term plasticity: Tsodyks-Markram synapses (the block ``stp`` of a connection).
 
-from collections.abc import Iterator
-from typing import Annotated, Any
+A synapse has a release probability u and a share x of available resources. A spike releases u x, read just before it.
+Then u rises by U (1 - u), and x falls by the release. Between spikes
 
-import numpy as np
+    tau_f du/dt = U0 - u
+    tau_d dx/dt = 1 - x
 
-from stprun.keys import fields, spreads
-from stprun.keys.fields import Block, Context, Problem
-from stprun.keys.paths import Document
-from stprun.keys.spreads import Spread
+With `sites`, each full release site lets go with the probability u, and the release is the share that did. That leaves
+its mean unchanged.
+
+References
+----------
+Tsodyks, Pawelzik and Markram (1998), Neural Computation 10, 821-835.
+"""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from stprun.keys import fields
+from stprun.keys.blocks import Block, key
+from stprun.keys.fields import PerMember, Probability, Time
+from stprun.keys.scope import Scope
+from stprun.keys.spreads import OrSpread, resolve_parameter
+from stprun.network.distributions import mean_of
 from stprun.network.synapses import Plasticity
 
 MAX_SITES = 10**6
 
-_Share = Annotated[Any, spreads.or_spread(fields.per_member(fields.fraction), None, 0.0, 1.0)]
-_Time = Annotated[
-    Any,
-    spreads.or_spread(fields.per_member(lambda value, _: fields.signed(value, "time", "non-negative")), "time", 0.0),
-]
-
 
 class Stp(Block):
-    U: _Share
-    U0: fields.Fraction = 0.0  # left out, it is U, and with a spread each synapse's own
-    tau_d: _Time
-    tau_f: _Time
-    u_init: fields.Fraction = None
-    x_init: fields.Fraction = None
-    sites: Annotated[Any, fields.whole(1, MAX_SITES)] = None
+    """Tsodyks-Markram synapses."""
 
-    def _derived(self, context: Context) -> Document:
-        return {"U0": self.U}
+    U: OrSpread[Probability] = key("The share of 1 − u by which each spike raises u. It may be a spread.")
+    U0: PerMember[Probability] | None = key(
+        "The value of u at rest, and so the first release. By default it is each synapse's `U`.", None
+    )
+    tau_d: OrSpread[Time] = key(
+        "The time constant (ms) of the recovery from depression; 0 ms turns depression off. It may be a spread."
+    )
+    tau_f: OrSpread[Time] = key(
+        "The time constant (ms) of the decay of facilitation; 0 ms turns facilitation off. It may be a spread."
+    )
+    u_init: PerMember[Probability] | None = key("The value of u at the start. By default it is `U0`.", None)
+    x_init: PerMember[Probability] | None = key("The value of x at the start. By default it is 1.", None)
+    sites: PerMember[Annotated[fields.Integer, Field(ge=1, le=MAX_SITES)]] | None = key(
+        "The number of release sites of a synapse, which makes release quantal and random. By default it is "
+        "deterministic.",
+        None,
+    )
 
-    def _check(self, context: Context) -> Iterator[Problem]:
-        if context.members and not isinstance(self.U, Spread) and not np.any(self.U) and not np.any(self.U0):
-            yield ("U",), "with U and U0 both 0 nothing is ever released; raise one of them"
-
-    def resolve(self, n_members: int) -> Plasticity:
-        return Plasticity(**{key: spreads.resolve(value, n_members) for key, value in self})
+    def resolve(self, scope: Scope) -> Plasticity:
+        """Return the synapses as arrays. `scope` runs along the members of the source."""
+        U = resolve_parameter(scope.in_unit(None), self, "U", 0.0, 1.0)
+        U0 = U if self.U0 is None else scope.array(self, "U0")
+        if not (mean_of(U) + mean_of(U0)).any():
+            scope.report("U", "with U and U0 both 0 nothing is ever released; raise one of them")
+        return Plasticity(
+            U=U,
+            U0=U0,
+            tau_d=resolve_parameter(scope.in_unit("time"), self, "tau_d", 0.0),
+            tau_f=resolve_parameter(scope.in_unit("time"), self, "tau_f", 0.0),
+            u_init=scope.optional(self, "u_init"),
+            x_init=scope.optional(self, "x_init"),
+            sites=scope.optional(self, "sites"),
+        )

@@ -8,8 +8,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stprun.keys.fields import Problem
-from stprun.keys.paths import KeyPath
+from stprun.keys.paths import KeyPath, Problem
 from stprun.levels import Level
 from stprun.monitors.moments import Array
 from stprun.monitors.record import Record

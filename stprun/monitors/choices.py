@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from stprun.errors import suggest
-from stprun.keys.fields import Problem
+from stprun.keys.paths import Problem
 from stprun.levels import Level
 from stprun.monitors.base import Dataset, Monitor, MonitorContext, RunSpec, measure
 from stprun.monitors.events import is_above

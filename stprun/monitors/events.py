@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stprun.keys.fields import Problem
+from stprun.keys.paths import Problem
 from stprun.levels import Level
 from stprun.monitors.base import Dataset, Monitor, MonitorContext, RunSpec, measure
 from stprun.monitors.batch_means import Batches

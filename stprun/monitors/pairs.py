@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from stprun.keys.fields import Problem
+from stprun.keys.paths import Problem
 from stprun.levels import Level
 from stprun.monitors.base import Dataset, MemoryNeeds, Monitor, MonitorContext, RunSpec, measure
 from stprun.monitors.information import (

@@ -1,82 +1,26 @@
 """The keys of `record`, which say what is kept of a run. The other modules of this package compute it."""
 
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from typing import Annotated, Any, ClassVar, NamedTuple
+from collections.abc import Iterable
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field, GetPydanticSchema, create_model
+from pydantic import BeforeValidator, Discriminator, Field, PlainValidator, Tag, WithJsonSchema, create_model
 
 from stprun import units
 from stprun.errors import suggest
 from stprun.keys import fields
-from stprun.keys.fields import Block, Context, Problem, checked
-from stprun.keys.paths import Document
-from stprun.models import MODELS
-from stprun.monitors.quantities import UNITS
-from stprun.network import Variable
-from stprun.units import format_time
+from stprun.keys.blocks import Block, derived, key
+from stprun.keys.fields import Amount, ByName, OneOrMore, Text
+from stprun.keys.paths import KeyPath
+from stprun.keys.scope import Scope
+from stprun.network import Network, Variable
+from stprun.units import format_time, found
 
 MAX_NEURONS = 10**8
+NEURON_TRACES = ("V", "w", "I", "u", "x")
+_DEFAULT_PSD_WINDOW = 2.0  # s
 _ROUNDING = 1e-12
 _OPTION = re.compile(r"(?P<variable>[^\[\]]*?)\s*\[\s*(?P<member>\w+)\s*\]")
-
-
-def _variable_names(context: Context) -> list[str]:
-    names = [f"{population}.A" for population in context.models]
-    for connection, is_plastic in context.plastic.items():
-        names += [f"{connection}.{name}" for name in (("y", "u", "x", "R") if is_plastic else ("y",))]
-    return names
-
-
-def _known_name(value: Any, known: Iterable[str], noun: str) -> str:
-    if fields.text(value) not in known:
-        raise ValueError(f"there is no {noun} {fields.found(value)}; {suggest(value, known)}")
-    return fields.text(value)
-
-
-def _variable_or_signal(value: Any, context: Context) -> Variable:
-    models = {name: MODELS.get(str(kind)) for name, kind in context.models.items()}
-    signals = [f"{name}.{model.signal_key}" for name, model in models.items() if model and model.signal_key]
-    owner, _, name = _known_name(value, _variable_names(context) + signals, "variable or signal").rpartition(".")
-    return owner, name
-
-
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
-def _threshold_problems(variable: Variable, above: float) -> Iterator[Problem]:
-    name, unit = ".".join(variable), UNITS[variable[1]]
-    if variable[1] in ("u", "x", "R") and not 0 <= above <= 1:
-        yield ("above",), f"{name} stays between 0 and 1, so it never crosses this; use a level between them"
-    elif unit == "Hz" and above < 0:
-        yield ("above",), f"{name} is a rate, so it never crosses this; use 0 Hz or more"
-
-
-def _with_threshold(block: type[Block]) -> GetPydanticSchema:
-    """Read a block whose `above` has the unit of the variable in `of`, or any unit where `of` is itself wrong."""
-
-    def read(value: Any, context: Context) -> Block:
-        keys = value if isinstance(value, dict) else {}
-        first = next(iter(_listed(keys.get("of"))), None)
-        unit = UNITS.get(str(first).partition("[")[0].strip().rpartition(".")[2])
-        sample = units.quantity(f"1 {unit}" if unit else str(keys.get("above")))
-        return block.model_validate(value, context=replace(context, dimension=sample[1] if sample else None))
-
-    return checked(read)
-
-
-class Event(Block):
-    """An event starts when the variable `of` rises above `above`. A dip shorter than `gap` (s) doesn't end it."""
-
-    of: Annotated[Any, checked(_variable_or_signal)]
-    above: Annotated[float, checked(fields.amount)]
-    gap: Annotated[float, checked(lambda value, _: fields.signed(value, "time", "non-negative"))]
-    defaults: ClassVar = {"gap": "0 ms"}
-
-    def _check(self, context: Context) -> Iterator[Problem]:
-        return _threshold_problems(self.of, self.above)
 
 
 class Option(NamedTuple):
@@ -90,73 +34,110 @@ class Option(NamedTuple):
         return name if self.member is None else f"{name}[{self.member}]"
 
 
-def _option(value: Any, context: Context) -> Option:
+def _parse_variable(value: object) -> Variable:
+    owner, _, name = fields.text(value).rpartition(".")
+    return owner, name
+
+
+def _parse_option(value: object) -> Option:
     if match := _OPTION.fullmatch(fields.text(value)):
-        return Option(_variable_or_signal(match["variable"], context), match["member"])
-    return Option(_variable_or_signal(value, context), None)
+        return Option(_parse_variable(match["variable"]), match["member"])
+    return Option(_parse_variable(value), None)
 
 
-def _options(value: Any, context: Context) -> tuple[Option, ...]:
-    if value == []:
-        raise ValueError("the list is empty; name an array such as E.A, or list options such as [left.A, right.A]")
-    return tuple(fields.read_items(_option, _listed(value), context, []))
+VariableName = Annotated[Variable, PlainValidator(_parse_variable), WithJsonSchema({"type": "string"})]
+OptionName = Annotated[Option, PlainValidator(_parse_option), WithJsonSchema({"type": "string"})]
+
+
+def _is_known(scope: Scope, path: KeyPath, name: str, known: Iterable[str], noun: str) -> bool:
+    """Say whether a name is among the known ones, and report it if not."""
+    if name not in known:
+        scope.report(path, f"there is no {noun} {found(name)}; {suggest(name, known)}")
+    return name in known
+
+
+def _unit_of(scope: Scope, path: KeyPath, variable: Variable, network: Network) -> str | None:
+    """Return the unit of a variable, or report it and return None if the network has no such variable."""
+    if variable in network.quantities:
+        return network.quantities[variable].unit
+    names = list(map(".".join, network.quantities))
+    _is_known(scope, path, ".".join(variable).removeprefix("."), names, "variable or signal")
+    return None
+
+
+def _check_level(scope: Scope, variable: Variable, unit: str, above: float) -> None:
+    """Refuse a level in the wrong unit, or one that the variable can never cross."""
+    name = ".".join(variable)
+    if not scope.in_unit(units.dimension_of(unit)).has_dimension(above, "above"):
+        return
+    if variable[1] in ("u", "x", "R") and not 0 <= above <= 1:
+        scope.report("above", f"{name} stays between 0 and 1, so it never crosses this; use a level between them")
+    elif unit == "Hz" and above < 0:
+        scope.report("above", f"{name} is a rate, so it never crosses this; use 0 Hz or more")
+
+
+class Event(Block):
+    """An event starts when a variable rises above a level, and ends with its last bin above that level."""
+
+    of: VariableName = key("A variable, such as `E.A`, `E.V` or `EE.y`, or a population's signal, such as `E.mu`.")
+    above: Amount = key("The level, in the unit of the variable.")
+    gap: fields.Time = key("A dip that is shorter than this (ms) doesn't end the event.", "0 ms")
+
+    def check(self, scope: Scope, network: Network) -> None:
+        if unit := _unit_of(scope, ("of",), self.of, network):
+            _check_level(scope, self.of, unit, self.above)
 
 
 class Choice(Block):
-    """A trial is decided in the first bin from `after` (s) on in which an option is above `above`.
+    """A trial is decided in the first bin in which an option is above a level, for the highest option."""
 
-    If `of` names a single array, its members are the options.
-    """
+    of: OneOrMore[OptionName] = key(
+        "The options: an array's variable, whose members compete, or a list such as `[left.A, right.A]` or "
+        "`['E.A[A]', 'E.A[B]']`."
+    )
+    above: Amount = key("The level that decides, in the unit of the variable.")
+    after: fields.Time = key("The time (s) from which a trial can be decided, in whole bins.", "0 s")
 
-    of: Annotated[tuple[Option, ...], checked(_options)]
-    above: Annotated[float, checked(fields.amount)]
-    after: fields.Bins
-    defaults: ClassVar = {"after": "0 s"}
-
-    def _check(self, context: Context) -> Iterator[Problem]:
-        first = self.of[0]
-        yield from _threshold_problems(first.variable, self.above)
+    def check(self, scope: Scope, network: Network) -> None:
+        option_units = [_unit_of(scope, ("of", i), option.variable, network) for i, option in enumerate(self.of)]
+        if option_units[0] is None or None in option_units:
+            return
+        _check_level(scope, self.of[0].variable, option_units[0], self.above)
         for index, option in enumerate(self.of):
             if option in self.of[:index]:
-                yield ("of", index), f"{option} is listed twice; delete one"
-            elif UNITS[option.variable[1]] != UNITS[first.variable[1]]:
-                yield ("of", index), f"{option} has another unit than {first}; list variables of one kind"
-        if context.duration and self.after >= context.duration * (1 - _ROUNDING):
-            yield ("after",), f"the run ends at {format_time(context.duration)}; start earlier, or raise the duration"
+                scope.report(("of", index), f"{option} is listed twice; delete one")
+            elif option_units[index] != option_units[0]:
+                scope.report(("of", index), f"{option} has another unit than {self.of[0]}; list variables of one kind")
 
 
-_End = Annotated[Any, checked(_variable_or_signal)]
-_ENDS: dict[str, Any] = dict.fromkeys(("from", "to"), (_End, ...))  # `from` can't be written as an attribute
+_ENDS: dict[str, Any] = {  # `from` can't be written as an attribute
+    "from": (VariableName, key("The variable or signal that counts as the input, such as `E.A`.")),
+    "to": (VariableName, key("The variable that counts as the output, such as `EE.y`.")),
+}
 
 
 class Pair(create_model("Ends", __base__=Block, **_ENDS)):  # type: ignore[misc]
-    """Two variables whose coherence is measured. The information rate counts the frequencies up to `up_to` (Hz)."""
+    """Two variables whose coherence, gain and information rate are measured."""
 
-    up_to: Annotated[float, checked(lambda value, _: fields.signed(value, "rate", "positive"))] = 0.0
+    up_to: fields.PositiveRate = derived(
+        "The highest frequency (Hz) that counts in the information rate. By default it is 1 / (2·`bin`)."
+    )
 
     @property
     def ends(self) -> tuple[Variable, Variable]:
         return getattr(self, "from"), self.to
 
-    def _derived(self, context: Context) -> dict[str, Any]:
-        return {"up_to": 0.5 / (context.bin or 1.0)}
-
-    def _check(self, context: Context) -> Iterator[Problem]:
+    def check(self, scope: Scope, network: Network) -> None:
+        for name, variable in zip(_ENDS, self.ends, strict=True):
+            _unit_of(scope, (name,), variable, network)
         if self.ends[0] == self.ends[1]:
-            yield ("to",), "the same as `from`; name another variable"
-        if context.bin and self.up_to > (highest := 0.5 / context.bin) * (1 + _ROUNDING):
-            width = format_time(context.bin)
-            yield ("up_to",), f"bins of {width} show nothing above {highest:.6g} Hz; lower it, or narrow record.bin"
+            scope.report("to", "the same as `from`; name another variable")
 
 
-def _names(value: Any, known: list[str], noun: str, context: Context) -> tuple[str, ...]:
-    return tuple(fields.read_items(lambda item, _: _known_name(item, known, noun), _listed(value), context, []))
-
-
-def _by_name(first_key: str, example: str) -> BeforeValidator:
+def _named(first_key: str, example: str) -> BeforeValidator:
     """Check a block of named blocks, whose keys users often put one level too high."""
 
-    def check(value: Any) -> Any:
+    def check(value: object) -> object:
         if not isinstance(value, dict) or isinstance(value.get(first_key), str | list):
             raise ValueError(f"each one needs a name, and its keys under that; write it like {example}")
         return value
@@ -164,81 +145,62 @@ def _by_name(first_key: str, example: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-_EVENTS = _by_name("of", "{bursts: {of: E.A, above: 30 Hz}}")
-_CHOICES = _by_name("of", "{decision: {of: E.A, above: 15 Hz}}")
-_PAIRS = _by_name("from", "{transfer: {from: E.A, to: EE.y}}")
-
-
-def _traces(value: Any, context: Context) -> bool | tuple[str, ...]:
-    if not isinstance(value, list) and "." not in str(value):
-        return fields.flag(value)
-    return _names(value, _variable_names(context), "trace", context)
-
-
-def _only(value: Any, context: Context) -> tuple[str, ...]:
-    if value == []:
-        raise ValueError("the list is empty, so nothing would be kept; name something, or leave `only` out")
-    return tuple(fields.read_items(lambda item, _: fields.text(item), _listed(value), context, []))
-
-
-def _neuron_traces(value: Any, context: Context) -> tuple[str, ...]:
-    return _names(value, ["V", "u", "x"], "trace of single neurons", context)
+Traces = Annotated[
+    Annotated[bool, Tag("<value>")] | Annotated[tuple[Text, ...], BeforeValidator(fields.listed), Tag("<block>")],
+    Discriminator(lambda value: "<block>" if isinstance(value, list) or "." in str(value) else "<value>"),
+    WithJsonSchema({"type": ["boolean", "string", "array"]}),
+]
 
 
 class Record(Block):
-    """What is kept of a run. Times are in s."""
+    """What is kept of a run."""
 
-    bin: fields.PositiveSteps = 0.0
-    only: Annotated[tuple[str, ...], checked(_only)] | None = None
-    traces: Annotated[bool | tuple[str, ...], checked(_traces)]
-    trial_average: fields.Flag
-    windows: dict[fields.Name, tuple[fields.Bins, ...]]
-    psd_window: fields.PositiveBins = 0.0
-    neurons: Annotated[int, fields.whole(0, MAX_NEURONS)]
-    neuron_traces: Annotated[tuple[str, ...], checked(_neuron_traces)] = ("u", "x")
-    events: Annotated[dict[fields.Name, Annotated[Event, _with_threshold(Event)]], _EVENTS] = Field(
-        default_factory=dict
+    bin: fields.Step = derived(
+        "The width (ms) of the bins on which traces, variances and spectra are taken: a whole number of steps, or the "
+        "word `dt`. By default it is `population_dt`. `events` and `choices` need it written."
     )
-    choices: Annotated[dict[fields.Name, Annotated[Choice, _with_threshold(Choice)]], _CHOICES] = Field(
-        default_factory=dict
+    only: OneOrMore[Text] | None = key(
+        "A list such as `[E, EE.y]`. Nothing is kept of the rest, not even statistics. `E.V` and `E.w`, the means of "
+        "the potential and of the adaptation current, are kept only if this or `traces` names them.",
+        None,
     )
-    pairs: Annotated[dict[fields.Name, Pair], _PAIRS] = Field(default_factory=dict)
-    spike_statistics: fields.Flag = False
-    defaults: ClassVar = {"traces": True, "trial_average": False, "windows": {}, "neurons": 0}
-
-    @classmethod
-    def _conflicts(cls, keys: Document, context: Context) -> Iterator[Problem]:
-        blocks = [keys[key] for key in ("events", "choices", "pairs") if isinstance(keys.get(key), dict)]
-        known = [*context.models, *context.plastic, *(name for block in blocks for name in block)]
-        known += _variable_names(context)
-        for index, word in enumerate(_listed(keys.get("only"))):
-            if word is not None and not isinstance(word, dict | list) and fields.text(word) not in known:
-                text = f"there is no population, connection or variable {fields.found(word)}"
-                yield ("only", index), f"{text}; {suggest(word, known)}"
-        for key in ("events", "choices"):
-            if keys.get(key) and "bin" not in keys:
-                yield (
-                    (key,),
-                    "in bins of one step, single spikes would cross the level; "
-                    "set record.bin to the time over which rates are counted, such as 20 ms",
-                )
-
-    def _derived(self, context: Context) -> Document:
-        width = context.bin or 1.0
-        return {"bin": width, "psd_window": min(max(int(2.0 / width + 1e-9), 2) * width, context.duration or 0.0)}
-
-    def _check(self, context: Context) -> Iterator[Problem]:
-        end = context.duration and context.duration * (1 + 1e-13)
-        for name, span in self.windows.items():
-            if len(span) != 2 or span[0] >= span[1]:
-                yield ("windows", name), "not a start and a later end; write it like [1 s, 2 s]"
-            elif end and span[1] > end:
-                yield ("windows", name), f"ends after the run; end it by {format_time(end)}, or raise the duration"
-        if end and self.psd_window > end:
-            yield ("psd_window",), f"longer than the run; use {format_time(end)} or less, or leave it out"
-        for index, name in enumerate(self.traces if isinstance(self.traces, tuple) else ()):
-            if not self.keeps(*name.split(".")):
-                yield ("traces", index), f"`only` leaves {name} out; add it there, or remove it here"
+    traces: Traces = key(
+        "Whether variables are kept bin by bin, or a list of those that are, such as `[E.A, EE.y, E.V, E.mu]`. With "
+        "`false` only statistics are kept.",
+        True,
+    )
+    trial_average: bool = key("Whether to keep the mean over trials in each bin, with or without traces.", False)
+    windows: ByName[tuple[fields.Time, ...]] = key(
+        "Named spans in whole bins, such as `{late: [10 s, 20 s]}`, whose means are kept for each trial.", {}
+    )
+    psd_window: fields.PositiveTime = derived(
+        "The length (s) of a spectrum's segments, in whole bins, which sets its resolution. By default it is 2 s, or "
+        "the duration if that is shorter."
+    )
+    neurons: Annotated[fields.Integer, Field(ge=0, le=MAX_NEURONS)] = key(
+        "The number of neurons of each population or member whose spikes `micro` keeps.", 0
+    )
+    neuron_traces: Annotated[
+        tuple[Annotated[str, fields.one_of(NEURON_TRACES)], ...],
+        BeforeValidator(fields.listed),
+        WithJsonSchema({"type": ["string", "array"]}),
+    ] = key(
+        "The traces that are kept of those neurons: any of the potential `V`, the adaptation current `w`, the "
+        "synaptic current `I`, and `u` and `x` of their synapses.",
+        ["u", "x"],
+    )
+    events: Annotated[ByName[Event], _named("of", "{bursts: {of: E.A, above: 30 Hz}}")] = key(
+        "[Events](statistics.md#events) by name, such as `{bursts: {of: E.A, above: 30 Hz}}`.", {}
+    )
+    choices: Annotated[ByName[Choice], _named("of", "{decision: {of: E.A, above: 15 Hz}}")] = key(
+        "[The outcomes of trials](statistics.md#choices) by name, such as `{decision: {of: E.A, above: 15 Hz}}`.", {}
+    )
+    pairs: Annotated[ByName[Pair], _named("from", "{transfer: {from: E.A, to: EE.y}}")] = key(
+        "[Pairs](statistics.md#pairs) by name, such as `{transfer: {from: E.A, to: EE.y}}`.", {}
+    )
+    spike_statistics: bool = key(
+        "Whether `micro` keeps [the rates and the irregularity of all neurons](statistics.md#spike-trains).", False
+    )
 
     def keeps(self, owner: str, variable: str = "") -> bool:
         """Say whether `only` lets a variable through. Single neurons are kept only with their whole owner."""
@@ -249,3 +211,59 @@ class Record(Block):
         if isinstance(self.traces, bool):
             return self.traces and self.keeps(owner, variable)
         return f"{owner}.{variable}" in self.traces
+
+    def binned_times(self) -> dict[KeyPath, float]:
+        """Return the written times (s) that must be whole numbers of bins, by their paths."""
+        times: dict[KeyPath, float] = {
+            ("windows", name, index): time for name, span in self.windows.items() for index, time in enumerate(span)
+        }
+        times |= {("choices", name, "after"): choice.after for name, choice in self.choices.items()}
+        if self.psd_window:
+            times["psd_window",] = self.psd_window
+        return times
+
+    def with_defaults(self, bin_width: float, duration: float) -> Self:
+        """Return a copy with this bin (s), and with the defaults that follow from it and from the duration (s)."""
+        segment = max(int(_DEFAULT_PSD_WINDOW / bin_width + 1e-9), 2) * bin_width
+        pairs = {
+            name: pair.model_copy(update={"up_to": pair.up_to or 0.5 / bin_width}) for name, pair in self.pairs.items()
+        }
+        psd_window = self.psd_window or min(segment, duration)
+        return self.model_copy(update={"bin": bin_width, "psd_window": psd_window, "pairs": fields.read_only(pairs)})
+
+    def check(self, scope: Scope, network: Network) -> None:
+        """Report names that the network doesn't have."""
+        for group in ("events", "choices", "pairs"):
+            for name, block in getattr(self, group).items():
+                block.check(scope.at(group, name), network)
+        variables = list(map(".".join, network.quantities))
+        known = [*network.population_of, *self.events, *self.choices, *self.pairs, *variables]
+        for index, name in enumerate(self.only or ()):
+            _is_known(scope, ("only", index), name, known, "population, connection or variable")
+        for index, name in enumerate(self.traces if isinstance(self.traces, tuple) else ()):
+            if _is_known(scope, ("traces", index), name, variables, "trace") and not self.keeps(*name.split(".")):
+                scope.report(("traces", index), f"`only` leaves {name} out; add it there, or remove it here")
+
+    def check_times(self, scope: Scope, bin_width: float, duration: float) -> None:
+        """Report times that don't fit into bins of this width (s), or into the run (s)."""
+        for path, time in self.binned_times().items():
+            scope.require_grid(path, time, bin_width)
+        end = format_time(duration)
+        for name, span in self.windows.items():
+            if len(span) != 2 or span[0] >= span[1]:
+                scope.report(("windows", name), "not a start and a later end; write it like [1 s, 2 s]")
+            elif span[1] > duration * (1 + _ROUNDING):
+                scope.report(("windows", name), f"ends after the run; end it by {end}, or raise the duration")
+        if self.psd_window > duration * (1 + _ROUNDING):
+            scope.report("psd_window", f"longer than the run; use {end} or less, or leave it out")
+        for name, choice in self.choices.items():
+            if choice.after >= duration * (1 - _ROUNDING):
+                scope.report(("choices", name, "after"), f"the run ends at {end}; start earlier, or raise the duration")
+        for name, pair in self.pairs.items():
+            if pair.up_to > (highest := 0.5 / bin_width) * (1 + _ROUNDING):
+                cause = f"bins of {format_time(bin_width)} show nothing above {highest:.6g} Hz"
+                scope.report(("pairs", name, "up_to"), f"{cause}; lower it, or narrow record.bin")
+        for group in ("events", "choices"):
+            if getattr(self, group) and "bin" not in self.model_fields_set:
+                way_out = "set record.bin to the time over which rates are counted, such as 20 ms"
+                scope.report(group, f"in bins of one step, single spikes would cross the level; {way_out}")

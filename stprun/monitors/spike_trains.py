@@ -10,7 +10,7 @@ import numpy as np
 
 from stprun.jit import structs
 from stprun.jit.structs import Floats, Floats2D, Integers, Struct
-from stprun.keys.fields import Problem
+from stprun.keys.paths import Problem
 from stprun.levels import Level
 from stprun.monitors.base import Dataset, MemoryNeeds, Monitor, MonitorContext, RunSpec
 from stprun.monitors.moments import Array

@@ -11,6 +11,11 @@ class Timing:
     bin_steps: int
     trials: int
 
+    @classmethod
+    def of(cls, dt: float, warmup: float, duration: float, bin_width: float, trials: int) -> "Timing":
+        """Return the grid for times in s."""
+        return cls(dt, round(warmup / dt), round(duration / bin_width), round(bin_width / dt), trials)
+
     @property
     def steps(self) -> int:
         """The steps of a trial, with its warm-up."""

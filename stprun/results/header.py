@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun._version import __version__
-from stprun.config.load import Config, source_of, stored_text
+from stprun.config.load import Config, outline_of, source_of, stored_text
 from stprun.config.stored import arrays_in
 from stprun.errors import shorten
-from stprun.models.base import Model
+from stprun.network import Network
+from stprun.network.populations import PoissonSource, Population
 from stprun.results.metadata import (
     DESCRIPTION_LENGTH,
     ChoiceInfo,
@@ -56,7 +57,7 @@ def large_arrays(config: Config) -> Iterator[tuple[str, Spec, NDArray[np.float64
 
 
 def _metadata(config: Config) -> Metadata:
-    record = config.record
+    record, network = config.record, outline_of(config)
     return Metadata(
         description=shorten(config.description, DESCRIPTION_LENGTH),
         levels=list(config.levels),
@@ -64,9 +65,12 @@ def _metadata(config: Config) -> Metadata:
         bin=record.bin,
         trials=config.trials,
         kept_neurons=record.neurons,
-        stimulus_onset=_stimulus_onset(config),
+        stimulus_onset=_stimulus_onset(network),
         response_input=config.response.input if config.response else None,
-        populations={name: _population(model) for name, model in config.populations.items()},
+        populations={
+            population.name: _population(population, config.populations[population.name].size is not None)
+            for population in network.populations
+        },
         connections={
             name: ConnectionInfo(source=link.source, target=link.target, is_plastic=link.stp is not None)
             for name, link in config.connections.items()
@@ -77,19 +81,19 @@ def _metadata(config: Config) -> Metadata:
     )
 
 
-def _population(model: Model) -> PopulationInfo:
+def _population(population: Population, has_size: bool) -> PopulationInfo:
     return PopulationInfo(
-        role="recording" if model.is_replayed else "source" if model.rate_is_given else "neurons",
-        is_array=model.members is not None,
-        sizes=None if model.size is None else np.broadcast_to(model.size, model.count).tolist(),
+        role="recording"
+        if population.is_replayed
+        else "source"
+        if isinstance(population, PoissonSource)
+        else "neurons",
+        is_array=population.labels is not None,
+        sizes=population.size.tolist() if has_size else None,
     )
 
 
-def _stimulus_onset(config: Config) -> float:
-    onsets = [
-        term.onset()
-        for model in config.populations.values()
-        for signal in model.all_signals().values()
-        for term in signal.resolve(model.count).terms
-    ]
+def _stimulus_onset(network: Network) -> float:
+    signals = [signal for population in network.populations for signal in population.signals.values()]
+    onsets = [term.onset() for signal in signals for term in signal.terms]
     return min((onset for onset in onsets if onset > 0), default=0.0)

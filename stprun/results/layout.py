@@ -10,8 +10,8 @@ import numpy as np
 from stprun import units
 from stprun.config.document import to_text
 from stprun.config.grid import WHOLE_KEYS, Axis, axis_name
-from stprun.keys.fields import Problem, scalar
-from stprun.keys.paths import KeyPath, format_path
+from stprun.keys.fields import scalar
+from stprun.keys.paths import KeyPath, Problem, format_path
 from stprun.levels import Level
 from stprun.monitors.base import Dataset, RunSpec
 from stprun.monitors.choices import options_of

@@ -66,7 +66,7 @@ class Result(Datasets):
         from stprun.config.load import load_text
 
         path = file_of(self).path
-        return load_text(config_text(self), f"the config in {path}", path.absolute().parent, own=self.read)
+        return load_text(config_text(self), f"the config in {path}", path.absolute().parent, read_dataset=self.read)
 
     @property
     def fixed_points(self) -> list[dict[str, Any]]:

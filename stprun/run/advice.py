@@ -9,8 +9,7 @@ from stprun.config.grid import Axis
 from stprun.config.load import Config, problem, source_of
 from stprun.equations.stp import MOST_LOAD
 from stprun.errors import setting
-from stprun.keys.fields import Problem
-from stprun.keys.paths import Document, KeyPath, leaves, parameter_name
+from stprun.keys.paths import Document, KeyPath, Problem, leaves, parameter_name
 from stprun.levels import Level
 from stprun.monitors.base import RunSpec
 from stprun.monitors.recorder import MONITORS

@@ -184,4 +184,6 @@ def _rate(value: Any) -> float:
     value = fields.scalar(value) if isinstance(value, str) else value
     if isinstance(value, Real) and not isinstance(value, bool):
         value = f"{0.0 if abs(float(value)) < units.SMALLEST else float(value)!r} Hz"
-    return fields.signed(value, "rate", "non-negative")
+    if (rate := units.parse(value, "rate")) < 0:
+        raise ValueError(f"{value} is negative; use zero or a positive rate")
+    return rate

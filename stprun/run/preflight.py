@@ -7,7 +7,7 @@ from pathlib import Path
 from stprun.config.load import Config, problem
 from stprun.engine.refusals import refusals
 from stprun.errors import ConfigError
-from stprun.keys.fields import Problem
+from stprun.keys.paths import Problem
 from stprun.run import machine
 from stprun.run.plans import Plan
 from stprun.units import format_bytes

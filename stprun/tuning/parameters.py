@@ -8,10 +8,9 @@ from typing import Any
 
 from stprun import units
 from stprun.config.load import Config, build, problem, source_of
-from stprun.config.schema import block_at
 from stprun.config.tune import MAX_VARIED, Tune, number_of
 from stprun.errors import ConfigError
-from stprun.keys.paths import Document, KeyPath, format_path, parameter_name, parse_path
+from stprun.keys.paths import Document, KeyPath, block_at, format_path, parameter_name, parse_path
 
 SECTIONS = ("populations", "connections", "parameters")  # of a config, whose values may be varied
 LOG_SCALE_RATIO = 10  # a range whose ends differ by this factor is searched on a log scale

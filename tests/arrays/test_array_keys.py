@@ -91,14 +91,14 @@ def test_record_only_keeps_the_same_numbers_and_nothing_else():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"connections.AB.coupling.values": COUPLING.T}, "AB.coupling: the matrix is 3 x 2, but must be 2 x 3.*transp"),
+        ({"connections.AB.coupling.values": COUPLING.T}, "AB.coupling: the matrix is 3 x 2, but must be 2 x 3.*`rows`"),
         ({"connections.AB.coupling.values[1][2]": "3,5"}, r"values\[1\]\[2\]: row 2, column 3: .*3,5"),
         ({"connections.AB.coupling.values[1][0]": np.nan}, "row 2, column 1: nan can't stand here"),
         ({"connections.AB.coupling.values[1]": [1, 2]}, "row 2 has 2 values, and row 1 has 3"),
         ({"connections.AB.coupling.values": np.ma.masked_less(COUPLING, -5)}, "row 1, column 3: "),
-        ({"connections.AB.coupling.unit": None}, "row 1, column 1: 9.0 has no unit"),
+        ({"connections.AB.coupling.unit": None}, "AB.coupling: these numbers have no unit"),
         ({"connections.AB.coupling": COUPLING}, "write {kind: matrix"),
-        ({"connections.AB.coupling.dataset": "W"}, "dataset of an HDF5 file; give that as `path`"),
+        ({"connections.AB.coupling.dataset": "W"}, "coupling.dataset: .*`path`"),
         ({"connections.AB.p": matrix([[1, 1, 1], [1, 1.5, 1]], None)}, "row 2, column 2: 1.5 can't .* use 0 to 1"),
         ({"connections.AB.in_degree": matrix([[1, 1, 1], [61, 1, 1]], None)}, "row 2, column 1: 61 is more than"),
         ({"connections.AB.coupling": {"kind": "ring", "mean": "0 mV", "amplitude": "1 mV"}}, r"target \(2\) as in"),

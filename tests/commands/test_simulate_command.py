@@ -71,7 +71,7 @@ def test_init_replaces_nothing(run):
         (["simulate", "net.yaml", "-o", "r.csv"], "end its name in .h5"),
         (["simulate", "net.yaml", "--set", "P.size=3"], "write populations.P.size"),
         (["simulate", "net.yaml", "--set", "recrod.bin=1ms"], '--set recrod.bin=1ms: unknown key "recrod"'),
-        (["simulate", "net.yaml", "--set", "levels.0=mf1"], "as in levels[0]"),
+        (["simulate", "net.yaml", "--set", "record.neuron_traces.0=V"], "as in record.neuron_traces[0]"),
         (["simulate", "net.yaml", "--set", "record={bin:1ms}"], "put a space after the colon"),
         (["sweep", "net.yaml"], "there is no axis to sweep"),
         (["sweep", "net.yaml", "--grid", "seed=1,2", "--grid", "seed=3"], "has a --grid already"),

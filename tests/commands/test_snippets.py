@@ -28,11 +28,11 @@ import stprun
 from stprun import examples, units
 from stprun.cli import app
 from stprun.config import grid, load
-from stprun.config.schema import block_at
+from stprun.keys.paths import block_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
 ELSEWHERE = re.compile(r"^(pip|git|dask) |--scheduler|^(import|from) (nest|dask_jobqueue)\b", re.MULTILINE)
-SUBSTITUTE = load._substitute
+SUBSTITUTE = load.substitute_parameters
 NUMBER = re.compile(r"([-+]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 
@@ -40,7 +40,7 @@ def shortened(document):
     """At most four spectral segments of a quarter of a second, two trials, and 100 neurons that take input."""
 
     def seconds(written, default):
-        return units.parse(written, "time") if written else default
+        return units.parse(written, "time") if written not in (None, "dt") else default
 
     record, dt = dict(block_at(document, "record")), seconds(document["dt"], None)
     width, duration = seconds(record.get("bin"), dt), seconds(document["duration"], None)
@@ -63,7 +63,7 @@ def shortened(document):
 
 @contextlib.contextmanager
 def short_runs():
-    def substitute(written, whole=load._substitute):
+    def substitute(written, whole=load.substitute_parameters):
         document, problems = whole(written)
         return shortened(document), problems
 
@@ -78,7 +78,7 @@ def short_runs():
         whole(figure, *arguments, **options | {"dpi": 20})
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(load, "_substitute", substitute)
+        patch.setattr(load, "substitute_parameters", substitute)
         patch.setattr(grid, "_range", few)
         patch.setattr(Figure, "savefig", draft)
         yield
@@ -116,7 +116,7 @@ def run(line):
     if words[0] != "init" and words[1:]:
         supply(Path(words[1]))
     done = CliRunner().invoke(app, words, catch_exceptions=False)
-    short_tune_missed = load._substitute is not SUBSTITUTE and "error: missed: " in done.output
+    short_tune_missed = load.substitute_parameters is not SUBSTITUTE and "error: missed: " in done.output
     assert done.exit_code == 0 or short_tune_missed, f"{line}\n{done.output}"
     if redirected:
         Path(redirected).write_text(done.stdout)

@@ -126,7 +126,7 @@ def test_limits(load, text, limit):
     ("changes", "message"),
     [
         ({"populations.P": GIF, "counts": "gaussian"}, "gaussian counts don't exist for the gif population P"),
-        ({"populations.P.constant_activity": True}, r"size \* rate \* dt is 0.5"),
+        ({"populations.P.constant_activity": True}, r"size \* rate \* dt is not the whole"),
         ({"connections.S.target": "P", "connections.S.coupling": "1 mV"}, "a poisson population takes no input"),
         ({"record.windows": {"late": ["0.5 s", "2 s"]}}, "ends after the run"),
         ({"record.traces": ["P.y"]}, "there is no trace"),
@@ -145,7 +145,11 @@ def test_defaults_follow_later_changes_even_in_a_stored_config(load):
 
 def test_a_config_cannot_part_from_its_text():
     config = feedforward()
-    assert "seed: 7" in config.model_copy(update={"seed": 7}).to_yaml()
+    assert not hasattr(config, "model_copy")
+    with pytest.raises(AttributeError, match="read-only"):
+        config.seed = 7
+    with pytest.raises(ValueError, match="frozen"):
+        config.populations["P"].size = 7
     with pytest.raises(TypeError, match="read-only"):
         config.connections.pop("S")
 

@@ -25,8 +25,6 @@ SQUARE = np.array([[0, 1.5, 2], [3, 0, 4], [5, 6, 0]])
 
 def config(matrix, sources=SOURCES, targets=2):
     """With `targets=None`, the array connects to itself."""
-    if "rows" in matrix:
-        pytest.skip("a matrix has no key `rows` yet")
     populations = {"A": RATE | {"members": sources}} | ({"B": RATE | {"members": targets}} if targets else {})
     connection = {
         "source": "A",

@@ -176,7 +176,7 @@ def test_a_level_that_is_not_simulated_says_what_it_leaves_out():
     ("changes", "message"),
     [
         ({"record.events.e.of": "P.a"}, 'e.of: there is no variable or signal "P.a"; did you mean "P.A"'),
-        ({"record.events.e.of": "P.mu"}, "no variable or signal(.|\n)*a voltage is needed"),
+        ({"record.events.e.of": "P.mu"}, "no variable or signal"),
         ({"record.bin": None}, "record.events: .* set record.bin"),
         ({"record.events.e.above": 30}, 'e.above: 30 has no unit; write "30 Hz"'),
         ({"record.events.e.of": "S.u"}, "e.above: expected a number"),

@@ -61,7 +61,7 @@ def _maps(
     shared_scale: bool,
 ) -> list[QuadMesh]:
     """A column of maps for each level, and a row for each U. Returns the lowest row."""
-    rate = grid.config.populations["source"].rate.constant  # type: ignore[union-attr]
+    rate = grid.config.populations["source"].rate.constant  # type: ignore[attr-defined]
     x, y = (Coordinate.from_values(name, "", grid[name] * rate) for name in ("tau_f", "tau_d"))
     errors = [sheet.percent_off(statistic(grid, level), statistic(grid, against)) for level in levels]
     panels = part.subplots(len(grid["U"]), len(levels), sharex=True, sharey=True)

@@ -13,7 +13,7 @@ def draw(traces: Result, sizes: Result) -> Figure:
     figure = style.new_figure(height=5.4)
     top, bottom = figure.subfigures(2, squeeze=False, height_ratios=(3.0, 2.2)).flat
     config = traces.config
-    count = config.bins(min(_SHOWN, config.duration))
+    count = round(min(_SHOWN, config.duration) / config.record.bin)
     panels.activity(list(top.subplots(3, sharey=True)), traces, (0,), ["A", "", ""], count)
     left, right = bottom.subplots(1, 2)
     panels.mean_activity(left, sizes, "B")
