@@ -12,7 +12,7 @@
 # Three things are translated from the source:
 # - It holds each value of its noise for 1 ms, and so misses the brief crossings that white noise makes. To look for
 #   crossings every h seconds is to raise the threshold by 0.58 sigma sqrt(h / tau_m). Both thresholds, 20 mV in the source,
-#   are raised here by that amount for h = 1 ms, less that for h = dt: by 0.145 mV and 0.178 mV.
+#   are raised here by that amount for h = 1 ms: by 0.213 mV and 0.261 mV.
 # - It draws a neuron's K inputs, a fifth of a population of N, with repeats. They are as noisy as K N / (K + N) distinct
 #   inputs with the same coupling, which is the in_degree here.
 # - Its delays are 0.1 to 1 ms. Its input comes at the end of a step and ours is spread over it, so half a step is added.
@@ -32,7 +32,7 @@ parameters:
 populations:
   S:                      # selective
     <<: &excitatory
-      {model: lif, tau_m: 15 ms, t_ref: 2 ms, v_reset: 16 mV, v_th: 20.145 mV, v_init: 0 mV, sigma: 1.4142 mV}
+      {model: lif, tau_m: 15 ms, t_ref: 2 ms, v_reset: 16 mV, v_th: 20.213 mV, v_init: 0 mV, sigma: 1.4142 mV}
     members: [S1, S2, S3, S4, S5]
     size: 800
     mu:
@@ -40,7 +40,7 @@ populations:
       - &readout {kind: pulse, start: 4.1 s, duration: 250 ms, amplitude: $readout}
       - {kind: pulse, start: 3 s, duration: 350 ms, amplitude: $cue, only: [S1]}
   N: {<<: *excitatory, size: 4000, mu: [*background, *readout]}   # nonselective
-  I: {<<: *excitatory, size: 2000, mu: 20.5 mV, tau_m: 10 ms, v_reset: 13 mV, v_th: 20.178 mV}
+  I: {<<: *excitatory, size: 2000, mu: 20.5 mV, tau_m: 10 ms, v_reset: 13 mV, v_th: 20.261 mV}
 
 connections:              # named source first. A coupling is the sum of the weights onto a neuron
   SS:

@@ -76,13 +76,13 @@ def theta(model, age):
 
 
 class ThresholdNeurons:
-    """lif, and gif, whose neurons draw their budgets in blocks of 256."""
+    """lif, and gif, whose neurons draw their budgets in blocks of 512."""
 
     def __init__(self, model, dt, draws, each):
         self.model, self.dt, self.v_th, self.v_reset = model, dt, each("v_th"), each("v_reset")
         self.V, self.hazard = list(self.v_reset if model.v_init is None else each("v_init")), [0.0] * model.size
-        self.draws = [draws("count", block) for block in range(model.size // 256 + 1)]
-        self.budget = [self.draws[i // 256].exponential() for i in range(model.size)]
+        self.draws = [draws("count", block) for block in range(model.size // 512 + 1)]
+        self.budget = [self.draws[i // 512].exponential() for i in range(model.size)]
         self.spikes = [[] for _ in range(model.size)]
 
     def step(self, step, mu, rises):
@@ -97,28 +97,43 @@ class ThresholdNeurons:
                 hazard = model.c * math.exp(gap / model.delta_u)
                 self.budget[i] -= dt * (self.hazard[i] + hazard) / 2
                 self.hazard[i] = hazard
-            if self.budget[i] < 0 if model.model == "gif" else gap >= 0:
-                self.V[i], self.hazard[i], self.budget[i] = self.v_reset[i], 0.0, self.draws[i // 256].exponential()
+            missed = 0.5826 * (model.sigma or 0.0) * math.sqrt(dt / model.tau_m)
+            if self.budget[i] < 0 if model.model == "gif" else gap + missed >= 0:
+                self.V[i], self.hazard[i], self.budget[i] = self.v_reset[i], 0.0, self.draws[i // 512].exponential()
                 past.append(step)
                 self.fired.append(i)
         self.n = len(self.fired)
 
 
+def uniforms(size, draws, purpose):
+    """A number for each neuron. Sixteen neurons at a time take two from each of their block's eight streams."""
+    return [number for i in range(0, size, 2) for number in draws(purpose, i // 512 * 8 + i % 16 // 2).two_uniforms()]
+
+
 def own_noise(model, dt, draws):
-    """For each step, what `sigma` adds to each V. Two normal numbers of a stream go to neurons that are 8 apart."""
-    streams = [draws("sigma", i // 256 * 8 + i % 8) for i in range(model.size)]
+    """For each step, what `sigma` adds to each V. Two normal numbers go to neurons that are 16 apart."""
     sd = model.sigma * math.sqrt((1 - math.exp(-2 * dt / model.tau_m)) / 2)
     while True:
-        pairs = [streams[i].normal_pair() if i % 16 < 8 else None for i in range(model.size)]
-        yield [sd * (pairs[i][0] if i % 16 < 8 else pairs[i - 8][1]) for i in range(model.size)]
+        noise = []
+        for _ in range(0, model.size, 32):
+            radii = [sd * math.sqrt(-2 * math.log(number)) for number in uniforms(16, draws, "sigma")]
+            angles = [2 * math.pi * (number - 0.5) for number in uniforms(16, draws, "sigma")]
+            noise += [
+                radius * wave(angle)
+                for wave in (math.cos, math.sin)
+                for radius, angle in zip(radii, angles, strict=True)
+            ]
+        yield noise[: model.size]
 
 
 def poisson_count(number, mean):
-    """By inversion of a uniform number."""
+    """How many of the probabilities of more than 0, 1, 2 ... spikes lie above a uniform number."""
     count, mass = 0, math.exp(-mean)
-    while number >= mass:
-        number, count = number - mass, count + 1
+    beyond = 1 - mass
+    while number <= beyond:
+        count += 1
         mass *= mean / count
+        beyond -= mass
     return count
 
 
@@ -450,8 +465,8 @@ def run(config, level, signals, chance):
         for name, pop in pops.items():
             model = pop.model
             for index, background in enumerate(getattr(model, "background", ())):
-                for i, each in enumerate(filtered(name, background.tau_s)):
-                    number = chance.stream(name, f"background {index}", i // 256 * 8 + i % 8).uniform()
+                numbers = uniforms(model.size, streams_of(name), f"background {index}")
+                for each, number in zip(filtered(name, background.tau_s), numbers, strict=True):
                     each.arriving[step] += background.weight * poisson_count(number, background.rate.constant * dt)
             rises = [sum(each[i].drive(step) for each in inputs[name].values()) for i in range(model.size)]
             if name in noises:

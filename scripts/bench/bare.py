@@ -11,7 +11,7 @@ from scripts.bench.timing import example, in_turns, print_table
 from stprun.jit import sampling
 from stprun.jit.elementary import exp, fast_exp, one_minus_exp
 from stprun.jit.simd import broadcast, simd_index, simd_range, simd_sum, where
-from stprun.jit.structs import Floats2D, Indices, Streams, Struct, call, filled
+from stprun.jit.structs import Floats2D, Indices, Streams, Struct, call, padded
 
 COUNT, TRIALS, DT = 1000, 64, 0.0005
 
@@ -112,7 +112,7 @@ def main() -> None:
     cases, work = _cases(), {}
     streams, targets = sampling.new_streams([(1, 0)], "", "", 8), np.random.default_rng(1).permutation(COUNT)
     for title, (config, loop, count, steps) in cases.items():
-        table = filled(np.full((4, COUNT), 0.5))
+        table = padded(np.full((4, COUNT), 0.5))
         bare = Bare(table=table, streams=streams, targets=targets.astype(np.int32), count=count, steps=steps)
         work[title, "ours"] = partial(stprun.sweep if config.sweep else stprun.simulate, config, jobs=1)
         work[title, "bare"] = partial(call, loop, bare, bare)

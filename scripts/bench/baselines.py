@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stprun.config.load import Config
-from stprun.equations import neurons, stp
+from stprun.equations import firing, membrane, stp
 
 Floats = NDArray[np.float64]
 Step = Callable[[float], tuple[int, NDArray[np.int64] | None]]  # from the drive to the count, and who fired
@@ -24,7 +24,7 @@ def _poisson(config: Config, micro: bool, random: np.random.Generator) -> Step:
     def step(drive: float) -> tuple[int, NDArray[np.int64] | None]:
         nonlocal h
         h = h * leak + drive
-        rate = neurons.transfer(neurons.TRANSFER_KINDS[shape.kind], shape.scale, shape.beta, shape.h0, h)
+        rate = firing.transfer(firing.TRANSFER_KINDS[shape.kind], shape.scale, shape.beta, shape.h0, 1.0, h)
         n = random.poisson(model.size * rate * dt)
         return n, random.integers(model.size, size=n) if micro else None
 
@@ -41,7 +41,7 @@ def _gif_neurons(config: Config, random: np.random.Generator) -> Step:
         free = age >= held
         V[:] = np.where(free, V * leak + drive, V)
         now = free * model.c * np.exp((V - model.v_th) / model.delta_u)
-        budget[:] -= neurons.integrated_hazard(last, now, dt)
+        budget[:] -= firing.integrated_hazard(last, now, dt)
         last[:] = now
         fired = np.flatnonzero(budget < 0)
         V[fired], last[fired], age[fired], budget[fired] = model.v_reset, 0, 0, random.exponential(size=len(fired))
@@ -60,7 +60,7 @@ def _gif_cohorts(config: Config, random: np.random.Generator) -> Step:
     def step(drive: float) -> tuple[int, NDArray[np.int64] | None]:
         V[:] = np.where(free, V * leak + drive, V)
         now = free * model.c * np.exp((V - model.v_th) / model.delta_u)
-        P = -np.expm1(-neurons.integrated_hazard(last, now, dt))
+        P = -np.expm1(-firing.integrated_hazard(last, now, dt))
         correction = (model.size - m.sum()) / (v.sum() or math.inf)
         n = random.binomial(model.size, min(max(P @ (m + correction * v) / model.size, 0), 1))
         v[:], m[:], last[:] = (1 - P) ** 2 * v + P * m, (1 - P) * m, now
@@ -81,12 +81,13 @@ def numpy_rate(config: Config, level: str) -> float:
     else:
         fire = _poisson(config, level == "micro", random)
     exponents = np.array(stp.decay_rates(link.stp.tau_f, link.stp.tau_d)) * dt
-    decay, uptake, moments = np.exp(-exponents), np.array([neurons.phi(z) for z in exponents]), np.zeros(5)
+    decay, uptake, moments = np.exp(-exponents), membrane.phi(exponents), np.zeros(5)
     u, x, last = (np.full(N if level == "micro" else 0, value) for value in (U0, 1.0, 0.0))
-    gains, rest = neurons.filter_gains(dt, model.tau_m, link.tau_s), -model.mu.constant * math.expm1(-dt / model.tau_m)
+    gains = [float(gain) for gain in membrane.filter_gains(dt, dt / model.tau_m, link.tau_s)[:3]]
+    rest = -model.mu.constant * math.expm1(-dt / model.tau_m)
     y = current = spikes = 0.0
     for step in range(steps):
-        rise, current = neurons.filter_step(current, y, *gains)
+        rise, current = membrane.filter_step(current, y * dt, *gains)
         n, fired = fire(rest + link.coupling * rise)
         spikes += n
         if fired is not None:

@@ -1,15 +1,19 @@
 """The networks on which stprun is compared with its peers."""
 
+import math
 from typing import Any
 
 from stprun import examples
 from stprun.config.load import Config, load_config
+from stprun.equations.firing import MISSED_CROSSINGS
 
 _EXAMPLES = {"fig6": "population_spikes", "fig8": "gif_network"}
 
 
 def _lif(size: int, tau_m: float, mu: float, v_reset: float) -> dict[str, Any]:
-    neurons = {"model": "lif", "size": size, "t_ref": "2 ms", "v_th": "20 mV", "sigma": "1.5 mV"}
+    """Return neurons that fire like NEST's with a threshold of 20 mV, which it tests every 0.1 ms."""
+    v_th = 20 + MISSED_CROSSINGS * 1.5 * math.sqrt(0.1 / tau_m)
+    neurons = {"model": "lif", "size": size, "t_ref": "2 ms", "v_th": f"{v_th} mV", "sigma": "1.5 mV"}
     return neurons | {"tau_m": f"{tau_m} ms", "mu": f"{mu} mV", "v_reset": f"{v_reset} mV"}
 
 

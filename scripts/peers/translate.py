@@ -13,7 +13,8 @@ import numpy as np
 from scripts.peers.estimates import member_names
 from stprun.config.load import Config
 from stprun.config.resolve import resolve
-from stprun.equations.neurons import filter_gains
+from stprun.equations.firing import MISSED_CROSSINGS
+from stprun.equations.membrane import filter_gains
 from stprun.network.distributions import Distribution as Spread
 from stprun.network.signals import Constant, Signal
 from stprun.network.synapses import Plasticity as Stp
@@ -124,7 +125,7 @@ def _nest_value(value: float | Spread, scale: float = 1.0, shift: float = 0.0) -
     return (
         vars(value) | {"kind": type(value).__name__.lower(), "scale": scale, "shift": shift}
         if isinstance(value, Spread)
-        else value * scale
+        else value * scale + shift
     )
 
 
@@ -143,7 +144,8 @@ def _nest_neuron(neuron: Any, model: str, dt: float) -> Job:
         params |= {"tau_m": neuron.tau_m * MS, "t_ref": (neuron.t_ref - dt) * MS}
     if neuron.kind == "lif":
         _require(not neuron.adaptation, f"{model} doesn't adapt")
-        return params | {"V_th": _nest_value(neuron.v_th)}
+        missed = MISSED_CROSSINGS * (neuron.sigma or 0.0) * math.sqrt(dt / neuron.tau_m)  # NEST tests once a step
+        return params | {"V_th": _nest_value(neuron.v_th, shift=-missed)}
     params |= {
         "V_T_star": _nest_value(neuron.v_th),
         "Delta_V": neuron.escape.delta_u,
@@ -202,8 +204,10 @@ def _nest_connection(link: Link, neurons: dict[str, Any], model: str, suffix: st
         rule = {"rule": "fixed_indegree", "indegree": int(link.in_degree), "allow_multapses": False}
     name, params = _nest_synapse(link.stp)
     weight = _nest_value(link.factor or 1.0, _nest_weight(weight, link.tau_s) / params.get("n", 1))
-    # NEST's current jumps at the end of a step, and ours rises over it. Only drawn delays can make up for half a step.
-    delay = _nest_value(link.delay, MS, -dt * MS / 2 if link.tau_s else 0.0)
+    # Our current rises over a step. NEST's jumps at its end, or in gif_psc_exp at its start. Only drawn delays can make
+    # up for half a step.
+    half_step = (0.5 if model == "gif_psc_exp" else -0.5) * dt * MS
+    delay = _nest_value(link.delay, MS, half_step if link.tau_s and isinstance(link.delay, Spread) else 0.0)
     synapse = {"synapse_model": name + suffix, "weight": weight, "delay": delay}
     return {"source": link.source, "target": link.target, "rule": rule, "synapse": synapse | params}
 
@@ -248,8 +252,12 @@ def _numbers(block: Any, *keys: str) -> dict[str, float]:
 
 
 def _brian2_filter(tau_m: float, tau_s: float, dt: float) -> dict[str, float]:
-    gains = map(float, filter_gains(dt, tau_m, tau_s))
-    return dict(zip(("from_current", "from_release", "keep_s"), gains, strict=True))
+    gains = filter_gains(dt, dt / tau_m, tau_s)
+    return {
+        "from_current": float(dt * gains.s_effect),
+        "from_release": float(dt * gains.input_effect),
+        "keep_s": float(gains.s_decay),
+    }
 
 
 def _brian2_dense(neurons: dict[str, Any], links: list[Link], dt: float) -> Job:

@@ -1,110 +1,212 @@
-"""Roughly, the memory and the time that a network takes, known before anything is built."""
+"""Roughly, the memory and the time that a network takes, known before anything is built.
 
-from dataclasses import dataclass
+The times are those of one core of a recent processor, and right to a factor of about two. They are constants and not
+measurements, so that whatever they decide depends on the config alone. Of a stack, the most costly point counts.
+"""
 
-from stprun.engine import classes, delivery, wiring
-from stprun.engine.build import has_own_potentials
-from stprun.engine.filters import delays_of, filters_of
-from stprun.engine.populations import module_of
-from stprun.engine.stp import each_synapse
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stprun.engine.population.density_grid import ROW_LENGTH
+from stprun.engine.population.density_nodes import node_count
+from stprun.engine.population.heterogeneity import class_counts
+from stprun.engine.population.solver_choice import uses_density
+from stprun.engine.populations import has_own_potentials
+from stprun.engine.spiking import delivery, single_synapses, wiring
+from stprun.engine.spiking.neurons import allows_single_precision
 from stprun.jit.simd import SIMD_WIDTH
 from stprun.levels import Level
-from stprun.network.input_statistics import TYPICAL_RATE
+from stprun.network import tree
+from stprun.network.delays import delay_steps
+from stprun.network.distributions import Distribution, mean_of
+from stprun.network.input_statistics import typical_input, typical_rate
 from stprun.network.network import Network
-from stprun.network.populations import (
-    KeyPath,
-)
-from stprun.network.populations import Neurons as Neuron
+from stprun.network.populations import IntegrateAndFireNeurons, KeyPath, Neurons, Population
+from stprun.network.recorded import RecordedSource
+from stprun.network.synapses import Connection, Projection
 from stprun.network.timing import Timing
+from stprun.network.tree import Array
 
-MOST_LANES = 64
-_CACHE = 2**20  # bytes of state that the lanes of a batch should not pass together
-_SHARED_FROM = 15e3  # ns a step, from which threads gain by sharing one trial
-_WIRING = 6e-8  # s a synapse
+MOST_REPLICAS = 64
+_CACHE_BYTES = 2**20  # of state, that the replicas of a batch should not pass together
+_THREADS_FROM = 15e3  # ns a step, from which threads gain by sharing one trial
+_WIRING_SECONDS = 2.5e-8  # for a synapse
+_SHRINK = "lower it, or remove micro from levels"
+_THIN_OUT = "lower p or the sizes, or remove micro from levels"
 
 
 @dataclass
 class Estimate:
-    """Of one trial. Bytes are listed by the key that causes them and the way to lower them."""
+    """The cost of one trial."""
 
-    needs: dict[tuple[KeyPath, str], float]
-    shared_step: float  # ns a step that up to `SIMD_WIDTH` trials side by side take together
-    own_step: float  # and that each takes on top
-    synapses: float  # that are wired first
+    substeps: int  # of micro in a step of this level
+    needs: dict[tuple[KeyPath, str], float] = field(
+        default_factory=dict
+    )  # bytes, by their key and the way to lower them
+    shared_step: float = 20.0  # ns a step, that up to `SIMD_WIDTH` replicas take together
+    own_step: float = 0.0  # and that each takes on top of that
+    synapses: float = 0.0  # that are wired first
 
-    def add(self, path: KeyPath, way_out: str, size: float) -> None:
-        self.needs[path, way_out] = self.needs.get((path, way_out), 0.0) + size
-
-    def seconds(self, timing: Timing, lanes: int = 1) -> float:
-        vectors = 1 + (lanes - 1) // SIMD_WIDTH / 3  # the first waits on its own results, and the others fill the gaps
-        return 1e-3 + 1e-9 * timing.steps * (self.shared_step * vectors + self.own_step * lanes)
+    def seconds(self, timing: Timing, replicas: int = 1) -> float:
+        """Return the time (s) of a batch, without the wiring."""
+        vectors = (
+            1 + (replicas - 1) // SIMD_WIDTH / 3
+        )  # the first waits on its own results, and the others fill the gaps
+        return 1e-3 + 1e-9 * timing.steps / self.substeps * (self.shared_step * vectors + self.own_step * replicas)
 
     @property
     def wiring_seconds(self) -> float:
-        return self.synapses * _WIRING
+        return self.synapses * _WIRING_SECONDS
 
     @property
     def gains_from_threads(self) -> bool:
-        return self.own_step > _SHARED_FROM
+        return self.own_step > _THREADS_FROM
 
     @property
-    def lanes(self) -> tuple[int, int]:
-        """How many trials take little longer than one, and the most that should run side by side."""
-        most = int(min(max(_CACHE // (sum(self.needs.values()) + 1), 1), MOST_LANES))
+    def replicas(self) -> tuple[int, int]:
+        """How many replicas take little longer than one, and the most that should run side by side."""
+        most = int(min(max(_CACHE_BYTES // (sum(self.needs.values()) + 1), 1), MOST_REPLICAS))
         return min(SIMD_WIDTH, most) if self.own_step < self.shared_step else 1, most
 
 
 def estimate(network: Network, level: Level, timing: Timing) -> Estimate:
-    found, dt, columns = Estimate({}, 20.0, 0.0, 0.0), network.dt, []
-    for index, group in enumerate(network.populations):
-        classed, path = classes.count_of(network, index, level), ("populations", group.name)
-        separate = has_own_potentials(network, index, level)
-        cost = module_of(group).cost(group, level, dt, separate or network.has_private_noise(index, level))
-        columns.append(classed * len(group.size))
-        found.add((*path, cost.key), cost.way_out, classed * cost.bytes + 500 * columns[-1])
-        found.shared_step += 30
-        found.own_step += classed * cost.nanoseconds + 4 * (columns[-1] - 1)
-        if separate:
-            filters = filters_of(network, index)
-            depths = dict.fromkeys(range(len(filters.tau_s)), 0)
-            for link, _ in network.into(index):
-                if not network.is_uniform(link):
-                    depths[filters.of_connection[link.name]] = max(
-                        depths[filters.of_connection[link.name]], wiring.depth_of(link, timing)
-                    )
-            slots = sum(depths.values()) + 2 * len(depths) * network.has_private_noise(index, level)
-            slots += 2 * bool(isinstance(group, Neuron) and group.signal_distributions)
-            found.add(path, "lower its size or the delays, or remove micro from levels", 8 * slots * group.size.sum())
-            found.own_step += len(depths) * 0.5 * group.size.sum()
-    for synapses in network.synapse_groups:
-        found.shared_step, found.own_step = found.shared_step + 30, found.own_step + 4 * (columns[synapses.source] - 1)
-        size = network.populations[synapses.source].size.sum() * level.spiking
-        found.add(
-            ("populations", network.populations[synapses.source].name, "size"),
-            "lower it, or remove micro from levels",
-            24 * size + 400,
+    """Estimate the cost of a network at a simulated level."""
+    return _Estimator(network, level, timing).estimate
+
+
+class _Estimator:
+    def __init__(self, network: Network, level: Level, timing: Timing) -> None:
+        self._network, self._level, self._timing = network, level, timing
+        self.estimate = Estimate(network.substeps(level))
+        self._classes = [class_counts(network, index, level).astype(float) for index in range(len(network.populations))]
+        for index, population in enumerate(network.populations):
+            self._add_population(index, population)
+        for group in network.synapse_groups:
+            source = network.populations[group.source]
+            self.estimate.shared_step += 30
+            self._add_time(4.0 * self._classes[group.source], once=-4.0)
+            self._add_memory(("populations", source.name, "size"), _SHRINK, 24.0 * source.size * level.spiking + 400)
+            if level.spiking:
+                self._add_time(10 * source.size * typical_rate(source) * network.dt)
+        for connection in network.connections:
+            if connection.projection:
+                self._add_projection(connection, connection.projection)
+            if level.spiking and connection.has_synapse_states:
+                count = network.populations[connection.source].size * network.out_degree(connection)
+                self._add_memory(
+                    ("connections", connection.name, "stp"), _THIN_OUT, single_synapses.BYTES_PER_SYNAPSE * count
+                )
+                self._add_time(12 * count * typical_rate(network.populations[connection.source]) * network.dt)
+
+    def _largest(self, by_member: Array) -> float:
+        """Add up over the members, and return the largest sum of any point."""
+        return float(by_member.reshape(self._network.n_points, -1).sum(axis=1).max())
+
+    def _add_time(self, nanoseconds: Array, once: float = 0.0) -> None:
+        self.estimate.own_step += self._largest(nanoseconds) + once
+
+    def _add_memory(self, path: KeyPath, way_out: str, size: Array | float) -> None:
+        total = self._largest(size) if isinstance(size, np.ndarray) else size
+        self.estimate.needs[path, way_out] = self.estimate.needs.get((path, way_out), 0.0) + total
+
+    def _add_population(self, index: int, population: Population) -> None:
+        path, classes = ("populations", population.name), self._classes[index]
+        self.estimate.shared_step += 30
+        self._add_time(4.0 * classes, once=-4.0)
+        self._add_memory((*path, "size"), _SHRINK, 500.0 * classes)
+        if isinstance(population, RecordedSource):
+            self._add_memory((*path, "file"), "pick fewer units with `select`", 8.0 * len(population.recording.times))
+        elif isinstance(population, Neurons) and has_own_potentials(self._network, index, self._level):
+            self._add_single_neurons(index, population)
+        elif self._level.spiking:
+            self._add_memory((*path, "size"), _SHRINK, 8.0 * population.size)
+            self._add_time(3 * population.size * typical_rate(population) * self._network.dt, once=10.0)
+        elif isinstance(population, IntegrateAndFireNeurons):
+            self._add_solvers(index, population)
+        elif self._network.has_private_noise(index, self._level):
+            self.estimate.shared_step += 100
+            self._add_time(10.0 * classes)
+
+    def _add_single_neurons(self, index: int, neurons: Neurons) -> None:
+        network, dt = self._network, self._network.dt
+        depths = {tree.content(source.receptor): 1 for source in neurons.background}
+        for connection, projection in network.into(index):
+            if not network.is_uniform(connection):
+                depth = wiring.queue_depth(connection, delay_steps(projection.delay, dt, self._timing.steps))
+                depths[tree.content(projection.receptor)] = max(depths.get(tree.content(projection.receptor), 1), depth)
+        arrays = 4 + sum(depths.values()) + len(depths)
+        passes = np.full(len(neurons.size), 2.0 + len(depths) + 4.0 * (neurons.sigma is not None))
+        for source in neurons.background:
+            passes = passes + 1.5 + 0.3 * np.abs(source.rate.bounds()[1]) * dt
+        passes = passes + 3 * sum(receptor.magnesium is not None for receptor in network.receptors(index))
+        if isinstance(neurons, IntegrateAndFireNeurons):
+            is_general = not neurons.is_leaky or any(receptor.is_conductance for receptor in network.receptors(index))
+            passes = (
+                passes
+                + 3.0 * is_general
+                + 3.0 * (not neurons.is_leaky)
+                + 3.0 * bool(neurons.escape)
+                + len(neurons.adaptation)
+            )
+            arrays += len(neurons.adaptation) + 3 * isinstance(neurons.v_th, Distribution) + 2 * bool(neurons.escape)
+        item_size = np.where(allows_single_precision(neurons, dt), 4.0, 8.0)
+        way_out = "lower its size or the delays, or remove micro from levels"
+        self._add_memory(("populations", neurons.name, "size"), way_out, (arrays * item_size + 8) * neurons.size)
+        self._add_time(
+            0.011 * item_size * passes * neurons.size + 30 * neurons.size * typical_rate(neurons) * dt + 6 * passes
         )
-    for link in network.connections:
-        path, projection, sizes = ("connections", link.name), link.projection, network.populations[link.source].size
-        count = sizes.sum() if level.spiking and link.stp and link.stp.is_heterogeneous else 0.0
-        if projection:
-            pairs = columns[link.source] * columns[projection.target]
-            found.add(
+
+    def _add_solvers(self, index: int, neurons: IntegrateAndFireNeurons) -> None:
+        network, step, classes = self._network, self._network.step(self._level), self._classes[index]
+        path, is_density = ("populations", neurons.name), uses_density(network, index, self._level)
+        carried = 5 * sum(group.source == index for group in network.synapse_groups) * self._level.resolved
+        if not is_density.all():
+            assert neurons.escape
+            history = neurons.history(network.dt) / step * ~is_density
+            positions = (
+                np.minimum(history, neurons.settling_time / step + 100) if neurons.escape.merge_cohorts else history
+            )
+            rows = 20 + 3 * len(neurons.adaptation) + carried
+            self._add_memory((*path, "history"), "shorten it, or raise dt", 16 * rows * classes * (history + 100))
+            self._add_time(classes * ~is_density * (120 + (0.06 * rows) * positions))
+        if is_density.any():
+            typical = typical_input(network, index, network.feels_wiring(index, self._level))
+            filters = [receptor.correlation_time for receptor in network.receptors(index)]
+            nodes = node_count(np.max([0.0 * neurons.size, *filters], axis=0), typical.time_constant)
+            fields = 1 + len(neurons.adaptation) + bool(neurons.adaptation_current) + carried
+            sd = np.sqrt(typical.temporal_variance) + 1e-9
+            extent = np.abs(mean_of(neurons.v_th) - mean_of(neurons.v_reset)) + 10 * sd
+            vectors = np.minimum(extent / (0.6 * sd * np.sqrt(step / typical.time_constant)), 2048) / 16 + 1
+            memory = 4 * ROW_LENGTH * nodes * fields + 8 * (nodes + fields) * neurons.t_ref / step
+            self._add_memory((*path, "t_ref"), "shorten it, or raise dt", classes * is_density * memory)
+            self._add_time(classes * is_density * (350 + nodes * vectors * (10 + 5 * fields)))
+
+    def _add_projection(self, connection: Connection, projection: Projection) -> None:
+        network, path = self._network, ("connections", connection.name)
+        source, target = network.populations[connection.source], network.populations[projection.target]
+        delays = delay_steps(projection.delay, network.dt, self._timing.steps)
+        n_sources, n_targets = (
+            self._largest(self._classes[connection.source]),
+            self._largest(self._classes[projection.target]),
+        )
+        has_noise = not (self._level.spiking or network.is_uniform(connection)) and network.feels_wiring(
+            projection.target, self._level
+        )
+        self._add_memory((*path, "delay"), "shorten it, or raise dt", 16.0 * delays.stop * (n_sources + 1))
+        self._add_memory(path, "use fewer members", (32.0 + 96 * has_noise) * n_sources * n_targets)
+        self.estimate.shared_step += 5
+        self.estimate.own_step += (0.05 + 0.4 * has_noise) * (n_sources * n_targets - 1) + 25 * has_noise
+        if self._level.spiking and not network.is_uniform(connection):
+            in_degree = network.wired_in_degree(connection)
+            count = target.size[:, None] * in_degree
+            self._add_memory(
                 (*path, "delay"),
                 "shorten it, or raise dt",
-                16 * delays_of(projection, timing).stop * (columns[link.source] + 1),
+                delivery.bytes_for(len(delays), int(self._largest(source.size))),
             )
-            found.add(path, "use fewer members", 32 * pairs)
-            found.shared_step, found.own_step = found.shared_step + 5, found.own_step + 0.05 * (pairs - 1)
-            if level.spiking and not network.is_uniform(link):
-                in_degree = network.wired_in_degree(link)
-                count = max(network.populations[projection.target].size @ in_degree.sum(axis=1), count)
-                waiting = delivery.bytes_for(len(delays_of(projection, timing)), int(sizes.sum()))
-                size = count * (4 + 4 * wiring.weights_differ(projection, in_degree))
-                found.add((*path, "delay"), "shorten it, or raise dt", waiting)
-                found.add(path, "lower p or the sizes, or remove micro from levels", size)
-                found.synapses += count
-        if link.stp and link.stp.is_heterogeneous:
-            found.add((*path, "stp"), "lower p or the sizes, or remove micro from levels", each_synapse.BYTES * count)
-        found.own_step += count * TYPICAL_RATE * dt * (10 if link.stp and link.stp.is_heterogeneous else 1)
-    return found
+            self._add_memory(path, _THIN_OUT, count * (4 + 4 * wiring.weights_differ(projection, in_degree)))
+            self.estimate.synapses += self._largest(count)
+            probability = typical_rate(source) * network.dt
+            self._add_time(0.4 * count * network.along_columns(connection, probability), once=15.0)
+            self._add_time(15 * len(delays) * source.size * probability)

@@ -1,165 +1,148 @@
-"""What a population sends to all neurons of another alike: delays, and the matrix between their members."""
+"""What a population sends to all neurons of another alike: the delay, and the matrix between their members."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from stprun.engine.ports import Cells, Clock
-from stprun.engine.site import Phase, Site
-from stprun.equations.neurons import evenness
-from stprun.equations.stp import private_powers
-from stprun.jit.simd import SIMD_WIDTH, at_least, at_most, broadcast, simd_range
-from stprun.jit.structs import Floats, Floats2D, Integers, Struct, filled, tail, zeros
-from stprun.network.delays import delay_shares
-
-_SLOW = 0.05  # s, over which a rate is averaged where only its lasting part counts
-_SELDOM = 16  # steps
+from stprun.engine.context import BuildContext, Phase, TimeGrid
+from stprun.engine.loop import Clock
+from stprun.jit.simd import SIMD_WIDTH, broadcast, simd_range
+from stprun.jit.structs import Floats, Floats2D, Integers, Struct, padded, tail, zeros
+from stprun.network.delays import delay_shares, delay_steps
+from stprun.network.distributions import Parameter
+from stprun.network.tree import Array
 
 
-class Line(Struct):
-    latest: Floats  # what was sent in the last step
-    ring: Floats2D  # its length is a power of two
+class Delay(NamedTuple):
+    """A delay in the steps of a level. Its arrays run along the source's members."""
+
     shortest: int
-    shares: Floats2D  # of each delay from the shortest on
+    shares: Array  # (step, member), from the shortest on
+    overdue: Array  # the share that should have passed the receptor's filter by the time that it arrives
+
+
+def delay_on_grid(delay: Parameter, tau_s: Array, grid: TimeGrid) -> Delay:
+    """Share each delay between the two steps around it, so that its mean is kept.
+
+    Nothing arrives sooner than one step. A shorter delay makes up for that: the part of its input that the filter would
+    have let through meanwhile is overdue, and bypasses the filter.
+    """
+    steps = delay_steps(delay, grid.timing.dt, grid.timing.steps)
+    shares = delay_shares(delay, steps, grid.timing.dt)
+    if grid.substeps == 1:
+        return Delay(steps.start, shares, np.zeros(shares.shape[1]))
+    exact = np.array(steps)[:, None] / grid.substeps
+    lateness = np.maximum(1.0 - exact, 0.0) * grid.dt
+    overdue = shares * np.where(tau_s > 0, -np.expm1(-lateness / np.maximum(tau_s, 1e-100)), 0.0)
+    exact = np.maximum(exact, 1.0)
+    below, shortest = np.floor(exact[:, 0]).astype(int), int(exact[0, 0])
+    coarse = np.zeros((below[-1] + 2 - shortest, shares.shape[1]))
+    np.add.at(coarse, below - shortest, (shares - overdue) * (1.0 - exact % 1.0))
+    np.add.at(coarse, below + 1 - shortest, (shares - overdue) * (exact % 1.0))
+    coarse = coarse if coarse[-1].any() else coarse[:-1]
+    return Delay(shortest, coarse / coarse.sum(axis=0), overdue.sum(axis=0))
+
+
+class DelayLine(Struct):
+    latest: Floats  # what was sent in the last step
+    ring: Floats2D  # (step, column); its length is a power of two
+    shortest: int
+    shares: Floats2D
     delayed: Floats
 
 
-def delayed(site: Site, latest: Floats, delay: Any, steps: range) -> Floats:
-    """What was in `latest` a delay ago. `delay` is an array or a spread along the site's columns."""
-    if steps.stop == 2:
+def add_delay_line(source: BuildContext, latest: Floats, delay: Delay) -> Floats:
+    """Return an array that holds what was in `latest` a delay ago."""
+    longest = delay.shortest + len(delay.shares) - 1
+    if longest == 1:
         return latest
-    line = Line(
+    line = DelayLine(
         latest=latest,
-        ring=site.blank(1 << (steps.stop - 2).bit_length()),
-        shortest=steps.start,
-        shares=filled(delay_shares(delay, steps, site.dt)),
-        delayed=site.blank(),
+        ring=source.zeros(1 << (longest - 1).bit_length()),
+        shortest=delay.shortest,
+        shares=padded(delay.shares[:, source.member_of_column]),
+        delayed=source.zeros(),
     )
-    site.program.add(Phase.SEND, delay_line, line)
+    source.program.add(Phase.SEND, advance_delay_line, line)
     return line.delayed
 
 
-def delay_line(line: Line, clock: Clock) -> None:
-    last, newest = len(line.ring) - 1, clock.step + 1 - line.shortest
+def advance_delay_line(line: DelayLine, clock: Clock) -> None:
+    wrap, newest = len(line.ring) - 1, clock.step + 1 - line.shortest
     for c in simd_range(len(line.delayed)):
-        line.ring[clock.step & last, c] = line.latest[c]
+        line.ring[clock.step & wrap, c] = line.latest[c]
         arrived = broadcast(0.0)
         for tap in range(len(line.shares)):
-            arrived += line.shares[tap, c] * line.ring[(newest - tap) & last, c]
+            arrived += line.shares[tap, c] * line.ring[(newest - tap) & wrap, c]
         line.delayed[c] = arrived
 
 
-class Scaled(Struct):
+class Diagonal(Struct):
+    """A projection between populations of one column a replica."""
+
     sent: Floats
     weights: Floats
-    into: Floats
 
 
 class Matrix(Struct):
     sent: Floats
-    weights: Floats2D  # (source column, member of the target)
-    sources: int  # in a lane
-    targets: int
-    active: Integers
-    into: Floats  # with a vector to spare
+    weights: Floats2D  # (column of the source, column of the target within its replica)
+    n_sources: int  # in one replica
+    n_targets: int
+    active: Integers  # room for the columns that sent something
+    into: Floats
 
 
-def project(source: Site, sent: Floats, matrices: Any, into: Floats, direct: list[Scaled] | None = None) -> None:
-    """Add `matrices` (lane, target, source) times what is `sent` to `into`, in each step. Between plain populations
-    that is left to whoever has the list `direct`, if there is one.
-    """
-    if not matrices.any():
+class Inbox(Struct):
+    """What reaches a population's columns in this step. `take` in `receptors` empties it."""
+
+    arrived: Floats  # with a vector to spare, since a matrix writes whole vectors from any column on
+    diagonals: list[Diagonal]  # still to be added; leaving that to the receiver spares a stage, and the wait for it
+
+
+def new_inbox(target: BuildContext) -> Inbox:
+    return Inbox(arrived=zeros(target.n_columns + SIMD_WIDTH), diagonals=[])
+
+
+def by_source_column(matrices: Array) -> Floats2D:
+    """Lay out matrices (replica, target column, source column) with a padded row for each column of the source."""
+    n_replicas, n_targets, n_sources = matrices.shape
+    rows = zeros(n_replicas * n_sources, n_targets)
+    rows[:, :n_targets] = matrices.transpose(0, 2, 1).reshape(-1, n_targets)
+    return rows
+
+
+def project(source: BuildContext, sent: Floats, matrices: Array, inbox: Inbox) -> None:
+    """In each step, add `matrices` (replica, target column, source column) times what is `sent` to an inbox."""
+    _, n_targets, n_sources = matrices.shape
+    if n_targets == n_sources == 1:
+        inbox.diagonals.append(Diagonal(sent=sent, weights=padded(matrices.ravel())))
         return
-    _, targets, sources = matrices.shape
-    if targets == sources == 1:
-        row = Scaled(sent=sent, weights=filled(matrices.ravel()), into=into)
-        return source.program.add(Phase.SEND, scale, row) if direct is None else direct.append(row)
-    weights = zeros(len(matrices) * sources, targets)
-    weights[:, :targets] = matrices.transpose(0, 2, 1).reshape(-1, targets)
-    active = np.zeros(sources + 4, int)
-    source.program.add(
-        Phase.SEND,
-        multiply,
-        Matrix(sent=sent, weights=weights, sources=sources, targets=targets, active=active, into=into),
+    matrix = Matrix(
+        sent=sent,
+        weights=by_source_column(matrices),
+        n_sources=n_sources,
+        n_targets=n_targets,
+        active=np.zeros(n_sources + 4, np.int64),
+        into=inbox.arrived,
     )
+    source.program.add(Phase.SEND, multiply, matrix)
 
 
-def scale(row: Scaled, clock: Clock) -> None:
-    for c in simd_range(len(row.weights)):
-        row.into[c] += row.weights[c] * row.sent[c]
-
-
-def multiply(row: Matrix, clock: Clock) -> None:
-    """Members that sent nothing are skipped, and the others taken four at a time."""
-    sent, active, weights = row.sent, row.active, row.weights
-    for lane in range(len(weights) // row.sources):
-        count, into = 0, tail(row.into, lane * row.targets)
-        for column in range(lane * row.sources, (lane + 1) * row.sources):
-            active[count] = column
-            count += sent[column] != 0.0
-        for k in range(0, count - 3, 4):
-            one, two = weights[active[k]], weights[active[k + 1]]
-            three, four = weights[active[k + 2]], weights[active[k + 3]]
+def multiply(matrix: Matrix, clock: Clock) -> None:
+    """Add the product to the inbox. Columns that sent nothing are skipped, and the others taken four at a time."""
+    sent, active, weights = matrix.sent, matrix.active, matrix.weights
+    for replica in range(len(weights) // matrix.n_sources):
+        n_active, into = 0, tail(matrix.into, replica * matrix.n_targets)
+        for column in range(replica * matrix.n_sources, (replica + 1) * matrix.n_sources):
+            active[n_active] = column
+            n_active += sent[column] != 0.0
+        for k in range(0, n_active - 3, 4):
+            w1, w2, w3, w4 = weights[active[k]], weights[active[k + 1]], weights[active[k + 2]], weights[active[k + 3]]
             y1, y2, y3, y4 = sent[active[k]], sent[active[k + 1]], sent[active[k + 2]], sent[active[k + 3]]
-            for c in simd_range(row.targets):
-                into[c] = into[c] + y1 * one[c] + y2 * two[c] + y3 * three[c] + y4 * four[c]
-        for k in range(count // 4 * 4, count):
-            one, y1 = weights[active[k]], sent[active[k]]
-            for c in simd_range(row.targets):
-                into[c] += y1 * one[c]
-
-
-def inbox(site: Site, *lines: int) -> Any:
-    """What projections can add to."""
-    return zeros(*lines, site.cells.columns + SIMD_WIDTH)
-
-
-class Powers(Struct):
-    """What a source's private noise follows from, beside the sums of its releases and of their squares."""
-
-    cells: Cells
-    released: Floats
-    squared: Floats
-    per_site: Floats  # 0 without release sites
-    window: Floats  # s, over which the target adds up its input
-    pace: float
-    rate: Floats  # these three are slow averages
-    regular_rate: Floats  # times the regularity
-    release_rate: Floats
-    evenness: Floats  # the variance that the spikes give the target's potential, over that of Poisson spikes
-
-    felt: Floats  # `squared`, as the target feels it
-    unsure: Floats  # the variance of quantal release, summed over the spikes
-    cubed: Floats
-    slow_squared: Floats
-
-
-def powers(site: Site, released: Floats, squared: Floats, sites: Any, window: Any) -> Powers:
-    blank = ("rate", "regular_rate", "release_rate", "evenness", "felt", "unsure", "cubed", "slow_squared")
-    row = Powers(
-        cells=site.cells,
-        released=released,
-        squared=squared,
-        per_site=site.blank() if sites is None else filled(1.0 / sites),
-        window=filled(window),
-        pace=-np.expm1(-site.dt / _SLOW),
-        **{name: site.blank() for name in blank},
-    )
-    site.program.add(Phase.SEND, raise_powers, row)
-    return row
-
-
-def raise_powers(row: Powers, clock: Clock) -> None:
-    cells, pace = row.cells, row.pace
-    for c in simd_range(len(row.unsure)):
-        released, squared = row.released[c], at_least(row.squared[c], 0.0)
-        per_neuron = cells.share[c] * (1.0 / clock.dt)
-        rate = cells.count[c] * per_neuron
-        row.rate[c] += pace * (rate - row.rate[c])
-        row.regular_rate[c] += pace * (rate * at_most(cells.regularity[c], 30.0) - row.regular_rate[c])
-        row.release_rate[c] = slow = row.release_rate[c] + pace * (released * per_neuron - row.release_rate[c])
-        if clock.step % _SELDOM == 0:
-            rate = at_least(row.rate[c], 1e-6)
-            row.evenness[c] = evenness(rate * row.window[c], at_least(row.regular_rate[c] / rate, 1.0))
-        row.felt[c], row.unsure[c], row.cubed[c] = private_powers(released, squared, row.evenness[c], row.per_site[c])
-        row.slow_squared[c] = slow * slow
+            for c in simd_range(matrix.n_targets):
+                into[c] = into[c] + y1 * w1[c] + y2 * w2[c] + y3 * w3[c] + y4 * w4[c]
+        for k in range(n_active // 4 * 4, n_active):
+            w1, y1 = weights[active[k]], sent[active[k]]
+            for c in simd_range(matrix.n_targets):
+                into[c] += y1 * w1[c]

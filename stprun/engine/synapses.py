@@ -1,126 +1,102 @@
-"""Which form the synapses of each source take at a level, and what each connection then sends."""
+"""What every level keeps of a group of plastic synapses, by column of their source, and what it records of them.
+
+`equations.stp` explains the moments a, b, aa, bb and ab.
+"""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from stprun.engine.ports import Carried
-from stprun.engine.site import NOTHING, Output, Phase, Site
-from stprun.engine.stp import by_age, each_neuron, joint, mean_field, quantal, state
-from stprun.engine.stp.state import Synapses
+from stprun.engine.activity import Activity
+from stprun.engine.context import EMPTY, BuildContext, Output
 from stprun.equations import stp
-from stprun.equations.neurons import phi
-from stprun.jit.structs import Floats, Floats2D, filled
+from stprun.equations.membrane import phi
+from stprun.jit.decorators import kernel
+from stprun.jit.simd import Real
+from stprun.jit.structs import Floats, Floats2D, Struct, padded
 from stprun.network.synapses import MeanPlasticity
 
-_NO_LINES = np.zeros((0, 0))
+A, B, AA, BB, AB = range(5)  # the rows of moments
+
+
+class SynapseState(Struct):
+    activity: Activity  # of the source
+    U: Floats
+    U0: Floats
+    decay: Floats2D  # of each moment over a step
+    uptake: Floats2D  # what is left of one synapse's jump in the mean at the end of its step
+    persists: Floats2D  # for u and for x: 0 where a time constant of zero undoes a jump at once, and otherwise 1
+    moments: Floats2D  # over all synapses
+    released: Floats  # in this step, summed over the spikes
+    squared: Floats  # the same for the squares of the releases, as expected
+    normals: Floats2D  # two standard normal numbers, which decide how the synapses that fire differ from their mean
+    firing_u: Floats  # the mean of u over those synapses
+    keeps_means: bool  # whether u, x or R are recorded, or anything reads `step_means`
+    step_means: Floats2D  # of a, b and ab, over the step
+    bin_sums: Floats2D  # of the release, and of u, x and R less their values at rest
+
+
+def new_synapse_state(source: BuildContext, parameters: MeanPlasticity, keeps_means: bool) -> SynapseState:
+    exponents = np.array(stp.decay_rates(parameters.tau_f, parameters.tau_d)) * source.dt
+    persists = np.array([parameters.tau_f, parameters.tau_d]) > 0
+    a, b = (parameters.u_init - parameters.U0) * persists[0], (1.0 - parameters.x_init) * persists[1]
+    return SynapseState(
+        activity=source.activity,
+        U=padded(parameters.U),
+        U0=padded(parameters.U0),
+        decay=padded(np.exp(-exponents)),
+        uptake=padded(phi(exponents) * source.activity.inverse_size[: source.n_columns]),
+        persists=padded(persists),
+        moments=padded(stp.moments_from(a, b, 0.0, 0.0, 0.0)),
+        released=source.zeros(),
+        squared=source.zeros(),
+        normals=source.zeros(2),
+        firing_u=source.zeros(),
+        keeps_means=keeps_means,
+        step_means=source.zeros(3),
+        bin_sums=source.zeros(4),
+    )
+
+
+@kernel
+def moments_at(moments: Floats2D, c: int) -> stp.Moments:
+    return moments[A, c], moments[B, c], moments[AA, c], moments[BB, c], moments[AB, c]
+
+
+@kernel
+def report_step(synapses: SynapseState, c: int, released: Real, a: Real, b: Real, ab: Real) -> None:
+    """Set this step's release, and the means of a, b and ab over the step."""
+    synapses.released[c] = released
+    synapses.bin_sums[0, c] += released
+    if synapses.keeps_means:
+        synapses.step_means[0, c], synapses.step_means[1, c], synapses.step_means[2, c] = a, b, ab
+        synapses.bin_sums[1, c] += a
+        synapses.bin_sums[2, c] += b
+        synapses.bin_sums[3, c] += a - ab - synapses.U0[c] * b
 
 
 @dataclass
-class Sent:
-    """What leaves a source through some synapses in a step."""
+class Release:
+    """What leaves a source through some synapses in a step, while the program is built."""
 
-    released: Floats  # these by column
-    squared: Floats
+    released: Floats  # by column, summed over the spikes
+    squared: Floats  # the same for the squares
     outputs: dict[str, Output]
-    amounts: list[Floats] = field(default_factory=list)  # at micro, for each lane: the release of each spike
-    synapses: Synapses | None = None
+    by_spike: list[Floats] = field(default_factory=list)  # at micro, for each replica: the release of each spike
+    synapses: SynapseState | None = None
 
 
-def static(site: Site) -> Sent:
-    return Sent(site.cells.count, site.cells.count, {"y": site.outputs["A"]}, [NOTHING] * len(site.lanes))
+def static_release(source: BuildContext) -> Release:
+    count = source.activity.count
+    return Release(count, count, {"y": source.outputs["A"]}, [EMPTY] * len(source.replicas))
 
 
-def plastic(site: Site, synapses: Synapses) -> Sent:
-    return Sent(synapses.released, synapses.squared, state.outputs(site, synapses), synapses=synapses)
-
-
-def one_by_one(site: Site, model: MeanPlasticity, wired: bool) -> Sent:
-    synapses = state.new_synapses(site, model)
-    sent = plastic(site, synapses)
-    sent.amounts, kept = each_neuron.build(site, model, synapses, wired)
-    sent.outputs |= kept
-    return sent
-
-
-def as_populations(
-    site: Site, models: dict[str, MeanPlasticity], together: list[str], carried: bool
-) -> dict[str, Sent]:
-    """All plastic synapses of a source, by name. The noise of those that are `together` is drawn jointly.
-
-    If they are `carried`, this sets `site.carried`, so it comes before the source is built.
-    """
-    add, level = site.program.add, site.level
-    rows = {name: state.new_synapses(site, model) for name, model in models.items()}
-    together = together if level.noisy and level.order == 2 and len(together) > 1 else []
-    pairs = [(one, other) for index, one in enumerate(together) for other in together[:index]]
-    rates = {name: stp.decay_rates(model.tau_f, model.tau_d) for name, model in models.items()}
-    exponents = {pair: site.dt * np.array(stp.mixed_decay_rates(*map(rates.__getitem__, pair))) for pair in pairs}
-    starts: dict[Any, Floats2D] = {name: row.moments for name, row in rows.items()}
-    starts |= {pair: filled(stp.mixed_from((0.0,) * 4, *starts[pair[0]][:2], *starts[pair[1]][:2])) for pair in pairs}
-    decays = {name: row.decay for name, row in rows.items()} | {
-        pair: filled(np.exp(-z)) for pair, z in exponents.items()
+def plastic_release(source: BuildContext, synapses: SynapseState) -> Release:
+    y, u, x, R = synapses.bin_sums
+    outputs = {
+        "y": Output(y, source.activity.inverse_size / source.dt),
+        "u": Output(u, 1.0, synapses.U0, is_fraction=True),
+        "x": Output(x, -1.0, 1.0, is_fraction=True),
+        "R": Output(R, 1.0, synapses.U0, is_fraction=True),
     }
-    parts = _carry(site, starts, decays) if carried else {}
-
-    def firing(name: str) -> joint.Firing:
-        moments, newborn = (parts[name].firing, parts[name].newborn) if carried else (starts[name], _NO_LINES)
-        return joint.Firing(
-            synapses=rows[name], moments=moments, newborn=newborn, streams=site.streams("release", name)
-        )
-
-    members = {name: firing(name) for name in rows if level.noisy and level.order == 2}
-    for own in (own for name, own in members.items() if name not in together):
-        add(Phase.RELEASE, joint.draw_alone, own)
-    if together:
-        mixed = [
-            joint.Pair(
-                one=members[pair[0]],
-                other=members[pair[1]],
-                mixed=parts[pair].firing if carried else starts[pair],
-                decay=decays[pair],
-                uptake=filled(phi(exponents[pair])),
-                newborn=parts[pair].newborn if carried else _NO_LINES,
-            )
-            for pair in pairs
-        ]
-        group = joint.new_joint([members[name] for name in together], mixed)
-        add(Phase.RELEASE, joint.draw_together, group)
-        if not carried:
-            add(Phase.RELEASE, joint.advance_mixed, group)
-    for name, row in rows.items():
-        if carried:
-            add(Phase.RELEASE, by_age.step_aged, by_age.Aged(synapses=row, carried=parts[name]))
-        else:
-            add(Phase.RELEASE, mean_field.second_order if level.order == 2 else mean_field.first_order, row)
-    if together and carried:
-        add(Phase.RELEASE, joint.renew_mixed, group)
-    return {name: plastic(site, row) for name, row in rows.items()}
-
-
-def _carry(site: Site, starts: dict[Any, Floats2D], decays: dict[Any, Floats2D]) -> dict[Any, Carried]:
-    """Have the source carry all of these, and give each its own lines."""
-    start, gain = np.concatenate(list(starts.values()))[:, : site.cells.columns], site.blank()
-    tables = {name: filled(start) for name in ("firing", "everyone", "newborn")}
-    tables["decay"] = filled(np.concatenate([decays[key] for key in starts])[:, : site.cells.columns])
-    site.carried, ends = Carried(**tables, gain=gain), np.cumsum([len(each) for each in starts.values()])
-    return {
-        key: Carried(**{name: table[end - len(starts[key]) : end] for name, table in tables.items()}, gain=gain)
-        for key, end in zip(starts, ends, strict=True)
-    }
-
-
-def with_quanta(site: Site, name: str, model: MeanPlasticity, sent: Sent, sites: Any) -> Sent:
-    """`sites` are those of all synapses of one source neuron."""
-    assert sent.synapses
-    noisy = state.new_synapses(site, model)
-    row = quantal.Quantal(
-        synapses=sent.synapses,
-        per_site=filled(1.0 / sites),
-        streams=site.streams("sites", name),
-        xi=site.blank(),
-        noisy=noisy,
-    )
-    site.program.add(Phase.RELEASE, quantal.add_quanta, row)
-    return Sent(noisy.released, sent.squared, state.outputs(site, noisy))
+    return Release(synapses.released, synapses.squared, outputs, synapses=synapses)

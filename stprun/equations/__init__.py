@@ -1,1 +1,4 @@
-"""The model's formulas, each written once and shared by the engine, the theory and the fit."""
+"""The formulas that the engine, the theory and the fit share, each written once.
+
+They take numbers and NumPy arrays alike, and those marked `@kernel` take SIMD vectors too.
+"""

@@ -12,15 +12,15 @@ The functions take numbers, arrays and vectors alike, and those without a limit 
 """
 
 import math
-from typing import Any
 
-from stprun.equations.neurons import over
+from stprun.equations.membrane import over
 from stprun.jit.decorators import kernel
-from stprun.jit.elementary import within
-from stprun.jit.simd import at_least, sqrt, where
+from stprun.jit.elementary import clip
+from stprun.jit.simd import Real, at_least, sqrt, where
 
-Moments = tuple[Any, Any, Any, Any, Any]
-Mixed = tuple[Any, Any, Any, Any]
+Moments = tuple[Real, Real, Real, Real, Real]
+Mixed = tuple[Real, Real, Real, Real]
+SteadySynapse = tuple[Real, Real, Real, Real, Real]  # the means u and x, U, 1 / tau_f and 1 / tau_d
 
 MOST_LOAD = 0.5  # spikes per neuron and step that plastic synapses can take
 
@@ -47,13 +47,13 @@ def relax(u: float, x: float, U0: float, fade_f: float, fade_d: float) -> tuple[
     return U0 + (u - U0) * fade_f, 1.0 - (1.0 - x) * fade_d
 
 
-def steady_release(rate: Any, U: Any, U0: Any, tau_d: Any, tau_f: Any) -> Any:
+def steady_release(rate: Real, U: Real, U0: Real, tau_d: Real, tau_f: Real) -> Real:
     """Return the mean release of a spike at a steady rate (Hz), in the first-order mean field."""
     u = (U0 + U * rate * tau_f) / (1.0 + U * rate * tau_f)
     return u / (1.0 + u * rate * tau_d)
 
 
-def decay_rates(tau_f: Any, tau_d: Any) -> Moments:
+def decay_rates(tau_f: Real, tau_d: Real) -> Moments:
     """How fast each moment decays between spikes, in 1/s. A time constant of zero pins the moment at zero."""
     f, d = over(1.0, tau_f), over(1.0, tau_d)
     return f, d, 2.0 * f, 2.0 * d, f + d
@@ -68,6 +68,13 @@ def mixed_decay_rates(one: Moments, other: Moments) -> Mixed:
 def moments_from(a: float, b: float, var_u: float, var_x: float, cov: float) -> Moments:
     """Moments with given (co)variances of u and x. The first-order theory takes all three as zero."""
     return a, b, var_u + a * a, var_x + b * b, a * b - cov
+
+
+@kernel
+def added(m: Moments, factor: Real, jump: Moments) -> Moments:
+    """Return m + factor * jump."""
+    a, b, aa, bb, ab = jump
+    return m[0] + factor * a, m[1] + factor * b, m[2] + factor * aa, m[3] + factor * bb, m[4] + factor * ab
 
 
 @kernel
@@ -116,7 +123,7 @@ def valid_covariance(m: Moments) -> tuple[float, float, float]:
     var_u, var_x, cov = covariance(m)
     var_u, var_x = at_least(var_u, 0.0), at_least(var_x, 0.0)
     most = sqrt(var_u * var_x)
-    return var_u, var_x, within(cov, -most, most)
+    return var_u, var_x, clip(cov, -most, most)
 
 
 @kernel
@@ -134,18 +141,9 @@ def mean_square_release(u: float, x: float, var_u: float, var_x: float, cov: flo
 
 
 @kernel
-def private_powers(released: Any, squared: Any, evenness: Any, per_site: Any) -> tuple[Any, Any, Any]:
-    """From the sums over spikes of the releases and of their squares: the latter as a target feels it, the variance of
-    quantal release, and about the sum of the cubes.
-    """
-    felt, unsure = squared * evenness, at_least(released - squared, 0.0) * per_site
-    return felt, unsure, (felt + unsure) * (felt + unsure) / at_least(released, squared + unsure + 1e-200)
-
-
-@kernel
 def quantal_step(
-    xi: Any, spikes: Any, empty: Any, fade_d: Any, per_site: Any, share: Any, z1: Any, z2: Any
-) -> tuple[Any, Any]:
+    xi: Real, spikes: Real, empty: Real, fade_d: Real, per_site: Real, share: Real, z1: Real, z2: Real
+) -> tuple[Real, Real]:
     """What release sites add to a step's summed release, and the next xi, the mean excess of full sites over x.
 
     `spikes` are the sums over the step's spikes of u, of the release and of its square. `share` is 1 / N.
@@ -197,20 +195,17 @@ def mixed_jump(mixed: Mixed, m: Moments, U: float, U0: float, m2: Moments, U2: f
 
 
 @kernel
-def _shifts(a: float, b: float, U: float, U0: float, eps_u: float, eps_x: float) -> tuple[Any, Any]:
-    """Of a, and of b: its mean and a synapse's deviation from that, and the same two after a spike."""
-    release, u_after, _ = spike_jump(U0 + a, 1.0 - b, U)
-    lost = (U0 + a) * eps_x + (1.0 - b) * eps_u
-    return (a, eps_u, u_after - U0, (1.0 - U) * eps_u), (b, -eps_x, b + release, lost - eps_x)
+def steady_cross_covariance(rate: Real, one: SteadySynapse, other: SteadySynapse) -> Mixed:
+    """Return the `cross_covariance` at which decay balances Poisson spikes of this rate (Hz).
 
-
-@kernel
-def _product_shift(p: Any, q: Any) -> float:
-    return p[2] * q[3] + p[3] * q[2] - p[0] * q[1] - p[1] * q[0]
-
-
-@kernel
-def mixed_noise_jump(m: Moments, U: float, U0: float, eps: Any, m2: Moments, U2: float, U02: float, eps2: Any) -> Mixed:
-    """`noise_jump` for the mixed moments. `eps` is (eps_u, eps_x)."""
-    (a, b), (a2, b2) = _shifts(m[0], m[1], U, U0, eps[0], eps[1]), _shifts(m2[0], m2[1], U2, U02, eps2[0], eps2[1])
-    return _product_shift(a, a2), _product_shift(a, b2), _product_shift(b, a2), _product_shift(b, b2)
+    A spike maps the covariances as in `cross_after_spike`, and adds the product of the two mean jumps. Each covariance
+    then follows from those before it.
+    """
+    (u, x, U, f, d), (u2, x2, U2, f2, d2) = one, other
+    du, dx, du2, dx2 = U * (1.0 - u), -u * x, U2 * (1.0 - u2), -u2 * x2
+    uu = rate * du * du2 / (f + f2 + rate * (1.0 - (1.0 - U) * (1.0 - U2)))
+    ux = rate * (du * dx2 - (1.0 - U) * x2 * uu) / (f + d2 + rate * (1.0 - (1.0 - U) * (1.0 - u2)))
+    xu = rate * (dx * du2 - (1.0 - U2) * x * uu) / (d + f2 + rate * (1.0 - (1.0 - u) * (1.0 - U2)))
+    from_others = cross_after_spike((uu, ux, xu, 0.0 * uu), u, x, U, u2, x2, U2)[3]
+    xx = rate * (dx * dx2 + from_others) / (d + d2 + rate * (1.0 - (1.0 - u) * (1.0 - u2) - uu))
+    return uu, ux, xu, xx

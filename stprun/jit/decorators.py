@@ -1,67 +1,85 @@
-"""Marks for the functions that are compiled. Marking is free: numba is imported when one is first needed.
+"""Decorators for the functions that are compiled. They cost nothing: numba is imported when it is first needed.
 
-A `@kernel` is a plain Python function when Python calls it, and is compiled when another kernel does.
-An `@entry_point` is where Python enters compiled code with arrays and numbers; `rows.call` enters with rows.
-Either way the GIL is released, and the code is cached on disk.
+A `@kernel` or a `@routine` is a plain function when Python calls it, and is compiled when another compiled function
+does. Python enters compiled code through an `@entry_point` with arrays and numbers, or through `structs.call` with
+structs. Either way the GIL is released, and the code is cached on disk.
 """
 
 import functools
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-INTERPRETED = os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
-CHECKS_BOUNDS = os.environ.get("STPRUN_CHECK_BOUNDS", "0") != "0"
 
-# What Python calls, what is compiled in its place, and whether that is inlined. `backend` takes them from here.
-marked: list[tuple[Callable[..., Any], Callable[..., Any], bool]] = []
-listeners: list[Callable[[], None]] = []
+def _is_switched_on(variable: str) -> bool:
+    return os.environ.get(variable, "") not in ("", "0")
+
+
+INTERPRETED = _is_switched_on("NUMBA_DISABLE_JIT")
+CHECKS_BOUNDS = _is_switched_on("STPRUN_CHECK_BOUNDS")
+
+
+class Compilable(NamedTuple):
+    """A function that `backend` has yet to register with numba."""
+
+    interpreted: Callable[..., Any]  # what Python calls
+    compiled: Callable[..., Any]  # what is compiled in its place
+    single_precision: Callable[..., Any]  # the same, where the first argument is a vector of 32-bit floats
+    is_inlined: bool
+
+
+unregistered: list[Compilable] = []
+compile_listeners: list[Callable[[], None]] = []
 
 
 def kernel(function: F) -> F:
-    """A small kernel, inlined into its callers."""
-    marked.append((function, function, True))
+    """Mark a small function, which is inlined into its callers."""
+    unregistered.append(Compilable(function, function, function, True))
     return function
 
 
 def routine(function: F) -> F:
-    """A kernel with loops of its own, which the compiler need not inline."""
-    marked.append((function, function, False))
+    """Mark a function with loops of its own, which the compiler need not inline."""
+    unregistered.append(Compilable(function, function, function, False))
     return function
 
 
-def in_place_of(library_function: Callable[..., Any]) -> Callable[[F], F]:
-    """A kernel for which Python has a quicker equivalent, and calls that."""
+def in_place_of(
+    library_function: Callable[..., Any], single_precision: Callable[..., Any] | None = None
+) -> Callable[[F], F]:
+    """Mark a kernel for which Python calls a quicker equivalent. It may have another form for 32-bit floats."""
 
     def mark(function: F) -> F:
         @functools.wraps(function)
-        def interpreted(*arguments: Any) -> Any:
+        def interpreted(*arguments: object) -> object:
             return library_function(*arguments)
 
-        marked.append((interpreted, function, True))
-        return interpreted  # type: ignore[return-value]
+        unregistered.append(Compilable(interpreted, function, single_precision or function, True))
+        return cast(F, interpreted)
 
     return mark
 
 
 def entry_point(function: F) -> F:
+    """Compile a function of arrays and numbers when it is first called."""
+
     @functools.cache
-    def compiled() -> Any:
+    def compiled() -> Callable[..., object]:
         from stprun.jit import backend
 
         return backend.dispatcher(function)
 
-    return functools.wraps(function)(lambda *arguments: compiled()(*arguments))  # type: ignore[return-value]
+    return cast(F, functools.wraps(function)(lambda *arguments: compiled()(*arguments)))
 
 
 @contextmanager
 def on_compile(announce: Callable[[], None]) -> Iterator[None]:
     """Call `announce` once if anything has to be compiled, in any thread, during the block."""
-    listeners.append(once := functools.cache(announce))
+    compile_listeners.append(once := functools.cache(announce))
     try:
         yield
     finally:
-        listeners.remove(once)
+        compile_listeners.remove(once)

@@ -1,16 +1,15 @@
-"""exp, log and a point on the circle as plain arithmetic, since the library's don't take vectors.
+"""The exponential, the logarithm and the sine as polynomials, since the library's functions don't take vectors.
 
-`exp` and `log` are right to a few last digits. The `fast` forms have a relative error below `ERROR_BOUND` wherever the
-argument is within ±`LIMIT`, and saturate beyond it.
+`exp` and `log` are right to a few last digits, in either precision. `fast_exp` and `one_minus_exp` have a relative
+error below `ERROR_BOUND` wherever the argument is within ±`LIMIT`, and saturate beyond it.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from stprun.jit.decorators import in_place_of, kernel
-from stprun.jit.simd import at_least, at_most, bits_of, from_bits
+from stprun.jit.simd import Real, at_least, at_most, bits_of, from_bits
 
 ERROR_BOUND = 1e-9
 LIMIT = 200.0
@@ -22,21 +21,45 @@ _SHIFT = 1.5 * 2.0**52 + 1023.0  # adding it rounds to a whole number, and leave
 _U52, _MANTISSA = np.uint64(52), np.uint64(2**52 - 1)
 _ROOT_HALF, _TWO_TO_52 = bits_of(math.sqrt(0.5)), bits_of(2.0**52)
 _UP_TO_ONE = bits_of(1.0) - _ROOT_HALF
+_SINGLE_SHIFT = 1.5 * 2.0**23 + 127.0  # the same constants for 32-bit floats
+_SINGLE_ROOT_HALF = int(np.float32(math.sqrt(0.5)).view(np.uint32))
+_SINGLE_UP_TO_ONE = (127 << 23) - _SINGLE_ROOT_HALF
 
 
 @kernel
-def within(value: Any, low: Any, high: Any) -> Any:
+def clip(value: Real, low: Real, high: Real) -> Real:
     return at_most(at_least(value, low), high)
 
 
-def _exp(z: Any) -> Any:
-    return np.exp(np.clip(z, -700.0, 700.0)) if isinstance(z, np.ndarray) else math.exp(min(max(z, -700.0), 700.0))
+def _library_exp(z: Real) -> Real:
+    if isinstance(z, np.ndarray):
+        limit = 87.0 if z.dtype == np.float32 else 700.0
+        return np.exp(np.clip(z, -limit, limit))
+    return math.exp(min(max(z, -700.0), 700.0))
 
 
-@in_place_of(_exp)
-def exp(z: Any) -> Any:
-    """It saturates beyond ±700."""
-    z = within(z, -700.0, 700.0)
+def _single_exp(z: Real) -> Real:
+    z = clip(z, -87.0, 87.0)
+    shifted = z * _LOG2E + _SINGLE_SHIFT
+    r = z - (shifted - _SINGLE_SHIFT) * _LN2
+    scale = from_bits(bits_of(shifted) << 23)
+    series = r + r * r * (0.49999231 + r * (0.16667114 + r * (0.04189012 + r * 0.00831253)))
+    return scale + scale * series
+
+
+def _single_log(x: Real) -> Real:
+    bits = bits_of(x) + _SINGLE_UP_TO_ONE
+    k = from_bits((bits >> 23) | (150 << 23)) - (2.0**23 + 127.0)
+    m = from_bits((bits & (2**23 - 1)) + _SINGLE_ROOT_HALF)
+    s = (m - 1.0) / (m + 1.0)
+    s2 = s * s
+    return k * _LN2 + s * (2.0 + s2 * (2 / 3 + s2 * (2 / 5 + s2 * (2 / 7))))
+
+
+@in_place_of(_library_exp, _single_exp)
+def exp(z: Real) -> Real:
+    """Return e^z. It saturates beyond z = ±700, and in single precision beyond ±87."""
+    z = clip(z, -700.0, 700.0)
     shifted = z * _LOG2E + _SHIFT
     r = z - (shifted - _SHIFT) * _LN2_HIGH - (shifted - _SHIFT) * _LN2_LOW
     r2 = r * r
@@ -49,8 +72,8 @@ def exp(z: Any) -> Any:
 
 
 @kernel
-def _split(z: Any) -> tuple[Any, Any]:
-    """(s, p) with e^z = s (1 + p), s a power of two. p is a minimax polynomial for e^r - 1, |r| <= ln 2 / 2."""
+def _split(z: Real) -> tuple[Real, Real]:
+    """Return s and p with e^z = s (1 + p), where s is a power of two and p a minimax polynomial."""
     shifted = z * _LOG2E + _SHIFT
     r = z - (shifted - _SHIFT) * _LN2
     r2 = r * r
@@ -61,28 +84,28 @@ def _split(z: Any) -> tuple[Any, Any]:
 
 
 @kernel
-def fast_exp(z: Any) -> Any:
-    s, p = _split(within(z, -LIMIT, LIMIT))
+def fast_exp(z: Real) -> Real:
+    s, p = _split(clip(z, -LIMIT, LIMIT))
     return s + s * p
 
 
 @kernel
-def one_minus_exp(z: Any) -> Any:
-    """1 - e^(-z) for z >= 0, fast, and without cancellation at small z."""
+def one_minus_exp(z: Real) -> Real:
+    """Return 1 - e^(-z) for z >= 0, without cancellation at small z."""
     s, p = _split(-at_most(z, LIMIT))
     return (1.0 - s) - s * p
 
 
 @kernel
-def one_minus_exp_of_small(z: Any) -> Any:
-    """The same for 0 <= z <= SMALL, by its Taylor series, at a third of the cost."""
+def one_minus_exp_of_small(z: Real) -> Real:
+    """Return 1 - e^(-z) for 0 <= z <= SMALL from its Taylor series, at a third of the cost."""
     z2 = z * z
     return z + z2 * ((-1 / 2 + z * (1 / 6)) + z2 * ((-1 / 24 + z * (1 / 120)) - z2 * (1 / 720)))
 
 
-@in_place_of(np.log)
-def log(x: Any) -> Any:
-    """For x from 1e-300 to 1e300. With x = 2^k m and m near 1, ln m is the series of 2 atanh((m - 1) / (m + 1))."""
+@in_place_of(np.log, _single_log)
+def log(x: Real) -> Real:
+    """Return ln x for a positive, normal x. With x = 2^k m, ln m is the series of 2 atanh((m - 1) / (m + 1))."""
     bits = bits_of(x) + _UP_TO_ONE
     k = from_bits((bits >> _U52) | _TWO_TO_52) - (2.0**52 + 1023.0)
     m = from_bits((bits & _MANTISSA) + _ROOT_HALF)
@@ -95,15 +118,15 @@ def log(x: Any) -> Any:
 
 
 @in_place_of(np.log1p)
-def log1p(x: Any) -> Any:
-    """The second term puts back what rounding took from 1 + x."""
+def log1p(x: Real) -> Real:
+    """Return ln(1 + x). The second term puts back what rounding took from 1 + x."""
     rounded = 1.0 + x
     return log(rounded) + (x - (rounded - 1.0)) / rounded
 
 
 @kernel
-def on_circle(turns: Any) -> tuple[Any, Any]:
-    """The cosine and the sine of -0.5 to 0.5 turns, within 1e-10: a quarter of the angle's series, doubled twice."""
+def cos_and_sin(turns: Real) -> tuple[Real, Real]:
+    """Return the cosine and the sine of -0.5 to 0.5 turns, within 1e-10, by doubling a quarter of the angle twice."""
     a = turns * (math.pi / 2)
     a2 = a * a
     a4 = a2 * a2

@@ -1,20 +1,21 @@
-"""Random streams and the distributions drawn from them.
+"""Random streams, and the distributions that are drawn from them.
 
-A stream is the four words of an SFC64 generator, a column `c` of a table of streams. Where `c` is a span, each lane
-draws from its own. Streams are keyed on the seed, the trial and a name, so no result depends on what else runs. The
-samplers need finite arguments: callers check first.
+A stream is the four words of an SFC64 generator: column `c` of an array of streams. Where `c` is a SIMD index, each
+element draws from its own stream. Streams are keyed on the seed, the trial and a name, so no result depends on what
+else runs. The samplers need finite arguments, so callers check first.
 """
 
 import hashlib
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from stprun.jit.decorators import kernel, routine
-from stprun.jit.elementary import exp, log, on_circle
+from stprun.jit.elementary import cos_and_sin, exp, log
 from stprun.jit.simd import (
+    Bits,
+    Real,
     bitmask,
     bits_of,
     broadcast,
@@ -24,9 +25,12 @@ from stprun.jit.simd import (
     positions,
     sqrt,
     start_of,
+    upper_31_bits,
     where,
 )
-from stprun.jit.structs import Indices, Streams, filled
+from stprun.jit.structs import Indices, Streams, padded
+
+State = tuple[Bits, Bits, Bits, Bits]
 
 _U1, _U3, _U11, _U12, _U24, _U40 = (np.uint64(bits) for bits in (1, 3, 11, 12, 24, 40))
 _ONE = bits_of(1.0)
@@ -37,91 +41,106 @@ _SMALL_MEANS = 16.0  # the same where they are inverted side by side
 
 
 def new_streams(keys: Sequence[tuple[int, int]], name: str, purpose: str, count: int) -> Streams:
-    """`count` streams for each (seed, trial) of `keys`."""
+    """Return `count` streams for each (seed, trial) of `keys`."""
     words = b"".join(
         hashlib.shake_128(f"{seed:x} {trial} {name} {purpose}".encode()).digest(32 * count) for seed, trial in keys
     )
-    return filled(np.frombuffer(words, "<u8").reshape(-1, 4).T, np.uint64)
+    return padded(np.frombuffer(words, "<u8").reshape(-1, 4).T, np.uint64)
 
 
 @kernel
-def take(streams: Streams, c: int) -> tuple[Any, ...]:
-    """A stream's words, for many draws with the generator in registers. `put` them back afterwards."""
+def load_state(streams: Streams, c: int) -> State:
+    """Return a stream's state, for many draws with the generator in registers. Call `store_state` afterwards."""
     return streams[0, c], streams[1, c], streams[2, c], streams[3, c]
 
 
 @kernel
-def put(streams: Streams, c: int, words: tuple[Any, ...]) -> None:
-    streams[0, c], streams[1, c], streams[2, c], streams[3, c] = words
+def store_state(streams: Streams, c: int, state: State) -> None:
+    streams[0, c], streams[1, c], streams[2, c], streams[3, c] = state
 
 
 @kernel
-def draw(words: tuple[Any, ...]) -> tuple[Any, tuple[Any, ...]]:
-    """A number in [0, 1) with 52 random bits, and the generator's words after it."""
-    a, b, c, counter = words
+def _next_bits(state: State) -> tuple[Bits, State]:
+    a, b, c, counter = state
     bits = a + b + counter
-    after = b ^ (b >> _U11), c + (c << _U3), ((c << _U24) | (c >> _U40)) + bits, counter + _U1
-    return from_bits((bits >> _U12) | _ONE) - 1.0, after
+    return bits, (b ^ (b >> _U11), c + (c << _U3), ((c << _U24) | (c >> _U40)) + bits, counter + _U1)
 
 
 @kernel
-def uniform(streams: Streams, c: int) -> Any:
-    number, words = draw(take(streams, c))
-    put(streams, c, words)
+def next_uniform(state: State) -> tuple[Real, State]:
+    """Return a number in [0, 1) with 52 random bits, and the generator's next state."""
+    bits, state = _next_bits(state)
+    return from_bits((bits >> _U12) | _ONE) - 1.0, state
+
+
+@kernel
+def next_wide_uniforms(state: State) -> tuple[Real, State]:
+    """Return 16 single-precision numbers in (0, 1] from 8 streams, and their next state.
+
+    Near zero they are 2^-31 apart, so a rare event is best drawn as a number below its probability.
+    """
+    bits, state = _next_bits(state)
+    return upper_31_bits(bits) * 2.0**-31 + 2.0**-32, state
+
+
+@kernel
+def uniform(streams: Streams, c: int) -> Real:
+    number, state = next_uniform(load_state(streams, c))
+    store_state(streams, c, state)
     return number
 
 
 @kernel
 def pick(streams: Streams, c: int, into: Indices, first: int, size: int, count: int) -> None:
-    """`count` of the `size` numbers from `first` on, with replacement."""
-    words = take(streams, c)
+    """Choose `count` of the `size` numbers from `first` on, with replacement."""
+    state = load_state(streams, c)
     for position in range(count):
-        number, words = draw(words)
+        number, state = next_uniform(state)
         into[position] = first + int(number * size)
-    put(streams, c, words)
+    store_state(streams, c, state)
 
 
 @kernel
 def pick_distinct(streams: Streams, c: int, items: Indices, size: int, count: int) -> None:
     """Shuffle a uniform sample of `count` of the `size` items to the front."""
-    words = take(streams, c)
+    state = load_state(streams, c)
     for position in range(count):
-        number, words = draw(words)
+        number, state = next_uniform(state)
         other = position + int(number * (size - position))
         items[position], items[other] = items[other], items[position]
-    put(streams, c, words)
+    store_state(streams, c, state)
 
 
 @kernel
-def exponential(streams: Streams, c: int) -> Any:
+def exponential(streams: Streams, c: int) -> Real:
     return -log(1.0 - uniform(streams, c))
 
 
 @kernel
-def normals_from(first: Any, second: Any) -> tuple[Any, Any]:
-    """Two independent standard normal numbers from two uniform ones (Box and Muller), with no branch."""
-    radius = sqrt(-2.0 * log(1.0 - first))
-    cosine, sine = on_circle(second - 0.5)
+def normals_from(first: Real, second: Real) -> tuple[Real, Real]:
+    """Return two independent standard normal numbers from two uniform ones (Box and Muller). `first` is above 0."""
+    radius = sqrt(-2.0 * log(first))
+    cosine, sine = cos_and_sin(second - 0.5)
     return radius * cosine, radius * sine
 
 
 @kernel
-def uniform_pair(streams: Streams, c: int) -> tuple[Any, Any]:
-    first, words = draw(take(streams, c))
-    second, words = draw(words)
-    put(streams, c, words)
+def uniform_pair(streams: Streams, c: int) -> tuple[Real, Real]:
+    first, state = next_uniform(load_state(streams, c))
+    second, state = next_uniform(state)
+    store_state(streams, c, state)
     return first, second
 
 
 @kernel
-def normal_pair(streams: Streams, c: int) -> tuple[Any, Any]:
+def normal_pair(streams: Streams, c: int) -> tuple[Real, Real]:
     first, second = uniform_pair(streams, c)
-    return normals_from(first, second)
+    return normals_from(1.0 - first, second)
 
 
 @routine
 def _log_poisson(k: float, mean: float) -> float:
-    """log(mean^k e^-mean / k!). Stirling's series keeps it accurate where its three terms are huge."""
+    """Return log(mean^k e^-mean / k!). Stirling's series keeps it accurate where its three terms are huge."""
     if k < len(_LOG_FACTORIALS):
         return k * math.log(mean) - mean - _LOG_FACTORIALS[int(k)]
     small = 1.0 / (k * k)
@@ -131,7 +150,7 @@ def _log_poisson(k: float, mean: float) -> float:
 
 @kernel
 def _poisson_from(left: float, mean: float) -> float:
-    """The count for a uniform number."""
+    """Return the Poisson count that belongs to a uniform number."""
     if left < 1.0 - mean:
         return 0.0
     k, mass = 0.0, exp(-mean)
@@ -144,7 +163,7 @@ def _poisson_from(left: float, mean: float) -> float:
 
 @routine
 def poisson(streams: Streams, c: int, mean: float) -> float:
-    """Inversion for small means, else Hörmann's (1993) transformed rejection, PTRS."""
+    """Draw a Poisson count: by inversion for small means, else by Hörmann's (1993) transformed rejection."""
     if mean < _SMALL_MEAN:
         return _poisson_from(uniform(streams, c), mean)
     b = 0.931 + 2.53 * math.sqrt(mean)
@@ -162,10 +181,10 @@ def poisson(streams: Streams, c: int, mean: float) -> float:
 
 
 @kernel
-def poissons(streams: Streams, c: int, mean: Any, alone: bool) -> Any:
-    """`poisson` for a span. The small means are inverted side by side, and the others drawn one by one.
+def poissons(streams: Streams, c: int, mean: Real, alone: bool) -> Real:
+    """Draw a vector of Poisson counts. Small means are inverted side by side, and the others drawn one by one.
 
-    If the first lane is `alone`, branches find the same count: the processor guesses those, and need not wait for it.
+    If the first element is `alone`, branches find the same count: the processor predicts those, and need not wait.
     """
     if alone:
         first, number = element(mean, 0), uniform(streams, 0)
@@ -175,12 +194,12 @@ def poissons(streams: Streams, c: int, mean: Any, alone: bool) -> Any:
     left, count = uniform(streams, c), broadcast(0.0)
     if bitmask(small):
         k, mass = 0, exp(-mean)
-        going = small & (left >= mass)
-        while k == 0 or (bitmask(going) and k < 100):
+        is_counting = small & (left >= mass)
+        while k == 0 or (bitmask(is_counting) and k < 100):
             for _ in range(4):  # without a branch
                 k += 1
-                count, left, mass = where(going, count + 1.0, count), left - mass, mass * (mean * _INVERSES[k])
-                going = going & (left >= mass) & (mass > 1e-20)
+                count, left, mass = where(is_counting, count + 1.0, count), left - mass, mass * (mean * _INVERSES[k])
+                is_counting = is_counting & (left >= mass) & (mass > 1e-20)
     large = bitmask(~small)
     while large:
         column = start_of(c) + lowest_bit(large)
@@ -199,8 +218,8 @@ def _binomial_up_to_half(streams: Streams, c: int, n: float, p: float) -> float:
             k += 1.0
             mass *= odds * (n + 1.0 - k) / k
         return k
-    spread = math.sqrt(mean * (1.0 - p))
-    b = 1.15 + 2.53 * spread
+    sd = math.sqrt(mean * (1.0 - p))
+    b = 1.15 + 2.53 * sd
     a = -0.0873 + 0.0248 * b + 0.01 * p
     while True:
         u, v = uniform(streams, c) - 0.5, 1.0 - uniform(streams, c)
@@ -213,12 +232,12 @@ def _binomial_up_to_half(streams: Streams, c: int, n: float, p: float) -> float:
             mode = np.floor((n + 1.0) * p)
             ratio = _log_poisson(k, mean) + _log_poisson(n - k, rest)
             ratio -= _log_poisson(mode, mean) + _log_poisson(n - mode, rest)
-            if math.log(v * (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b)) <= ratio:
+            if math.log(v * (2.83 + 5.1 / b) * sd / (a / (edge * edge) + b)) <= ratio:
                 return k
 
 
 @routine
 def binomial(streams: Streams, c: int, n: float, p: float) -> float:
-    """Inversion for small means, else Hörmann's (1993) transformed rejection, BTRS."""
+    """Draw a binomial count: by inversion for small means, else by Hörmann's (1993) transformed rejection."""
     rarer = _binomial_up_to_half(streams, c, n, min(p, 1.0 - p))
     return rarer if p <= 0.5 else n - rarer

@@ -1,168 +1,236 @@
-"""Rows: what a kernel works on, as a class with annotations alone.
+"""Structs: what a kernel works on, declared as a class with annotations alone.
 
-The annotations are the row's type for mypy, and its layout for compiled code. In Python a row holds NumPy arrays.
+The annotations are the struct's type for mypy, and its layout for compiled code. In Python a struct holds NumPy arrays.
 Compiled code gets a packed copy that points at those arrays, so Python sees what it writes to them, but not what it
-writes to single numbers. `row_types` compiles all this.
+writes to single numbers. `struct_lowering` compiles all this.
+
+Some fields are fixed when a kernel is compiled: a `Choice`, a `Kernel`, the precision of `Reals` and the length of
+`Tuples`. Their values make up the struct's *variant*, and a kernel is compiled once for each variant that it meets.
 """
 
 import ctypes
 import struct
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache
-from typing import Annotated, Any, TypeVar, cast, dataclass_transform
+from typing import Annotated, Any, NamedTuple, TypeVar, cast, dataclass_transform
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from stprun.jit.decorators import INTERPRETED
-from stprun.jit.simd import SIMD_WIDTH
+from stprun.jit.simd import SIMD_WIDTH, WIDE_WIDTH
 
-Floats = Annotated[NDArray[np.float64], "float64", 1]
-Floats2D = Annotated[NDArray[np.float64], "float64", 2]  # table[i] is one of its lines, and table[i, c] a part of that
-Singles = Annotated[NDArray[np.float32], "float32", 1]
-Integers = Annotated[NDArray[np.int64], "int64", 1]
-Indices = Annotated[NDArray[np.int32], "int32", 1]
-Streams = Annotated[NDArray[np.uint64], "uint64", 2]
-Choice = Annotated[int, "choice"]  # a kernel is compiled for each value that it has
-Flag = Annotated[NDArray[np.uint8], "uint8", 1]
+_CACHE_LINE = 64  # bytes
 
-R = TypeVar("R", bound="Struct")
-Variant = tuple[type, tuple[tuple[str, Any], ...]]
+
+class ArrayField(NamedTuple):
+    dtype: str | None  # None for floats of either precision
+    ndim: int
+    rows_are_tuples: bool = False
+
+
+Floats = Annotated[NDArray[np.float64], ArrayField("float64", 1)]
+Floats2D = Annotated[NDArray[np.float64], ArrayField("float64", 2)]
+Singles = Annotated[NDArray[np.float32], ArrayField("float32", 1)]
+Singles2D = Annotated[NDArray[np.float32], ArrayField("float32", 2)]
+Reals = Annotated[NDArray[Any], ArrayField(None, 1)]
+Reals2D = Annotated[NDArray[Any], ArrayField(None, 2)]
+Tuples = Annotated[NDArray[np.float64], ArrayField("float64", 2, True)]  # a row can be unpacked, as in f(*rows[i])
+Integers = Annotated[NDArray[np.int64], ArrayField("int64", 1)]
+Indices = Annotated[NDArray[np.int32], ArrayField("int32", 1)]
+Streams = Annotated[NDArray[np.uint64], ArrayField("uint64", 2)]
+Choice = Annotated[int, "choice"]
+Kernel = Annotated[Callable[..., Any], "kernel"]
+
+
+class ListField(NamedTuple):
+    item: type
+
+
+# What a field is: an array, a list of structs of one variant, another struct, int, float, bool, "choice" or "kernel".
+Field = ArrayField | ListField | type | str
+
+
+class Variant(NamedTuple):
+    kind: type
+    fixed: tuple[tuple[str, Any], ...] = ()  # by the field's name
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class Struct:
-    """A field is an int, a float, a bool, one of the arrays above, another row, or a list of rows."""
+    """The base of all structs. Its fields are given by keyword."""
 
-    def __init__(self, **fields: Any) -> None:
+    def __init__(self, **fields: object) -> None:
         self.__dict__ = fields
 
     @property
     def address(self) -> int:
-        """Of the packed copy, which is made when this is first asked for."""
+        """The address of the packed copy, which is made when this is first asked for."""
         if "_packed" not in self.__dict__:
-            packer, fields = _packer(cast(Any, type(self)))
-            kept: list[Any] = []
-            words = [word for name, pack in fields for word in pack(getattr(self, name), kept)]
-            self.__dict__["_packed"] = ctypes.create_string_buffer(packer.pack(*words)), kept
+            self.__dict__["_packed"] = _pack(self)
         return ctypes.addressof(self.__dict__["_packed"][0])
 
     @property
-    def variant(self) -> "Variant":
-        """Its class, with its choices and those of the rows in it."""
-        names = _choosing(cast(Any, type(self)))
-        return type(self), tuple((name, getattr(self.__dict__[name], "variant", self.__dict__[name])) for name in names)
+    def variant(self) -> Variant:
+        if "_variant" not in self.__dict__:
+            fields = _fixed_fields(cast(type, type(self))).items()
+            fixed = tuple((name, _fixed_value(field, self.__dict__[name])) for name, field in fields)
+            self.__dict__["_variant"] = Variant(type(self), fixed)
+        return self.__dict__["_variant"]
+
+
+S = TypeVar("S", bound=Struct)
+C = TypeVar("C", bound=Struct)
+
+
+@cache
+def layout(kind: type) -> dict[str, tuple[int, Field]]:
+    """Return each field's offset, in words of 8 bytes, and what it is."""
+    fields: dict[str, tuple[int, Field]] = {}
+    offset = 0
+    for name, hint in typing.get_type_hints(kind, include_extras=True).items():
+        if typing.get_origin(hint) is list:
+            field: Field = ListField(typing.get_args(hint)[0])
+        else:
+            field = getattr(hint, "__metadata__", [hint])[0]
+        fields[name] = offset, field
+        offset += len(_format_of(field))
+    return fields
+
+
+def _format_of(field: Field) -> str:
+    """Return the code of the `struct` module for a field. An array or a list is its address and its shape."""
+    if isinstance(field, ArrayField):
+        return "q" * (1 + field.ndim)
+    if isinstance(field, ListField):
+        return "qq"
+    return "d" if field is float else "q"
+
+
+@cache
+def _fixed_fields(kind: type) -> dict[str, Field]:
+    def is_fixed(field: Field) -> bool:
+        if isinstance(field, ArrayField):
+            return field.dtype is None or field.rows_are_tuples
+        if isinstance(field, str):
+            return True
+        inner = field.item if isinstance(field, ListField) else field
+        return issubclass(inner, Struct) and bool(_fixed_fields(cast(type, inner)))
+
+    return {name: field for name, (_, field) in layout(kind).items() if is_fixed(field)}
+
+
+def _fixed_value(field: Field, value: Any) -> Hashable:
+    if isinstance(field, ArrayField):
+        return value.shape[1] if field.rows_are_tuples else value.dtype.name
+    if isinstance(field, ListField):
+        return value[0].variant if value else Variant(field.item)
+    if field == "choice":
+        return int(value)
+    return value if field == "kernel" else value.variant
+
+
+@cache
+def _packer(kind: type) -> struct.Struct:
+    return struct.Struct("".join(_format_of(field) for _, field in layout(kind).values()))
+
+
+def _pack(instance: Struct) -> tuple[ctypes.Array[ctypes.c_char], list[NDArray[np.int64]]]:
+    """Return the packed copy of a struct, and the arrays of addresses that it must keep alive."""
+    words: list[float] = []
+    kind, lists = cast(type, type(instance)), []
+    for name, (_, field) in layout(kind).items():
+        value = instance.__dict__[name]
+        if isinstance(field, ArrayField):
+            if (field.dtype and value.dtype != field.dtype) or value.ndim != field.ndim or not value.flags.c_contiguous:
+                raise TypeError(f"{kind.__name__}.{name} is not a contiguous array of the kind {field}")
+            words += value.ctypes.data, *value.shape
+        elif isinstance(field, ListField):
+            lists.append(np.array([item.address for item in value], np.int64))
+            words += lists[-1].ctypes.data, len(value)
+        elif isinstance(value, Struct):
+            words.append(value.address)
+        elif field is float:
+            words.append(value)
+        else:
+            words.append(0 if field == "kernel" else int(value))
+    return ctypes.create_string_buffer(_packer(kind).pack(*words)), lists
 
 
 class Stage(Struct):
-    """A function, and the row that it takes. `run` calls it."""
+    """A compiled function together with its first argument. `run` calls it."""
 
     code: int
     argument: int
 
 
-def stage(function: Callable[[R, Any], None], row: R, shared: type[Struct]) -> Stage:
-    """`function(row, other)` for later, where `other` will be a `shared`. The function is compiled here."""
-    code = argument = 0
+def stage(function: Callable[[S, C], None], argument: S, context: type[C]) -> Stage:
+    """Compile `function(argument, context)` for later, when a kernel will `run` it with a struct of that class."""
+    made = Stage(code=0, argument=0)
     if not INTERPRETED:
         from stprun.jit import backend
 
-        code, argument = backend.native(function, (row.variant, (shared, ())))[0], row.address
-    made = Stage(code=code, argument=argument)
-    made.__dict__.update(function=function, row=row)
+        made = Stage(
+            code=backend.native(function, argument.variant, Variant(context)).address, argument=argument.address
+        )
+    made.__dict__["_call"] = function, argument
     return made
 
 
-def run(stage: Any, other: Struct) -> None:
-    stage.function(stage.row, other)
+def run(stage: Stage, context: Struct) -> None:
+    function, argument = stage.__dict__["_call"]
+    function(argument, context)
 
 
-def call(function: Callable[[Any, Any], None], row: Struct, other: Struct) -> None:
-    """Enter a kernel of two rows from Python."""
+def call(function: Callable[[S, C], None], first: S, second: C) -> None:
+    """Enter a compiled function of two structs from Python."""
     if INTERPRETED:
-        with np.errstate(all="ignore"):  # lanes that are not used hold anything, and the generator's words wrap round
-            return function(row, other)
+        with np.errstate(all="ignore"):  # the padding of a vector holds anything, and the generator's words wrap round
+            return function(first, second)
     from stprun.jit import backend
 
-    scratch = ctypes.create_string_buffer(16)
-    compiled = backend.native(function, (row.variant, other.variant))[1]
-    if compiled(scratch, ctypes.byref(scratch, 8), row.address, other.address) > 0:
+    result = ctypes.create_string_buffer(16)
+    compiled = backend.native(function, first.variant, second.variant).callable
+    if compiled(result, ctypes.byref(result, 8), first.address, second.address) > 0:
         raise IndexError(f"{function.__name__}, or a kernel that it calls, went past the end of an array")
 
 
-def tail(array: Any, offset: int) -> Any:
-    """`array[offset:]`."""
+def tail(array: NDArray[Any], offset: int) -> NDArray[Any]:
+    """Return `array[offset:]`, in a way that kernels can compile."""
     return array[offset:]
 
 
-def padded(count: int) -> int:
-    return -(-count // SIMD_WIDTH) * SIMD_WIDTH
+def add_to(array: NDArray[Any], index: int, amount: float) -> None:
+    """Add to one item in the array's own precision, which `+=` in a kernel would first widen."""
+    array[index] += amount
 
 
-def zeros(*shape: int, dtype: Any = np.float64) -> Any:
-    """An array whose lines are padded to whole vectors, and start on cache lines.
+def zeros(*shape: int, dtype: DTypeLike = np.float64, width: int = SIMD_WIDTH) -> NDArray[Any]:
+    """Return an array of one or two dimensions whose rows start on cache lines, and are padded to whole vectors.
 
-    Long lines are an odd number of cache lines apart, so that they don't compete for cache sets.
+    Long rows are an odd number of vectors apart, so that they don't compete for the same cache sets.
     """
-    *lines, length = shape
-    stride = padded(length) | (SIMD_WIDTH if lines and length > 4 * SIMD_WIDTH else 0)
-    size = stride * (lines[0] if lines else 1)
-    raw = np.zeros(size + 64, dtype)
-    array = raw[-raw.ctypes.data % 64 // raw.itemsize :][:size]
-    return array.reshape(-1, stride) if lines and stride else array.reshape(*lines, stride)
+    *rows, length = shape
+    stride = -(-length // width) * width
+    if rows and length > 4 * width:
+        stride |= width
+    size = stride * rows[0] if rows else stride
+    unaligned = np.zeros(size + _CACHE_LINE, dtype)
+    first = -unaligned.ctypes.data % _CACHE_LINE // unaligned.itemsize
+    return unaligned[first : first + size].reshape(*rows, stride)
 
 
-def filled(values: Any, dtype: Any = np.float64) -> Any:
-    """`values` as `zeros` lays them out. The padding repeats the last value, so it holds nothing unusual."""
+def wide_zeros(*shape: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
+    """Return `zeros` for use with `wide_range`."""
+    return zeros(*shape, dtype=dtype, width=WIDE_WIDTH)
+
+
+def padded(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Copy `values` into the layout of `zeros`. The padding repeats the last value, so it holds nothing unusual."""
     values = np.asarray(values)
     array, count = zeros(*values.shape, dtype=dtype), values.shape[-1]
     if count:
-        array[..., :count], array[..., count:] = values, values[..., -1:]
+        array[..., :count] = values
+        array[..., count:] = values[..., -1:]
     return array
-
-
-@cache
-def layout(kind: Any) -> dict[str, tuple[int, Any]]:
-    """Each field's place, in words of 8 bytes, and what it is: a class, or (an item's type or class, dimensions)."""
-    fields, place = {}, 0
-    for name, hint in typing.get_type_hints(kind, include_extras=True).items():
-        hint = int if hint == Choice else hint
-        if typing.get_origin(hint) is list:
-            hint = (typing.get_args(hint)[0], 1)
-        fields[name] = place, (hint := getattr(hint, "__metadata__", hint))
-        place += 1 + (hint[1] if isinstance(hint, tuple) else 0)
-    return fields
-
-
-@cache
-def _choosing(kind: Any) -> list[str]:
-    hints = typing.get_type_hints(kind, include_extras=True)
-    return [
-        name
-        for name, hint in hints.items()
-        if hint == Choice or (isinstance(hint, type) and issubclass(hint, Struct) and _choosing(cast(Any, hint)))
-    ]
-
-
-@cache
-def _packer(kind: Any) -> tuple[struct.Struct, list[tuple[str, Callable[..., Any]]]]:
-    """An array is its address and its shape, and a list of rows an array of their addresses."""
-
-    def packing(name: str, what: Any) -> Callable[..., Any]:
-        def array(value: Any, kept: list[Any]) -> tuple[int, ...]:
-            if not isinstance(what[0], str):
-                kept.append(value := np.array([each.address for each in value], np.int64))
-            elif (value.dtype, value.ndim, value.flags.c_contiguous) != (*what, True):
-                raise TypeError(f"{kind.__name__}.{name} is not a contiguous array of {what}")
-            return value.ctypes.data, *value.shape
-
-        if isinstance(what, tuple):
-            return array
-        return (lambda value, _: (value.address,)) if issubclass(what, Struct) else lambda value, _: (what(value),)
-
-    fields = {name: what for name, (_, what) in layout(kind).items()}
-    codes = (
-        "q" * (1 + what[1]) if isinstance(what, tuple) else "d" if what is float else "q" for what in fields.values()
-    )
-    return struct.Struct("".join(codes)), [(name, packing(name, what)) for name, what in fields.items()]

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stprun.equations.neurons import driving_force
+from stprun.equations.membrane import driving_force
 from stprun.network.distributions import mean_of, variance_of
 from stprun.network.network import Network
 from stprun.network.populations import IntegrateAndFireNeurons, Neurons, PoissonSource, Population
 from stprun.network.synapses import Connection, Receptor
-from stprun.network.tree import Array
+from stprun.network.tree import Array, Node
 
 TYPICAL_RATE = 10.0  # Hz, where a rate is needed before any is known
 
@@ -82,8 +82,7 @@ def efficacy(receptor: Receptor, neurons: Neurons) -> Array:
     return driving_force(reference_potential(neurons), receptor.reversal, magnesium)
 
 
-@dataclass(frozen=True, eq=False)
-class TypicalInput:
+class TypicalInput(Node):
     """A guess at how the potentials of neurons that never fire would differ. The arrays run along the members."""
 
     time_constant: Array  # s, of the membrane with its synaptic conductances
@@ -138,4 +137,10 @@ def typical_input(network: Network, target: int, with_wiring: bool = True) -> Ty
     parameters = signal_variance * (neurons.resistance * tau / neurons.tau_m) ** 2
     if isinstance(neurons, IntegrateAndFireNeurons):
         parameters = parameters + variance_of(neurons.v_th)
-    return TypicalInput(tau, temporal, quenched * tau**2, parameters, jump)
+    return TypicalInput(
+        time_constant=tau,
+        temporal_variance=temporal,
+        wiring_variance=quenched * tau**2,
+        parameter_variance=parameters,
+        jump=jump,
+    )

@@ -132,7 +132,7 @@ class Network(Node):
         grouped: dict[Hashable, list[Connection]] = {}
         for connection in sorted(self.connections, key=lambda connection: connection.name):
             if connection.stp:
-                key = connection.source, tree.content(replace(connection.stp, sites=None))
+                key = connection.source, tree.content(connection.stp.without_sites)
                 grouped.setdefault(key, []).append(connection)
         return tuple(
             SynapseGroup(first.name, first.source, first.stp.mean, (first, *others))

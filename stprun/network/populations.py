@@ -95,7 +95,7 @@ class PoissonSource(DrivenPopulation):
 
 
 class Transfer(Node):
-    """A rate as a function of z = beta * (h - h0). `equations.transfer` has the kinds."""
+    """A rate as a function of z = beta * (h - h0). `equations.firing` has the kinds."""
 
     kind: str
     scale: Array  # Hz: r_max or r0
@@ -260,6 +260,11 @@ class IntegrateAndFireNeurons(Neurons):
     @property
     def softness(self) -> Array:
         return self.escape.delta_u if self.escape else super().softness
+
+    @property
+    def drift_table(self) -> Array:
+        """The `drift_parameters`, as (member, parameter)."""
+        return np.column_stack([np.zeros((len(self.size), 0)), *self.drift_parameters])
 
     def spike_threshold(self, v_th: Array) -> Array:
         """Return the potential (mV) at which a neuron with this v_th fires, before adaptation."""

@@ -1,5 +1,6 @@
 """Connections: their short-term plasticity, their wiring, and the receptors through which they act."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal
 
@@ -53,6 +54,11 @@ class Plasticity(Node):
     def is_heterogeneous(self) -> bool:
         """Whether each synapse of a neuron needs a state of its own."""
         return self.sites is not None or any(isinstance(key, Distribution) for key in (self.U, self.tau_d, self.tau_f))
+
+    @property
+    def without_sites(self) -> "Plasticity":
+        """The deterministic synapses that have the same means."""
+        return replace(self, sites=None)
 
     @cached_property
     def mean(self) -> "MeanPlasticity":

@@ -10,7 +10,7 @@ from functools import cached_property
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config
 from stprun.config.resolve import resolve, timing_of
-from stprun.engine import build, cost
+from stprun.engine import batching, cost
 from stprun.engine.outputs import Wanted
 from stprun.levels import LEVELS, Level
 from stprun.monitors.base import MemoryNeeds, Monitor, RunSpec
@@ -53,7 +53,7 @@ class Plan:
     def shape(self) -> tuple[Hashable, ...]:
         """Everything that the points of one batch must have in common."""
         spec = self.spec
-        engine_shape = build.shape_of(spec.network, self.level, self.wanted, spec.timing)
+        engine_shape = batching.variants(spec.network, self.level, self.wanted).tobytes()
         return self.level, spec.timing, spec.record, self.trials_per_part, self._structure, engine_shape
 
     @cached_property
@@ -113,14 +113,14 @@ class Plan:
     @cached_property
     def free_replicas(self) -> int:
         """The number of replicas that take little longer than one, because they fill one SIMD vector."""
-        return self.estimate.lanes[0]
+        return self.estimate.replicas[0]
 
     @cached_property
     def max_replicas(self) -> int:
         """The most replicas that one batch should have."""
         if not self.level.simulated:
             return 1
-        free, in_cache = self.estimate.lanes
+        free, in_cache = self.estimate.replicas
         vectors = int(_BATCH_SECONDS / self.estimate.seconds(self.spec.timing, free))
         in_time = free * max(vectors, 4 if free > 1 else 1)  # several vectors hide each other's latency
         in_memory = _BATCH_BYTES // (sum(self._output_needs.values()) + 1)

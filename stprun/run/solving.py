@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from stprun.engine.batch import Batch, Block
-from stprun.engine.build import Point
+from stprun.engine.context import QuenchedDraws
 from stprun.engine.outputs import Wanted
-from stprun.engine.site import Fixed
 from stprun.levels import Level
 from stprun.monitors.base import RunSpec
 from stprun.network import Network
@@ -27,7 +26,7 @@ def run(network: Network, level: Level, bin_steps: int, block_bins: int) -> Iter
     """See `theory.solution.Run`."""
     timing = Timing(network.dt, 0, _MOST_BLOCKS * block_bins, bin_steps, 1)
     wanted = Wanted(tuple((group.name, "A") for group in network.groups))
-    batch = Batch([Point(network, Fixed(0))], range(1), level, timing, wanted, block_bins)
+    batch = Batch(network, [QuenchedDraws(0)], range(1), level, timing, wanted, block_bins)
     for item in batch.run():
         if isinstance(item, Block):
-            yield np.vstack([item.values[0, batch.lines[each]] for each in wanted.variables]), batch.regularities()
+            yield np.vstack([item.values[0, batch.rows[each]] for each in wanted.variables]), 1 / batch.interval_cvs()

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stprun.config.load import Config
-from stprun.engine import build
 from stprun.engine.batch import Batch, Block, Fired
-from stprun.engine.site import Fixed
+from stprun.engine.context import QuenchedDraws
 from stprun.errors import option
 from stprun.monitors.base import MonitorContext, Point, Sink
 from stprun.monitors.recorder import Recorder
@@ -56,12 +55,12 @@ class Job:
         return self.seconds * len(trials) / self.plan.trials
 
     @cached_property
-    def engine_points(self) -> list[build.Point]:
-        """The points for the engine. They are cached so that the parts of a job share their wiring."""
-        return [build.Point(network, Fixed(seed)) for network, seed in zip(self.networks, self.seeds, strict=True)]
+    def draws(self) -> list[QuenchedDraws]:
+        """Each point's wiring and parameters. They are cached so that the parts of a job share them."""
+        return [QuenchedDraws(seed) for seed in self.seeds]
 
     def __getstate__(self) -> dict[str, object]:
-        return {key: value for key, value in self.__dict__.items() if key not in ("engine_points", "configs")}
+        return {key: value for key, value in self.__dict__.items() if key not in ("draws", "configs")}
 
 
 @dataclass(frozen=True)
@@ -200,7 +199,7 @@ def _solve(job: Job, context: MonitorContext, control: Control) -> Outcome:
 
 def _simulate(job: Job, context: MonitorContext, control: Control) -> Outcome:
     plan, trials, timing = job.plan, context.trials, job.plan.spec.timing
-    seconds_per_step = len(job.points) * len(trials) * plan.trial_seconds / timing.steps
+    seconds = len(job.points) * len(trials) * plan.trial_seconds
     wiring_done = 0.0
 
     def report_wiring(synapses: float) -> None:
@@ -211,17 +210,19 @@ def _simulate(job: Job, context: MonitorContext, control: Control) -> Outcome:
     def threads() -> int:
         return control.threads if plan.level.spiking and plan.estimate.gains_from_threads else 1
 
-    batch = Batch(job.engine_points, trials, plan.level, timing, plan.wanted, plan.block_bins, report_wiring)
+    batch = Batch(
+        Network.stack(job.networks), job.draws, trials, plan.level, timing, plan.wanted, plan.block_bins, report_wiring
+    )
     started = time.thread_time()
-    context.rows = batch.lines
+    context.rows = batch.rows
     recorder = Recorder(plan.monitors, context)
     by_point = len(job.points), len(trials)  # the engine's arrays run along each point's trials in turn
     for output in batch.run(threads):
-        control.report(job, trials, wiring_done + batch.step * seconds_per_step)
+        control.report(job, trials, wiring_done + batch.progress * seconds)
         if isinstance(output, Block):
             recorder.add_block(output.first_bin, output.values.reshape(*by_point, *output.values.shape[1:]))
         elif isinstance(output, Fired):
-            recorder.add_spikes(output.population, output.lane, output.neurons, output.steps)
+            recorder.add_spikes(output.population, output.replica, output.neurons, output.steps)
     errors = batch.failures()
     if all(errors):
         return Outcome(errors)

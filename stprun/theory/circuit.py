@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from stprun.equations.neurons import noise_gains, phi
+from stprun.equations.membrane import phi
+from stprun.equations.noise import current_memory, filtered_skew
 from stprun.network import Network, tree
 from stprun.network.delays import delay_shares, delay_steps
 from stprun.network.distributions import Distribution, mean_of
@@ -186,7 +187,8 @@ def _own_input(model: Population, dt: float) -> Array:
     if isinstance(model, Neurons):
         given[VARIANCE] = 0.0 if model.sigma is None else 0.5 * model.sigma**2
         for each in model.background:
-            memory, skew_share = noise_gains(dt, model.tau_m, each.receptor.tau_s)
+            memory = current_memory(dt, dt / model.tau_m, each.receptor.tau_s)
+            skew_share = filtered_skew(model.tau_m, each.receptor.tau_s)
             leak, landed = np.exp(-dt / model.tau_m), each.weight * phi(dt / model.tau_m)
             count = each.rate.baseline(dt) * dt
             current = count * landed**2 * (1 - memory) / (1 + memory)

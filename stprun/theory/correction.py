@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun.equations.neurons import WINDOW, evenness
-from stprun.equations.stp import private_powers
+from stprun.equations.noise import MEMORY_SHARE, cubed_release, quantal_variance, variance_ratio
 from stprun.levels import LEVELS, MACRO
 from stprun.network import Network
 from stprun.network.populations import (
@@ -88,11 +87,14 @@ def _cut_off(point: Operating, index: int, regularity: Array) -> Neurons:
     for each in (each for each in circuit.projections if each.target == index):
         link, own = circuit.links[each.link], cumulants.setdefault(each.tau_s, np.zeros((2, 2, len(model.size))))
         if each.scatter:
-            rate, window = point.column_rates[link.columns], WINDOW * (model.tau_m.mean() + each.tau_s)
-            even = evenness(np.maximum(rate, 1e-6) * window, np.clip(regularity[balance.spans[link.source]], 1, 30))
+            rate, window = point.column_rates[link.columns], MEMORY_SHARE * (model.tau_m.mean() + each.tau_s)
+            even = variance_ratio(
+                np.maximum(rate, 1e-6) * window, 1 / np.clip(regularity[balance.spans[link.source]], 1, 30)
+            )
             spikes = balance.models[link.source].size * rate
             released, squared = (spikes * moment[link.columns] for moment in (point.means[2], point.square_release))
-            felt, unsure, cubed = private_powers(released, np.maximum(squared, 0.0), even, link.per_site)
+            felt, unsure = squared * even, quantal_variance(released, squared, link.per_site)
+            cubed = cubed_release(released, squared + unsure, felt + unsure)
             for sign, chosen in enumerate((each.scatter.third >= 0, each.scatter.third < 0)):
                 own[sign, 0] += (each.scatter.variance * chosen) @ felt + (each.scatter.quantal * chosen) @ unsure
                 own[sign, 1] += np.abs(each.scatter.third * chosen) @ cubed

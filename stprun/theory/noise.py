@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from stprun.equations import stp
-from stprun.equations.neurons import current_step, filter_gains, filter_step, noise_gains, phi, spread_step
+from stprun.equations.membrane import filter_gains, filter_step, phi
+from stprun.equations.noise import current_memory, current_step, filtered_skew, variance_step
 from stprun.network import Network
 from stprun.network.populations import (
     Background,
@@ -102,11 +103,13 @@ def _shots(space: Space, key: tuple[int, int], own: Background, tau_m: Array, dt
     """What a step adds to h, and the variance and the third cumulant of h, as `engine.inputs` has them."""
     current, II, III, link, variance, third = (space[name, *key] for name in _SHOTS)
     rate = _signal(space, key[0], ("background", key[1], "rate"), own.rate)
-    (memory, skew_share), leak = noise_gains(dt, tau_m, own.receptor.tau_s), np.exp(-dt / tau_m)
+    memory, leak = current_memory(dt, dt / tau_m, own.receptor.tau_s), np.exp(-dt / tau_m)
+    skew_share = filtered_skew(tau_m, own.receptor.tau_s)
     landed = own.weight * phi(dt / tau_m)
-    rise, current = filter_step(current, own.weight * rate, *filter_gains(dt, tau_m, own.receptor.tau_s))
+    gains = filter_gains(dt, dt / tau_m, own.receptor.tau_s)
+    rise, current = filter_step(current, own.weight * rate, dt * gains.input_effect, dt * gains.s_effect, gains.s_decay)
     II, III = current_step(II, III, landed**2 * rate * dt, landed**3 * rate * dt, memory)
-    variance, link = spread_step(variance, link, II, 0.0, leak, memory)
+    variance, link = variance_step(variance, link, II, 0.0, leak, memory)
     third = leak**3 * third + skew_share * III
     for name, form in zip(_SHOTS, (current, II, III, link, variance, third), strict=True):
         space[name, *key] = form

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun.equations.neurons import TRANSFER_KINDS, first_passage, transfer
-from stprun.equations.transfer import mean_transfer
+from stprun.equations.firing import TRANSFER_KINDS, first_passage, mean_transfer, transfer
 from stprun.network.distributions import mean_of
 from stprun.network.populations import IntegrateAndFireNeurons, PoissonNeurons, PoissonSource, Population, Problem
 from stprun.network.recorded import RecordedSource
@@ -35,11 +34,11 @@ def _slowest_adaptation(model: IntegrateAndFireNeurons) -> float:
 
 def _poisson_rate(model: PoissonNeurons) -> Stationary:
     shape = model.transfer
-    curve = TRANSFER_KINDS[shape.kind], shape.scale, shape.beta, shape.h0
+    curve = TRANSFER_KINDS[shape.kind], shape.scale, shape.beta, shape.h0, shape.exponent
 
     def rate(given: Input) -> Any:
         if model.has_private_inputs or np.any(given.variance):
-            return mean_transfer(*curve, given.mean, given.variance, given.third)
+            return mean_transfer(curve[0], curve[1:], given.mean, given.variance, given.third)
         return transfer(*curve, given.mean)
 
     return Stationary(rate, shape.scale if shape.kind == "sigmoid" else np.inf, is_poisson=True)

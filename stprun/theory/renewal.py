@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun.equations.neurons import integrated_hazard, quasi_renewal
+from stprun.equations.firing import integrated_hazard, quasi_renewal
 from stprun.jit.elementary import LIMIT
 from stprun.network.distributions import mean_of
 from stprun.network.populations import IntegrateAndFireNeurons

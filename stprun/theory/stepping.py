@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stprun.equations.neurons import filter_gains, phi
+from stprun.equations.membrane import filter_gains, phi
 from stprun.theory.circuit import Circuit
 from stprun.theory.operating import Operating, Space
 from stprun.theory.solution import Array
@@ -71,7 +71,8 @@ def step(point: Operating, space: Space, kicks: Kicks) -> Step:
     space["moments"] = after = np.exp(-z) * own + dt * phi(z) * jumps.transpose(1, 0, 2)[:, free]
     release = [jumps[1][:, link.columns] + kicks.release.get(index, 0.0) for index, link in enumerate(circuit.links)]
     for each in circuit.projections:
-        from_current, from_y, decay = filter_gains(dt, circuit.neurons[each.target].tau_m, each.tau_s)
+        gains = filter_gains(dt, dt / circuit.neurons[each.target].tau_m, each.tau_s)
+        from_current, from_y, decay = dt * gains.s_effect, dt * gains.input_effect, gains.s_decay
         parts = [(release[each.link], from_y)]
         if each.tau_s:
             parts.append((space["I", each.link], from_current))

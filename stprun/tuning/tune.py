@@ -10,7 +10,7 @@ import numpy as np
 from stprun import files
 from stprun.config.load import Config, axes_of, load_config, problem
 from stprun.config.resolve import resolve
-from stprun.engine import classes
+from stprun.engine.population.heterogeneity import class_counts
 from stprun.errors import ConfigError, SimulationError, for_caller
 from stprun.levels import LEVELS
 from stprun.network import Network
@@ -143,7 +143,7 @@ def best_population_level(network: Network) -> str:
     resolves = any(
         isinstance(population, IntegrateAndFireNeurons)
         or network.has_private_noise(index, LEVELS["mf2_age"])
-        or classes.count_of(network, index, LEVELS["mf2_age"]) > 1
+        or class_counts(network, index, LEVELS["mf2_age"]).max() > 1
         for index, population in enumerate(network.populations)
     )
     return "mf2_age" if resolves else "mf2"

@@ -1,11 +1,10 @@
+import ast
 import os
-import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import grimp
 import pytest
 
 import stprun
@@ -15,7 +14,7 @@ from stprun.jit import cache
 PROBE = """
 import sys
 from stprun.jit.decorators import entry_point, on_compile
-from stprun.faraway import FACTOR
+from stprun.equations.faraway import FACTOR
 
 @entry_point
 def scaled(value):
@@ -31,10 +30,10 @@ def start(tmp_path):
     shutil.copytree(Path(stprun.__file__).parent, tmp_path / "stprun", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "stprun/novel").mkdir()
     (tmp_path / "stprun/novel/probe.py").write_text(PROBE)
-    (tmp_path / "stprun/faraway.py").write_text("FACTOR = 2")
+    (tmp_path / "stprun/equations/faraway.py").write_text("FACTOR = 2")
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
     options = {"cwd": tmp_path, "env": env, "stdout": subprocess.PIPE, "text": True}
-    return lambda kind: subprocess.Popen([sys.executable, "-m", "stprun.novel.probe", kind], **options)
+    return lambda kind: subprocess.Popen([sys.executable, "-c", "import stprun.novel.probe", kind], **options)
 
 
 def said(*processes):
@@ -53,7 +52,7 @@ def test_two_writers_then_damage_then_a_changed_constant(start, tmp_path):
     assert said(start("int"), start("float")) == ["compiled 14", "compiled 1.0"]
     assert said(start("int"), start("float")) == ["14", "1.0"]
 
-    (tmp_path / "stprun/faraway.py").write_text("FACTOR = 3")
+    (tmp_path / "stprun/equations/faraway.py").write_text("FACTOR = 3")
     assert said(start("int")) == ["compiled 21"]
 
 
@@ -71,13 +70,35 @@ def test_each_processor_and_switch_has_its_own_folder(monkeypatch):
     assert folders[0].name in names
 
 
-def test_no_kernel_can_reach_a_source_that_is_not_hashed():
-    graph, package = grimp.build_graph("stprun", cache_dir=None), Path(stprun.__file__).parent
-    homes = {
-        ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(".__init__")
-        for path in package.rglob("*.py")
-        if re.search("@entry_point\n|clock: Clock", path.read_text())
-    }
-    assert len(homes) >= 2
-    reached = homes.union(*map(graph.find_upstream_modules, homes)) - {"stprun"}
-    assert [name for name in reached if name.split(".")[1] in cache.ABOVE_KERNELS] == []
+def test_a_kernel_outside_the_package_is_never_stale(tmp_path):
+    script = tmp_path / "script.py"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+    for factor in (2, 3):
+        script.write_text(PROBE.replace("from stprun.equations.faraway import FACTOR", f"FACTOR = {factor}"))
+        printed = subprocess.check_output([sys.executable, script, "int"], env=env, text=True)
+        assert printed.split()[-1] == str(7 * factor)
+
+
+def is_kernel(node):
+    return isinstance(node, ast.FunctionDef) and (
+        {"kernel", "routine", "entry_point"} & set(map(ast.unparse, node.decorator_list))
+        or [argument.arg for argument in node.args.args[1:]] == ["clock"]
+    )
+
+
+def test_no_kernel_uses_a_source_that_is_not_hashed():
+    hashed, n_kernels = {name.removesuffix(".py") for name in cache.KERNEL_PACKAGES}, 0
+    for path in Path(stprun.__file__).parent.rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        unhashed = {
+            alias.asname or alias.name
+            for node in nodes
+            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "stprun"
+            for alias in node.names
+            if f"{node.module}.{alias.name}".split(".")[1] not in hashed
+        }
+        for function in filter(is_kernel, nodes):
+            used = {node.id for line in function.body for node in ast.walk(line) if isinstance(node, ast.Name)}
+            assert not used & unhashed, (path.name, function.name)
+            n_kernels += 1
+    assert n_kernels > 100

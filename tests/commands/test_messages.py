@@ -98,7 +98,7 @@ def test_a_notebook_is_told_when_a_run_compiles(monkeypatch, capsys):
     run_part = backends.run_part
 
     def compile_and_run(*part):
-        for announce in decorators.listeners:
+        for announce in decorators.compile_listeners:
             announce()
         return run_part(*part)
 

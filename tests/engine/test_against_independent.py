@@ -8,7 +8,7 @@ from independent import FREQUENCIES, GIF_NEURONS, NETWORKS, POISSON
 from support import GIF, assert_agrees, example, feedforward, mean_and_error
 
 import stprun
-from stprun.engine.forms import cohorts
+from stprun.engine.population import cohorts
 
 LONG = pytest.mark.validation
 EFFORT = pytest.mark.parametrize("effort", [1, pytest.param(25, marks=LONG)])
@@ -57,7 +57,7 @@ def test_spectrum_under_poisson_input(case, seconds):
 @pytest.fixture(autouse=True)
 def as_the_references_have_it(monkeypatch):
     """Their mf2_age lacks the quicker correction of the count, which takes Fig. 8 nearer to micro by about 1 %."""
-    monkeypatch.setattr(cohorts, "HASTE", 0.0)
+    monkeypatch.setattr(cohorts, "_REGULAR_BOOST", 0.0)
 
 
 def compare_network(key, level, seconds, changes=None):

@@ -5,7 +5,7 @@ import numpy as np
 from stprun.jit import elementary, structs
 from stprun.jit.elementary import ERROR_BOUND, LIMIT, SMALL, one_minus_exp_of_small
 from stprun.jit.simd import simd_range
-from stprun.jit.structs import Floats, Floats2D, Struct, filled, zeros
+from stprun.jit.structs import Floats, Floats2D, Struct, padded, zeros
 
 
 class Values(Struct):
@@ -18,11 +18,11 @@ def evaluate(row: Values, _: Values):
         z = row.z[c]
         row.out[0, c], row.out[1, c] = elementary.fast_exp(z), elementary.one_minus_exp(abs(z))
         row.out[2, c], row.out[3, c], row.out[4, c] = elementary.exp(z), elementary.log(z), elementary.log1p(z)
-        row.out[5, c], row.out[6, c] = elementary.on_circle(z)
+        row.out[5, c], row.out[6, c] = elementary.cos_and_sin(z)
 
 
 def compiled(arguments):
-    row = Values(z=filled(arguments), out=zeros(7, len(arguments)))
+    row = Values(z=padded(arguments), out=zeros(7, len(arguments)))
     structs.call(evaluate, row, row)
     return row.out[:, : len(arguments)]
 

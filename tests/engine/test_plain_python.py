@@ -10,8 +10,8 @@ from support import GIF, LIF, RATE, SIMULATED, STP
 
 import stprun
 from stprun.config.resolve import resolve, timing_of
-from stprun.engine import wiring
-from stprun.engine.site import Fixed
+from stprun.engine.context import QuenchedDraws
+from stprun.engine.spiking import neurons, wiring
 from stprun.jit import sampling, simd
 from stprun.network.distributions import draw
 
@@ -27,6 +27,12 @@ class Draws:
     def count(self, mean):
         return sampling.poissons(self.streams, simd.simd_index(0), simd.broadcast(mean), False)[0]
 
+    def two_uniforms(self):
+        """The stream's next word, as the two numbers of 31 bits that neighbouring neurons get."""
+        numbers, state = sampling.next_wide_uniforms(sampling.load_state(self.streams, [self.index]))
+        sampling.store_state(self.streams, [self.index], state)
+        return numbers.tolist()
+
     def __getattr__(self, distribution):
         return lambda *arguments: getattr(sampling, distribution)(self.streams, self.index, *arguments)
 
@@ -35,7 +41,7 @@ class Chance:
     """stprun's own random numbers. Other tests hold the wiring and the spreads to their distributions."""
 
     def __init__(self, config):
-        self.network, self.timing, self.fixed = resolve(config), timing_of(config), Fixed(SEED)
+        self.network, self.timing, self.fixed = resolve(config), timing_of(config), QuenchedDraws(SEED)
         self.stream, self.each = cache(Draws), cache(self._each)
 
     def _draw(self, values, count, name, key):
@@ -44,7 +50,7 @@ class Chance:
     def _each(self, name, key):
         model = self.network.population_of[name]
         if key != "mu":
-            return self._draw(getattr(model, key), model.size[0], name, key)
+            return self._draw(getattr(model, key), model.size[0], name, "v_init 0" if key == "v_init" else key)
         terms = enumerate(model.signal_distributions)
         return sum(
             (self._draw(term, model.size[0], name, f"mu {i}") - term.moments()[0] for i, term in terms),
@@ -56,11 +62,11 @@ class Chance:
         if not link.projection or self.network.is_uniform(link):
             return None
         drawn, sizes = (
-            wiring.draw(self.network, link, self.timing, self.fixed, lambda _: None),
-            self.network.groups[link.projection.target].size,
+            wiring.draw(self.network, link, self.timing.steps, self.fixed, lambda _: None),
+            self.network.populations[link.projection.target].size,
         )
-        sources, taps = np.divmod(np.repeat(np.arange(len(drawn.starts) - 1), np.diff(drawn.starts)), drawn.taps)
-        delays, targets = drawn.shortest + taps, drawn.targets
+        sources, taps = np.divmod(np.repeat(np.arange(len(drawn.starts) - 1), np.diff(drawn.starts)), drawn.n_delays)
+        delays, targets = drawn.shortest_delay + taps, drawn.targets
         own = [None] * len(targets)
         if link.stp and link.stp.is_heterogeneous:
             values = (
@@ -72,7 +78,7 @@ class Chance:
                 SimpleNamespace(U=U, U0=U, tau_d=d, tau_f=f, u_init=None, x_init=x_init)
                 for U, d, f in np.transpose(list(values)).tolist()
             ]
-        weights = drawn.weights if len(drawn.weights) else np.full(len(targets), drawn.weight[0])
+        weights = drawn.weights if len(drawn.weights) else np.full(len(targets), drawn.member_weight[0])
         return [
             SimpleNamespace(
                 source=source, target=target if target < sizes[0] else None, weight=weight, delay=delay, stp=stp
@@ -106,7 +112,7 @@ def network(level, sparse=False, gaussian=False):
         "TR": link("T", "R", -2, tau_s="1 ms"),
     }
     if not gaussian:
-        populations["E"] = GIF | {"size": 260 if sparse else 45, "mu": "24 mV", "adaptation": adaptation}
+        populations["E"] = GIF | {"size": 520 if sparse else 45, "mu": "24 mV", "adaptation": adaptation}
         populations["E"] |= {"history": "30 ms", "v_reset": "5 mV"}
         populations["I"] = GIF | {"size": 20, "mu": "22 mV", "t_ref": "0.5 ms", "history": "11 ms"}
         connections |= {
@@ -146,7 +152,9 @@ def test_every_step(level, options):
     assert_every_step(config, level, signals)
 
 
-def test_every_step_of_neurons_and_synapses_that_differ():
+def test_every_step_of_neurons_and_synapses_that_differ(monkeypatch):
+    monkeypatch.setattr(neurons, "_SINGLE_PRECISION_STEPS", (0, 0))
+
     def spread(kind, unit="", **numbers):
         return {"kind": kind} | {key: f"{value} {unit}".strip() for key, value in numbers.items()}
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stprun.engine.stp import release_sites
+from stprun.engine.spiking import release_sites
 from stprun.jit import sampling, structs
 from stprun.jit.simd import SIMD_WIDTH, broadcast, positions, simd_index, simd_range
 from stprun.jit.structs import Floats, Streams, Struct

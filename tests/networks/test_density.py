@@ -7,11 +7,10 @@ from support import LIF, assert_agrees, example
 
 import stprun
 from stprun.config.inputs import Inputs
-from stprun.engine import build
 from stprun.engine.batch import Batch
-from stprun.engine.forms import density
-from stprun.engine.forms.density_grid import EDGE
-from stprun.engine.site import Fixed, Phase
+from stprun.engine.context import Phase, QuenchedDraws
+from stprun.engine.population import density
+from stprun.engine.population.density_grid import CEILING
 from stprun.run.plans import plans_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
@@ -57,13 +56,13 @@ def test_no_neuron_fires_twice_within_t_ref(name, level):
 @pytest.mark.parametrize("name", WILD)
 def test_every_neuron_is_in_a_cell_or_refractory(name):
     (plan,) = plans_of(wild(name, "macro2"), Inputs())
-    point = build.Point(plan.spec.network, Fixed(1))
-    batch = Batch([point], range(1), plan.level, plan.spec.timing, plan.wanted, 10)
-    (pop,) = (stage.row for stage in batch._built.program.phases[Phase.FIRE])
+    batch = Batch(plan.spec.network, [QuenchedDraws(1)], range(1), plan.level, plan.spec.timing, plan.wanted, 10)
+    state = batch._built.program._calls[Phase.FIRE][0][1]
     for _ in batch.run():
-        cells, held = pop.now[: pop.nodes, :EDGE], pop.held_count.sum() - pop.held_count[(batch.step - 1) % 20]
-        assert cells.min() > -1e-12
-        assert cells.sum() + (held + pop.cells.count[0]) / LIF["size"] == pytest.approx(1, abs=1e-4)
+        n_nodes = state.grid.n_nodes
+        cells, held = state.grid.rows[:n_nodes, :CEILING], state.refractory.ring[:, :n_nodes].sum()
+        assert cells.min() >= 0
+        assert cells.sum() + held + state.activity.count[0] / LIF["size"] == pytest.approx(1, abs=1e-4)
 
 
 def test_the_grid_follows_a_change_of_the_noise():
@@ -93,7 +92,7 @@ def test_halving_the_cells_moves_no_rate_by_a_percent(name, monkeypatch):
     ("keys", "dt", "message"),
     [
         ({"sigma": None}, "0.5 ms", "populations.E: mf2_age can't follow lif neurons that have no noise of their own"),
-        ({"tau_m": "2 ms"}, "1 ms", "populations.E.tau_m: too short for mf2_age .* lower dt to 0.5 ms"),
+        ({"tau_m": "2 ms"}, "1 ms", "populations.E.tau_m: .* too quick for mf2_age .* lower dt to 0.5 ms"),
     ],
 )
 def test_what_it_cannot_resolve_is_refused(keys, dt, message):

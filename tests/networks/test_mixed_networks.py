@@ -7,7 +7,7 @@ from support import assert_agrees
 
 import stprun
 from scripts.peers.estimates import result_mean
-from stprun.engine.forms import cohorts
+from stprun.engine.population import cohorts
 
 
 def link(source, target, coupling, stp=None):
@@ -44,7 +44,7 @@ def test_mf2_age_follows_a_network_of_three_models(seconds, precision):
 
 
 def test_sources_other_than_gif_are_at_mf2_age_what_they_are_at_mf2(monkeypatch):
-    monkeypatch.setattr(cohorts, "HASTE", 0.0)  # the one thing in which the cohorts of E would differ
+    monkeypatch.setattr(cohorts, "_REGULAR_BOOST", 0.0)  # the one thing in which the cohorts of E would differ
     result = stprun.simulate(
         mixed(["mf2", "mf2_age"], 2).replace({"connections.EE.stp": None, "connections.EI.stp": None})
     )

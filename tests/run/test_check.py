@@ -149,7 +149,7 @@ def test_a_network_that_is_too_large_is_unchecked(level, weight, is_warning, ran
 
 
 def test_the_budget_that_a_note_names_is_enough():
-    config = network(GIF | {"size": 3 * 10**5}, duration="2 s", warmup="0.2 s")
+    config = network(GIF | {"size": 10**6}, duration="2 s", warmup="0.2 s")
     (note,) = stprun.simulate(config).notes
     result = stprun.simulate(config.replace({"check": re.search("`check: (.*)`", note)[1]}))
     assert (result.notes, abs(result["mf2/check_deviation"]) < 0.05) == ([], True)

@@ -66,7 +66,7 @@ def assert_follows(samples, cdf):
 def assert_counts(samples, pmf):
     """Of whole numbers from 0. Those that are seldom expected are counted together."""
     samples = np.ravel(samples)
-    np.testing.assert_allclose(samples, samples.round(), atol=1e-3)
+    np.testing.assert_allclose(samples, samples.round(), atol=1e-3, rtol=1e-5)  # V has 32 bits
     found = np.bincount(samples.round().astype(int))
     expected = len(samples) * pmf(np.arange(len(found)))
     assert expected[found > 0].min() > RARE

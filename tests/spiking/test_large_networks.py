@@ -9,8 +9,8 @@ from support import GIF, LIF, RATE, STP
 
 import stprun
 from stprun.config.inputs import Inputs
-from stprun.engine import wiring
-from stprun.engine.forms.counts import most_spikes
+from stprun.engine.activity import most_poisson_spikes
+from stprun.engine.spiking import wiring
 from stprun.run import machine, runner, work
 from stprun.run.plans import plans_of
 
@@ -54,7 +54,7 @@ def test_the_estimate_is_near_the_peak(name):
     finally:
         tracemalloc.stop()
     if name == "poisson_rate":  # its room for ten spikes of each neuron is not written to, and so takes no memory
-        peak -= 4 * most_spikes(MANY["size"])
+        peak -= 4 * most_poisson_spikes(MANY["size"])
     (plan,) = plans_of(config, Inputs())
     assert 0.9 < sum(plan.memory_needs.values()) / peak < 1.6
 
@@ -68,7 +68,7 @@ def nothing_is_built(monkeypatch):
 @pytest.mark.parametrize(
     ("population", "link", "message"),
     [
-        ({"size": 10**8}, None, r"populations.E.size: this needs 4.8 GB"),
+        ({"size": 10**8}, None, r"populations.E.size: this needs 2.4 GB"),
         ({"size": 10**6}, LINK | {"in_degree": 1000}, r"connections.S: this needs 4.1 GB .*; lower p or"),
         ({}, LINK | {"in_degree": 1e12, "wiring": "repeats"}, r"connections.S: this needs 400.0 TB"),
         ({"size": 10**5}, LINK | {"in_degree": None, "weight_spread": FACTOR}, r"connections.S: this needs 80.0 GB"),
@@ -77,7 +77,11 @@ def nothing_is_built(monkeypatch):
             LINK | {"in_degree": None, "stp": STP | {"sites": 1}},
             r"connections.S.stp: this needs 3.7 GB",
         ),
-        ({"size": 10**6}, LINK | {"in_degree": 1, "delay": "1 s"}, r"populations.E: this needs 8.1 GB .* the delays"),
+        (
+            {"size": 10**6},
+            LINK | {"in_degree": 1, "delay": "1 s"},
+            r"populations.E.size: this needs 4.1 GB .* the delays",
+        ),
     ],
 )
 def test_what_cannot_fit_is_refused_before_it_is_built(monkeypatch, population, link, message):
@@ -94,7 +98,7 @@ def test_wiring_is_announced_shows_progress_and_can_be_stopped(monkeypatch, caps
                 control.stop.set()
 
     config = build(LIF | {"size": 4000}, LINK | {"weight_spread": FACTOR})
-    monkeypatch.setattr(wiring, "_PIECE", 2**16)
+    monkeypatch.setattr(wiring, "_SYNAPSES_PER_REPORT", 2**16)
     monkeypatch.setattr(runner, "MANY_SYNAPSES", 1e5)
     stprun.simulate(config, progress=True)
     assert "wiring 800,000 synapses first" in capsys.readouterr().err

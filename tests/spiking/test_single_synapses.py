@@ -231,6 +231,6 @@ def test_threads_that_share_a_trial_change_nothing(monkeypatch):
     source = LIF | {"size": 900, "background": [{"rate": "1 kHz", "weight": "0.1 mV", "tau_s": "2 ms"}]}
     config = onto_counters(source, 600, {"p": 0.5, "stp": STP | {"sites": 2}}).replace({"connections.SS": link})
     alone = stprun.simulate(config, jobs=1)
-    monkeypatch.setattr(cost, "_SHARED_FROM", 0)
+    monkeypatch.setattr(cost, "_THREADS_FROM", 0)
     assert_same(stprun.simulate(config, jobs=2), alone)
     assert alone["micro/S/A_mean"] > 5

@@ -64,7 +64,8 @@ def test_draws_depend_on_the_seed_and_the_name_alone():
     neurons = FREE | {"size": 2000, "v_init": uniform}
     result = stprun.simulate(network({"D": neurons, "E": neurons, "F": neurons}, ms=2, trials=3))
     first = result["micro/E/neuron_V"]
-    assert (first == potentials(neurons, ms=2)).all()
+    assert (first[0] == potentials(neurons, ms=2)).all()
+    assert_unrelated(first[0, :, 0], first[1, :, 0])  # each trial has initial potentials of its own
     assert_unrelated(first[0, :, 0], result["micro/F/neuron_V"][0, :, 0])
     assert_unrelated(first[0, :, 0], potentials(neurons, ms=2, seed=2)[:, 0])
 

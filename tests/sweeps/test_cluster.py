@@ -83,7 +83,7 @@ def test_a_sweep_says_that_it_waits_for_workers_and_sends_a_recording_once(tmp_p
     source = {"model": "recorded", "file": str(tmp_path / "spikes.csv")}
     config = feedforward({"populations.P": source, "sweep": {"n": {"seed": list(range(8))}}})
     monkeypatch.setattr("stprun.run.scheduler.MAX_PARTS_PER_TASK", 1)
-    monkeypatch.setattr("stprun.engine.cost.MOST_LANES", 1)
+    monkeypatch.setattr("stprun.engine.cost.MOST_REPLICAS", 1)
     sizes, submit = [], distributed.Client.submit
 
     def measured(client, function, *arguments, **options):

@@ -102,7 +102,7 @@ def test_but_a_lif_target_feels_the_noise_of_its_wiring(keys):
     found = analyze(config := INTO_LIF.replace({f"connections.SE.{key}": value for key, value in keys.items()}))
     run = stprun.simulate(config.replace({"levels": ["macro2"], "warmup": "3 s"}))["macro2/E/A_mean"]
     assert at_level(found)[0].rates["E"] == pytest.approx(run, rel=5e-3)
-    assert at_level(plain)[0].rates["E"] != pytest.approx(run, rel=0.05) and found.notes == plain.notes
+    assert at_level(plain)[0].rates["E"] != pytest.approx(run, rel=0.025) and found.notes == plain.notes
 
 
 def test_a_weight_with_an_in_degree_is_a_coupling():

@@ -8,11 +8,10 @@ from theory_cases import analyze, circuit, random_network
 
 from stprun.config.inputs import Inputs
 from stprun.config.resolve import resolve
-from stprun.engine import projections
 from stprun.engine.batch import Batch, Block
-from stprun.engine.build import Point
-from stprun.engine.site import Fixed
-from stprun.engine.stp.state import Synapses
+from stprun.engine.context import QuenchedDraws
+from stprun.engine.poisson_neurons import SharedPotential
+from stprun.engine.projections import DelayLine
 from stprun.run.plans import plans_of
 from stprun.theory.balance import MEAN
 from stprun.theory.operating import Operating
@@ -28,26 +27,24 @@ def distances(config, point, seed):
         int(point.level[-1]),
     )
     spec, rates = plan.spec, list(point.rates.values())
-    batch = Batch([Point(spec.network, Fixed(0))], range(1), plan.level, spec.timing, plan.wanted, plan.block_bins)
-    steady = Operating(network, order, np.array(rates))
-    rows = [stage.row for phase in batch._built.program.phases.values() for stage in phase]
-    signs, cells = (
-        np.random.default_rng(seed).choice([-1, 1], len(rates)),
-        [own.site.cells for own in batch._built.populations],
-    )
-    for i, row in enumerate(row for row in rows if hasattr(row, "h")):
-        row.h[:] = steady.inputs[MEAN, i] + NUDGE * signs[i]
-        cells[i].count[:] = rates[i] * cells[i].size * config.dt
+    batch = Batch(spec.network, [QuenchedDraws(0)], range(1), plan.level, spec.timing, plan.wanted, plan.block_bins)
+    built, steady = batch._built, Operating(network, order, np.array(rates))
+    structs = [argument for calls in built.program._calls.values() for _, argument in calls]
+    signs = np.random.default_rng(seed).choice([-1, 1], len(rates))
+    activities = [population.context.activity for population in built.populations]
+    for i, potential in enumerate(struct for struct in structs if isinstance(struct, SharedPotential)):
+        potential.h[:] = steady.inputs[MEAN, i] + NUDGE * signs[i]
+        activities[i].count[:] = rates[i] * activities[i].size * config.dt
     for link, own in zip(network.links, spec.network.connections, strict=True):
+        released = point.state[link.name, "y"] * config.dt
         if link.is_plastic:
-            synapses = batch._built.outputs[link.name, "y"][0].sums
-            (row,) = (row for row in rows if isinstance(row, Synapses) and np.shares_memory(row.sums, synapses))
-            row.moments[:] = steady.moments[:, link.columns]
-            row.released[:] = point.state[link.name, "y"] * cells[link.source].size * config.dt
-        channel = batch._built.populations[own.projection.target].channels[batch._built._filter(own)]
-        channel.current[:] += resolve(config).coupling(own)[0, 0] * point.state[link.name, "y"] * config.dt
-    for row in (row for row in rows if isinstance(row, projections.Line)):
-        row.ring[:] = row.latest
+            synapses = built._release(own).synapses
+            synapses.moments[:] = steady.moments[:, link.columns]
+            synapses.released[:] = released * activities[link.source].size
+        channel = built.populations[own.projection.target].inputs.channel(own.projection.receptor)
+        channel.mean.s[:] += resolve(config).coupling(own)[0, 0] * released
+    for line in (struct for struct in structs if isinstance(struct, DelayLine)):
+        line.ring[:] = line.latest
     activity = np.hstack([item.values[0, : len(rates)].copy() for item in batch.run() if isinstance(item, Block)])
     return np.abs(np.log(np.maximum(activity.T, 1e-300) / rates)).max(axis=1)
 

@@ -1,0 +1,367 @@
+"""Integrate-and-fire neurons with private noise as a density over the potential. docs/levels.md derives it.
+
+A step puts back the neurons whose refractory time ends, fits the grid to the input, moves the density
+(`density_transport`), and takes what has passed the threshold as the neurons that are expected to fire. With an
+adapting threshold, the potential here is V less that adaptation.
+"""
+
+import math
+
+from stprun.engine.activity import Activity
+from stprun.engine.loop import Clock
+from stprun.engine.population import density_transport as transport
+from stprun.engine.population.density_flow import FlowRequest
+from stprun.engine.population.density_grid import (
+    CEILING,
+    FLOOR,
+    MOST_NOISE_CELLS,
+    N_CELLS,
+    Grid,
+    cell_of,
+    potential_of,
+    regrid,
+    trim,
+)
+from stprun.engine.population.density_intervals import interval_cv
+from stprun.engine.population.density_nodes import set_transitions
+from stprun.engine.population.density_transport import SPLINE_VARIANCE, Transport
+from stprun.engine.population.density_white_noise import set_kernel
+from stprun.engine.population.linear_membrane import LinearMembrane
+from stprun.engine.population.private_noise import DOWN_THIRD, DOWN_VARIANCE, UP_THIRD, UP_VARIANCE, PrivateNoise
+from stprun.engine.population.renewal import PerNeuronMoments
+from stprun.equations.firing import MISSED_CROSSINGS
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.elementary import clip, exp
+from stprun.jit.simd import (
+    WIDE_WIDTH,
+    at_least,
+    floor,
+    positions,
+    simd_sum,
+    where,
+    wide_broadcast,
+    wide_range,
+)
+from stprun.jit.structs import Floats, Floats2D, Integers, Stage, Struct, run
+
+FINENESS = 1.25  # cells for each standard deviation that the noise adds in a step
+_CURRENT_SHARE = 0.25  # filtered noise needs finer cells than white noise of the same variance
+_RATE_AVERAGING = 0.03  # s
+_REVIEW_INTERVAL = 4  # steps
+
+
+class Refractory(Struct):
+    """The neurons that are held at their reset, by the step in which they return.
+
+    A row has their share of the population at each node, and then the sum of each further field over them.
+    """
+
+    ring: Floats2D
+    steps: int  # whole steps for which a neuron is held
+    late_share: float  # of those that are held one step longer, so that the mean time is right
+    head_start: float  # steps: how long ago they should have returned, if even the next step is too late
+    decay: Floats  # of each field over `steps`
+    count: float
+
+
+class Density(Struct):
+    """One column of a population."""
+
+    activity: Activity
+    column: int
+    candidates: Floats  # of `RenewalCounts`
+    membrane: LinearMembrane
+    noise: PrivateNoise
+    moments: PerNeuronMoments
+    carried: Integers  # the quantities of `moments` that have a field; the others decay at once
+    grid: Grid
+    transport: Transport
+    set_flow: Stage
+    flow_request: FlowRequest
+    refractory: Refractory
+    cv_table: Floats2D
+
+    v_reset: float  # mV
+    v_th: float
+    threshold: float  # mV, the ceiling before it is lowered
+    widest_cell: float  # mV
+    c: float  # Hz, of escape noise; 0 for a hard threshold
+    delta_u: float  # mV
+    sigma_variance: float  # mV^2, that `sigma` adds in a step of micro
+    substeps: int
+    fineness: float
+    n_threshold_terms: int  # the first fields of adaptation are those of the threshold
+    jumps: Floats  # of each field of adaptation at a spike
+
+    mass: float  # the share of the neurons that the grid should hold
+    missing: float  # by which rounding has left it short of that
+    totals: Floats  # of each field, over the grid and the refractory neurons
+    last_current_sd: float  # mV
+    smear: float  # cells^2, that sharing a cell between two adds on average
+    usual_white: float  # these three are averages over recent steps
+    usual_current: float
+    usual_load: float
+
+
+@routine
+def _hold_fired(density: Density, step: int) -> None:
+    """Put the neurons that fired in the last step among the refractory ones."""
+    held, moving, n_nodes, c = density.refractory, density.transport, density.grid.n_nodes, density.column
+    share, fired = density.activity.count[c] * density.activity.inverse_size[c], moving.fired_by_field[0]
+    if share == 0.0:
+        return
+    early, late = held.ring[(step + held.steps) % len(held.ring)], held.ring[(step + held.steps + 1) % len(held.ring)]
+    # The noise goes on while they are held, and so they forget a part of the node that they fired from.
+    kept = density.noise.memory[c] ** (held.steps + held.late_share) if fired > 1e-13 else 0.0
+    for node in range(n_nodes):
+        at_node = share * (
+            kept * moving.fired_by_node[node] / max(fired, 1e-13) + (1.0 - kept) * moving.chain.weights[node]
+        )
+        early[node] += (1.0 - held.late_share) * at_node
+        late[node] += held.late_share * at_node
+    for field in range(1, density.grid.n_fields):
+        if field > moving.n_adaptation:
+            mean = density.moments.post_spike[density.carried[field - moving.n_adaptation - 1], c]
+        elif fired > 1e-13:
+            mean = density.jumps[field - 1] + moving.fired_by_field[field] / fired
+        else:
+            mean = density.jumps[field - 1]
+        density.totals[field] += share * mean
+        early[n_nodes + field] += (1.0 - held.late_share) * share * mean * held.decay[field]
+        late[n_nodes + field] += held.late_share * share * mean * held.decay[field] * moving.decay[field]
+    density.totals[0] += share
+    held.count += density.activity.count[c]
+
+
+@routine
+def _return_to_reset(density: Density, step: int) -> None:
+    """Put the neurons whose refractory time ends back into the grid."""
+    held, grid, c = density.refractory, density.grid, density.column
+    due, share = held.ring[step % len(held.ring)], 0.0
+    for node in range(grid.n_nodes):
+        share += due[node]
+    if share <= 0.0:
+        return
+    reset = density.v_reset
+    reset += held.head_start * (density.membrane.drive[c] - (1.0 - density.membrane.leak[c]) * reset)
+    for term in range(density.n_threshold_terms):
+        reset -= due[grid.n_nodes + 1 + term] / share
+    if cell_of(grid, reset) < FLOOR:
+        _change_width(density, 1.25 * (grid.ceiling - reset) / (N_CELLS - MOST_NOISE_CELLS))
+    cell = min(cell_of(grid, reset), CEILING - 1.0)
+    first = int(cell) // WIDE_WIDTH * WIDE_WIDTH
+    grid.low = min(grid.low, first)
+    due[grid.n_nodes] = share
+    for cells in wide_range(first, min(int(cell) + 2, CEILING)):
+        landing = at_least(1.0 - abs((positions(cells) - first) - (cell - first)), 0.0)
+        for field in range(grid.n_fields):
+            of_field = landing * (due[grid.n_nodes + field] / share)
+            for node in range(grid.n_nodes):
+                grid.rows[field * grid.n_nodes + node, cells] += of_field * due[node]
+    for entry in range(grid.n_nodes + grid.n_fields):
+        due[entry] = 0.0
+    density.mass += share
+    held.count -= share * density.activity.size[c]
+
+
+@routine
+def _change_width(density: Density, width: float) -> None:
+    grid, escape, dt = density.grid, density.transport.escape, density.flow_request.dt
+    regrid(grid, width, density.transport.mixed[0])
+    if len(escape):
+        for cells in wide_range(FLOOR, CEILING):
+            gap = (density.threshold - density.v_th) + (positions(cells) - (CEILING - 0.5)) * width
+            exposure = dt * density.c * exp(gap / density.delta_u)
+            escape[cells] = where(exposure < 0.01, exposure * (1.0 - 0.5 * exposure), 1.0 - exp(-exposure))
+
+
+@kernel
+def _white_reach(noise: PrivateNoise, c: int) -> float:
+    """Return how far (mV) the white noise of this step can move a neuron."""
+    up = noise.jumps[UP_THIRD, c] / max(noise.jumps[UP_VARIANCE, c], 1e-100)
+    down = noise.jumps[DOWN_THIRD, c] / max(noise.jumps[DOWN_VARIANCE, c], 1e-100)
+    return 5.0 * (math.sqrt(noise.white[c]) + max(up, down))
+
+
+@routine
+def _fit_grid(density: Density, step: int) -> None:
+    """Change the cells if this step would leave the grid, or if they no longer suit the noise."""
+    grid, c, white_reach = density.grid, density.column, _white_reach(density.noise, density.column)
+    lowest = potential_of(grid, grid.low)
+    deepest_current = 2.0 * math.sqrt(density.noise.current[c]) * density.transport.chain.values[0]
+    lowest = min(lowest, lowest * density.membrane.leak[c] + density.membrane.drive[c] + deepest_current) - white_reach
+    finest = max((grid.ceiling - lowest) / (N_CELLS - MOST_NOISE_CELLS), white_reach / MOST_NOISE_CELLS)
+    suitable = min(math.sqrt(density.usual_white + _CURRENT_SHARE * density.usual_current), density.widest_cell)
+    wanted = max(suitable / density.fineness, 1.25 * finest)
+    if grid.width < finest or step == 0 or (step % _REVIEW_INTERVAL == 0 and not 0.87 < grid.width / wanted < 1.15):
+        _change_width(density, wanted)
+
+
+@routine
+def _review(density: Density) -> None:
+    """Estimate the regularity of the firing, and how much the grid smears a cell that it moves."""
+    grid, flow, c, tau = (
+        density.grid,
+        density.transport.flow,
+        density.column,
+        density.membrane.time_constant[density.column],
+    )
+    sigma = math.sqrt(2.0 * density.noise.variance[c] + 3.0 * density.delta_u**2) + 1e-3 * grid.width
+    distance = max(density.v_th - density.v_reset, 0.0) / sigma
+    refractory = density.refractory.steps + density.refractory.late_share + 0.5
+    density.activity.interval_cv[c] = interval_cv(
+        density.cv_table, distance, 1.0 / (density.usual_load * tau + 1e-9), refractory / tau
+    )
+
+    smear = share = wide_broadcast(0.0)
+    for cells in wide_range(grid.low, CEILING):
+        for node in range(grid.n_nodes):
+            move = flow.drift[cells] + density.transport.chain.values[node] * flow.noise[cells]
+            fraction = move - floor(move)
+            smear += density.transport.mixed[node, cells] * fraction * (1.0 - fraction)
+            share += density.transport.mixed[node, cells]
+    density.smear = simd_sum(smear) / max(simd_sum(share), 1e-30)
+
+
+@kernel
+def _crossing_allowance(variance: float, drift: float) -> float:
+    """Return how far (mV) to lower a threshold that is tested once a step, to count the crossings within the step.
+
+    A drift up to the threshold makes them rarer: a neuron that has crossed is then seldom taken back.
+    """
+    ratio = max(drift, 0.0) / math.sqrt(variance + 1e-200)
+    return MISSED_CROSSINGS * math.sqrt(variance) / (1.0 + ratio * (0.43 + 0.15 * ratio))
+
+
+@kernel
+def _lowered_threshold(density: Density) -> float:
+    """Return the ceiling (mV) at which this step loses as many neurons as the steps of micro would."""
+    c, per_substep = density.column, 1.0 / density.substeps
+    white = density.noise.white[c]
+    drift = density.membrane.drive[c] - (1.0 - density.membrane.leak[c]) * density.v_th
+    longer_step = _crossing_allowance(white, drift) - _crossing_allowance(white * per_substep, drift * per_substep)
+    if density.c:
+        return density.threshold
+    return density.threshold - MISSED_CROSSINGS * math.sqrt(density.sigma_variance) - longer_step
+
+
+@routine
+def _set_noise(density: Density, current: float) -> bool:
+    """Set the white noise and the scale of the filtered one, whose variance over long times is `current` a step.
+
+    Sharing a cell among its neighbours smears it. That variance is taken out of the white noise and, where there is too
+    little of that, out of the filtered noise. Return whether the cells are to be shared by a spline.
+    """
+    noise, c, width = density.noise, density.column, density.grid.width
+    white, area = noise.white[c], width * width
+    is_smooth = white >= SPLINE_VARIANCE * area
+    smear = (SPLINE_VARIANCE if is_smooth else density.smear) * area
+    density.flow_request.noise_scale = math.sqrt(max(current - max(smear - white, 0.0), 0.0) / max(current, 1e-200))
+    if density.transport.is_diffusive:
+        kept = max(white - smear, 0.0) / max(white, 1e-200)
+        second, third = kept / area, min(2.0 * kept, 1.0) / (area * width)
+        up = noise.jumps[UP_VARIANCE, c] * second, noise.jumps[UP_THIRD, c] * third
+        down = noise.jumps[DOWN_VARIANCE, c] * second, noise.jumps[DOWN_THIRD, c] * third
+        set_kernel(density.transport.white_noise, white * second, up, down)
+    return is_smooth
+
+
+@routine
+def _report_firing(density: Density, dt: float) -> None:
+    """Set the expected count, and tell the synapses about the neurons that fire."""
+    activity, moments, moving, c = density.activity, density.moments, density.transport, density.column
+    size, flux, gain = activity.size[c], max(moving.fired_by_field[0], 0.0), 1.0 / activity.interval_cv[c]
+    n_free = max(size - density.refractory.count, 0.0)
+    # The count differs from its expectation, so the grid misses some neurons, or has too many. Renewal neurons have the
+    # right slow fluctuations if those fire at 1 / CV times the rate of the others.
+    probability = flux / density.mass if density.mass > 1e-9 else 1.0 / density.membrane.time_constant[c]
+    unknown_probability = gain * probability / (1.0 + (gain - 1.0) * min(probability, 1.0))
+    activity.expected[c] = clip(size * flux + (n_free - size * density.mass) * unknown_probability, 0.0, n_free)
+    density.candidates[c] = n_free
+    load = activity.expected[c] / size
+    density.usual_load += min(dt / _RATE_AVERAGING, 1.0) * (flux - density.usual_load)
+
+    for field in range(1, density.grid.n_fields):
+        density.totals[field] *= moving.decay[field]
+        if field > moving.n_adaptation:
+            quantity, mean = (
+                density.carried[field - moving.n_adaptation - 1],
+                density.totals[field] / max(density.totals[0], 1e-9),
+            )
+            moments.everyone[quantity, c] = mean
+            moments.firing[quantity, c] = moving.fired_by_field[field] / flux if flux > 1e-13 else mean
+        density.totals[field] -= moving.fired_by_field[field]
+    if len(moments.decay):
+        moments.finite_size_gain[c] = unknown_probability / load if load > 1e-200 else 0.0
+    density.totals[0] -= flux
+    density.mass = max(density.mass - flux, 0.0)
+
+
+def step_density(density: Density, clock: Clock) -> None:
+    grid, moving, noise, c = density.grid, density.transport, density.noise, density.column
+    leak, memory, current_sd = density.membrane.leak[c], noise.memory[c], math.sqrt(noise.current[c])
+    current = noise.current[c] * (1.0 + memory) / (1.0 - memory)
+    if density.activity.failed_step[c] >= 0.0 or not abs(density.membrane.drive[c]) + noise.white[c] + current < 1e30:
+        density.activity.expected[c] = math.inf
+        return
+    weight = max(1.0 - leak, 1.0 / (clock.step + 1))
+    density.usual_white += weight * (noise.white[c] - density.usual_white)
+    density.usual_current += weight * (current - density.usual_current)
+    for term in range(density.n_threshold_terms):  # V leaks and its threshold decays, each at its own rate
+        moving.push[term] = (leak / moving.decay[1 + term] - 1.0) / density.membrane.uptake[c]
+
+    _hold_fired(density, clock.step)
+    _return_to_reset(density, clock.step)
+    _fit_grid(density, clock.step)
+    if grid.n_nodes > 1:  # whatever the current has grown by is new
+        set_transitions(
+            moving.chain, grid.n_nodes, min(memory * density.last_current_sd / max(current_sd, 1e-200), 1.0)
+        )
+    density.last_current_sd = current_sd
+    correction = 1.0 + clip(density.missing / max(density.mass, 1e-20), -0.01, 0.01)
+    density.missing = density.mass - transport.mix(moving, correction)
+
+    is_smooth = _set_noise(density, current)
+    run(density.set_flow, density.flow_request)
+    if clock.step % _REVIEW_INTERVAL == 0:
+        _review(density)
+    ceiling = _lowered_threshold(density)
+    shift = (grid.ceiling - ceiling) / grid.width - moving.white_noise.mean
+    grid.ceiling = ceiling
+    bend = noise.current_third[c] * current_sd * density.flow_request.noise_scale / max(6.0 * current * current, 1e-200)
+    lowest, highest = transport.move(moving, shift, clip(bend, -0.25, 0.25), is_smooth)
+    grid.low = max(min(lowest + moving.white_noise.lowest, grid.low), FLOOR) // WIDE_WIDTH * WIDE_WIDTH
+    if moving.is_diffusive:
+        transport.diffuse(moving, lowest, highest)
+    transport.absorb(moving, highest + moving.white_noise.highest)
+    trim(grid)
+    _report_firing(density, clock.dt)
+
+
+class DensityMeans(Struct):
+    """The means over a density's neurons that are recorded."""
+
+    density: Density
+    w_at_reset: float  # pA, to which w relaxes while V is held; its field is the excess over that
+    potential_sums: Floats  # by column; empty unless it is recorded, like the next
+    w_sums: Floats
+
+
+def add_means(means: DensityMeans, clock: Clock) -> None:
+    """Add the means of V and w at the end of this step, with the neurons that have just fired at their reset."""
+    density, grid, moving, c = means.density, means.density.grid, means.density.transport, means.density.column
+    above_reset = w = wide_broadcast(0.0)
+    for cells in wide_range(grid.low, CEILING):
+        for node in range(grid.n_nodes):
+            above_reset += grid.rows[node, cells] * (potential_of(grid, positions(cells)) - density.v_reset)
+            for term in range(density.n_threshold_terms):
+                above_reset += grid.rows[(1 + term) * grid.n_nodes + node, cells]
+            w += grid.rows[moving.n_adaptation * grid.n_nodes + node, cells]
+    per_neuron = 1.0 / max(density.totals[0] + moving.fired_by_field[0], 1e-9)
+    if len(means.potential_sums):
+        means.potential_sums[c] += density.v_reset + simd_sum(above_reset) * per_neuron
+    if len(means.w_sums):
+        total = simd_sum(w) + moving.fired_by_field[moving.n_adaptation]
+        for row in range(len(density.refractory.ring)):
+            total += density.refractory.ring[row, grid.n_nodes + moving.n_adaptation]
+        means.w_sums[c] += means.w_at_reset + total * per_neuron

@@ -1,0 +1,198 @@
+"""How a step moves the neurons of a density. Every pass has positive weights that add up to one, so the density stays
+positive and no neuron is lost, whatever the input.
+
+1. Neurons pass between the nodes of the filtered noise, and what they carry decays.
+2. Each cell moves by its drift, its node's current and its adaptation, and is shared among the cells where it lands.
+3. The white noise spreads the result.
+4. What lies beyond the ceiling has fired, and so has a share of the rest under escape noise.
+"""
+
+import math
+
+from stprun.engine.population.density_grid import CEILING, FLOOR, Grid, potential_of
+from stprun.engine.population.density_nodes import NodeChain
+from stprun.engine.population.density_white_noise import NoiseKernel, diffused
+from stprun.equations.noise import skewed
+from stprun.jit.decorators import kernel, routine
+from stprun.jit.elementary import clip
+from stprun.jit.simd import (
+    WIDE_WIDTH,
+    Real,
+    at_least,
+    element,
+    positions,
+    shifted_up,
+    simd_max,
+    simd_sum,
+    start_of,
+    where,
+    wide_broadcast,
+    wide_index,
+    wide_range,
+)
+from stprun.jit.structs import Floats, Singles, Singles2D, Struct
+
+SPLINE_VARIANCE = 0.25  # in cells^2, that sharing by a quadratic spline adds
+MOST_OFFSETS = WIDE_WIDTH + 1  # that one sweep over a vector can share its cells among
+_MOST_PUSH = 32.0  # cells, by which adaptation moves a neuron in a step
+
+
+class Flow(Struct):
+    """How far this step moves each cell, in cells."""
+
+    drift: Singles  # by the model and the mean input
+    noise: Singles  # by a filtered current of one standard deviation
+    uptake: Singles  # by 1 mV more of drive
+
+
+class Transport(Struct):
+    grid: Grid
+    chain: NodeChain
+    flow: Flow
+    white_noise: NoiseKernel
+    decay: Floats  # of each field over a step
+    n_adaptation: int  # the fields after the first that act on the potential
+    push: Floats  # mV, that a unit of each of those adds to the drive
+    w_per_mV: float  # what each mV above `v_reset` adds to the last of them in a step
+    v_reset: float
+    escape: Singles  # the probability to fire from each cell in a step; empty for a hard threshold
+    is_diffusive: bool  # whether the third pass is needed
+
+    mixed: Singles2D  # the grid's rows after the first pass; all columns share this and the next two
+    moved: Singles2D  # after the second pass, if the third follows
+    shares: Singles  # of one vector of cells, for each offset
+    fired_by_node: Floats  # the results: the share of the neurons that fires
+    fired_by_field: Floats
+
+
+@routine
+def mix(transport: Transport, correction: float) -> float:
+    """Take the first pass, from the grid into `mixed`, and scale all by `correction`. Return the share of neurons."""
+    grid, rows, mixed, n_nodes = transport.grid, transport.grid.rows, transport.mixed, transport.grid.n_nodes
+    transitions, total = transport.chain.transitions, wide_broadcast(0.0)
+    for field in range(grid.n_fields):
+        first, factor = field * n_nodes, transport.decay[field] * correction
+        for c in wide_range(grid.low, CEILING):
+            # Two nodes at a time, which halves the loads. With an odd number, the last is done twice.
+            for node in range(0, n_nodes, 2):
+                partner = min(node + 1, n_nodes - 1)
+                one = other = wide_broadcast(0.0)
+                for origin in range(n_nodes):
+                    value = rows[first + origin, c]
+                    one += transitions[node, origin] * value
+                    other += transitions[partner, origin] * value
+                mixed[first + node, c], mixed[first + partner, c] = factor * one, factor * other
+            for node in range(n_nodes):
+                rows[first + node, c] = 0.0
+    for c in wide_range(grid.low, CEILING):
+        for node in range(n_nodes):
+            total += mixed[node, c]
+            if transport.w_per_mV:
+                growth = transport.w_per_mV * (potential_of(grid, positions(c)) - transport.v_reset)
+                mixed[transport.n_adaptation * n_nodes + node, c] += growth * mixed[node, c]
+    return simd_sum(total)
+
+
+@kernel
+def _adaptation_push(transport: Transport, node: int, c: int) -> Real:
+    """Return how far the mean adaptation of the neurons in some cells moves them."""
+    mixed, drive = transport.mixed, wide_broadcast(0.0)
+    for term in range(transport.n_adaptation):
+        drive += transport.push[term] * mixed[(1 + term) * transport.grid.n_nodes + node, c]
+    return clip(transport.flow.uptake[c] * drive / (mixed[node, c] + 1e-25), -_MOST_PUSH, _MOST_PUSH)
+
+
+@kernel
+def _share(distance: Real, is_smooth: bool) -> Real:
+    """Return how much of a moved cell lands in one that is this far from it."""
+    if is_smooth:
+        outer, inner = at_least(1.5 - abs(distance), 0.0), at_least(0.5 - abs(distance), 0.0)
+        return 0.5 * outer * outer - 1.5 * inner * inner
+    return at_least(1.0 - abs(distance), 0.0)
+
+
+@kernel
+def _deposit(transport: Transport, into: Singles2D, node: int, c: int, first_offset: int, n_offsets: int) -> None:
+    """Add the cells `c` of each field, times their `shares`, at each of some consecutive offsets.
+
+    The sums are built in two registers, from the highest offset down, and shifted up by one cell in between.
+    """
+    for field in range(transport.grid.n_fields):
+        row = field * transport.grid.n_nodes + node
+        values = transport.mixed[row, c]
+        lower = values * transport.shares[wide_index(WIDE_WIDTH * (n_offsets - 1))]
+        upper = nothing = wide_broadcast(0.0)
+        for offset in range(n_offsets - 2, -1, -1):
+            upper = shifted_up(upper, lower)
+            lower = shifted_up(lower, nothing) + values * transport.shares[wide_index(WIDE_WIDTH * offset)]
+        into[row, c + first_offset] += lower
+        into[row, c + (first_offset + WIDE_WIDTH)] += upper
+
+
+@routine
+def move(transport: Transport, shift: float, bend: float, is_smooth: bool) -> tuple[int, int]:
+    """Take the second pass, with a further `shift` in cells. Return the lowest and the highest cell that it reaches."""
+    grid, flow = transport.grid, transport.flow
+    into = transport.moved if transport.is_diffusive else grid.rows
+    reach = 1.5 if is_smooth else 1.0
+    beyond_return = CEILING + reach - transport.white_noise.lowest
+    lowest, highest = grid.low, CEILING
+    for c in wide_range(grid.low, CEILING):
+        for node in range(grid.n_nodes):
+            current = skewed(transport.chain.values[node], bend) if grid.n_nodes > 1 else 0.0
+            distance = flow.drift[c] + current * flow.noise[c] + shift
+            if transport.n_adaptation:
+                distance += _adaptation_push(transport, node, c)
+            distance = clip(distance, (FLOOR + reach) - positions(c), beyond_return - positions(c))
+            is_filled = transport.mixed[node, c] > 0.0
+            least = -simd_max(where(is_filled, -distance, -math.inf))
+            most = simd_max(where(is_filled, distance, -math.inf))
+            if not least <= most:
+                continue
+            first, last = math.floor(least - reach) + 1, math.ceil(most + reach) - 1
+            lowest, highest = min(lowest, start_of(c) + first), max(highest, start_of(c) + WIDE_WIDTH + last)
+            while first <= last:
+                n_offsets = min(last + 1 - first, MOST_OFFSETS)
+                for offset in range(n_offsets):
+                    transport.shares[wide_index(WIDE_WIDTH * offset)] = _share(distance - (first + offset), is_smooth)
+                _deposit(transport, into, node, c, first, n_offsets)
+                first += n_offsets
+    return lowest, highest
+
+
+@routine
+def diffuse(transport: Transport, lowest: int, highest: int) -> None:
+    """Take the third pass, from `moved` into the grid, with a correction of the sum over the cells."""
+    grid, noise = transport.grid, transport.white_noise
+    for index in range(len(grid.rows)):
+        row, moved = grid.rows[index], transport.moved[index]
+        for c in wide_range(grid.low, highest + noise.highest):
+            row[c] = diffused(moved, c, noise)
+        for c in wide_range(lowest // WIDE_WIDTH * WIDE_WIDTH, highest):
+            moved[c] = 0.0
+        # The sum over the cells below the ceiling is a midpoint rule, which is off in proportion to the slope there.
+        correction = (element(row[wide_index(CEILING)], 0) - row[CEILING - 1]) / 24.0
+        row[wide_index(CEILING - WIDE_WIDTH)] += where(positions(wide_index(0)) == WIDE_WIDTH - 1, correction, 0.0)
+        row[wide_index(CEILING)] -= where(positions(wide_index(0)) == 0, correction, 0.0)
+
+
+@routine
+def absorb(transport: Transport, highest: int) -> None:
+    """Take the fourth pass, and set what has fired."""
+    grid = transport.grid
+    for field in range(grid.n_fields):
+        of_field = 0.0
+        for node in range(grid.n_nodes):
+            row, of_node = grid.rows[field * grid.n_nodes + node], wide_broadcast(0.0)
+            for c in wide_range(CEILING, highest):
+                of_node += row[c]
+                row[c] = 0.0
+            if len(transport.escape):
+                for c in wide_range(grid.low, CEILING):
+                    of_node += row[c] * transport.escape[c]
+                    row[c] *= 1.0 - transport.escape[c]
+            fired = simd_sum(of_node)
+            if field == 0:
+                transport.fired_by_node[node] = fired = max(fired, 0.0)
+            of_field += fired
+        transport.fired_by_field[field] = of_field

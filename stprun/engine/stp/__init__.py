@@ -1,1 +1,0 @@
-"""The forms that Tsodyks-Markram synapses take at each level."""
