@@ -93,7 +93,7 @@ class Fit:
         conductance, or for positive currents without such a name, which may be outward currents or magnitudes.
         """
         scale, dimension = units.quantity(f"{abs(self.A)!r} {self.unit}") or (0.0, None)
-        kind = re.search(r"(?<![a-z])[msu]?([ei])ps[cp]", self.amplitude_name, re.IGNORECASE)
+        kind = re.search("([ei])ps[cp]", self.amplitude_name, re.IGNORECASE)
         if dimension not in ("voltage", "current", "conductance"):
             return None
         if dimension == "conductance":

@@ -18,6 +18,7 @@ _VALUE_NAMES: dict[str | None, str] = {
     "rate": "firing rate|r",
     "voltage": "mu|μ|potential|input|drive|v|vm",
     "current": "i|input|drive",
+    "conductance": "g",
     None: "input|drive",
 }
 

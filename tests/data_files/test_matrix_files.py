@@ -20,6 +20,7 @@ from stprun.config.resolve import resolve
 FILES = Path(__file__).parent / "files"
 VALUES = np.array([[0.5, 0.0, -6.0], [-3.0, 12.25, 3.0]])
 SOURCES, TARGETS = ["left", "middle", "right"], ["up", "down"]
+RESULT_UNITS = {"pA": "pA", "nA": "pA", "nS": "nS", "uS": "nS"}
 SQUARE = np.array([[0, 1.5, 2], [3, 0, 4], [5, 6, 0]])
 
 
@@ -195,6 +196,33 @@ def test_rows_turns_a_matrix_round_and_the_summary_says_which_way(write, capsys)
 def test_a_bad_or_ambiguous_table_is_refused(text, keys, message, write):
     with pytest.raises(stprun.ConfigError, match=message):
         read(write(text), **keys)
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("pA", 1), ("nA", 1000), ("nS", 1), ("uS", 1000), (None, 1)])
+@pytest.mark.parametrize("text", ["0,2\n0,0\n", "source,target,w {}\n1,0,2\n"])
+def test_the_weights_of_currents_conductances_and_rate_units(text, unit, scale, write):
+    path = write(text.format(f"({unit})" if unit else ""))
+    link = {"source": "A", "target": "A", "coupling": {"kind": "matrix", "path": str(path)}}
+    if unit is None:
+        model = {
+            "model": "rate",
+            "tau": "10 ms",
+            "input": 1,
+            "transfer": {"kind": "power", "r0": "1 Hz", "exponent": 1},
+        }
+    else:
+        model = {"model": "lif", "c_m": "200 pF", "g_l": "10 nS", "e_l": "-65 mV", "t_ref": "2 ms"}
+        model |= {"v_th": "-50 mV", "v_reset": "-65 mV"}
+        link["coupling"]["unit"] = unit
+        link |= {"tau_s": "5 ms"} | ({"reversal": "0 mV"} if "S" in unit else {})
+    populations = {"A": model | {"members": 2, "size": 10}}
+    network = {"duration": "10 ms", "dt": "0.1 ms", "populations": populations, "connections": {"AA": link}}
+    from_file = stprun.load_config(network)
+    inline = {"kind": "matrix", "values": [[0, 2 * scale], [0, 0]]} | ({"unit": RESULT_UNITS[unit]} if unit else {})
+    written = from_file.replace({"connections.AA.coupling": inline})
+    weight, expected = (resolve(config).connections[0].projection.weight for config in (from_file, written))
+    assert expected[0, 1] > 0
+    np.testing.assert_allclose(weight, expected)
 
 
 def test_dataset_names_the_column_of_an_edge_list(write):

@@ -48,6 +48,33 @@ def test_faults_in_signals(lines, options, message, table):
         read_signal(table(*lines), "rate", **options)
 
 
+@pytest.mark.parametrize(
+    ("header", "dimension", "unit", "value"),
+    [
+        ("I (nA),n", "current", None, 300),
+        ("CURRENT_PA,n", "current", None, 0.3),
+        ("injected_nA,V_mV", "current", None, 300),
+        ("current,n", "current", "nA", 300),
+        ("g_uS,n", "conductance", None, 300),
+        ("conductance (µS),n", "conductance", "uS", 300),
+        ("G_NS,n", "conductance", None, 0.3),
+        ("input,n", None, None, 0.3),
+        ("contrast (a.u.),", None, None, 0.3),
+    ],
+)
+def test_signals_of_every_dimension(header, dimension, unit, value, table):
+    found = read_signal(table(f"T_US,{header}", "0,0.3,", "500,0,"), dimension, unit=unit)
+    assert (found.times.tolist(), found.values.tolist()) == ([0, 0.0005], [value, 0])
+
+
+@pytest.mark.parametrize(
+    ("header", "dimension"), [("t_s,input_pA", None), ("t_s,I_mV", "current"), ("t_nS,input", None)]
+)
+def test_a_signal_in_a_unit_of_another_dimension_is_refused(header, dimension, table):
+    with pytest.raises(ConfigError, match=r':1: .* is in "(pA|mV|nS)"'):
+        read_signal(table(header, "0,1"), dimension)
+
+
 def test_a_signal_that_starts_late_is_reported(table):
     with pytest.warns(StprunWarning, match="starts at 100 s"):
         read_signal(table("t_s,rate_Hz", "100,1", "101,2"), "rate")

@@ -129,9 +129,22 @@ def test_pooled_cells_are_the_units_of_the_intervals():
         ("amplitude (mV)", 2, "2 mV"),
         ("amplitude (V)", -0.002, "-2 mV"),
         ("IPSP (mV)", 2, "-2 mV"),
+        ("amplitude (pA)", -400, "400 pA"),
+        ("amplitude_nA", -0.4, "400 pA"),
+        ("amplitude (pA)", 400, None),
+        ("EPSC (pA)", 400, "400 pA"),
+        ("IPSC amplitude (pA)", -400, "-400 pA"),
+        ("IPSC (µS)", 0.002, "2 nS"),
         ("amplitude", -400, None),
         ("amplitude (%)", 400, None),
     ],
 )
 def test_the_weight(name, scale, weight):
     assert stprun.fit(as_columns(recording(MIXED | {"A": scale})).rename(columns={"amplitude": name})).weight == weight
+
+
+def test_positive_currents_are_given_both_weights():
+    columns = as_columns(recording(MIXED | {"A": 400})).rename(columns={"amplitude": "amplitude_pA"})
+    (note,) = stprun.fit(columns).notes
+    assert "400 pA if" in note
+    assert "-400 pA if" in note
