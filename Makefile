@@ -32,6 +32,7 @@ gallery: $(VENV)/.run
 validate: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto -m validation
 	$(BIN)/python -m scripts.reproduction
+	$(BIN)/python -m scripts.calibration
 
 bench: bench-own
 	$(BIN)/python -m scripts.bench lanes

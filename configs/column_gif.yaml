@@ -6,8 +6,8 @@
 #   I    2.861  5.650  9.013  7.530 Hz
 #
 # and mf2 is within 1.5 % of each; `stprun show --all` lists them. micro has 3e8 synapses: --set levels=[micro,mf2]
-# The run warns that mf2 leaves out the private noise of the wiring. That puts it up to 4 % below micro, which is much less
-# than the warning's guess; mf2_age is within 2 %.
+# The run warns that mf2 is unchecked, since micro is too large for a quick check. mf2 leaves out the private noise of the
+# wiring, which puts it up to 4 % below micro; mf2_age is within 2 %.
 description: The cortical column of Schwalger, Deger and Gerstner
 duration: 20 s
 warmup: 1 s

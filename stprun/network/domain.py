@@ -36,7 +36,10 @@ def is_suited(network: Network, level: Level) -> bool:
 
 
 def _largest_jump(network: Network) -> float:
-    """Return the largest step of V that one input spike causes, as a share of the way from reset to threshold."""
+    """Return the largest step of V that one input spike causes, as a share of the way from reset to threshold.
+
+    Input that all neurons share is left out, since the population levels follow it exactly.
+    """
     largest = 0.0
     for index, population in enumerate(network.populations):
         if not isinstance(population, IntegrateAndFireNeurons):
@@ -44,8 +47,9 @@ def _largest_jump(network: Network) -> float:
         v_th = mean_of(population.v_th)
         inputs: list[tuple[Array, Receptor]] = [(source.weight, source.receptor) for source in population.background]
         for connection, projection in network.into(index):
-            release = connection.stp.mean.U if connection.stp else 1.0
-            inputs.append((np.abs(network.mean_weight(connection) * release).max(axis=1), projection.receptor))
+            if not network.is_uniform(connection):
+                release = connection.stp.mean.U if connection.stp else 1.0
+                inputs.append((np.abs(network.mean_weight(connection) * release).max(axis=1), projection.receptor))
         distance = np.maximum(np.abs(v_th - mean_of(population.v_reset)), population.softness).clip(1e-9)
         for weight, receptor in inputs:
             jump = weight if receptor.reversal is None else weight * (receptor.reversal - v_th)
