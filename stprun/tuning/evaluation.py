@@ -72,12 +72,10 @@ def recording_only(config: Config, statistics: Sequence[Statistic]) -> Config:
     if not any(statistic.dataset in SPIKE_STATISTICS for statistic in statistics):
         changes["record.spike_statistics"] = None
     kept = [name for name in config.populations if name in owners]
-    kept += [
-        f"{owner}.{variable}"
-        for owner, variable in config.variables()
-        if any(statistic.owner == owner and statistic.dataset.startswith(f"{variable}_") for statistic in statistics)
-    ]
-    return _changed(config, changes | {"record.only": kept or [next(iter(config.populations))]})
+    for statistic in statistics:
+        if statistic.owner in (*config.populations, *config.connections) and statistic.dataset not in SPIKE_STATISTICS:
+            kept.append(f"{statistic.owner}.{statistic.variable}")
+    return _changed(config, changes | {"record.only": [*dict.fromkeys(kept)] or [next(iter(config.populations))]})
 
 
 @dataclass
@@ -106,9 +104,11 @@ class Evaluator:
         return plans[0]
 
     def catalogue(self, config: Config) -> Catalogue:
-        """Return the statistics that the config offers."""
-        layout = Layout()
+        """Return the statistics that the config offers, with those that are recorded only on request, like E.V_mean."""
         (plan,) = plans_of(config, self.inputs)
+        variables = [".".join(variable) for variable in plan.spec.network.quantities if not plan.spec.signal(variable)]
+        (plan,) = plans_of(_changed(config, {"record.only": [*config.populations, *variables]}), self.inputs)
+        layout = Layout()
         layout.add(plan.spec, [plan.level])
         return Catalogue(config.levels[0], layout)
 

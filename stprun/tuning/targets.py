@@ -28,6 +28,7 @@ class Statistic:
 
     name: str  # as the config writes it
     owner: str  # a population, a connection, or an entry of `record`
+    variable: str  # such as "A", or an event's "rate"
     dataset: str
     index: tuple[int | slice, ...]  # along the dataset's own dimensions; a slice is over the trials
     is_sd: bool  # whether it is the square root of the dataset, which is a variance
@@ -93,8 +94,8 @@ class Catalogue:
         index = tuple(positions.get(dim, slice(None)) for dim in spec.dims)
         if dataset.endswith("_sd"):
             variance = dataset.removesuffix("_sd") + "_var"
-            return Statistic(text.strip(), owner, variance, index, True, spec.units.removesuffix("^2"))
-        return Statistic(text.strip(), owner, dataset, index, False, spec.units)
+            return Statistic(text.strip(), owner, spec.variable, variance, index, True, spec.units.removesuffix("^2"))
+        return Statistic(text.strip(), owner, spec.variable, dataset, index, False, spec.units)
 
     def _labels(self, owner: str, dim: str, size: int) -> list[str]:
         coordinate = self._coordinates.get(f"{self.level}/{owner}/{dim}", self._coordinates.get(dim))

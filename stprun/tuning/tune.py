@@ -2,19 +2,19 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from stprun import files
-from stprun.config.load import Config, axes_of, load_config, problem
-from stprun.config.resolve import resolve
-from stprun.engine.population.heterogeneity import class_counts
+from stprun.config.defaults import preferred_levels
+from stprun.config.load import Config, axes_of, keys_of, load_config, problem
+from stprun.config.resolve import resolve, resolve_defaults
 from stprun.errors import ConfigError, SimulationError, for_caller
 from stprun.levels import LEVELS
 from stprun.network import Network
-from stprun.network.populations import IntegrateAndFireNeurons
 from stprun.results.deviation import Estimate
 from stprun.run import advice, cluster
 from stprun.run.arguments import ConfigSource, FileName, thread_count
@@ -138,38 +138,30 @@ def tune(
     return tuned
 
 
-def best_population_level(network: Network) -> str:
-    """Return mf2_age wherever it has something to resolve, and otherwise mf2."""
-    resolves = any(
-        isinstance(population, IntegrateAndFireNeurons)
-        or network.has_private_noise(index, LEVELS["mf2_age"])
-        or class_counts(network, index, LEVELS["mf2_age"]).max() > 1
-        for index, population in enumerate(network.populations)
-    )
-    return "mf2_age" if resolves else "mf2"
-
-
 class _Tuner:
     def __init__(self, config: Config, evaluator: Evaluator, progress: Progress) -> None:
         """Validate the `tune` block. Raises ConfigError with all that is wrong."""
         if config.tune is None:
             example = for_caller("`stprun init tune_rates` writes an example", "the manual's page on tuning has both")
             raise ConfigError(problem(config, (), f"there is no `tune` block with `vary` and `match`; {example}"))
-        if config.tune.corrections and "micro" not in config.levels:
+        self.written, self.keys, self.evaluator, self.progress = config, config.tune, evaluator, progress
+        self.config, _ = resolve_defaults(config, evaluator.inputs)  # for now, without regard to the ranges
+        if self.keys.corrections and "micro" not in self.config.levels:
             raise ConfigError(problem(config, ("tune", "corrections"), "they need micro; add it to levels"))
-        self.config, self.keys, self.evaluator, self.progress = config, config.tune, evaluator, progress
         self.warnings = WarningLog()
         self.seeds = itertools.count(int(np.random.default_rng(config.seed).integers(2**52)))
-        network = resolve(config, evaluator.inputs)
-        recorded = [population.name for population in network.populations if population.is_replayed]
-        self.parts = network_parts(config, recorded)
+        network = resolve(self.config, evaluator.inputs)
+        self.recorded = [population.name for population in network.populations if population.is_replayed]
+        self.parts = network_parts(self.config, self.recorded)
         self.level = self.keys.level or self._cheapest_level(network)
-        self.recordings = reduced(config, "micro", recorded) if recorded else None
         self._read_block()
+        self.config, self.default_notes = resolve_defaults(config, evaluator.inputs, self._extremes())
         self._require_runnable_candidate()
         self.statistics = [target.statistic for target in self.targets]
-        levels = [self.level, "micro"] if "micro" in config.levels else [self.level]
-        self.configs = {level: recording_only(reduced(config, level, self.parts), self.statistics) for level in levels}
+        levels = [self.level, "micro"] if "micro" in self.config.levels else [self.level]
+        self.configs = {
+            level: recording_only(reduced(self.config, level, self.parts), self.statistics) for level in levels
+        }
         resolutions = np.array([parameter.resolution for parameter in self.parameters])
         self.search = Search(self._measure, resolutions, self.keys.tolerance, self.keys.runs, self.seeds, self._report)
 
@@ -177,7 +169,7 @@ class _Tuner:
         """Return whichever of micro and the best population level can run the network at less cost."""
         if any(name.partition("[")[0].rpartition(".")[2] in SPIKE_STATISTICS for name in self.keys.match):
             return "micro"
-        population_level = best_population_level(network)
+        population_level = preferred_levels(keys_of(self.config), network)[-1]
         seconds = dict.fromkeys((population_level, "micro"), math.inf)
         for level in seconds:
             with suppress(ConfigError):
@@ -187,9 +179,9 @@ class _Tuner:
     def _read_block(self) -> None:
         config, evaluator = self.config, self.evaluator
         of_network = evaluator.catalogue(reduced(config, self.level, self.parts))
-        of_recordings = evaluator.catalogue(self.recordings) if self.recordings else None
+        of_recordings = evaluator.catalogue(reduced(config, "micro", self.recorded)) if self.recorded else None
         # The theory refuses a network that diverges, but at the end of a range that is only a bad candidate.
-        level = self.level if LEVELS[self.level].simulated else "mf2"
+        level = self.level if LEVELS[self.level].simulated else "macro1"
         problems: list[str] = []
         try:
             self.parameters = read_parameters(
@@ -204,6 +196,14 @@ class _Tuner:
         if problems:
             raise ConfigError(problems)
         self.start = np.array([parameter.initial_position for parameter in self.parameters])
+
+    def _extremes(self) -> Iterator[Config]:
+        """Yield the config with each parameter at each end of its range, and with all of them at the same end."""
+        count = len(self.parameters)
+        for is_moved in (*np.eye(count, dtype=bool), np.ones(count, bool)):
+            for end in (0.0, 1.0):
+                with suppress(ConfigError):
+                    yield with_positions(self.written, self.parameters, np.where(is_moved, end, self.start))
 
     def _require_runnable_candidate(self) -> None:
         """Raise the error of the starting point if no random point can run either, as the fault then lies elsewhere."""
@@ -220,7 +220,7 @@ class _Tuner:
     def run(self) -> Tuned:
         """Search, and judge what is found. With `corrections`, repeat that until micro reaches the targets."""
         config, search = self.config, self.search
-        for line in self.evaluator.inputs.summaries:
+        for line in (*self.evaluator.inputs.summaries, *self.default_notes):
             self.progress.say_once(line)
         self.warnings.add(*advice.about_changes(config, ()))
         if axes_of(config):
@@ -277,7 +277,10 @@ class _Tuner:
             value = values[parameter.name] = parameter.value(float(position))
             before = "" if parameter.initial is None else parameter.text(parameter.initial)
             changes[parameter.name] = before, parameter.text(value)
-        config, reached = with_positions(self.config, self.parameters, point), bool(matches) and not misses
+        config, judged = (with_positions(base, self.parameters, point) for base in (self.written, self.config))
+        if config != judged:  # its defaults differ from those for the whole ranges, which are then written out
+            config = judged
+        reached = bool(matches) and not misses
         return Tuned(
             config, reached, values, matches, self.level, self.search.runs, self.warnings.texts, misses, changes
         )
@@ -291,9 +294,10 @@ class _Tuner:
                 recorded[index] = target.wanted
             else:
                 targets.value[index] = target.wanted
-        if self.recordings and recorded:
+        if recorded:
             statistics = list(recorded.values())
-            measured = self.evaluator.run(recording_only(self.recordings, statistics), statistics, [0])
+            config = recording_only(reduced(self.config, "micro", self.recorded), statistics)
+            measured = self.evaluator.run(config, statistics, [0])
             targets.value[list(recorded)] = measured.values[0]
             targets.error[list(recorded)] = np.nan_to_num(measured.errors[0], posinf=0.0)
             self.warnings.add(*measured.warnings)

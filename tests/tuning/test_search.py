@@ -109,7 +109,7 @@ def test_a_rival_fits_as_well(function):
     ],
 )
 def test_reached_means_within_the_tolerance_or_three_errors(values, reached, doubted):
-    column, statistics = np.array(values, float)[:, None], [Statistic("E.A_mean", "E", "A_mean", (), False, "Hz")]
+    column, statistics = np.array(values, float)[:, None], [Statistic("E.A_mean", "E", "A", "A_mean", (), False, "Hz")]
     target = Estimate(np.array([10.0]), np.zeros(1))
     verdict = Verdict.of("mf2", statistics, target, 0.03, Measurements(column, column * np.nan))
     assert verdict.reached == [reached]

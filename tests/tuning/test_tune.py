@@ -18,6 +18,7 @@ from stprun.tuning.evaluation import Evaluator
 TEXT = """\
 # Mine.
 duration: 5 s
+warmup: 1 s
 dt: 0.5 ms
 seed: 1
 levels: [mf2, micro]
@@ -82,7 +83,7 @@ def test_a_miss_is_told_and_the_best_is_written(run, tmp_path):
     done = run("--set", "tune.match.P.A_mean=200 Hz", "--set", "tune.level=exact", "-o", "net.yaml", "--force")
     assert done.exit_code == 1
     assert "P.A_mean is 100 Hz at exact, 50 % below its target of 200 Hz" in done.stderr
-    assert "net.yaml:14: tune.vary.populations.P.rate: it ended on its upper bound, 100 Hz" in done.stderr
+    assert "net.yaml:15: tune.vary.populations.P.rate: it ended on its upper bound, 100 Hz" in done.stderr
     assert done.stdout.splitlines()[-1].split()[-1] == "missed"
     assert "rate: 100 Hz}   # the source" in (tmp_path / "net.yaml").read_text()
 
@@ -186,7 +187,7 @@ def test_other_values_that_fit_are_named():
 def test_corrections_aim_at_micro():
     """The mean field doesn't see that these units burst, and so gets their release wrong."""
     changes = {"duration": "10 s", "populations.P": UNITS, "levels": ["micro"]}
-    config = network({"connections.S.stp.U": [0.01, 0.9]}, {"S.y_mean": "0.5 Hz"}, changes)
+    config = network({"connections.S.stp.U": [0.01, 0.9]}, {"S.y_mean": "0.5 Hz"}, changes, level="mf2")
     with pytest.warns(stprun.StprunWarning, match=r"at micro, 1\d.* % above its target .* set tune.corrections"):
         assert stprun.tune(config).reached
     tuned = stprun.tune(config.replace({"tune.corrections": 3}))
@@ -291,6 +292,49 @@ def test_it_says_which_statistic_is_missing_and_why(match):
     (miss,) = stprun.tune(network(RATE_RANGE, match | {"P.A_mean": "10 Hz"}, changes, runs=50)).misses
     assert miss.startswith(*match)
     assert "no bursts in any candidate" in miss
+
+
+def test_all_candidates_share_the_warm_up_of_the_slowest():
+    vary = {"connections.S.stp.tau_d": ["50 ms", "2 s"]}
+    tuned = stprun.tune(network(vary, {"S.x_mean": 0.5}, level="macro1"))
+    assert tuned.values["connections.S.stp.tau_d"] < 0.5
+    assert tuned.config.warmup == 10
+    assert stprun.simulate(tuned.config.replace({"levels": "macro1"}))["macro1/S/x_mean"] == tuned.matches[0]["value"]
+
+
+ADEX = {"model": "adex", "size": 200, "c_m": "200 pF", "g_l": "10 nS", "e_l": "-65 mV", "v_th": "-50 mV"}
+ADEX |= {"delta_t": "0 mV", "v_reset": "-65 mV", "t_ref": "5 ms", "current": "0.05 nA"}
+
+
+@pytest.mark.parametrize(
+    ("key", "ends", "expected"),
+    [("current", ["0 pA", "0.14 nA"], 100), ("g_l", ["4 nS", "0.02 uS"], 5)],
+)
+def test_physical_units_and_a_mean_potential(key, ends, expected):
+    """Below threshold V settles at e_l + current / g_l."""
+    changes = {"populations.P": ADEX, "duration": "0.1 s", "warmup": "0.5 s", "levels": ["micro"]}
+    tuned = stprun.tune(network({f"populations.P.{key}": ends}, {"P.V_mean": "-55 mV"}, changes, tolerance=0.001))
+    assert (tuned.level, tuned.reached) == ("micro", True)
+    assert tuned.values[f"populations.P.{key}"] == pytest.approx(expected, rel=0.01)
+
+
+def test_rate_units_have_no_units():
+    """With a linear transfer, r = input / (1 - coupling)."""
+    units = {"model": "rate", "tau": "10 ms", "input": 2, "transfer": {"kind": "power", "r0": "1 Hz", "exponent": 1}}
+    changes = {"populations.P": units, "connections.S": {"source": "P", "target": "P", "coupling": 0.1}, "levels": None}
+    tuned = stprun.tune(network({"connections.S.coupling": [0, 0.9]}, {"P.A_mean": "5 Hz"}, changes))
+    assert (tuned.level, tuned.reached) == ("macro1", True)
+    assert tuned.values["connections.S.coupling"] == pytest.approx(0.6, abs=0.01)
+
+
+def test_the_share_of_a_choice_is_a_target():
+    rates = {"kind": "each", "values": [10, 20], "unit": "Hz"}
+    changes = {"populations.P.members": ["a", "b"], "populations.P.rate": rates, "duration": "0.5 s", "trials": 400}
+    changes["record.choices.decision"] = {"of": "P.A", "above": "25 Hz"}
+    vary = {"populations.P.rate.values[0]": ["5 Hz", "30 Hz"]}
+    tuned = stprun.tune(network(vary, {"decision.share[a]": 0.5}, changes))
+    assert tuned.reached
+    assert tuned.values["populations.P.rate.values[0]"] == pytest.approx(20, rel=0.03)  # by symmetry
 
 
 @pytest.mark.validation
