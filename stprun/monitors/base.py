@@ -55,21 +55,18 @@ class RunSpec:
         return [variable for variable in self.network.variables() if self.record.keeps(*variable)]
 
     @cached_property
-    def _simulated_variables(self) -> list[Variable]:
+    def optional(self) -> list[Variable]:
+        """The variables and signals that are kept only because `record` names them, such as E.V or E.mu."""
         record = self.record
         named = {*(record.only or ()), *(() if isinstance(record.traces, bool) else record.traces)}
-        default = set(self.network.variables())
-        optional = [variable for variable in self.network.quantities if ".".join(variable) in named]
-        return self.variables + [
-            variable for variable in optional if variable not in default and not self.signal(variable)
-        ]
+        named -= set(map(".".join, self.variables))
+        return [variable for variable in self.network.quantities if ".".join(variable) in named]
 
     def variables_at(self, level: Level) -> list[Variable]:
-        """Return the variables of which one level keeps statistics.
-
-        A simulated level adds those that are kept only where `record` names them, such as E.V.
-        """
-        return self._simulated_variables if level.simulated else self.variables
+        """Return the variables of which one level keeps statistics. A signal has none, only its trace."""
+        if not level.simulated:
+            return self.variables
+        return self.variables + [variable for variable in self.optional if not self.signal(variable)]
 
     def signal(self, variable: Variable) -> Signal | None:
         """Return the signal that a variable such as E.mu stands for, or None for any other variable."""

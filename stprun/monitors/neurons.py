@@ -1,9 +1,10 @@
 """`record.neurons`: the spikes and traces of the first few neurons of each member, at micro."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from stprun.keys.paths import Problem
 from stprun.levels import Level
 from stprun.monitors.base import Dataset, Monitor, MonitorContext, RunSpec
 from stprun.monitors.moments import Array
@@ -51,6 +52,16 @@ class NeuronMonitor(Monitor):
     def reads(spec: RunSpec, level: Level) -> list[Variable]:
         traces = [(owner, f"neuron_{name}") for owner, name in _traces(spec)]
         return traces + [(population, "spikes") for population in _populations(spec)]
+
+    @staticmethod
+    def warnings(spec: RunSpec, levels: Sequence[Level]) -> Iterator[Problem]:
+        kept = {name for _, name in _traces(spec)} if spec.record.neurons else set()
+        for name in ("w", "I"):
+            if name in spec.record.neuron_traces and name not in kept:
+                yield (
+                    ("record", "neuron_traces"),
+                    f"no neuron that has {name} is kept; set record.neurons, or leave {name} out",
+                )
 
     def __init__(self, context: MonitorContext) -> None:
         super().__init__(context)

@@ -1,7 +1,8 @@
 """`record.traces`: variables and signals, bin by bin."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from stprun.keys.paths import Problem
 from stprun.levels import Level
 from stprun.monitors.base import Dataset, Monitor, MonitorContext, RunSpec, path_of
 from stprun.monitors.moments import Array
@@ -17,8 +18,16 @@ class TraceMonitor(Monitor):
 
     @staticmethod
     def reads(spec: RunSpec, level: Level) -> list[Variable]:
-        candidates = spec.variables_at(level) if spec.record.traces is True else spec.network.quantities
-        return [variable for variable in candidates if spec.record.keeps_trace(*variable)]
+        return [variable for variable in spec.variables + spec.optional if spec.record.keeps_trace(*variable)]
+
+    @staticmethod
+    def warnings(spec: RunSpec, levels: Sequence[Level]) -> Iterator[Problem]:
+        for variable in spec.optional:
+            name = ".".join(variable)
+            if not any(level.simulated for level in levels):
+                yield ("record",), f"only a simulated level keeps {name}; add one to levels"
+            elif spec.signal(variable) and not spec.record.keeps_trace(*variable):
+                yield ("record", "only"), f"a signal is kept only as a trace; add {name} to record.traces"
 
     def __init__(self, context: MonitorContext) -> None:
         super().__init__(context)

@@ -46,6 +46,10 @@ def plot(
 
         return bifurcation.draw(result, words_in(only))
     parts = sheet.parts(result, words_in(only))
+    if not parts:
+        raise ConfigError(
+            "plot: this result has no statistics to draw; add a population to record.only, and run it again"
+        )
     if not result.axes:
         return run.draw(result, parts, time)
 

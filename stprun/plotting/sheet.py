@@ -255,7 +255,8 @@ def spectra(result: Result, owner: str, variable: str, points: dict[Index, str])
         }
         reduced = {level: curves.band_extremes(result["frequency"], power) for level, power in powers.items()}
         curves.spectra(axes, reduced, f"${variable}$", linewidth=0.9)
-        axes.set_ylabel(f"two-sided PSD\nof ${variable}$ (Hz)")
+        unit = result.spec(next(iter(paths.values()))).units
+        axes.set_ylabel(style.label(f"two-sided PSD\nof ${variable}$", unit))
 
     pooled = "\n(mean of the members')" * bool(series.array_of(result, next(iter(paths.values()))))
     return [Panel(f"{name(owner)}: {title}{pooled}", partial(draw, index=index)) for index, title in points.items()]

@@ -23,6 +23,7 @@ from stprun.results.metadata import (
     Metadata,
     PairInfo,
     PopulationInfo,
+    Role,
     ThresholdInfo,
 )
 from stprun.results.spec import FORMAT_VERSION, Spec
@@ -82,12 +83,9 @@ def _metadata(config: Config) -> Metadata:
 
 
 def _population(population: Population, has_size: bool) -> PopulationInfo:
+    role: Role = "source" if isinstance(population, PoissonSource) else "neurons"
     return PopulationInfo(
-        role="recording"
-        if population.is_replayed
-        else "source"
-        if isinstance(population, PoissonSource)
-        else "neurons",
+        role="recording" if population.is_replayed else role,
         is_array=population.labels is not None,
         sizes=population.size.tolist() if has_size else None,
     )

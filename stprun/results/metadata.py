@@ -11,11 +11,12 @@ from pydantic import BaseModel
 DESCRIPTION_LENGTH = 200  # characters
 
 Variable = tuple[str, str]  # a population or a connection, and the name of one of its variables
+# "neurons" take input, a "source" fires at a rate that the config gives, and a "recording" replays spikes.
+Role = Literal["neurons", "source", "recording"]
 
 
 class PopulationInfo(BaseModel):
-    # "neurons" take input, a "source" fires at a rate that the config gives, and a "recording" replays spikes.
-    role: Literal["neurons", "source", "recording"]
+    role: Role
     is_array: bool
     sizes: list[int] | None  # of each member; None where a recording's file decides
 

@@ -211,7 +211,7 @@ class _Cells:
             cells += [level, "no value" if status == DONE else rows.STATUS_NAMES[status]]
 
         sd_text = f"{sd if sd > 1e-12 * abs(mean) else 0:.4g}" if math.isfinite(sd) else ""
-        deviation_text = _percent(relative, relative_sem)
+        deviation_text = self._difference(entry) if one.unit == "mV" else _percent(relative, relative_sem)
         if by_level := self._marks[one]:
             in_mean, in_sd = by_level[level][point, member]
             sd_text = f"{sd_text} {MARK}" if in_sd else sd_text
@@ -227,6 +227,17 @@ class _Cells:
             name += f"[{self._labels[one.array][member]}]"
         name = _with_unit(name, one.unit)
         return shorten(name if one.window is None else f"{name} in {one.window}", 400)
+
+    def _difference(self, entry: Entry) -> str:
+        """Return a potential's deviation in mV, since a percentage would depend on its arbitrary zero."""
+        levels = entry.series.pooled if self._pooled else entry.series.levels
+        if entry.level == "micro" or "micro" not in levels:
+            return ""
+        shape = rows.n_points(self._result), -1
+        micro, micro_sem, _ = (values.reshape(shape)[entry.point, entry.member] for values in levels["micro"])
+        difference, error = entry.numbers[0] - micro, math.hypot(entry.numbers[1], micro_sem)
+        sign = "+" if difference >= 0 else ""
+        return f"{sign}{with_error(difference, error)} mV" if math.isfinite(difference) else ""
 
     def _member_range(self, entry: Entry) -> str:
         if not (self._pooled and entry.series.array):
