@@ -14,9 +14,7 @@ import stprun
 from scripts.bench.timing import print_table
 from stprun import examples
 from stprun.config.load import Config
-from stprun.run.analyze import Request
-from stprun.run.progress import Progress
-from stprun.theory import choice
+from stprun.theory import operating_point
 
 REPEATS = 3
 _LONG = 2.0  # s; such work runs twice, as the first time may compile
@@ -28,7 +26,7 @@ def _seconds(work: Callable[[], object]) -> float:
         for name, module in list(sys.modules.items()):
             for each in vars(module).values() if name.startswith("stprun.theory.") else ():
                 getattr(each, "cache_clear", lambda: None)()
-        choice.remembered.clear()
+        operating_point.remembered.clear()
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
@@ -39,10 +37,6 @@ def _seconds(work: Callable[[], object]) -> float:
 
 def _example(name: str) -> Config:
     return stprun.load_config(examples.path(name))
-
-
-def analyze(config: Config, follow: bool = False, start: dict[str, float] | None = None) -> object:
-    return Request(config, start, Progress(False)).answer(follow)
 
 
 def main() -> None:
@@ -59,17 +53,17 @@ def main() -> None:
         {"populations.ring.mu": "-2 mV"} | {f"connections.lateral.{k}": v for k, v in lateral.items()}
     )
     cases = [
-        ("`analyze`, Fig. 6", partial(analyze, _example("population_spikes"))),
-        ("`analyze`, Fig. 7", partial(analyze, _example("up_down_states"))),
-        ("`analyze`, Fig. 8", partial(analyze, _example("gif_network"))),
-        ("`analyze`, branches of Fig. 6", partial(analyze, _example("bifurcation_population_spikes"), True)),
-        ("`analyze`, branches of Fig. 7", partial(analyze, _example("bifurcation_up_down"), True)),
-        ("`analyze`, a ring of 100", partial(analyze, ring)),
-        ("`analyze`, the same from a start", partial(analyze, ring, start={"ring": 0.1})),
+        ("`analyze`, Fig. 6", partial(stprun.analyze, _example("population_spikes"))),
+        ("`analyze`, Fig. 7", partial(stprun.analyze, _example("up_down_states"))),
+        ("`analyze`, Fig. 8", partial(stprun.analyze, _example("gif_network"))),
+        ("`analyze`, branches of Fig. 6", partial(stprun.analyze, _example("bifurcation_population_spikes"))),
+        ("`analyze`, branches of Fig. 7", partial(stprun.analyze, _example("bifurcation_up_down"))),
+        ("`analyze`, a ring of 100", partial(stprun.analyze, ring)),
+        ("`analyze`, the same from a start", partial(stprun.analyze, ring, start={"ring": 0.1})),
         ("`linear`, the same", linear(ring)),
-        ("`analyze` from a start, with delays and facilitation", partial(analyze, largest, start={"ring": 0.1})),
+        ("`analyze` from a start, with delays and facilitation", partial(stprun.analyze, largest, start={"ring": 0.1})),
         ("`linear`, that ring", linear(largest)),
-        ("`analyze`, the microcircuit", partial(analyze, _example("microcircuit"))),
+        ("`analyze`, the microcircuit", partial(stprun.analyze, _example("microcircuit"))),
         ("`exact`, the 338 points of Fig. 4, one job", grid("exact")),
         ("`linear`, the same", grid("linear")),
     ]

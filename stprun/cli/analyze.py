@@ -1,13 +1,12 @@
 """`stprun analyze`: fixed points and bifurcations."""
 
 import json
-import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from stprun.cli.options import ConfigFile, Settings, load
+from stprun.cli.options import ConfigFile, Settings, load, say
 from stprun.errors import ConfigError, shorten, warn
 
 
@@ -41,26 +40,28 @@ def analyze(
     and Hopf points are marked.
     """
     loaded = load(config, settings)
+    # These are slow to import, so --help and a wrong config don't wait for them.
     from stprun.run.analyze import Request
     from stprun.run.progress import Progress
     from stprun.theory import report
 
-    request = Request(loaded, dict(map(_rates, start)) if start else None, Progress(True))
+    request = Request(loaded, dict(map(_parse_start, start)) if start else None, Progress(True))
     if output is None:
-        found = request.answer(follow=False)
+        found = request.base_point()
     else:
-        found, _ = request.into(output, force)
-        print(f"wrote {output}", file=sys.stderr)
+        found, _ = request.write(output, force)
+        say(f"wrote {output}")
     kept = loaded.variables()
     print(json.dumps(report.as_json(found, kept)) if as_json else report.as_text(found, kept), flush=True)
     for note in found.notes:
-        print(f"note: {note}", file=sys.stderr)
+        say(f"note: {note}")
     for text in found.warnings:
         warn(text)
 
 
-def _rates(text: str) -> tuple[str, Any]:
+def _parse_start(text: str) -> tuple[str, list[str]]:
+    """Return the population and the rates of one --start. Raises ConfigError."""
     name, _, rates = (part.strip() for part in text.partition("="))
     if not rates:
         raise ConfigError(f"--start {shorten(text)}: expected a population and its rates; write it like --start E=5Hz")
-    return name, [each.strip() for each in rates.strip("[]").split(",")]
+    return name, [rate.strip() for rate in rates.strip("[]").split(",")]

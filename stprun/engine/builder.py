@@ -16,7 +16,6 @@ from stprun.engine.outputs import Wanted
 from stprun.engine.population import synapses as population_synapses
 from stprun.engine.population.wiring_noise import NoiseMatrices, add_wiring_noise
 from stprun.engine.populations import BuiltPopulation
-from stprun.engine.projections import Delay
 from stprun.engine.spiking import delivery, neuron_synapses, single_synapses, wiring
 from stprun.engine.spiking.wiring import DrawnWiring
 from stprun.engine.synapses import Release, SynapseState
@@ -24,7 +23,7 @@ from stprun.equations import stp
 from stprun.jit.simd import simd_range
 from stprun.jit.structs import Floats, Struct, zeros
 from stprun.levels import Level
-from stprun.network.delays import delay_steps
+from stprun.network.delays import Delay, delay_on_grid, delay_steps
 from stprun.network.input_statistics import typical_output, wiring_cumulants
 from stprun.network.network import Network, Variable
 from stprun.network.populations import IntegrateAndFireNeurons, RateUnits
@@ -190,9 +189,9 @@ class Builder:
                     delivery.add_delivery(source, replica, release.by_spike[replica], wired, target.blocks(replica))
         receptor, n_sources = projection.receptor, len(source.member_size) // network.n_points
         bypassed_filter = receptor.tau_s * (receptor.tau_rise is None)
-        delay = projections.delay_on_grid(
-            projection.delay, np.repeat(network.by_point(bypassed_filter)[:, 0], n_sources), self.grid
-        )
+        bypassed_filter = np.repeat(network.by_point(bypassed_filter)[:, 0], n_sources)
+        timing = self.grid.timing
+        delay = delay_on_grid(projection.delay, bypassed_filter, timing.dt, self.grid.substeps, timing.steps)
         overdue = network.along_columns(connection, delay.overdue)
 
         def project(sent: Floats, matrix: Array, inbox: projections.Inbox) -> None:

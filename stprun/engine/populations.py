@@ -129,7 +129,7 @@ class BuiltPopulation:
         return self.inputs
 
     def _has_overdue_input(self, receptor: Receptor) -> bool:
-        """Say whether a delay onto a receptor is shorter than a step. See `projections.delay_on_grid`."""
+        """Say whether a delay onto a receptor is shorter than a step. See `delays.delay_on_grid`."""
         grid = self.context.grid
         return bool(receptor.tau_s.any()) and any(
             projection.receptor is receptor and delay_steps(projection.delay, grid.timing.dt).start < grid.substeps

@@ -1,46 +1,13 @@
 """What a population sends to all neurons of another alike: the delay, and the matrix between their members."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from stprun.engine.context import BuildContext, Phase, TimeGrid
+from stprun.engine.context import BuildContext, Phase
 from stprun.engine.loop import Clock
 from stprun.jit.simd import SIMD_WIDTH, broadcast, simd_range
 from stprun.jit.structs import Floats, Floats2D, Integers, Struct, padded, tail, zeros
-from stprun.network.delays import delay_shares, delay_steps
-from stprun.network.distributions import Parameter
+from stprun.network.delays import Delay
 from stprun.network.tree import Array
-
-
-class Delay(NamedTuple):
-    """A delay in the steps of a level. Its arrays run along the source's members."""
-
-    shortest: int
-    shares: Array  # (step, member), from the shortest on
-    overdue: Array  # the share that should have passed the receptor's filter by the time that it arrives
-
-
-def delay_on_grid(delay: Parameter, tau_s: Array, grid: TimeGrid) -> Delay:
-    """Share each delay between the two steps around it, so that its mean is kept.
-
-    Nothing arrives sooner than one step. A shorter delay makes up for that: the part of its input that the filter would
-    have let through meanwhile is overdue, and bypasses the filter.
-    """
-    steps = delay_steps(delay, grid.timing.dt, grid.timing.steps)
-    shares = delay_shares(delay, steps, grid.timing.dt)
-    if grid.substeps == 1:
-        return Delay(steps.start, shares, np.zeros(shares.shape[1]))
-    exact = np.array(steps)[:, None] / grid.substeps
-    lateness = np.maximum(1.0 - exact, 0.0) * grid.dt
-    overdue = shares * np.where(tau_s > 0, -np.expm1(-lateness / np.maximum(tau_s, 1e-100)), 0.0)
-    exact = np.maximum(exact, 1.0)
-    below, shortest = np.floor(exact[:, 0]).astype(int), int(exact[0, 0])
-    coarse = np.zeros((below[-1] + 2 - shortest, shares.shape[1]))
-    np.add.at(coarse, below - shortest, (shares - overdue) * (1.0 - exact % 1.0))
-    np.add.at(coarse, below + 1 - shortest, (shares - overdue) * (exact % 1.0))
-    coarse = coarse if coarse[-1].any() else coarse[:-1]
-    return Delay(shortest, coarse / coarse.sum(axis=0), overdue.sum(axis=0))
 
 
 class DelayLine(Struct):

@@ -5,8 +5,8 @@ They say the same as the paper's u, x, P, Q and R, but between spikes each decay
 
     d(moments)/dt = -decay_rates * moments + A * mean_jump + noise_jump
 
-Two connections of one source see the same spikes, so their synapses are correlated. `Mixed` are their four raw mixed
-moments a a', a b', b a' and b b', which decay and jump like the second moments.
+Two connections of one source see the same spikes, so their synapses are correlated. `Mixed` are their four
+covariances: cov(u, u'), cov(u, x'), cov(x, u') and cov(x, x').
 
 The functions take numbers, arrays and vectors alike, and those without a limit or a root take complex numbers too.
 """
@@ -20,13 +20,13 @@ from stprun.jit.simd import Real, at_least, sqrt, where
 
 Moments = tuple[Real, Real, Real, Real, Real]
 Mixed = tuple[Real, Real, Real, Real]
-SteadySynapse = tuple[Real, Real, Real, Real, Real]  # the means u and x, U, 1 / tau_f and 1 / tau_d
+SteadySynapse = tuple[Real, Real, Real, Real, Real, Real]  # the means u, x and R, then U, 1 / tau_f and 1 / tau_d
 
 MOST_LOAD = 0.5  # spikes per neuron and step that plastic synapses can take
 
 
 @kernel
-def spike_jump(u: float, x: float, U: float) -> tuple[float, float, float]:
+def spike_jump(u: Real, x: Real, U: Real) -> tuple[Real, Real, Real]:
     """Release at a presynaptic spike, and (u, x) after it (Eqs. 4 and 5).
 
     Both are read just before the spike, so a rested synapse releases U0.
@@ -59,13 +59,8 @@ def decay_rates(tau_f: Real, tau_d: Real) -> Moments:
     return f, d, 2.0 * f, 2.0 * d, f + d
 
 
-def mixed_decay_rates(one: Moments, other: Moments) -> Mixed:
-    """From the `decay_rates` of the two."""
-    return one[0] + other[0], one[0] + other[1], one[1] + other[0], one[1] + other[1]
-
-
 @kernel
-def moments_from(a: float, b: float, var_u: float, var_x: float, cov: float) -> Moments:
+def moments_from(a: Real, b: Real, var_u: Real, var_x: Real, cov: Real) -> Moments:
     """Moments with given (co)variances of u and x. The first-order theory takes all three as zero."""
     return a, b, var_u + a * a, var_x + b * b, a * b - cov
 
@@ -78,26 +73,26 @@ def added(m: Moments, factor: Real, jump: Moments) -> Moments:
 
 
 @kernel
-def covariance(m: Moments) -> tuple[float, float, float]:
+def covariance(m: Moments) -> tuple[Real, Real, Real]:
     """var u, var x and cov(u, x) across the synapses."""
     a, b, aa, bb, ab = m
     return aa - a * a, bb - b * b, a * b - ab
 
 
 @kernel
-def means(a: float, b: float, ab: float, U0: float) -> tuple[float, float, float]:
+def means(a: Real, b: Real, ab: Real, U0: Real) -> tuple[Real, Real, Real]:
     """The averages u, x and R = <u x>."""
     return U0 + a, 1.0 - b, U0 * (1.0 - b) + a - ab
 
 
 @kernel
-def _as_moments(du: float, Y: float, dP: float, dQ: float, dR: float, U0: float) -> Moments:
+def _as_moments(du: Real, Y: Real, dP: Real, dQ: Real, dR: Real, U0: Real) -> Moments:
     """The jumps of the moments, from those of u, P, Q and R and the release Y."""
     return du, Y, dP - 2.0 * U0 * du, dQ + 2.0 * Y, du - dR - U0 * Y
 
 
 @kernel
-def mean_jump(m: Moments, U: float, U0: float) -> Moments:
+def mean_jump(m: Moments, U: Real, U0: Real) -> Moments:
     """N times the mean jump of the moments at one spike (Appendix B). The jump of b is the release."""
     u, x, R = means(m[0], m[1], m[4], U0)
     var_u, var_x, cov = covariance(m)
@@ -109,7 +104,7 @@ def mean_jump(m: Moments, U: float, U0: float) -> Moments:
 
 
 @kernel
-def noise_jump(u: float, x: float, U: float, U0: float, eps_u: float, eps_x: float) -> Moments:
+def noise_jump(u: Real, x: Real, U: Real, U0: Real, eps_u: Real, eps_x: Real) -> Moments:
     """What a spike adds to `mean_jump` when its synapse is (eps_u, eps_x) off the means (Appendix B)."""
     eps_P = 2.0 * U * (1.0 + u * (U - 2.0) - U) * eps_u
     eps_Q = 2.0 * (u - 1.0) * x * x * eps_u + 2.0 * u * (u - 2.0) * x * eps_x
@@ -135,7 +130,7 @@ def deviations(var_u: float, var_x: float, cov: float, z1: float, z2: float) -> 
 
 
 @kernel
-def mean_square_release(u: float, x: float, var_u: float, var_x: float, cov: float) -> float:
+def mean_square_release(u: Real, x: Real, var_u: Real, var_x: Real, cov: Real) -> Real:
     """The mean of (u x)^2 over Gaussian-distributed synapses."""
     return (var_u + u * u) * (var_x + x * x) + 2.0 * cov * (cov + 2.0 * u * x)
 
@@ -153,20 +148,8 @@ def quantal_step(
 
 
 @kernel
-def cross_covariance(mixed: Mixed, a: float, b: float, a2: float, b2: float) -> Mixed:
-    """cov(u, u'), cov(u, x'), cov(x, u') and cov(x, x'), from the mixed moments and the means of the two."""
-    return mixed[0] - a * a2, a * b2 - mixed[1], b * a2 - mixed[2], mixed[3] - b * b2
-
-
-@kernel
-def mixed_from(cross: Mixed, a: float, b: float, a2: float, b2: float) -> Mixed:
-    """The inverse of `cross_covariance`."""
-    return cross[0] + a * a2, a * b2 - cross[1], b * a2 - cross[2], cross[3] + b * b2
-
-
-@kernel
 def cross_after_spike(cross: Mixed, u: float, x: float, U: float, u2: float, x2: float, U2: float) -> Mixed:
-    """The `cross_covariance` of Gaussian-distributed synapses just after a spike that they share."""
+    """Return the covariances of Gaussian-distributed synapses just after a spike that they share."""
     uu, ux, xu, xx = cross
     kept, kept2 = 1.0 - u, 1.0 - u2
     return (
@@ -186,23 +169,14 @@ def moments_after_spike(u: float, x: float, var_u: float, var_x: float, cov: flo
 
 
 @kernel
-def mixed_jump(mixed: Mixed, m: Moments, U: float, U0: float, m2: Moments, U2: float, U02: float) -> Mixed:
-    """`mean_jump` for the mixed moments. For two equal connections it is that of aa, ab, ab and bb."""
-    (u, x, R), (u2, x2, R2) = means(m[0], m[1], m[4], U0), means(m2[0], m2[1], m2[4], U02)
-    cross = cross_after_spike(cross_covariance(mixed, m[0], m[1], m2[0], m2[1]), u, x, U, u2, x2, U2)
-    after = mixed_from(cross, m[0] + U * (1.0 - u), m[1] + R, m2[0] + U2 * (1.0 - u2), m2[1] + R2)
-    return after[0] - mixed[0], after[1] - mixed[1], after[2] - mixed[2], after[3] - mixed[3]
-
-
-@kernel
 def steady_cross_covariance(rate: Real, one: SteadySynapse, other: SteadySynapse) -> Mixed:
-    """Return the `cross_covariance` at which decay balances Poisson spikes of this rate (Hz).
+    """Return the covariances at which decay balances Poisson spikes of this rate (Hz).
 
     A spike maps the covariances as in `cross_after_spike`, and adds the product of the two mean jumps. Each covariance
     then follows from those before it.
     """
-    (u, x, U, f, d), (u2, x2, U2, f2, d2) = one, other
-    du, dx, du2, dx2 = U * (1.0 - u), -u * x, U2 * (1.0 - u2), -u2 * x2
+    (u, x, R, U, f, d), (u2, x2, R2, U2, f2, d2) = one, other
+    du, dx, du2, dx2 = U * (1.0 - u), -R, U2 * (1.0 - u2), -R2
     uu = rate * du * du2 / (f + f2 + rate * (1.0 - (1.0 - U) * (1.0 - U2)))
     ux = rate * (du * dx2 - (1.0 - U) * x2 * uu) / (f + d2 + rate * (1.0 - (1.0 - U) * (1.0 - u2)))
     xu = rate * (dx * du2 - (1.0 - U2) * x * uu) / (d + f2 + rate * (1.0 - (1.0 - u) * (1.0 - U2)))

@@ -20,8 +20,7 @@ from stprun.plotting.coordinates import Coordinate
 from stprun.results import branches
 from stprun.results.branches import ORDINARY_KINDS
 from stprun.results.result import Result
-from stprun.theory.diagram import SWEEP_VALUE
-from stprun.theory.points import extent
+from stprun.theory.points import SWEEP_VALUE, extent
 
 # Dashes tell stability here, so the levels differ in width instead.
 _WIDTHS = {"macro1": 2.0, "macro2": 1.1}

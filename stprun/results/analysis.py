@@ -81,15 +81,15 @@ def _table(points: list[FixedPoint], prefix: str, circuit: Circuit, config: Conf
 
 
 def _columns(config: Config, analysis: Analysis) -> Iterator[_Column]:
-    table, base, path = list(analysis.table()), analysis.fixed_points, analysis.path
+    table, base, axis = list(analysis.table()), analysis.fixed_points, analysis.axis
     points = [entry.point for _, entry in table]
     yield _Column("branch", ("point",), [branch for branch, _ in table], _COLUMNS["branch"])
     yield _Column("kind", ("point",), [entry.kind for _, entry in table], _COLUMNS["kind"])
     if n_modes := max((len(point.eigenvalues) for point in points + base), default=0):
         yield _Column("mode", ("mode",), range(n_modes), _COLUMNS["mode"])
-    yield from _table(points, "", path.circuits[0] if path else analysis.circuit, config, n_modes)
-    if path:
-        yield _Column("value", ("point",), [entry.value for _, entry in table], (path.units, path.name, "f8"))
+    yield from _table(points, "", axis.circuit_at(0) if axis else analysis.circuit, config, n_modes)
+    if axis:
+        yield _Column("value", ("point",), [entry.value for _, entry in table], (axis.units, axis.name, "f8"))
         yield from _table(base, _BASE, analysis.circuit, config, n_modes)
 
 

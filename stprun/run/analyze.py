@@ -1,53 +1,89 @@
-"""Analyse one config: from its keys to the theory's questions, and from the answers to a result."""
+"""`analyze`: from a config to the theory's questions, and from their answers to a result."""
 
-import os
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stprun import files, units
+from stprun.config.grid import Axis
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, load_config, point, problem
 from stprun.config.resolve import resolve
 from stprun.engine.refusals import refusals
-from stprun.errors import ConfigError, shorten, suggest, warn
+from stprun.errors import ConfigError, option, setting, shorten, suggest, warn
 from stprun.keys import fields
-from stprun.network import Network
+from stprun.keys.paths import format_path
+from stprun.levels import LEVELS, MACRO
+from stprun.network.network import Network
+from stprun.network.tree import Array
 from stprun.run import solving
+from stprun.run.arguments import ConfigSource, FileName, output_path
 from stprun.run.progress import Progress
-from stprun.theory import analysis
-from stprun.theory.analysis import Analysis, Path
-from stprun.theory.circuit import between, circuit_of
+from stprun.theory import analysis, circuit
+from stprun.theory.analysis import Analysis
+from stprun.theory.circuit import Circuit, circuit_of
+from stprun.theory.diagram import SweepAxis
+from stprun.theory.interpolation import Interpolation, Mismatch, interpolate
 from stprun.theory.search import MAX_FIXED_POINTS, TooManyFixedPoints
-from stprun.theory.solution import Array
 
-if TYPE_CHECKING:  # the command prints its answer without HDF5
+if TYPE_CHECKING:  # the command prints its answer without importing HDF5
     from stprun.results.result import Result
 
 MAX_AXIS_VALUES = 1000
 
 
 def analyze(
-    config: Config | str | os.PathLike[str] | Mapping[str, Any],
-    output: str | os.PathLike[str] | None = None,
-    start: Mapping[str, Any] | None = None,
+    config: ConfigSource,
+    output: FileName | None = None,
+    start: Mapping[str, object] | None = None,
     force: bool = False,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> "Result":
-    """Find the fixed points of `config` at macro1 and macro2, and their branches along a sweep with one axis.
+    """Find the fixed points of a network at macro1 and macro2, their stability, and their branches along a sweep.
 
-    `start` has rates in Hz by population, one number or one for each member, and replaces the search by Newton's
-    method from there. The result is written to `output`, or stays in memory. Raises ConfigError.
+    Parameters
+    ----------
+    config : Config, file name or dict
+        The network. If it has a sweep with one axis, the branches and bifurcations along that axis are found too.
+    output : file name, optional
+        The HDF5 file to write. Without one, the result stays in memory.
+    start : dict, optional
+        Rates in Hz by population: one number, or one for each member. Newton's method from there replaces the search.
+    force : bool
+        Whether to replace an existing `output`.
+    progress : bool, optional
+        Whether to show progress. By default long work shows it on a terminal and in a notebook.
+
+    Returns
+    -------
+    Result
+        Its `fixed_points` are those of the config as it stands, and its datasets are a table of the branches.
+
+    Raises
+    ------
+    ConfigError
+        If the config or an argument is wrong, or the theory doesn't cover the network.
+
+    Examples
+    --------
+    >>> transfer = {"kind": "sigmoid", "r_max": "100 Hz", "beta": "1 /mV"}
+    >>> E = {"model": "poisson_rate", "size": 100, "tau_m": "10 ms", "mu": "-5 mV", "transfer": transfer}
+    >>> EE = {"source": "E", "target": "E", "coupling": "10 mV"}
+    >>> result = stprun.analyze({"duration": "1 s", "dt": "0.1 ms", "populations": {"E": E}, "connections": {"EE": EE}})
+    >>> [(round(point["rates"]["E"], 1), point["stable"]) for point in result.fixed_points[:3]]
+    [(0.7, True), (50.0, False), (99.3, True)]
     """
     from stprun.results.analysis import to_datasets
     from stprun.results.result import Result, open_result
 
     request = Request(load_config(config), start, Progress(progress))
-    found, path = request.into(output, force) if output is not None else (request.answer(None), None)
+    found, path = request.write(output, force) if output is not None else (request.answer(), None)
     for text in found.warnings:
         warn(text)
     if path:
@@ -57,130 +93,165 @@ def analyze(
 
 @dataclass
 class Request:
+    """One call of `analyze`, from Python or from the command line. Its methods raise ConfigError."""
+
     config: Config
-    start: Mapping[str, Any] | None
+    start: Mapping[str, object] | None
     progress: Progress
     inputs: Inputs = field(default_factory=Inputs)
 
-    def into(self, output: Any, force: bool) -> tuple[Analysis, Any]:
-        """With the branches, and the file that holds it all."""
+    def write(self, output: FileName, force: bool) -> tuple[Analysis, Path]:
+        """Write the analysis to a file, with the branches along any sweep. Return it, and that file."""
         from stprun.results.analysis import write
-        from stprun.run.arguments import output_path
 
-        resolve(self.config, self.inputs)
+        network = self._network(self.config)
         path = output_path(output, self.config, self.inputs)
         with files.claiming(path):
             if not force:
                 files.refuse_existing(path)
-            found = self.answer(True)
+            found = self._analyze(network, self._axis(network))
             write(path, self.config, found, self.inputs.checksums)
         return found, path
 
-    def answer(self, follow: bool | None) -> Analysis:
-        """`follow` says whether to follow the branches along a sweep, and None to do so if they make a diagram."""
-        config, path, notes = self.config, None, []
-        network = self._network(config)
-        start = None if self.start is None else _start(self.start, network)
-        if axes_of(config) and follow is False:
-            notes = [
-                "this is the config's base point; with -o FILE.h5, analyze follows the branches along a one-axis sweep"
-            ]
-        elif axes_of(config):
-            try:
-                path = self._path()
-            except ConfigError as error:
-                if follow:
-                    raise
-                warn(f"this is the config's base point alone: {error.problems[0]}")
-
+    def answer(self) -> Analysis:
+        """Return the analysis, with the branches if a sweep makes a diagram."""
+        network = self._network(self.config)
         try:
-            with self.progress.stage("analysing", 1.0):
-                found = analysis.analyze(network, path, start, solving.run, self.progress.update)
-        except TooManyFixedPoints:
-            way_out = "analyze its independent parts one by one, or give --start"
-            text = f"the network has more than {MAX_FIXED_POINTS} fixed points; {way_out}"
-            raise ConfigError(problem(config, ("populations",), text)) from None
-        found.notes += notes
+            axis = self._axis(network)
+        except ConfigError as error:
+            axis = None
+            warn(f"this is the config's base point alone: {error.problems[0]}")
+        return self._analyze(network, axis)
+
+    def base_point(self) -> Analysis:
+        """Return the analysis of the config as it stands."""
+        found = self._analyze(self._network(self.config), None)
+        if axes_of(self.config):
+            way_out = "with -o FILE.h5, analyze follows the branches along a one-axis sweep"
+            found.notes.append(f"this is the config's base point; {way_out}")
         return found
 
+    def _analyze(self, network: Network, axis: SweepAxis | None) -> Analysis:
+        start = None if self.start is None else _start_rates(self.start, network)
+        try:
+            with self.progress.stage("analysing", 1.0):
+                return analysis.analyze(network, axis, start, solving.simulate, self.progress.update)
+        except TooManyFixedPoints:
+            cause = f"the network has more than {MAX_FIXED_POINTS} fixed points, or a continuum of them"
+            way_out = f"analyze its independent parts one by one, or give {option('start')}"
+            raise ConfigError(problem(self.config, ("populations",), f"{cause}; {way_out}")) from None
+
     def _network(self, config: Config) -> Network:
-        network = resolve(config, self.inputs)
-        if problems := analysis.problems(network, refusals):
-            raise ConfigError(problem(config, *each) for each in problems)
+        network, level = resolve(config, self.inputs), LEVELS[MACRO[-1]]
+        problems = list(circuit.problems(network, "analyze", "simulate the network, with macro2 for an infinite size"))
+        if not problems:  # the engine must be able to run its integrate-and-fire neurons
+            suffix = f", or remove {level.name} from levels"
+            problems = [(path, text.removesuffix(suffix)) for path, text in refusals(network, level)]
+        if problems:
+            raise ConfigError(problem(config, path, text) for path, text in problems)
         return network
 
-    def _path(self) -> Path:
-        config, axes = self.config, axes_of(self.config)
+    def _axis(self, base: Network) -> SweepAxis | None:
+        axes = axes_of(self.config)
+        if not axes:
+            return None
         if len(axes) > 1:
-            way_out = f"drop the others, as in --set sweep.{axes[1].name}=null"
+            way_out = f"drop the others, as in {setting(f'sweep.{axes[1].name}', None)}"
             text = f"a bifurcation diagram has one axis, not {len(axes)}; {way_out}"
-            raise ConfigError(problem(config, ("sweep",), text))
-        axis = axes[0]
-
-        def refusal(text: str) -> ConfigError:
-            return ConfigError(problem(config, ("sweep", axis.name), text))
-
+            raise ConfigError(problem(self.config, ("sweep",), text))
+        (axis,) = axes
         if not 2 <= len(axis) <= MAX_AXIS_VALUES:
-            raise refusal(
-                f"a bifurcation diagram takes 2 to {MAX_AXIS_VALUES} values, not {len(axis)}; about 20 are enough"
-            )
-        circuits, messages = [], []
+            cause = f"a bifurcation diagram takes 2 to {MAX_AXIS_VALUES} values, not {len(axis)}"
+            raise self._refusal(axis, f"{cause}; about 20 are enough")
+        with self.progress.stage("reading the sweep", 2.0 * len(axis)):
+            return self._interpolated(axis, self._networks(axis), base)
+
+    def _networks(self, axis: Axis) -> list[Network]:
+        networks, messages = [], []
         for position in range(len(axis)):
+            self.progress.update(position)
             try:
-                circuits.append(circuit_of(self._network(point(config, (position,)))))
+                networks.append(self._network(point(self.config, (position,))))
             except ConfigError as error:
                 messages += error.problems
         if messages:
             raise ConfigError(messages)
+        return networks
+
+    def _interpolated(self, axis: Axis, networks: list[Network], base: Network) -> SweepAxis:
         try:
             values, unit = _numbers(next(iter(axis.values.values())))
         except ValueError:
-            raise refusal("a bifurcation diagram needs numbers on its axis; put a path with numbers first") from None
+            text = "a bifurcation diagram needs numbers on its axis; put a path with numbers first"
+            raise self._refusal(axis, text) from None
         if len(set(values)) < len(values):
-            raise refusal("a value comes twice, so a diagram has no place for it; give the first path distinct values")
-        rising = sorted(range(len(values)), key=values.__getitem__)
-        for first, second in pairwise(rising):
+            text = "a value comes twice, so a diagram has no place for it; give the first path distinct values"
+            raise self._refusal(axis, text)
+        sharing = circuit.shared_synapses(networks)
+        circuits = [circuit_of(network, sharing) for network in networks]
+        segments: list[Interpolation[Circuit]] = []
+        for first, second in pairwise(np.argsort(values).tolist()):
+            self.progress.update(len(axis) + len(segments))
+            sample = partial(self._circuit_between, axis, first, second, sharing)
             try:
-                between(circuits[first], circuits[second])
-            except ValueError:
+                segments.append(interpolate(circuits[first], circuits[second], sample))
+            except Mismatch:
                 cause = f"no branch leads from {axis.label(first)} to {axis.label(second)}, as more than numbers differ"
-                raise refusal(f"{cause}; sweep numbers only") from None
-        if [group.labels for group in resolve(config, self.inputs).groups] != list(circuits[0].labels):
-            raise refusal("its points have other members than the config itself; give them the same")
-        return Path(axis.name, unit, [float(values[i]) for i in rising], [circuits[i] for i in rising])
+                raise self._refusal(axis, f"{cause}; sweep numbers only") from None
+        if [group.labels for group in base.populations] != [group.labels for group in networks[0].populations]:
+            raise self._refusal(axis, "its points have other members than the config itself; give them the same")
+        return SweepAxis(axis.name, unit, sorted(values), segments)
+
+    def _circuit_between(
+        self, axis: Axis, first: int, second: int, sharing: Mapping[str, Hashable], share: float
+    ) -> Circuit | None:
+        """Return the circuit a share of the way between two positions on the axis, if a config can describe it."""
+        changes: dict[str, object] = {"sweep": None}
+        try:
+            for path, written in axis.values.items():
+                (low, high), unit = _numbers([written[first], written[second]])
+                value = low + share * (high - low)
+                changes[format_path(path)] = value if unit == "1" else f"{value!r} {unit}"
+            return circuit_of(self._network(self.config.replace(changes)), sharing)
+        except ValueError:
+            return None
+
+    def _refusal(self, axis: Axis, text: str) -> ConfigError:
+        return ConfigError(problem(self.config, ("sweep", axis.name), text))
 
 
-def _numbers(written: list[object]) -> tuple[list[float], str]:
-    """An axis's values in result units, and those units. Raises ValueError."""
+def _numbers(written: Sequence[object]) -> tuple[list[float], str]:
+    """Return an axis's values in result units, and those units. Raises ValueError."""
     quantity = units.quantity(written[0]) if isinstance(written[0], str) else None
     if quantity:
-        return [units.parse(each, quantity[1]) for each in written], units.RESULT_UNIT[quantity[1]]
-    return [fields.number(each) for each in written], "1"
+        return [units.parse(value, quantity[1]) for value in written], units.RESULT_UNIT[quantity[1]]
+    return [float(fields.number(value)) for value in written], "1"
 
 
-def _start(written: Any, network: Network) -> dict[str, Array]:
-    """Raises ConfigError."""
+def _start_rates(written: object, network: Network) -> dict[str, Array]:
+    """Return the argument `start` as rates (Hz) by population. Raises ConfigError."""
     if not isinstance(written, Mapping):
-        raise ConfigError(f'start: expected rates by population, found {shorten(written)}; write it like {{"E": 5}}')
-    counts, start, problems = {group.name: len(group.size) for group in network.groups}, {}, []
-    for name, rates in written.items():
+        raise ConfigError(f'`start`: expected rates by population, found {shorten(written)}; write it like {{"E": 5}}')
+    n_members = {population.name: len(population.size) for population in network.populations}
+    start, problems = {}, []
+    for name, given in written.items():
         try:
-            if name not in counts:
-                raise ValueError(f"no population has this name; {suggest(name, counts)}")
-            rates = rates.tolist() if isinstance(rates, np.ndarray | np.generic) else rates
-            start[name] = np.array([_rate(each) for each in (rates if isinstance(rates, list | tuple) else [rates])])
-            if len(start[name]) not in (1, counts[name]):
-                way_out = "give one" + f", or one for each of its {counts[name]:,} members" * (counts[name] > 1)
-                raise ValueError(f"there are {len(start[name]):,} rates; {way_out}")
+            if name not in n_members:
+                raise ValueError(f"no population has this name; {suggest(name, n_members)}")
+            rates = given.tolist() if isinstance(given, np.ndarray | np.generic) else given
+            start[name] = np.array([_rate(rate) for rate in (rates if isinstance(rates, list | tuple) else [rates])])
+            if len(start[name]) not in (1, n_members[name]):
+                for_members = f", or one for each of its {n_members[name]:,} members" if n_members[name] > 1 else ""
+                raise ValueError(f"there are {len(start[name]):,} rates; give one{for_members}")
         except ValueError as error:
-            problems.append(f"--start {shorten(name)}: {error}")
+            problems.append(f"{option('start')} {shorten(name)}: {error}")
     if problems:
         raise ConfigError(problems)
     return start
 
 
-def _rate(value: Any) -> float:
-    """A plain number is in Hz, so that the rates of an answer can start the next."""
+def _rate(value: object) -> float:
+    """Return a rate in Hz. A plain number is in Hz too, so that the rates of one answer can start the next."""
     value = fields.scalar(value) if isinstance(value, str) else value
     if isinstance(value, Real) and not isinstance(value, bool):
         value = f"{0.0 if abs(float(value)) < units.SMALLEST else float(value)!r} Hz"

@@ -1,4 +1,4 @@
-"""What the theory is given: its task, and runs of the engine, which it can't import."""
+"""What the runner gives the theory: its task, and runs of the engine, which the theory can't import."""
 
 from collections.abc import Iterator
 
@@ -9,24 +9,26 @@ from stprun.engine.context import QuenchedDraws
 from stprun.engine.outputs import Wanted
 from stprun.levels import Level
 from stprun.monitors.base import RunSpec
-from stprun.network import Network
+from stprun.network.network import Network
 from stprun.network.timing import Timing
-from stprun.theory.solution import Array, Report, Task, checking
+from stprun.network.tree import Array
+from stprun.theory.task import Report, Task, ignore_progress
 
-_MOST_BLOCKS = 10**4
-
-
-def task_of(spec: RunSpec, report: Report = checking) -> Task:
-    pairs, window = spec.record.pairs, spec.bins(spec.record.psd_window)
-    ends = {name: pair.ends for name, pair in pairs.items()}
-    return Task(spec.network, spec.timing, window, spec.variables, spec.response, ends, run, report)
+_MAX_BLOCKS = 10**4  # more than the theory ever takes
 
 
-def run(network: Network, level: Level, bin_steps: int, block_bins: int) -> Iterator[tuple[Array, Array]]:
-    """See `theory.solution.Run`."""
-    timing = Timing(network.dt, 0, _MOST_BLOCKS * block_bins, bin_steps, 1)
-    wanted = Wanted(tuple((group.name, "A") for group in network.groups))
+def task_of(spec: RunSpec, report: Report = ignore_progress) -> Task:
+    """Return the task of a level that is solved."""
+    pairs = {name: pair.ends for name, pair in spec.record.pairs.items()}
+    return Task(spec.network, spec.timing, spec.segment_bins, spec.variables, spec.response, pairs, simulate, report)
+
+
+def simulate(network: Network, level: Level, bin_steps: int, block_bins: int) -> Iterator[tuple[Array, Array]]:
+    """Run a network without a warm-up, as `theory.task.Simulate` describes."""
+    timing = Timing(network.dt, 0, _MAX_BLOCKS * block_bins, bin_steps * network.substeps(level), 1)
+    wanted = Wanted(tuple((population.name, "A") for population in network.populations))
     batch = Batch(network, [QuenchedDraws(0)], range(1), level, timing, wanted, block_bins)
-    for item in batch.run():
-        if isinstance(item, Block):
-            yield np.vstack([item.values[0, batch.rows[each]] for each in wanted.variables]), 1 / batch.interval_cvs()
+    for output in batch.run():
+        if isinstance(output, Block):
+            rates = np.vstack([output.values[0, batch.rows[variable]] for variable in wanted.variables])
+            yield rates, batch.interval_cvs()

@@ -112,14 +112,14 @@ def _may_be_multistable(network: Network) -> bool:
 
 def _stable_rates(network: Network, order: int) -> list[NDArray[np.float64]]:
     """Return the rates (Hz) of all members at each stable fixed point, or none if there is only one fixed point."""
-    from stprun.theory import circuit as circuits
-    from stprun.theory import flow, search
-    from stprun.theory.operating import Operating
+    from stprun.theory import search
+    from stprun.theory.circuit import circuit_of, problems
+    from stprun.theory.linearization import Linearization
 
-    if any(circuits.problems(network)):
+    if any(problems(network, "", "")):
         return []
-    circuit = circuits.circuit_of(network, shared=True)
-    fixed_points = search.fixed_points(circuit, order)
+    circuit = circuit_of(network).at_order(order)
+    fixed_points = search.fixed_points(circuit)
     if len(fixed_points) < 2:
         return []
-    return [rates for rates in fixed_points if flow.eigenvalues(Operating(circuit, order, rates))[0].real < 0]
+    return [rates for rates in fixed_points if np.all(Linearization(circuit, rates).eigenvalues.real < 0)]

@@ -194,7 +194,7 @@ def _solve(job: Job, context: MonitorContext, control: Control) -> Outcome:
     values = {name: np.asarray(value)[None] for name, value in solution.values.items()}
     for kind in job.plan.monitors:
         values |= kind(context).from_theory(values)
-    return Outcome([None], values=values, warnings=list(solution.notes), seconds=time.thread_time() - started)
+    return Outcome([None], values=values, warnings=list(solution.warnings), seconds=time.thread_time() - started)
 
 
 def _simulate(job: Job, context: MonitorContext, control: Control) -> Outcome:

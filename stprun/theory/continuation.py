@@ -1,181 +1,257 @@
-"""The curve of fixed points between two neighbouring networks of a sweep, followed by its arc length.
+"""Pseudo-arclength continuation of a branch of fixed points, between two neighbouring values of a sweep.
 
-A place on it is a vector: the driven members' rates on the search's scale, and last how far it is from the first
-network to the second, from 0 to `width`.
+A *position* is a vector: the scaled rates of the driven members, and last the place along the sweep. Each step goes
+along the tangent, and returns to the branch at right angles to it. So a branch is followed around its folds.
+
+A bifurcation lies where the number of growing modes changes. The equations are singular at a branch point, so Newton's
+method can't come near one. The branch is therefore interpolated through points to either side, and the eigenvalue's
+zero is found on that polynomial.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
-from stprun.theory import flow, search
-from stprun.theory.balance import MEAN, Balance, to_rate, to_scale
-from stprun.theory.circuit import Circuit, between
-from stprun.theory.operating import Operating
-from stprun.theory.solution import Array
+from stprun.network.tree import Array
+from stprun.theory.circuit import Circuit
+from stprun.theory.gain import MEAN
+from stprun.theory.linearization import Linearization
+from stprun.theory.points import BETWEEN, BRANCH_POINT, HOPF, SADDLE_NODE
+from stprun.theory.roots import bracketed_root
+from stprun.theory.self_consistency import to_rate, to_scale
 
-SADDLE_NODE, HOPF, BRANCH_POINT = "saddle-node", "Hopf", "branch point"
-
-_LONGEST, _SHORTEST = 0.1, 1e-7
+_LONGEST_STEP, _SHORTEST_STEP = 0.1, 1e-7
 _MAX_STEPS = 5000
-_MIN_COSINE = 0.995  # of the turn in one step
-_DIFFERENCE = 1e-7
+_MIN_COSINE = 0.995  # of the angle by which the tangent turns in one step
+_NEWTON_ITERATIONS = 12
+_DIFFERENCE = 1e-7  # for derivatives
+_CORNER_STEPS = (1e-3, 1e-2, 0.1, 1.0)
+_INTERPOLATION_POINTS = 8  # of the step that holds a bifurcation
+_SIMULTANEOUS = 1e-6  # of a step: modes that start to grow within this count as one bifurcation
 
 
-class Lost(Exception):
+class LostBranch(Exception):
     """No step, however short, leads on."""
 
 
 @dataclass(frozen=True, eq=False)
-class Place:
-    at: Array
+class ContinuationPoint:
+    position: Array
     tangent: Array
-    point: Operating
-    eigenvalues: Any  # None where stability isn't judged
-    # What changes at a bifurcation: the number of growing modes, or without eigenvalues its parity.
-    index: int
-    bifurcation: str = ""
+    jacobian: Array  # of the residual, by the position
+    linearization: Linearization
+    kind: str = BETWEEN
+
+    @cached_property
+    def growth_rates(self) -> Array:
+        """Numbers, in falling order, of which one changes its sign at each bifurcation.
+
+        Without eigenvalues there is only one, which is positive where an odd number of real modes grow.
+        """
+        if len(self.linearization.eigenvalues) or not len(self.jacobian):
+            return self.linearization.eigenvalues.real
+        by_rates = self.jacobian[:, :-1]
+        return -np.linalg.slogdet(-by_rates)[0] * np.linalg.svd(by_rates, compute_uv=False)[-1:]
+
+    @cached_property
+    def n_growing(self) -> int:
+        return int(np.count_nonzero(self.growth_rates > 0))
 
 
 @dataclass(frozen=True)
-class Stretch:
-    first: Circuit
-    second: Circuit
-    order: int
-    width: float
-    unit: float  # of length, which grows with the number of rates
-    offset: Callable[[Array], Array] | None = None  # the correction of rough rates at each place
+class Segment:
+    """The part of a sweep between two of its values."""
 
-    @cached_property
-    def _between(self) -> Callable[[float], Circuit]:
-        return between(self.first, self.second)
+    circuit_at: Callable[[float], Circuit]  # by the place along the sweep
+    start: float
+    end: float
+    unit: float  # of arc length, which grows with the number of rates
+    log_correction: Callable[[Array], Array] | None  # of approximate gain functions, by the position
 
-    def _circuit(self, at: Array) -> Circuit:
-        share = float(at[-1] / self.width)
-        return self.first if share <= 0 else self.second if share >= 1 else self._between(share)
+    def follow(self, scaled_rates: Array, direction: int) -> Iterator[ContinuationPoint]:
+        """Yield the points after a fixed point at the start (direction 1) or at the end (-1). Raises LostBranch.
 
-    def _state(self, at: Array) -> tuple[Balance, Array]:
-        """With the rates of all members on the scale."""
-        balance = self._circuit(at).balance
-        scaled = to_scale(balance.given[MEAN])
-        scaled[self.first.driven] = at[:-1]
-        return balance.corrected(self.offset(at)) if self.offset else balance, scaled
-
-    def _point(self, at: Array) -> Operating:
-        circuit = self._circuit(at)
-        rates = circuit.source_rates()
-        rates[self.first.driven] = to_rate(at[:-1])
-        return Operating(circuit, self.order, search.polished(circuit.balance, self.order, rates))
-
-    def enter(self, scaled: Array, direction: int) -> Place:
-        """The start at a fixed point of the first network (direction 1) or of the second (-1)."""
-        at = np.append(scaled, 0.0 if direction > 0 else self.width)
-        return self._place(at, direction * self._across)
-
-    def follow(self, here: Place) -> Iterator[Place]:
-        """The places after `here`, until the curve meets either network or passes the highest rate. Raises Lost."""
-        length = longest = _LONGEST * self.unit
-        ceilings = np.maximum(self.first.balance.ceilings, self.second.balance.ceilings)[self.first.driven]
+        The branch ends where it meets either of those, or where it passes the highest rate.
+        """
+        position = np.append(scaled_rates, self.start if direction > 0 else self.end)
+        here = self._point(position, direction * self._along_sweep)
+        limits = [self.circuit_at(place).equations.upper_limits for place in (self.start, self.end)]
+        upper = np.maximum(*limits)[self._first.driven]
+        length = _LONGEST_STEP * self.unit
         for _ in range(_MAX_STEPS):
-            there = self._step(here, length)
-            if there is None:
+            if length < _SHORTEST_STEP:
+                there = self._turn_corner(here)
+                if there.n_growing != here.n_growing:
+                    yield replace(here, kind=_kind_of_bifurcation(here, there, max(here, there, key=_n_growing)))
+                length = _CORNER_STEPS[0]
+            elif stepped := self._step(here, length):
+                there = stepped
+                if np.any(there.position[:-1] > upper):
+                    return
+                yield from self._bifurcations(here, there)
+            else:
                 length /= 2
-                if length < _SHORTEST:
-                    break
                 continue
-            if np.any(there.at[:-1] > ceilings):
-                return
-            yield from self._bifurcations(here, there)
             yield there
-            if there.at[-1] in (0.0, self.width):
+            if there.position[-1] in (self.start, self.end):
                 return
-            here, length = there, min(1.5 * length, longest)
-        raise Lost
+            here, length = there, min(1.5 * length, _LONGEST_STEP * self.unit)
+        raise LostBranch
 
     @cached_property
-    def _across(self) -> Array:
-        return np.eye(len(self.first.driven) + 1)[-1]
-
-    def _mismatch(self, at: Array) -> Array:
-        balance, scaled = self._state(at)
-        return balance.mismatch(self.order, scaled)[self.first.driven]
-
-    def _slopes(self, at: Array) -> tuple[Array, Array]:
-        """And the mismatch. Past either network lie values that may mean nothing, so that step goes inwards."""
-        (balance, scaled), driven = self._state(at), self.first.driven
-        (mismatch,), (slopes,) = balance.with_slopes(self.order, scaled[None])
-        if self.offset:
-            moved = self.offset(at + _DIFFERENCE * np.eye(len(at))[:-1]) - balance.offset
-            slopes[:, driven] += (moved * np.tanh(mismatch + scaled)).T / _DIFFERENCE
-        step = _DIFFERENCE if at[-1] < 0.5 * self.width else -_DIFFERENCE
-        along = (self._mismatch(at + step * self._across) - mismatch[driven]) / step
-        return np.column_stack([slopes[driven][:, driven], along]), mismatch[driven]
-
-    def _place(self, at: Array, heading: Array) -> Place:
-        slopes, point = self._slopes(at)[0], self._point(at)
-        tangent = np.linalg.svd(slopes)[2][-1] if len(slopes) else self._across
-        eigenvalues = flow.eigenvalues(point) if self._is_judged else None
-        index = np.linalg.slogdet(-slopes[:, :-1])[0] < 0 if eigenvalues is None else np.sum(eigenvalues.real > 0)
-        return Place(at, tangent if tangent @ heading >= 0 else -tangent, point, eigenvalues, int(index))
+    def _first(self) -> Circuit:
+        return self.circuit_at(self.start)
 
     @cached_property
-    def _is_judged(self) -> bool:
-        return flow.is_judged(self.first, self.order) and flow.is_judged(self.second, self.order)
+    def _along_sweep(self) -> Array:
+        return np.eye(len(self._first.driven) + 1)[-1]
+
+    def _state(self, position: Array) -> tuple[Circuit, Array]:
+        """Return the circuit at a position, and the scaled rates of all its members."""
+        circuit = self.circuit_at(position[-1])
+        if self.log_correction:
+            circuit = circuit.with_correction(self.log_correction(position))
+        scaled = to_scale(circuit.equations.external[MEAN])
+        scaled[circuit.driven] = position[:-1]
+        return circuit, scaled
+
+    def _residual(self, position: Array) -> Array:
+        circuit, scaled = self._state(position)
+        return circuit.equations.residual(scaled)[circuit.driven]
+
+    def _residual_and_jacobian(self, position: Array) -> tuple[Array, Array]:
+        circuit, scaled = self._state(position)
+        (residual,), (by_rates,) = circuit.equations.residual_and_jacobian(scaled[None])
+        if self.log_correction:
+            shifted = self.log_correction(position + _DIFFERENCE * np.eye(len(position))[:-1])
+            correction_slopes = (shifted - circuit.equations.log_correction) / _DIFFERENCE
+            by_rates[:, circuit.driven] += (correction_slopes * np.tanh(residual + scaled)).T
+        residual, by_rates = residual[circuit.driven], by_rates[circuit.driven][:, circuit.driven]
+        # Values beyond the sweep may mean nothing, so this difference goes inwards.
+        increment = _DIFFERENCE if position[-1] < 0.5 * (self.start + self.end) else -_DIFFERENCE
+        by_place = (self._residual(position + increment * self._along_sweep) - residual) / increment
+        return residual, np.column_stack([by_rates, by_place])
+
+    def _point(self, position: Array, heading: Array) -> ContinuationPoint:
+        """Return the point at a position, with its tangent on the side of `heading`."""
+        _, jacobian = self._residual_and_jacobian(position)
+        tangent = np.linalg.svd(jacobian)[2][-1] if len(jacobian) else self._along_sweep
+        circuit, _ = self._state(position)
+        rates = circuit.source_rates()
+        rates[circuit.driven] = to_rate(position[:-1])
+        linearization = Linearization(circuit, circuit.equations.polished(rates))
+        return ContinuationPoint(position, tangent if tangent @ heading >= 0 else -tangent, jacobian, linearization)
 
     def _correct(self, guess: Array, normal: Array) -> Array | None:
-        """Where the curve cuts the plane through `guess`, by Newton steps that keep their first slopes."""
-        slopes, mismatch = self._slopes(guess)
-        at, matrix = guess, np.vstack([slopes, normal])
-        if not np.isfinite(matrix).all():
+        """Return where the branch cuts the plane through `guess`, by Newton steps that keep their first Jacobian."""
+        residual, jacobian = self._residual_and_jacobian(guess)
+        if not np.isfinite(jacobian).all():
             return None
-        inverse = np.linalg.pinv(matrix)[:, :-1]
-        if normal is self._across:
-            inverse[-1] = 0.0  # so that rounding can't move it off a value of the sweep
-        for _ in range(12):
-            step = inverse @ mismatch
-            at = at - step
-            if not 0.0 <= at[-1] <= self.width or not np.abs(step).max() < 1.0:
+        inverse = np.linalg.pinv(np.vstack([jacobian, normal]))[:, :-1]
+        if normal is self._along_sweep:
+            inverse[-1] = 0.0  # so that rounding can't move the point off a value of the sweep
+        position = guess
+        for _ in range(_NEWTON_ITERATIONS):
+            step = inverse @ residual
+            position = position - step
+            if not (self.start <= position[-1] <= self.end and np.abs(step).max() < 1.0):
                 return None
             if np.abs(step).max() < 1e-10:
-                return at if np.abs(mismatch).max(initial=0.0) < 1e-5 else None
-            mismatch = self._mismatch(at)
+                return position if np.abs(residual).max(initial=0.0) < 1e-5 else None
+            residual = self._residual(position)
         return None
 
-    def _step(self, here: Place, length: float) -> Place | None:
-        guess, normal = here.at + length * here.tangent, here.tangent
-        edge = self.width if here.tangent[-1] > 0 else 0.0
-        if abs(edge - here.at[-1]) < 1.2 * length * abs(here.tangent[-1]):
-            length = (edge - here.at[-1]) / here.tangent[-1]
-            guess, normal = np.append(here.at[:-1] + length * here.tangent[:-1], edge), self._across
-        at = self._correct(guess, normal)
-        if at is None or np.linalg.norm(at - guess) > 0.2 * length + 1e-9:
+    def _step(self, here: ContinuationPoint, length: float) -> ContinuationPoint | None:
+        """Take a step of about this length, or to the end of the segment. Return None if it is too long."""
+        guess, normal = here.position + length * here.tangent, here.tangent
+        edge = self.end if here.tangent[-1] > 0 else self.start
+        if abs(edge - here.position[-1]) < 1.2 * length * abs(here.tangent[-1]):
+            length = (edge - here.position[-1]) / here.tangent[-1]
+            guess = np.append(here.position[:-1] + length * here.tangent[:-1], edge)
+            normal = self._along_sweep
+        position = self._correct(guess, normal)
+        if position is None or np.linalg.norm(position - guess) > 0.2 * length + 1e-9:
             return None
-        there = self._place(at, here.tangent)
-        return there if there.tangent @ here.tangent > _MIN_COSINE else None
+        there = self._point(position, here.tangent)
+        if there.tangent @ here.tangent > _MIN_COSINE:
+            return there
+        ends_in_corner = self._first.has_corners and position[-1] == edge and 0 < length < _CORNER_STEPS[0]
+        return replace(here, position=position, linearization=there.linearization) if ends_in_corner else None
 
-    def _bifurcations(self, start: Place, end: Place) -> Iterator[Place]:
-        """Each change of index between two places by bisection, with an ordinary place between any two of them."""
-        before, after = start, end
-        if start.index == end.index:
+    def _turn_corner(self, here: ContinuationPoint) -> ContinuationPoint:
+        """Return the first point past a threshold, with the tangent that holds beyond it. Raises LostBranch."""
+        for length in _CORNER_STEPS if self._first.has_corners else ():
+            tangent = self._point(here.position + length * here.tangent, here.tangent).tangent
+            if tangent @ here.tangent > _MIN_COSINE:
+                continue
+            for heading in (tangent, -tangent):
+                there = self._step(replace(here, tangent=heading), length)
+                if there and np.any(there.position != here.position):
+                    return there
+        raise LostBranch
+
+    def _bifurcations(self, first: ContinuationPoint, last: ContinuationPoint) -> Iterator[ContinuationPoint]:
+        """Yield the bifurcations within a step, with an ordinary point between any two of them."""
+        if first.n_growing == last.n_growing:
             return
-        while (distance := np.linalg.norm(chord := after.at - before.at)) > 1e-8:
-            at = self._correct(before.at + 0.5 * chord, chord / distance)
-            if at is None or np.linalg.norm(at - before.at) > 0.8 * distance:  # beside a second branch
-                break
-            middle = self._place(at, chord)
-            if middle.index not in (before.index, after.index):
-                yield from self._bifurcations(start, middle)
-                yield middle
-                yield from self._bifurcations(middle, end)
-                return
-            before, after = (middle, after) if middle.index == before.index else (before, middle)
-        at = 0.5 * (before.at + after.at)
-        place = self._place(at, before.tangent)
-        if self._is_judged and place.eigenvalues[min(start.index, end.index)].imag:
-            kind = HOPF
-        else:
-            kind = SADDLE_NODE if start.tangent[-1] * end.tangent[-1] < 0 else BRANCH_POINT
-        yield replace(place, bifurcation=kind)
+        chord = last.position - first.position
+        series = self._interpolate(first, last)
+        known = {-1.0: first, 1.0: last}
+
+        def point_at(t: float) -> ContinuationPoint:
+            if t not in known:
+                known[t] = self._point(np.asarray(chebyshev.chebval(t, series)), chord)
+            return known[t]
+
+        crossings = list(_crossings(point_at, -1.0, 1.0))
+        sides = [-1.0, *(0.5 * (before + after) for before, after in pairwise(crossings)), 1.0]
+        for t, (before, after) in zip(crossings, pairwise(sides), strict=True):
+            yield replace(point_at(t), kind=_kind_of_bifurcation(point_at(before), point_at(after), point_at(t)))
+            if after < 1.0:
+                yield point_at(after)
+
+    def _interpolate(self, first: ContinuationPoint, last: ContinuationPoint) -> Array:
+        """Return the Chebyshev series of the positions within a step, in a variable that runs from -1 to 1."""
+        chord = last.position - first.position
+        length = np.linalg.norm(chord)
+        # The cubic through both ends is so close that the corrector can't slip onto a branch that crosses this one.
+        first_slope, last_slope = (point.tangent * length**2 / (point.tangent @ chord) for point in (first, last))
+        positions = {-1.0: first.position, 1.0: last.position}
+        for t in chebyshev.chebpts2(_INTERPOLATION_POINTS)[1:-1]:
+            s = 0.5 * (t + 1.0)
+            bend = s * (1.0 - s) * ((1.0 - s) * (first_slope - chord) - s * (last_slope - chord))
+            position = self._correct(first.position + s * chord + bend, chord / length)
+            if position is not None:
+                positions[t] = position
+        return chebyshev.chebfit(list(positions), np.array(list(positions.values())), len(positions) - 1)
+
+
+def _n_growing(point: ContinuationPoint) -> int:
+    return point.n_growing
+
+
+def _crossings(point_at: Callable[[float], ContinuationPoint], low: float, high: float) -> Iterator[float]:
+    """Yield, in rising order, the places between `low` and `high` at which the number of growing modes changes."""
+    if low >= high or point_at(low).n_growing == point_at(high).n_growing:
+        return
+    mode = min(point_at(low).n_growing, point_at(high).n_growing)
+
+    def growth_rate(t: float) -> float:
+        return point_at(t).growth_rates[mode]
+
+    crossing = bracketed_root(growth_rate, low, high, growth_rate(low), growth_rate(high), tolerance=1e-11)
+    yield from _crossings(point_at, low, crossing - _SIMULTANEOUS)
+    yield crossing
+    yield from _crossings(point_at, crossing + _SIMULTANEOUS, high)
+
+
+def _kind_of_bifurcation(before: ContinuationPoint, after: ContinuationPoint, critical: ContinuationPoint) -> str:
+    """Name a bifurcation by the mode that starts to grow at the `critical` point, and by whether the branch turns."""
+    eigenvalues = critical.linearization.eigenvalues
+    if len(eigenvalues) and eigenvalues[min(before.n_growing, after.n_growing)].imag:
+        return HOPF
+    return SADDLE_NODE if before.tangent[-1] * after.tangent[-1] < 0 else BRANCH_POINT

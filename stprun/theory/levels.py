@@ -1,28 +1,24 @@
 """The levels that need no simulation, as the runner sees them."""
 
 from stprun.levels import Level
-from stprun.network.populations import PoissonSource, Problem
+from stprun.network.populations import Problem
 from stprun.theory import exact, linear
-from stprun.theory.solution import Solution, Task
+from stprun.theory.task import Solution, Task
 
-_LEVELS = {"exact": exact, "linear": linear}
-_COVERED = {"exact": "poisson", "linear": "poisson and poisson_rate"}
+_SOLVERS = {"exact": exact, "linear": linear}
+_COVERED_MODELS = {"exact": "poisson", "linear": "poisson, poisson_rate and rate"}
 
 
 def problems(task: Task, level: Level) -> list[Problem]:
-    """Why `level` doesn't cover this network. The costly part is kept for `solve`."""
+    """Return the reasons why a level can't solve a task. The costly part of the answer is kept for `solve`."""
     found: list[Problem] = []
-    for group in task.network.populations:
-        own: list[Problem] = []
-        if level.name not in group.levels:
-            cause = f"{level.name} doesn't cover {group.kind} populations, only {_COVERED[level.name]}"
-            own = [(("model",), f"{cause}; remove {level.name} from levels")]
-        elif isinstance(group, PoissonSource) and group.constant_activity and level.name == "exact":
-            own = [(("constant_activity",), "exact needs independent neurons; use the level linear instead")]
-        found += [(("populations", group.name, *path), text) for path, text in own]
-    return found or list(_LEVELS[level.name].problems(task))
+    for population in task.network.populations:
+        if level.name not in population.levels:
+            cause = f"{level.name} doesn't cover {population.kind} populations, only {_COVERED_MODELS[level.name]}"
+            found.append((("populations", population.name, "model"), f"{cause}; remove {level.name} from levels"))
+    return found or list(_SOLVERS[level.name].problems(task))
 
 
 def solve(task: Task, level: Level) -> Solution:
-    """Means, variances and spectra of the binned signals, for a task that has no `problems`."""
-    return _LEVELS[level.name].solve(task)
+    """Return the means, variances and spectra of the binned variables, for a task without `problems`."""
+    return _SOLVERS[level.name].solve(task)

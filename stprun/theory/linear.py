@@ -1,170 +1,201 @@
-"""The level `linear`: `mf2` linearised about a stable fixed point, and driven by its finite-size noise.
+"""The level `linear`: mf2 linearized about a stable fixed point, and driven by its own noise.
 
-Deviations follow state' = F state + B inputs, and outputs = C state + D inputs.
+With the transfers H_k(f) from all independent noises to a variable, the spectrum of its single steps is
+
+    S(f) = step * sum over k of |H_k(f)|^2
+
+and two variables have the cross-spectrum step * sum of H_k conj(H'_k). These are then folded for the bins.
 """
 
 from collections.abc import Hashable, Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from stprun.equations.stp import MOST_LOAD
-from stprun.network import Variable
-from stprun.network.populations import (
-    Problem,
-)
-from stprun.theory import noise, series, stepping
-from stprun.theory.balance import spans_of
-from stprun.theory.choice import REMOVE, choose
+from stprun.network.populations import PoissonSource, Problem
+from stprun.network.signals import Noise
+from stprun.network.tree import Array
+from stprun.theory import circuit as circuits
+from stprun.theory.arrays import Complex, consecutive_slices
 from stprun.theory.circuit import Circuit, circuit_of
-from stprun.theory.circuit import problems as circuit_problems
-from stprun.theory.operating import Operating, Space
-from stprun.theory.solution import Array, Report, Solution, Task, within
+from stprun.theory.frequency_domain import MAX_DELAY_STEPS, Transfers, numbers_per_frequency
+from stprun.theory.gain import MEAN
+from stprun.theory.linearization import Linearization
+from stprun.theory.operating_point import REMOVE, NoOperatingPoint, operating_point
+from stprun.theory.perturbations import EXPECTED_RATE, Deviations, Noises, probe
+from stprun.theory.spectra import Spectrum, binned
+from stprun.theory.task import Report, Solution, Task, part_of
 
-MAX_RESPONSE_STEPS = 10**7
 # A rate that fluctuates by more than this share of its mean is past the straight part of its transfer function.
 _SMALL = 0.25
 
 
 def problems(task: Task) -> Iterator[Problem]:
-    found = [*circuit_problems(task.network), *_uncovered(task)]
-    if not found:
-        circuit = circuit_of(task.network, shared=True)
-        if (size := sum(_variables(task, circuit).values())) > stepping.MAX_VARIABLES:
-            cause = f"linear needs {size:,} variables here, one for each member and step of delay among them"
-            limit = f"its limit is {stepping.MAX_VARIABLES:,}"
-            found.append((("levels",), f"{cause}, and {limit}; raise dt, use fewer members, or {REMOVE}"))
-        elif isinstance(choice := choose(task, circuit), str):
-            found.append((("levels",), choice))
-    return iter(found)
-
-
-def _uncovered(task: Task) -> Iterator[Problem]:
-    for group in task.network.populations:
-        for path in (path for path, signal in group.signals.items() if not signal.is_steady):
-            way_out = f"make it constant or noise (`response` gives the answer to small sines), or {REMOVE}"
-            yield ("populations", group.name, *path), f"linear needs a constant input; {way_out}"
-    if task.response and task.window * task.timing.bin_steps > MAX_RESPONSE_STEPS:
-        cause = f"longer than the limit of {MAX_RESPONSE_STEPS:,} steps for a frequency response"
-        yield ("record", "psd_window"), f"{cause}; shorten it, or raise dt"
-
-
-def _variables(task: Task, circuit: Circuit) -> dict[Hashable, int]:
-    return stepping.variables(circuit, 2) | noise.variables(task.network, circuit)
-
-
-class _System:
-    """Forms have the variables first, then the noises, and last the probe."""
-
-    def __init__(self, task: Task, point: Operating, report: Report) -> None:
-        circuit, network = point.circuit, task.network
-        space = Space(_variables(task, circuit), noise.inputs(network, circuit))
-        kicks, signals = noise.kicks(network, point, space, task.response)
-        step = stepping.step(point, space, kicks)
-        self.task, self.size, self.rate, self.probe = task, space.size, step.rate, space.change[-1]
-        self.F, self.B = space.change[: space.size].T, space.change[space.size : -1].T
-        self.forms: dict[Variable, Array] = {}
-        for group, span in zip(network.populations, circuit.balance.spans, strict=True):
-            self.forms[group.name, "A"] = step.activity[:, span]
-            self.forms[group.name, getattr(group, "signal_key", "")] = signals[:, span]
-        means = point.mean_forms(step.moments)
-        for index, link in enumerate(circuit.links):
-            u, x, R = means[:, :, link.columns]
-            if ("xi", index) in space:
-                x, R = x + space["xi", index], R + point.means[0][link.columns] * space["xi", index]
-            self.forms |= {
-                (link.name, name): each for name, each in zip("yuxR", (step.release[index], u, x, R), strict=True)
-            }
-        self.covariance = series.stationary_covariance(self.F, self.B, report)
-        self.powers = series.power_sums(self.F, task.timing.bin_steps)
-
-    def stacked(self, variables: list[Variable]) -> tuple[Array, list[slice]]:
-        forms = [self.forms[each] for each in variables]
-        return np.hstack([self.rate[:, :0], *forms]), spans_of(form.shape[1] for form in forms)
-
-    def instant(self, one: Array, other: Array) -> Array:
-        """The covariance of two forms within a step."""
-        size = self.size
-        return np.sum(self.covariance @ one[:size] * other[:size], axis=0) + np.sum((one * other)[size:-1], axis=0)
-
-    def _onward(self, form: Array) -> Array:
-        """An output covaries with this one, k steps earlier, by C F^(k-1) times that."""
-        return self.F @ (self.covariance @ form[: self.size]) + self.B @ form[self.size : -1]
-
-    def within_bin(self, one: Array, other: Array) -> Array:
-        """The covariance of their averages over a bin."""
-        steps, twice = self.task.timing.bin_steps, self.powers[2]
-        apart = sum(np.sum(a[: self.size] * (twice @ self._onward(b)), axis=0) for a, b in ((one, other), (other, one)))
-        return self.instant(one, other) / steps + apart / steps**2
-
-    def lagged(self, later: Array, earlier: Array, report: Report) -> Any:
-        """The Fourier sums of the covariances of their bins, over all lags from one bin on."""
-        (power, once, _), steps, window = self.powers, self.task.timing.bin_steps, self.task.window
-        left, right = later[: self.size].T @ once / steps, (once @ self._onward(earlier)).T / steps
-        return series.fourier_sums(left, power, right, window, window // 2 + 1, report)
-
-    def response(self, form: Array, report: Report) -> Any:
-        period, entries = self.task.timing.bin_steps * self.task.window, np.tile(self.probe, (form.shape[1], 1))
-        count = self.task.window // 2 + 1
-        return form[-1, :, None] + series.fourier_sums(form[: self.size].T, self.F, entries, period, count, report)
+    """Yield the reasons why the level can't solve a task."""
+    found = list(circuits.problems(task.network, "linear", REMOVE))
+    for population in task.network.populations:
+        for path, signal in population.signals.items():
+            if not signal.is_steady:
+                way_out = f"make it constant or noise (`response` gives the answer to small sines), or {REMOVE}"
+                found.append((("populations", population.name, *path), f"linear needs a constant input; {way_out}"))
+    yield from found
+    if found:
+        return
+    circuit = circuit_of(task.network)
+    if circuit.longest_delay > MAX_DELAY_STEPS:
+        yield ("levels",), f"a delay is above linear's limit of {MAX_DELAY_STEPS:,} steps; raise dt, or {REMOVE}"
+        return
+    try:
+        operating_point(task, circuit)
+    except NoOperatingPoint as error:
+        yield ("levels",), str(error)
 
 
 def solve(task: Task) -> Solution:
-    circuit = circuit_of(task.network, shared=True)
-    choice = choose(task, circuit)
-    assert not isinstance(choice, str)
-    point, width = Operating(circuit, 2, choice.rates), task.timing.bin_steps * task.timing.dt
-    count = 2 + bool(task.response) + len(task.pairs)
-    stages = (within(task.report, position, count) for position in range(count))
-    system, means = _System(task, point, next(stages)), point.state()
-    solution = Solution(task, notes=[*choice.notes, *_doubts(point, system)])
-    solution.rates = [point.rates[span] for span in circuit.balance.spans]
-    forms, spans = system.stacked(task.variables)
-    variances = system.within_bin(forms, forms)
-    for variable, span in zip(task.variables, spans, strict=True):
-        solution.add(variable, means[variable], variances[span])
-
-    spectral = [each for each in task.variables if each[1] in "Ay"]
-    forms, spans = system.stacked(spectral)
-    lagged = system.lagged(forms, forms, next(stages))
-    spectra = np.maximum(width * (system.within_bin(forms, forms)[:, None] + 2.0 * lagged.real), 0.0)
-    kinds = {"psd": spectra}
+    """Return the means, variances and spectra, and any frequency response, of a task without `problems`."""
+    circuit = circuit_of(task.network)
+    chosen = operating_point(task, circuit)
+    point = Linearization(circuit, chosen.rates)
+    covariances = _Covariances(task, point, part_of(task.report, 0.0, 0.7 if task.response else 0.9))
+    solution = Solution(task.network, warnings=[*chosen.warnings, *_warnings(task, point, covariances)])
+    means = point.state()
+    for variable in task.variables:
+        solution.put(variable, "mean", means[variable])
+        solution.put(variable, "var", covariances.of_bins.variances[covariances.outputs[variable]])
+    spectra = covariances.of_bins(task.frequencies, covariances.with_spectra).T
+    for variable in _with_spectra(task):
+        solution.put(variable, "psd", spectra[covariances.outputs[variable]].real)
+    for name in task.pairs:
+        solution.values[f"{name}/spectra"] = spectra[covariances.outputs[name]]
     if task.response:
-        answers = system.response(forms, next(stages))
-        phase = np.unwrap(np.angle(answers + 0.0))
-        # A negative gain at 0 Hz is half a turn either way. Taking it as a lead keeps all such curves alike.
-        kinds |= {"gain": np.abs(answers), "phase": phase + 2 * np.pi * (phase[:, :1] < -3)}
-    for variable, span in zip(spectral, spans, strict=True):
-        for kind, values in kinds.items():
-            solution.put(variable, kind, values[span])
-
-    groups = task.network.population_of
-    for name, ends in task.pairs.items():
-        given, got = (system.forms[end] @ groups[end[0]].size / groups[end[0]].size.sum() for end in ends)
-        later, earlier = np.transpose([given, got, got, given]), np.transpose([given, got, given, got])
-        lagged = system.lagged(later, earlier, next(stages))
-        both_ways = lagged[:3] + lagged[[0, 1, 3]].conj()
-        solution.values[f"{name}/spectra"] = width * (system.within_bin(later, earlier)[:3, None] + both_ways)
+        _add_response(solution, task, point, task.response, part_of(task.report, 0.7, 1.0))
     return solution
 
 
-def _doubts(point: Operating, system: _System) -> Iterator[str]:
-    circuit, variances, means = point.circuit, system.instant(system.rate, system.rate), point.state()
-    for index in circuit.neurons:
-        if (variances > (_SMALL * point.rates) ** 2)[circuit.balance.spans[index]].any():
+def _with_spectra(task: Task) -> list[tuple[str, str]]:
+    return [variable for variable in task.variables if variable[1] in ("A", "y")]
+
+
+class _Covariances:
+    """The spectra and cross-spectra that a task needs, of single steps and of bins.
+
+    Attributes
+    ----------
+    outputs
+        Where each lies in the two `Spectrum`s, by its variable, by the name of its pair, or by a key of `_warnings`.
+    with_spectra
+        The first outputs, whose spectra the result holds. Of the others it needs only the variances.
+    """
+
+    def __init__(self, task: Task, point: Linearization, report: Report) -> None:
+        self._task, self._point, self._noises = task, point, Noises(task.network, point)
+        self.outputs: dict[Hashable, slice] = {}
+        circuit, numbers = point.circuit, numbers_per_frequency(point, self._noises.n_causes)
+        self.of_steps = self.of_bins = Spectrum(self._evaluate, 0.5 / circuit.step, numbers, report)
+        self.with_spectra = slice(
+            max((self.outputs[key].stop for key in (*_with_spectra(task), *task.pairs)), default=0)
+        )
+        bin_steps = round(task.bin_width / circuit.step)
+        if bin_steps > 1:
+            folded = partial(binned, self.of_steps, circuit.step, bin_steps)
+            self.of_bins = Spectrum(folded, 0.5 / task.bin_width, bin_steps * len(self.of_steps.variances))
+
+    def _evaluate(self, frequencies: Array) -> Complex:
+        task, circuit = self._task, self._point.circuit
+        transfers = Transfers(self._point, frequencies)
+        deviations = Deviations(transfers, self._noises.at(transfers))
+        spectra: dict[Hashable, Complex | Array] = {
+            variable: _power(deviations.of(variable)) for variable in _with_spectra(task)
+        }
+        for name, ends in task.pairs.items():
+            sizes = [task.network.population_of[owner].size for owner, _ in ends]
+            first, second = (deviations.of_mean(end, size / size.sum()) for end, size in zip(ends, sizes, strict=True))
+            spectra[name] = np.column_stack([_power(first), _power(second), _cross(second, first)])
+        spectra |= {variable: _power(deviations.of(variable)) for variable in task.variables if variable not in spectra}
+        for index in _driven_populations(circuit):
+            name = circuit.populations[index].name
+            spectra[name, EXPECTED_RATE] = _power(deviations.of((name, EXPECTED_RATE)))
+            spectra[name, "h"] = _power(deviations.h[:, :, circuit.spans[index]])
+        for name in _behind_noisy_sources(task):
+            source_rate = deviations.of((task.network.population_of[name].name, EXPECTED_RATE))
+            spectra[name, "R with rate"] = _cross(deviations.of((name, "R")), source_rate)
+        spans = consecutive_slices(values.shape[1] for values in spectra.values())
+        self.outputs = dict(zip(spectra, spans, strict=True))
+        return circuit.step * np.hstack(list(spectra.values()), dtype=complex)
+
+    def within_step(self, key: Hashable) -> Array:
+        """Return a variance or covariance of single steps."""
+        return self.of_steps.variances[self.outputs[key]]
+
+
+def _power(deviation: Complex) -> Array:
+    return (deviation.real**2 + deviation.imag**2).sum(axis=0)
+
+
+def _cross(first: Complex, second: Complex) -> Complex:
+    return (first * second.conj()).sum(axis=0)
+
+
+def _driven_populations(circuit: Circuit) -> list[int]:
+    return [index for index, population in enumerate(circuit.populations) if not isinstance(population, PoissonSource)]
+
+
+def _behind_noisy_sources(task: Task) -> list[str]:
+    """Return the plastic connections from Poisson sources with a noisy rate."""
+    names = []
+    for connection in task.network.connections:
+        source = task.network.populations[connection.source]
+        if connection.stp and isinstance(source, PoissonSource) and source.signal.of_kind(Noise):
+            names.append(connection.name)
+    return names
+
+
+def _add_response(solution: Solution, task: Task, point: Linearization, population: str, report: Report) -> None:
+    variables = _with_spectra(task)
+
+    def evaluate(frequencies: Array) -> Complex:
+        transfers = Transfers(point, frequencies)
+        deviations = Deviations(transfers, probe(transfers, population))
+        # With h among the outputs, a response that cancels is seen to be negligible.
+        return np.concatenate([*map(deviations.of, variables), deviations.h], axis=2)[0]
+
+    responses = Spectrum(evaluate, 0.5 / task.bin_width, numbers_per_frequency(point), report)(task.frequencies).T
+    phases = np.unwrap(np.angle(responses + 0.0))
+    # A negative gain at 0 Hz is half a turn either way. Taking it as a lead keeps all such curves alike.
+    phases += 2 * np.pi * (phases[:, :1] < -3)
+    spans = consecutive_slices(len(task.network.population_of[owner].size) for owner, _ in variables)
+    for variable, span in zip(variables, spans, strict=True):
+        solution.put(variable, "gain", np.abs(responses[span]))
+        solution.put(variable, "phase", phases[span])
+
+
+def _warnings(task: Task, point: Linearization, covariances: _Covariances) -> Iterator[str]:
+    """Yield a warning wherever the fluctuations are too large for the linearization, or the rates for the step."""
+    circuit = point.circuit
+    for index in _driven_populations(circuit):
+        population, span = circuit.populations[index], circuit.spans[index]
+        is_large = covariances.within_step((population.name, EXPECTED_RATE)) > (_SMALL * point.rates[span]) ** 2
+        if circuit.has_corners:  # a silent unit has no slope, but noise may well take it past its threshold
+            raised = point.inputs.copy()
+            raised[MEAN, span] += 3.0 * np.sqrt(np.maximum(covariances.within_step((population.name, "h")), 0.0))
+            is_large |= ((point.rates == 0.0) & (circuit.equations.response(raised) > 0.0))[span]
+        if is_large.any():
             yield (
-                f"linear assumes small fluctuations, but the rate of {circuit.names[index]} fluctuates by more than "
+                f"linear assumes small fluctuations, but the rate of {population.name} fluctuates by more than "
                 f"{_SMALL:.0%} of its mean; compare with mf2, or raise the sizes"
             )
-    for link in (link for link in circuit.links if link.is_plastic):
-        shift = system.instant(system.rate[:, circuit.balance.spans[link.source]], system.forms[link.name, "R"])
-        if link.source not in circuit.neurons and (np.abs(shift) > _SMALL**2 * means[link.name, "y"]).any():
+    release_rates = point.column_rates * point.means[2]
+    for name in _behind_noisy_sources(task):
+        link = circuit.link_of[name]
+        if np.any(np.abs(covariances.within_step((name, "R with rate"))) > _SMALL**2 * release_rates[link.columns]):
             yield (
-                f"linear assumes small fluctuations, but those of {circuit.names[link.source]} shift the mean of "
-                f"{link.name}.y by more than {_SMALL**2:.0%}; compare with mf2, or lower the noise"
+                f"linear assumes small fluctuations, but those of {circuit.populations[link.source].name} shift the "
+                f"mean of {name}.y by more than {_SMALL**2:.0%}; compare with mf2, or lower the noise"
             )
-        if (point.column_rates[link.columns] * circuit.balance.dt > MOST_LOAD).any():
-            yield (
-                f"linear follows mf2's time step, which is too long at more than {MOST_LOAD} spikes per neuron and "
-                "step; lower dt"
-            )
+    loads = point.column_rates * circuit.step
+    if any(link.is_plastic and loads[link.columns].max() > MOST_LOAD for link in circuit.links):
+        yield (
+            f"linear follows mf2's time step, which is too long at more than {MOST_LOAD} spikes per neuron and "
+            "step; lower dt"
+        )

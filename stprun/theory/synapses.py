@@ -1,85 +1,96 @@
-"""Synapses in the first- or second-order closure: their steady state, and how they answer small changes."""
+"""The steady state of plastic synapses in the mean field.
 
-from dataclasses import dataclass
+The synapses that leave a member are described by the moments m = (a, b, aa, bb, ab) of `equations.stp`. At the source's
+rate r they follow
+
+    dm/dt = -decay_rates m + r mean_jump(m)
+
+The closure of first order keeps a and b, and takes the other three as their products. That of second order keeps all.
+"""
+
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stprun.equations import stp
-from stprun.theory.solution import Array
+from stprun.network.tree import Array, Node
+from stprun.theory.arrays import COMPLEX_STEP, Indices, Mask, Numbers
 
-# For a real-valued formula f, the imaginary part of f(x + i NUDGE) is NUDGE f'(x), free of cancellation.
-NUDGE = 1e-40
-# A shorter time constant, in s, counts as none: its eigenvalue would drown the others in rounding error.
+A, B, AA, BB, AB = range(5)  # the rows of moments
+# A shorter time constant (s) counts as zero, since its eigenvalue would drown the others in rounding error.
 INSTANT = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
-class Synapses:
-    """A *column* for the synapses of each source member. A static one has U0 = 1, and the rest 0."""
+class Synapses(Node):
+    """All synapses of a circuit, in *columns*. A column stands for the synapses of one kind that leave one member.
 
-    source: NDArray[np.intp]
-    U: Any
-    U0: Any
-    tau_d: Array
-    tau_f: Array
+    Static synapses have U0 = 1, and 0 for the other parameters.
+    """
 
-    def __getitem__(self, columns: Any) -> "Synapses":
-        return Synapses(*(each[columns] for each in (self.source, self.U, self.U0, self.tau_d, self.tau_f)))
+    source: Indices  # the member
+    U: Array
+    U0: Array
+    tau_d: Array  # s
+    tau_f: Array  # s
 
     @cached_property
     def decay_rates(self) -> Array:
+        """The rates (1/s) at which the moments decay between spikes, as (moment, column)."""
         return np.array(stp.decay_rates(self.tau_f, self.tau_d))
 
-    def free(self, order: int) -> NDArray[np.bool_]:
-        """(moment, column): which have dynamics of their own."""
-        return (self.decay_rates < 1.0 / INSTANT) & (np.arange(5) < (2 if order == 1 else 5))[:, None]
-
-    def jump(self, moments: Any, order: int) -> stp.Moments:
-        """The mean jump of each moment at a spike. Its second entry is the release."""
-        return stp.mean_jump(closed(moments, order), self.U, self.U0)
-
-    def _balance(self, rate: Any, order: int) -> tuple[Any, Any, Any]:
-        """a, aa and R where decay balances `jump`. It is linear in each, given those before."""
-        (f, d), U = self.decay_rates[:2], self.U
-        gained = U * (1.0 - self.U0)
-        a = rate * gained / (f + rate * U)
-        u = self.U0 + a
+    def is_dynamic(self, order: int) -> Mask:
+        """Say which moments are state variables, as (moment, column)."""
+        is_dynamic = self.decay_rates < 1.0 / INSTANT
         if order == 1:
-            return a, a * a, u / (1.0 + u * rate / d)
-        aa = rate * gained * (2.0 * (1.0 - U) * a + gained) / (2.0 * f + rate * U * (2.0 - U))
-        kept = 1.0 - u
-        by_R = -2.0 * (U * kept + u)  # a spike moves R by these times R and x
-        by_x = U * kept * kept - u * (u + by_R) - (1.0 - U) * (aa - a * a)
-        inflow = self.U0 * f + rate * by_x
-        return a, aa, (inflow + u * d) / (f + d + rate * (inflow / d - by_R))
+            is_dynamic[AA:] = False
+        return is_dynamic
 
-    def release(self, rate: Any, order: int) -> Any:
-        """R in the steady state. The rate may be complex."""
-        return self._balance(rate, order)[2]
+    def mean_jump(self, moments: Numbers, order: int) -> Numbers:
+        """Return the mean jump of each moment at a spike. That of b is the release."""
+        return np.array(stp.mean_jump(_closed(moments, order), self.U, self.U0))
 
-    def steady(self, rate: Array, order: int) -> Array:
-        """(moment, column)."""
-        (a, aa, R), (f, d) = self._balance(rate, order), self.decay_rates[:2]
+    def means(self, moments: Numbers, order: int) -> Numbers:
+        """Return the averages u, x and R = <u x>."""
+        a, b, _, _, ab = _closed(moments, order)
+        return np.array(stp.means(a, b, ab, self.U0))
+
+    def steady_release(self, rate: Numbers, order: int) -> Numbers:
+        """Return R at a steady rate (Hz) of each column. The rate may be complex."""
+        if order == 1:
+            return stp.steady_release(rate, self.U, self.U0, self.tau_d, self.tau_f)
+        f, d = self.decay_rates[:2]
+        a, aa = self._steady_facilitation(rate)
+        u = self.U0 + a
+        # A spike changes R by R_gain * R + x_gain * x on average, and x = 1 - rate * R / d.
+        R_gain = -2.0 * (self.U * (1.0 - u) + u)
+        x_gain = self.U * (1.0 - u) ** 2 - u * (u + R_gain) - (1.0 - self.U) * (aa - a * a)
+        inflow = self.U0 * f + rate * x_gain
+        return (inflow + u * d) / (f + d + rate * (inflow / d - R_gain))
+
+    def steady_moments(self, rate: Array, order: int) -> Array:
+        """Return the moments at which decay balances the spikes, as (moment, column)."""
+        f, d = self.decay_rates[:2]
+        a, aa = self._steady_facilitation(rate)
+        R = self.steady_release(rate, order)
         b = rate * R / d
         if order == 1:
-            return np.array(closed((a, b), order))
-        ab = (self.U0 * (1.0 - b) + a - R) * (f + d < 1.0 / INSTANT)
-        jump = self.jump((a, b, aa, 1j * NUDGE, ab), order)[3]
-        return np.array([a, b, aa, rate * np.real(jump) / (2.0 * d - rate * np.imag(jump) / NUDGE), ab])
+            return np.array(stp.moments_from(a, b, 0.0, 0.0, 0.0))
+        ab = np.where(f + d < 1.0 / INSTANT, self.U0 * (1.0 - b) + a - R, 0.0)
+        # The jump of bb is linear in bb, so one complex step gives both its intercept and its slope.
+        jump = stp.mean_jump((a, b, aa, 1j * COMPLEX_STEP, ab), self.U, self.U0)[BB]
+        bb = rate * jump.real / (2.0 * d - rate * jump.imag / COMPLEX_STEP)
+        return np.array([a, b, aa, bb, ab])
 
-    def steady_cross(self, other: "Synapses", rate: Array, moments: Any, others: Any) -> stp.Mixed:
-        """`stp.cross_covariance` with synapses that see the same spikes. Each moment follows from those before."""
-        mixed: Any = [0.0] * 4
-        for k, decay in enumerate(stp.mixed_decay_rates(tuple(self.decay_rates), tuple(other.decay_rates))):
-            mixed[k] = 1j * NUDGE
-            jump = stp.mixed_jump(mixed, moments, self.U, self.U0, others, other.U, other.U0)[k]
-            mixed[k] = rate * np.real(jump) / (decay - rate * np.imag(jump) / NUDGE)
-        return stp.cross_covariance(mixed, moments[0], moments[1], others[0], others[1])
+    def _steady_facilitation(self, rate: Numbers) -> tuple[Numbers, Numbers]:
+        """Return the steady a and aa, which don't depend on the resources."""
+        f, U = self.decay_rates[A], self.U
+        first_jump = U * (1.0 - self.U0)
+        a = rate * first_jump / (f + rate * U)
+        aa = rate * first_jump * (2.0 * (1.0 - U) * a + first_jump) / (2.0 * f + rate * U * (2.0 - U))
+        return a, aa
 
 
-def closed(moments: Any, order: int) -> stp.Moments:
-    """The first order has no second moments of its own: they follow from the means."""
-    return stp.moments_from(moments[0], moments[1], 0.0, 0.0, 0.0) if order == 1 else tuple(moments)
+def _closed(moments: Numbers, order: int) -> stp.Moments:
+    """Return all five moments. At first order the second moments follow from the means."""
+    a, b, aa, bb, ab = moments
+    return stp.moments_from(a, b, 0.0, 0.0, 0.0) if order == 1 else (a, b, aa, bb, ab)

@@ -25,7 +25,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("name", ["simulate", "sweep", "tune", "fit", "ConfigError"])
+@pytest.mark.parametrize("name", ["simulate", "sweep", "analyze", "tune", "fit", "ConfigError"])
 def test_the_example_in_a_public_docstring_runs(name):
     (test,) = [
         test for test in doctest.DocTestFinder().find(getattr(stprun, name), globs={"stprun": stprun}) if test.examples

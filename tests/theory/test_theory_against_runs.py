@@ -1,14 +1,12 @@
 """The theory beside the simulated levels."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
+from support import example
 from theory_cases import analyze, assert_spectra_agree, ei_with_delays, feedforward, fig6, long_run, synapse
 
 import stprun
 
-CONFIGS = Path(__file__).parents[2] / "configs"
 LARGE = {
     "feedforward": feedforward(20, synapse(0.2, 0.3, 0.3), size=10**5),
     "fig6": fig6(10**6),
@@ -59,14 +57,21 @@ def test_the_response_is_that_of_macro2_to_a_small_sine(name, path, mean, unit, 
 
 
 @pytest.mark.parametrize(
-    "name", ["gif_network", "ei_plastic", pytest.param("ei_adapting", marks=pytest.mark.validation)]
+    ("name", "changes"),
+    [
+        ("gif_network", {}),
+        ("ei_plastic", {}),
+        ("ei_plastic", {"dt": "0.1 ms", "population_dt": "1 ms", "populations.E.t_ref": "3.3 ms"}),
+        pytest.param("ei_adapting", {}, marks=pytest.mark.validation),
+    ],
 )
-def test_gif_rates_are_where_macro_runs_settle(name):
-    config = stprun.load_config(CONFIGS / f"{name}.yaml")
+def test_gif_rates_are_where_macro_runs_settle(name, changes):
+    config = example(name, changes)
     config = config.replace({"levels": ["macro1", "macro2"], "trials": 1, "warmup": "20 s", "duration": "2 s"})
-    result = stprun.simulate(
-        config.replace({f"populations.{each}.merge_cohorts": False for each in config.populations})
-    )
+    config = config.replace({f"populations.{name}.merge_cohorts": False for name in config.populations})
+    result = stprun.simulate(config.replace({"check": False}))
     for point in analyze(config).fixed_points:
-        for (owner, variable), value in point.state.items():
-            assert result[f"{point.level}/{owner}/{variable}_mean"] == pytest.approx(value, rel=1e-5)
+        state = {name: {"A": rate} for name, rate in point["rates"].items()} | point["connections"]
+        for owner, variables in state.items():
+            for variable, value in variables.items():
+                assert result[f"{point['level']}/{owner}/{variable}_mean"] == pytest.approx(value, rel=1e-5)

@@ -7,7 +7,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from theory_cases import along, cells, feedforward, fig6, fig7, link, network, run, solve, synapse, written
+from theory_cases import (
+    along,
+    cells,
+    feedforward,
+    fig6,
+    fig7,
+    link,
+    network,
+    run,
+    synapse,
+    values_at,
+    written,
+)
 
 import stprun
 from stprun.plotting import bifurcation
@@ -69,7 +81,7 @@ def test_a_stored_analysis_has_the_fixed_points_of_today_and_is_shown_and_drawn(
 
 def test_gif_stability_is_null():
     answer = json.loads(run("analyze", CONFIGS / "gif_network.yaml", "--json").stdout)
-    assert [(each["stable"], each["eigenvalues"]) for each in answer["fixed_points"]] == [(None, [])] * 2
+    assert [(point["stable"], point["eigenvalues"]) for point in answer["fixed_points"]] == [(None, [])] * 2
     assert "not judged" in answer["notes"][0]
 
 
@@ -78,10 +90,10 @@ def test_show_has_the_points_that_analyze_printed(branches):
     rows = list(csv.DictReader(io.StringIO(run("show", path, "--csv").stdout)))
     at_base = [row for row in rows if row["kind"] == "fixed point" and float(row["sweep.p"]) == -8.7]
     assert [(row["level"], float(row["E.A"]), row["stable"]) for row in at_base] == [
-        (each["level"], pytest.approx(each["rates"]["E"]), str(each["stable"])) for each in answer["fixed_points"]
+        (point["level"], pytest.approx(point["rates"]["E"]), str(point["stable"])) for point in answer["fixed_points"]
     ]
     marked = sorted((row["level"], float(row["sweep.p"]), row["kind"]) for row in rows if row["kind"] != "fixed point")
-    assert marked == [(each["level"], each["value"], each["kind"]) for each in answer["bifurcations"]]
+    assert marked == [(point["level"], point["value"], point["kind"]) for point in answer["bifurcations"]]
     assert len(marked) == 6
 
 
@@ -149,7 +161,7 @@ def test_a_sweep_holds_each_points_solution():
     config = feedforward(10, synapse(0.2, 0.1, 0.1), levels=["linear", "exact"], record={"bin": "10 ms"})
     result = stprun.sweep(along(config, "populations.S.rate", "5 Hz", "15 Hz", 3))
     for level in config.levels:
-        for name, value in solve(config, level).values.items():
+        for name, value in values_at(config, level).items():
             assert result[f"{level}/{name}"][1] == pytest.approx(value)
 
 
@@ -161,7 +173,7 @@ def test_a_sweep_names_its_unstable_point_before_it_runs(tmp_path):
 
 def test_the_response_example_shows_what_it_says():
     config = stprun.load_config(CONFIGS / "frequency_response.yaml")
-    slow, fast = (solve(config.replace({"populations.source.rate": r}), "linear").values for r in ("5 Hz", "100 Hz"))
+    slow, fast = (values_at(config.replace({"populations.source.rate": r}), "linear") for r in ("5 Hz", "100 Hz"))
     for values, name, sign in ((slow, "depressing", 1), (slow, "facilitating", -1), (fast, "facilitating", 1)):
         gain, phase = values[f"{name}/y_gain"], values[f"{name}/y_phase"]
         assert np.sign(gain[-1] - gain[0]) == np.sign(phase[50]) == sign

@@ -1,20 +1,30 @@
 """The level `linear`, against closed forms and against `exact`."""
 
-import pickle
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
-from theory_cases import cells, check, ei_with_delays, feedforward, fig6, fig7, link, network, solve, synapse
+from theory_cases import (
+    cells,
+    ei_with_delays,
+    feedforward,
+    fig6,
+    fig7,
+    link,
+    network,
+    solve,
+    synapse,
+    values_at,
+    warnings_of,
+)
 
-from stprun.errors import ConfigError
+import stprun
+from stprun import ConfigError
 
 
 def test_delayed_inhibition_has_its_closed_form():
     """At 50 Hz the slope is 25 Hz/mV. A step holds its input and reads h at its end, which cancel in the phase."""
     connections = {"II": link("I", "I", -10, tau_s="2 ms", delay="4 ms")}
     keys = {"dt": "0.02 ms", "record": {"psd_window": "0.2 s"}, "response": {"input": "populations.I.mu"}}
-    values = solve(network({"I": cells(5, size=1000)}, connections, **keys), "linear").values
+    values = values_at(network({"I": cells(5, size=1000)}, connections, **keys), "linear")
     s = 2j * np.pi * 5 * np.arange(40)
     closed = 1 / (1 + 2.5 * np.exp(-s * 0.004) / (1 + s * 0.01) / (1 + s * 0.002))
     assert values["I/A_psd"][:40] == pytest.approx(50 / 1000 * np.abs(closed) ** 2, rel=0.02)
@@ -24,7 +34,7 @@ def test_delayed_inhibition_has_its_closed_form():
 
 def test_depression_filters_as_its_closed_form():
     config = feedforward(10, synapse(0.5, 0.2, 0), dt="0.02 ms", record={"bin": "5 ms"})
-    values = solve(config.replace({"response": {"input": "populations.S.rate"}}), "linear").values
+    values = values_at(config.replace({"response": {"input": "populations.S.rate"}}), "linear")
     s = 2j * np.pi * np.fft.rfftfreq(400, 0.005)
     assert values["out/y_gain"] * np.exp(1j * values["out/y_phase"]) == pytest.approx(
         0.25 * (s + 5) / (s + 10), rel=1e-3
@@ -34,14 +44,14 @@ def test_depression_filters_as_its_closed_form():
 
 def test_without_facilitation_the_closure_is_exact():
     config = feedforward(30, synapse(0.4, 0.2, 0), dt="0.01 ms", record={"bin": "20 ms"})
-    linear, exact = (solve(config, level).values for level in ("linear", "exact"))
+    linear, exact = (values_at(config, level) for level in ("linear", "exact"))
     assert linear.keys() == exact.keys()
     for name in exact:
         assert linear[name] == pytest.approx(exact[name], rel=1e-3, abs=1e-18), name
 
 
 def test_bins_fold_the_spectrum_of_single_steps():
-    single, binned = (solve(ei_with_delays(record={"bin": f"{each} ms"}), "linear").values for each in (0.5, 10))
+    single, binned = (values_at(ei_with_delays(record={"bin": f"{width} ms"}), "linear") for width in (0.5, 10))
     for name in ("E/A", "I/A", "EE/y", "SE/y"):
         whole = np.concatenate([single[f"{name}_psd"], single[f"{name}_psd"][-2:0:-1]])
         folded = (whole * np.abs(np.fft.fft(np.full(20, 1 / 20), 4000)) ** 2).reshape(20, 200).sum(axis=0)
@@ -51,7 +61,7 @@ def test_bins_fold_the_spectrum_of_single_steps():
 
 def test_constant_activity_leaves_the_noise_of_the_synapses():
     config = feedforward(10, synapse(0.2, 0.15, 0.15), size=200).replace({"populations.S.constant_activity": True})
-    values = solve(config, "linear").values
+    values = values_at(config, "linear")
     assert values["S/A_var"] == 0 < values["out/y_var"]
 
 
@@ -60,15 +70,15 @@ def test_the_stable_point_reached_from_rest_is_taken_and_named(mu, inhibition, r
     """Both have h = -5 + 10 sigmoid(h). In the second, E has left the low state before the inhibition sets in."""
     populations = {"S": {"model": "poisson", "size": 10**6, "rate": "10 Hz"}, "E": cells(mu)}
     connections = {"EE": link("E", "E", 10), "SE": link("S", "E", inhibition, tau_s="100 ms")}
-    solution = solve(network(populations, connections), "linear")
-    assert solution.values["E/A_mean"] == pytest.approx(rate, abs=1e-4)
-    (note,) = solution.notes
-    assert "reached from rest" in note
+    result = solve(network(populations, connections), "linear")
+    assert result["linear/E/A_mean"] == pytest.approx(rate, abs=1e-4)
+    (warning,) = warnings_of(result)
+    assert "reached from rest" in warning
 
 
-def test_large_fluctuations_are_noted():
-    assert "small fluctuations" in solve(fig6(100), "linear").notes[0]
-    assert solve(fig6(10**4), "linear").notes == []
+def test_large_fluctuations_are_warned_of():
+    assert "small fluctuations" in warnings_of(solve(fig6(100), "linear"))[0]
+    assert warnings_of(solve(fig6(10**4), "linear")) == []
 
 
 GIF = {"model": "gif", "size": 9, "mu": "0 mV", "c": "9 Hz"} | dict.fromkeys(("tau_m", "t_ref"), "4 ms")
@@ -81,18 +91,17 @@ GIF = {"model": "gif", "size": 9, "mu": "0 mV", "c": "9 Hz"} | dict.fromkeys(("t
         (ei_with_delays(), {"connections.II.delay": "9 ms"}, "unstable, with the delays"),
         (fig6(), {"populations.E.mu": {"kind": "sine", "amplitude": "1 mV", "frequency": "1 Hz"}}, "constant input"),
         (fig6(), {"populations.E": GIF | dict.fromkeys(("v_reset", "v_th", "delta_u"), "5 mV")}, "doesn't cover gif"),
-        (fig6(), {"connections.EE.delay": "1 s"}, "limit is 1,500; raise dt"),
+        (fig6(), {"connections.EE.delay": "20 s"}, "limit of 20,000 steps; raise dt"),
     ],
 )
 def test_what_it_does_not_cover_is_refused(config, changes, message):
     with pytest.raises(ConfigError, match=message):
-        check(config.replace(changes), "linear")
+        solve(config.replace(changes), "linear")
 
 
-def test_threads_and_pickles_give_the_same_values():
-    configs = [pickle.loads(pickle.dumps(fig7(size))) for size in (1000, 2000) * 3]
-    with ThreadPoolExecutor(3) as pool:
-        solutions = pickle.loads(pickle.dumps(list(pool.map(solve, configs, ["linear"] * 6))))
-    for config, solution in zip(configs, solutions, strict=True):
-        np.testing.assert_equal(solution.values, solve(config, "linear").values)
-    assert solutions[0].values["E/A_var"] == pytest.approx(2 * solutions[1].values["E/A_var"])
+def test_threads_change_no_value_of_a_sweep():
+    config = fig7(1000).replace({"sweep": {"N": {"populations.E.size": [10**4, 2 * 10**4, 3 * 10**4]}}})
+    with pytest.warns(stprun.StprunWarning, match="reached from rest"):
+        alone, together = (stprun.sweep(config, jobs=jobs) for jobs in (1, 3))
+    np.testing.assert_array_equal(alone["linear/E/A_psd"], together["linear/E/A_psd"])
+    assert alone["linear/E/A_var"] * [1, 2, 3] == pytest.approx(alone["linear/E/A_var"][0])

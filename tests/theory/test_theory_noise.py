@@ -16,12 +16,12 @@ from theory_cases import (
     link,
     long_run,
     network,
-    solve,
     synapse,
+    values_at,
 )
 
 import stprun
-from stprun.theory import poisson
+from stprun.theory import markov_synapse
 
 DEPRESSING, FACILITATING = synapse(0.8, 0.8, 0), synapse(0.1, 0.1, 0.5)
 
@@ -90,8 +90,8 @@ def quantal(parameters, sites, **keys):
 def test_exact_has_the_reference_values_of_release_sites(parameters, sites):
     y, deterministic, added = QUANTAL[parameters]
     expected = pytest.approx(np.add(deterministic, np.divide(added, sites)), rel=5e-6)
-    assert [poisson.stationary(*parameters, sites).spectrum(f) for f in QUANTAL_FREQUENCIES] == expected
-    values = solve(quantal(parameters, sites, dt="0.1 ms"), "exact").values
+    assert [markov_synapse.stationary(*parameters, sites).spectrum(f) for f in QUANTAL_FREQUENCIES] == expected
+    values = values_at(quantal(parameters, sites, dt="0.1 ms"), "exact")
     assert 100 * values["out/y_psd"][(2 * np.array(QUANTAL_FREQUENCIES)).astype(int)] == expected
     assert values["out/y_mean"] == pytest.approx(y, rel=1e-6)
 
@@ -100,7 +100,7 @@ def test_exact_has_the_reference_values_of_release_sites(parameters, sites):
 @pytest.mark.parametrize("parameters", QUANTAL, ids=str)
 def test_linear_is_near_that_at_every_frequency(parameters, sites):
     config = quantal(parameters, sites, duration="10 s", record={"psd_window": "10 s"})
-    linear, exact = (solve(config, level).values["out/y_psd"] for level in ("linear", "exact"))
+    linear, exact = (values_at(config, level)["out/y_psd"] for level in ("linear", "exact"))
     assert linear == pytest.approx(exact, rel=0.02)
 
 
@@ -153,8 +153,8 @@ def test_slow_noise_in_a_background_moves_the_rate_as_a_constant_change_does(tau
         background = [{"rate": rate, "weight": "-4 mV", "tau_s": tau_s}]
         return network({"E": cells(4, "20 ms", SOFTPLUS, 10**12) | {"background": background}})
 
-    low, high = (analyze(config(f"{rate} Hz")).fixed_points[0].rates["E"] for rate in (99.99, 100.01))
-    slowest = solve(config(NOISE | {"mean": "100 Hz"}), "linear").values["E/A_psd"][0]
+    low, high = (analyze(config(f"{rate} Hz")).fixed_points[0]["rates"]["E"] for rate in (99.99, 100.01))
+    slowest = values_at(config(NOISE | {"mean": "100 Hz"}), "linear")["E/A_psd"][0]
     assert slowest == pytest.approx(((high - low) / 0.02) ** 2 * 2 * 4**2 * 0.02, rel=1e-3)
 
 

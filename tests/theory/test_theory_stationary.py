@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 from support import LIF, example
-from theory_cases import analyze, at_level, link, network
+from theory_cases import analyze, at_level, link, network, notes_of, rates_of
 
 import stprun
 
 BACKGROUND = [{"rate": "1 kHz", "weight": "0.3 mV", "tau_s": "2 ms"}]
 SLOW = pytest.mark.validation
-pytestmark = pytest.mark.filterwarnings("ignore:.* at macro")  # how far they are from micro
 
 
 def settled(config, level, warmup="5 s"):
     changes = {"levels": [level], "trials": 1, "warmup": warmup, "duration": "0.5 s", "record": {"bin": "1 ms"}}
+    changes["check"] = False
     result = stprun.simulate(config.replace(changes))
     return {
         name: (result[f"{level}/{name}/A_mean"], result[f"{level}/{name}/A_var"] ** 0.5) for name in config.populations
@@ -36,27 +36,29 @@ def settled(config, level, warmup="5 s"):
 def test_a_macro_run_comes_to_rest_at_them(name, changes):
     config = example(name, changes)
     for point in analyze(config).fixed_points:
-        assert (point.stable is None) == (name != "population_spikes")
-        for population, (mean, sd) in settled(config, point.level).items():
+        assert (point["stable"] is None) == (name != "population_spikes")
+        for population, (mean, sd) in settled(config, point["level"]).items():
             assert sd < 1e-3 * mean
-            assert point.rates[population] == pytest.approx(mean, rel=5e-3)
+            assert point["rates"][population] == pytest.approx(mean, rel=5e-3)
 
 
 @SLOW
 def test_the_microcircuit_oscillates_about_them_and_rests_there_with_prompt_inhibition():
     """So its fixed point is unstable, which `analyze` says that it can't see."""
     found = analyze(config := example("microcircuit"))
-    assert "stability is not judged" in found.notes[0] and "one that oscillates can be far off" in found.notes[1]
+    assert (
+        "stability is not judged" in notes_of(found)[0] and "one that oscillates can be far off" in notes_of(found)[1]
+    )
     for name, (mean, sd) in settled(config, "macro2", "0.5 s").items():
-        assert np.all(sd > 0.1 * mean) and at_level(found)[0].rates[name] == pytest.approx(mean, rel=0.2)
+        assert np.all(sd > 0.1 * mean) and at_level(found)[0]["rates"][name] == pytest.approx(mean, rel=0.2)
     config = config.replace({f"connections.{name}.delay": "0.1 ms" for name in ("IE", "II")})
     for name, (mean, sd) in settled(config, "macro2", "0.5 s").items():
-        assert np.all(sd < 1e-3 * mean) and at_level(analyze(config))[0].rates[name] == pytest.approx(mean, rel=0.01)
+        assert np.all(sd < 1e-3 * mean) and at_level(analyze(config))[0]["rates"][name] == pytest.approx(mean, rel=0.01)
 
 
 def test_both_states_of_a_bistable_network_are_found_and_one_between_them():
     config = network({"E": LIF | {"mu": "8 mV", "v_reset": "8 mV"}}, {"EE": link("E", "E", 14, tau_s="20 ms")})
-    low, middle, high = (each.rates["E"] for each in at_level(analyze(config)))
+    low, middle, high = rates_of(analyze(config), "E")
     assert 2 * low < middle < high / 2
     assert settled(config, "macro2")["E"][0] == pytest.approx(low, rel=5e-3)
     kick = ["8 mV", {"kind": "pulse", "start": "0.1 s", "duration": "0.2 s", "amplitude": "20 mV"}]

@@ -1,43 +1,49 @@
 """Networks that the tests of the theory share."""
 
+import json
+import warnings
 from itertools import pairwise
 
 import numpy as np
+import pytest
 from support import assert_agrees
 from typer.testing import CliRunner
 
 import stprun
+from stprun import load_config
 from stprun.cli import app
-from stprun.config.inputs import Inputs
-from stprun.config.load import load_config
-from stprun.config.resolve import resolve
-from stprun.run.analyze import Request
-from stprun.run.plans import plans_of
-from stprun.run.preflight import require_runnable
-from stprun.run.progress import Progress
-from stprun.run.solving import task_of
-from stprun.theory import levels
-from stprun.theory.circuit import circuit_of
 
 SIGMOID = {"kind": "sigmoid", "r_max": "100 Hz", "beta": "1 /mV"}
 SOFTPLUS = {"kind": "softplus", "r0": "10 Hz", "beta": "0.5 /mV"}
 BANDS = (0.125, 0.5, 1, 2, 4, 8, 16, 32, 64, 125)
 
 
-def analyze(config, follow=False, start=None):
-    return Request(config, start, Progress(False)).answer(follow)
-
-
-def check(config, level):
-    config = config.replace({"levels": [level]})
-    plans = plans_of(config, Inputs())
-    require_runnable(config, plans)
-    return plans
+def analyze(config, start=None):
+    """Its warnings are left to `warnings_of`."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", stprun.StprunWarning)
+        return stprun.analyze(config, start=start)
 
 
 def solve(config, level):
-    (plan,) = check(config, level)
-    return levels.solve(task_of(plan.spec), plan.level)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", stprun.StprunWarning)
+        return stprun.simulate(config.replace({"levels": [level], "check": False}))
+
+
+def values_at(config, level):
+    """The statistics that a level of the theory gives, by their paths below it."""
+    result = solve(config, level)
+    names = (name for name in result if name.endswith(("_mean", "_var", "_psd", "_gain", "_phase")))
+    return {name.removeprefix(f"{level}/"): result[name] for name in names if "_array_" not in name}
+
+
+def notes_of(result):
+    return json.loads(result.attrs["remarks"])
+
+
+def warnings_of(result):
+    return json.loads(result.attrs["notes"])
 
 
 def run(*arguments):
@@ -49,21 +55,38 @@ def written(config, folder):
     return folder / "net.yaml"
 
 
-def circuit(config):
-    return circuit_of(resolve(config))
+def at_level(result, level="macro2"):
+    return [point for point in result.fixed_points if point["level"] == level]
 
 
-def at_level(analysis, level="macro2"):
-    return [each for each in analysis.fixed_points if each.level == level]
+def rates_of(result, name, level="macro2"):
+    """A population's rate at each fixed point."""
+    return [point["rates"][name] for point in at_level(result, level)]
 
 
-def marked(analysis, order=2):
-    branches = analysis.diagrams[order - 1].branches
-    return sorted((each for branch in branches for each in branch if each.is_bifurcation), key=lambda each: each.value)
+def eigenvalues_of(point):
+    return np.array(point["eigenvalues"]) @ [1, 1j]
+
+
+def bifurcations(result, level="macro2"):
+    """Their kinds and values, in rising order."""
+    is_marked = (result["level"] == level) & ~np.isin(result["kind"], ["fixed point", "between"])
+    return sorted(zip(result["kind"][is_marked], result["value"][is_marked], strict=True), key=lambda mark: mark[1])
+
+
+def branches(result, level="macro2"):
+    """A mask of the rows of each branch."""
+    of_level = result["level"] == level
+    return [of_level & (result["branch"] == number) for number in np.unique(result["branch"][of_level])]
+
+
+def exactly(value):
+    """Bifurcations are located to about 1e-11."""
+    return pytest.approx(value, abs=1e-8)
 
 
 def network(populations, connections=None, **keys):
-    document = {"duration": "2 s", "dt": "0.5 ms", "seed": 1, "levels": ["linear"]}
+    document = {"duration": "2 s", "dt": "0.5 ms", "seed": 1, "levels": ["linear"], "check": False}
     return load_config(document | {"populations": populations, "connections": connections or {}} | keys)
 
 
@@ -144,6 +167,14 @@ def assert_spectra_agree(result, simulated, theory, allowance=0.0):
         ratio = result[name.replace(theory, simulated, 1)] / result[name]
         for band, error in bands(result):
             assert_agrees(ratio[..., band].mean(axis=-1), 1, error, allowance, precision=0.1)
+
+
+def self_exciting(mu, **keys):
+    """h = mu + 10 sigmoid(h), which folds where sigmoid (1 - sigmoid) = 0.1."""
+    return network({"E": cells(mu)}, {"EE": link("E", "E", 10)}, **keys)
+
+
+FOLDS = [np.log(s / (1 - s)) - 10 * s for s in (0.5 + np.sqrt(0.15), 0.5 - np.sqrt(0.15))]
 
 
 def rivals(mu, coupling=-10):

@@ -100,8 +100,8 @@ def _entry(position: int) -> int:
 @kernel
 def _steady_synapse(group: Group, c: int) -> stp.SteadySynapse:
     synapses, moments = group.synapses, group.synapses.moments
-    u, x, _ = stp.means(moments[A, c], moments[B, c], moments[AB, c], synapses.U0[c])
-    return u, x, synapses.U[c], group.decay_rates[0, c], group.decay_rates[1, c]
+    u, x, R = stp.means(moments[A, c], moments[B, c], moments[AB, c], synapses.U0[c])
+    return u, x, R, synapses.U[c], group.decay_rates[0, c], group.decay_rates[1, c]
 
 
 @routine
