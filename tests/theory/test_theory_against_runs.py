@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 from support import example
-from theory_cases import analyze, assert_spectra_agree, ei_with_delays, feedforward, fig6, long_run, synapse
+from theory_cases import (
+    analyze,
+    assert_response_is_that_of_macro2,
+    assert_spectra_agree,
+    ei_with_delays,
+    feedforward,
+    fig6,
+    long_run,
+    synapse,
+)
 
 import stprun
 
@@ -11,6 +20,8 @@ LARGE = {
     "feedforward": feedforward(20, synapse(0.2, 0.3, 0.3), size=10**5),
     "fig6": fig6(10**6),
     "ei_with_delays": ei_with_delays(10**6),
+    "rise_times": ei_with_delays(10**6).replace({"connections.IE.tau_rise": "5 ms", "connections.EI.tau_rise": "1 ms"}),
+    "long_step": ei_with_delays(10**6, dt="0.1 ms", population_dt="1 ms").replace({"connections.EE.delay": "0.3 ms"}),
 }
 
 
@@ -33,6 +44,11 @@ def test_exact_has_the_spectra_of_micro(duration):
     assert_spectra_agree(result, "micro", "exact")
 
 
+def test_linear_follows_a_longer_step_of_the_population_levels():
+    """A delay of 1.5 steps is shared between two, and a part of one of 0.3 steps bypasses its filter."""
+    assert_response_is_that_of_macro2(LARGE["long_step"], "populations.I.mu", 12, "mV", 10)
+
+
 @pytest.mark.parametrize("frequency", [1, 10, 50])
 @pytest.mark.parametrize(
     ("name", "path", "mean", "unit"),
@@ -40,20 +56,11 @@ def test_exact_has_the_spectra_of_micro(duration):
         ("fig6", "populations.E.mu", -13.3, "mV"),
         ("ei_with_delays", "populations.I.mu", 12, "mV"),
         ("ei_with_delays", "populations.S.rate", 15, "Hz"),
+        ("rise_times", "populations.I.mu", 12, "mV"),
     ],
 )
 def test_the_response_is_that_of_macro2_to_a_small_sine(name, path, mean, unit, frequency):
-    config = LARGE[name].replace({"duration": "8 s", "record.psd_window": "1 s", "response": {"input": path}})
-    theory = stprun.simulate(config)
-    sine = {"kind": "sine", "mean": f"{mean} {unit}", "amplitude": f"1e-3 {unit}", "frequency": f"{frequency} Hz"}
-    run = stprun.simulate(config.replace({"levels": ["macro2"], "warmup": "5 s", "response": None, path: sine}))
-    late = run["time"] > 5 - 1e-9
-    wave = np.exp(-2j * np.pi * frequency * (run["time"][late] + config.dt / 2))
-    for owner, variable in config.variables():
-        if variable in "Ay":
-            measured = 2j * np.mean(run[f"macro2/{owner}/{variable}"][0, late] * wave) / 1e-3
-            gain, phase = (theory[f"linear/{owner}/{variable}_{part}"][frequency] for part in ("gain", "phase"))
-            assert measured == pytest.approx(gain * np.exp(1j * phase), rel=1e-3, abs=1e-6), owner
+    assert_response_is_that_of_macro2(LARGE[name], path, mean, unit, frequency)
 
 
 @pytest.mark.parametrize(

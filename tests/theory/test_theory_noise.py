@@ -16,6 +16,7 @@ from theory_cases import (
     link,
     long_run,
     network,
+    solve,
     synapse,
     values_at,
 )
@@ -184,3 +185,32 @@ def test_linear_follows_mf2_with_every_source_of_noise(duration):
     for name in "tm":
         assert_pair_agrees(result, "mf2", name)
     assert_agrees(result["mf2/E/A_mean"], result["linear/E/A_mean"], result["mf2/E/A_sem"], allowance=1e-3)
+
+
+def two_sources(shared, **keys):
+    """The second gets half of the stimulus."""
+    populations = {
+        name: {"model": "poisson", "size": 100, "rate": NOISE | {"sd": f"{sd} Hz", "shared": shared}}
+        for name, sd in (("a", 4), ("b", 2))
+    }
+    return network(populations, record={"pairs": {"t": {"from": "a.rate", "to": "b.rate"}}}, **keys)
+
+
+def test_noise_with_one_name_is_one_realisation():
+    shared, separate = (solve(two_sources(name), "linear") for name in ("stimulus", None))
+    assert shared["linear/t/gain"] == pytest.approx(0.5) and shared["linear/t/coherence"] == pytest.approx(1)
+    assert separate["linear/t/gain"] == pytest.approx(0)
+    assert shared["linear/b/A_psd"] == pytest.approx(separate["linear/b/A_psd"])
+
+
+@pytest.mark.parametrize("step", [None, "2 ms"])
+def test_linear_follows_mf2_where_members_and_backgrounds_share_their_noise(step):
+    changes = {
+        "populations.S.rate.shared": "stimulus",
+        "populations.E.background[0].rate.shared": "stimulus",
+        "populations.E.background[0].tau_rise": "2 ms",
+        "population_dt": step,
+    }
+    result = long_run(everything().replace(changes), ["mf2", "linear"], 400)
+    assert_spectra_agree(result, "mf2", "linear")
+    assert_pair_agrees(result, "mf2", "t")

@@ -177,6 +177,31 @@ def self_exciting(mu, **keys):
 FOLDS = [np.log(s / (1 - s)) - 10 * s for s in (0.5 + np.sqrt(0.15), 0.5 - np.sqrt(0.15))]
 
 
+def units(drive, exponent=1, tau="10 ms", **keys):
+    transfer = {"kind": "power", "r0": "1 Hz", "exponent": exponent}
+    return {"model": "rate", "size": 10**6, "tau": tau, "input": drive, "transfer": transfer} | keys
+
+
+def onto_units(source, target, coupling, **keys):
+    return {"source": source, "target": target, "coupling": coupling} | keys
+
+
+def assert_response_is_that_of_macro2(config, path, mean, unit, frequency):
+    """To a sine that is small beside the signal's mean."""
+    config = config.replace({"duration": "8 s", "record.psd_window": "1 s", "response": {"input": path}})
+    theory = stprun.simulate(config)
+    mean, amplitude = (f"{value} {unit}" if unit else value for value in (mean, 1e-3))
+    sine = {"kind": "sine", "mean": mean, "amplitude": amplitude, "frequency": f"{frequency} Hz"}
+    run = stprun.simulate(config.replace({"levels": ["macro2"], "warmup": "5 s", "response": None, path: sine}))
+    late = run["time"] > 5 - 1e-9
+    wave = np.exp(-2j * np.pi * frequency * (run["time"][late] + config.record.bin / 2))
+    for owner, variable in config.variables():
+        if variable in "Ay":
+            measured = 2j * np.mean(run[f"macro2/{owner}/{variable}"][0][..., late] * wave, axis=-1) / 1e-3
+            gain, phase = (theory[f"linear/{owner}/{variable}_{part}"][..., frequency] for part in ("gain", "phase"))
+            assert measured == pytest.approx(gain * np.exp(1j * phase), rel=1e-3, abs=1e-6), owner
+
+
 def rivals(mu, coupling=-10):
     """Two like populations that inhibit each other."""
     return network({"a": cells(mu), "b": cells(mu)}, {"ab": link("a", "b", coupling), "ba": link("b", "a", coupling)})
