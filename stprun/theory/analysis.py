@@ -55,6 +55,7 @@ def analyze(
             points.append(describe(Linearization(at_order, point.rates)))
     if not _is_plastic(circuit):
         points += [replace(point, level=MACRO[1]) for point in points]
+    warnings = [*notes.on_points(points), *notes.on_unconfirmed(finder.unconfirmed)]
 
     diagrams = []
     if axis:
@@ -62,11 +63,8 @@ def analyze(
             diagrams.append(diagram.trace(axis, order, finder, report_order))
         if not _is_plastic(axis.circuit_at(0)):
             diagrams.append(_at_second_order(diagrams[0]))
-
-    remarks = [*notes.on_scope(circuit), *notes.on_keys(network), *notes.on_search(circuit, points, start is not None)]
-    warnings = [*notes.on_points(points), *notes.on_unconfirmed(finder.unconfirmed)]
-    if axis:
         warnings += notes.on_branches(axis, diagrams)
+    remarks = [*notes.on_scope(circuit), *notes.on_keys(network), *notes.on_search(circuit, points, start is not None)]
     return Analysis(circuit, points, axis, diagrams, remarks, warnings)
 
 

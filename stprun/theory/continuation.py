@@ -20,6 +20,7 @@ from stprun.network.tree import Array
 from stprun.theory.circuit import Circuit
 from stprun.theory.gain import MEAN
 from stprun.theory.linearization import Linearization
+from stprun.theory.open_loop import CorrectionMap
 from stprun.theory.points import BETWEEN, BRANCH_POINT, HOPF, SADDLE_NODE
 from stprun.theory.roots import bracketed_root
 from stprun.theory.self_consistency import to_rate, to_scale
@@ -28,10 +29,10 @@ _LONGEST_STEP, _SHORTEST_STEP = 0.1, 1e-7
 _MAX_STEPS = 5000
 _MIN_COSINE = 0.995  # of the angle by which the tangent turns in one step
 _NEWTON_ITERATIONS = 12
-_DIFFERENCE = 1e-7  # for derivatives
+_DIFFERENCE = 1e-7  # for the derivative along the sweep
 _CORNER_STEPS = (1e-3, 1e-2, 0.1, 1.0)
 _INTERPOLATION_POINTS = 8  # of the step that holds a bifurcation
-_SIMULTANEOUS = 1e-6  # of a step: modes that start to grow within this count as one bifurcation
+_SIMULTANEOUS = 1e-4  # of a step: modes that start to grow within this count as one bifurcation
 
 
 class LostBranch(Exception):
@@ -70,7 +71,7 @@ class Segment:
     start: float
     end: float
     unit: float  # of arc length, which grows with the number of rates
-    log_correction: Callable[[Array], Array] | None  # of approximate gain functions, by the position
+    correction: CorrectionMap | None  # of approximate gain functions
 
     def follow(self, scaled_rates: Array, direction: int) -> Iterator[ContinuationPoint]:
         """Yield the points after a fixed point at the start (direction 1) or at the end (-1). Raises LostBranch.
@@ -102,6 +103,11 @@ class Segment:
             here, length = there, min(1.5 * length, _LONGEST_STEP * self.unit)
         raise LostBranch
 
+    def solve(self, scaled_rates: Array, place: float) -> ContinuationPoint | None:
+        """Return the fixed point near these rates at a place along the sweep, if Newton's method finds one."""
+        position = self._correct(np.append(scaled_rates, place), self._along_sweep)
+        return None if position is None else self._point(position, self._along_sweep)
+
     @cached_property
     def _first(self) -> Circuit:
         return self.circuit_at(self.start)
@@ -113,8 +119,8 @@ class Segment:
     def _state(self, position: Array) -> tuple[Circuit, Array]:
         """Return the circuit at a position, and the scaled rates of all its members."""
         circuit = self.circuit_at(position[-1])
-        if self.log_correction:
-            circuit = circuit.with_correction(self.log_correction(position))
+        if self.correction:
+            circuit = circuit.with_correction(self.correction(position))
         scaled = to_scale(circuit.equations.external[MEAN])
         scaled[circuit.driven] = position[:-1]
         return circuit, scaled
@@ -126,10 +132,10 @@ class Segment:
     def _residual_and_jacobian(self, position: Array) -> tuple[Array, Array]:
         circuit, scaled = self._state(position)
         (residual,), (by_rates,) = circuit.equations.residual_and_jacobian(scaled[None])
-        if self.log_correction:
-            shifted = self.log_correction(position + _DIFFERENCE * np.eye(len(position))[:-1])
-            correction_slopes = (shifted - circuit.equations.log_correction) / _DIFFERENCE
-            by_rates[:, circuit.driven] += (correction_slopes * np.tanh(residual + scaled)).T
+        if self.correction:
+            by_rates[:, circuit.driven] += (
+                np.tanh(residual + scaled)[:, None] * self.correction.gradient(position)[:, :-1]
+            )
         residual, by_rates = residual[circuit.driven], by_rates[circuit.driven][:, circuit.driven]
         # Values beyond the sweep may mean nothing, so this difference goes inwards.
         increment = _DIFFERENCE if position[-1] < 0.5 * (self.start + self.end) else -_DIFFERENCE

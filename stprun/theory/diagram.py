@@ -2,9 +2,12 @@
 
 The search runs at each value of the sweep. From every fixed point that no branch has passed yet, a new branch is
 followed both ways, from segment to segment.
+
+Approximate gain functions are corrected by runs (see `open_loop`). These are repeated along the branches, which are
+then followed again, until the correction is known all along them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import pairwise
@@ -17,7 +20,7 @@ from stprun.theory.continuation import LostBranch, Segment
 from stprun.theory.finder import Finder, describe
 from stprun.theory.interpolation import Interpolation
 from stprun.theory.linearization import Linearization
-from stprun.theory.open_loop import CorrectionMap, Measurement
+from stprun.theory.open_loop import CorrectionMap, measure
 from stprun.theory.points import BETWEEN, SWEEP_VALUE, BranchPoint
 from stprun.theory.self_consistency import to_scale
 from stprun.theory.task import Report, equal_parts, part_of
@@ -27,6 +30,9 @@ _FEW_RATES = 4  # more of them count by their root mean square
 _SIDESTEP = 0.01  # of the way to the next value
 _SINGULAR = 1e-6  # the smallest singular value of the residual's Jacobian
 _SAME_POINT = 1e-5  # between scaled rates
+_CORRECTION_ROUNDS = 4
+_CORRECTION_LENGTH = 8.0
+_UNCERTAINTY, _FOLD_UNCERTAINTY = 0.03, 0.005  # of the logarithm of a correction, above which it is measured
 
 
 @dataclass(frozen=True)
@@ -77,100 +83,144 @@ class Diagram:
 
 def trace(axis: SweepAxis, order: int, finder: Finder, report: Report) -> Diagram:
     """Return the diagram for the closure of this order. Raises TooManyFixedPoints."""
-    indices = [float(index) for index in range(len(axis.values))]
-    found = [
-        finder.find(axis.circuit_at(index).at_order(order), report_value)
-        for index, report_value in zip(indices, equal_parts(part_of(report, 0.0, 0.5), len(indices)), strict=True)
-    ]
-    diagram = _Tracer(axis, order, indices, found).trace(part_of(report, 0.5, 1.0))
+    tracer = _Tracer(axis, order, finder)
+    for station, report_station in enumerate(equal_parts(part_of(report, 0.0, 0.4), len(axis.values))):
+        tracer.search(station, station, report_station)
+    if tracer.correction:
+        diagram = tracer.trace(part_of(report, 0.4, 0.5))
+        for report_round in equal_parts(part_of(report, 0.5, 1.0), _CORRECTION_ROUNDS):
+            if not tracer.measure_corrections(part_of(report_round, 0.0, 0.7)):
+                break
+            diagram = tracer.trace(part_of(report_round, 0.7, 1.0))
+    else:
+        diagram = tracer.trace(part_of(report, 0.4, 1.0))
+
     # Where branches meet exactly at a value of the sweep, as round numbers make them, neither has a direction there.
-    troubled = {int(np.abs(np.subtract(axis.values, value)).argmin()) for value in diagram.lost_at}
-    for index, points in enumerate(found):
-        if any(_is_singular(axis.circuit_at(index).at_order(order), point) for point in points):
-            troubled.add(index)
+    troubled = tracer.singular | {int(np.abs(np.subtract(axis.values, value)).argmin()) for value in diagram.lost_at}
     if not troubled:
         return diagram
     finishing = part_of(report, 1.0, 1.0)
-    for index in troubled:
-        indices[index] += -_SIDESTEP if index else _SIDESTEP
-        found[index] = finder.find(axis.circuit_at(indices[index]).at_order(order), finishing)
-    second = _Tracer(axis, order, indices, found).trace(finishing)
+    for station in troubled:
+        tracer.search(station, station - _SIDESTEP if station else _SIDESTEP, finishing)
+    second = tracer.trace(finishing)
     return diagram if second.lost_at else second
 
 
-def _is_singular(circuit: Circuit, point: Measurement) -> bool:
-    equations = circuit.with_correction(point.log_correction).equations
-    _, (jacobian,) = equations.residual_and_jacobian(to_scale(point.rates)[None])
-    return bool(np.linalg.svd(jacobian, compute_uv=False)[-1] < _SINGULAR)
-
-
 class _Tracer:
-    """Follows the branches through the fixed points that were `found` at some indices of the axis, the *stations*."""
+    """Follows the branches through the fixed points at the *stations*, which are the values of the sweep.
 
-    def __init__(self, axis: SweepAxis, order: int, indices: list[float], found: list[list[Measurement]]) -> None:
-        self._axis, self._indices = axis, indices
-        driven = axis.circuit_at(0).driven
-        self._unit = max(np.sqrt(len(driven) / _FEW_RATES), 1.0)
-        self._length_per_index = self._unit * _AXIS_LENGTH / (len(indices) - 1)
-        self._places = [index * self._length_per_index for index in indices]
+    Attributes
+    ----------
+    correction
+        Of approximate gain functions, if there are any.
+    singular
+        The stations at which a fixed point is also a bifurcation.
+    """
+
+    def __init__(self, axis: SweepAxis, order: int, finder: Finder) -> None:
+        self._axis, self._order, self._finder = axis, order, finder
+        self._unit = max(np.sqrt(len(axis.circuit_at(0).driven) / _FEW_RATES), 1.0)
+        self._length_per_index = self._unit * _AXIS_LENGTH / (len(axis.values) - 1)
         self._circuit_at = lru_cache(8)(lambda place: axis.circuit_at(place / self._length_per_index).at_order(order))
-        self._starts = [
-            (station, to_scale(point.rates[driven]), point) for station, points in enumerate(found) for point in points
-        ]
-        self._correction = None
-        if self._starts and axis.circuit_at(0).equations.is_approximate.any():
-            positions = [np.append(scaled, self._places[station]) for station, scaled, _ in self._starts]
-            self._correction = CorrectionMap(positions, [point for _, _, point in self._starts])
-        self._visited: list[list[Array]] = [[] for _ in indices]
-        self._diagram = Diagram(f"macro{order}")
+        self._indices = np.arange(len(axis.values), dtype=float)
+        self._found: dict[int, list[Array]] = {}  # the rates, by station
+        self._passed: list[tuple[Array, Array, bool]] = []  # the position, the rates, and whether it is a bifurcation
+        self.correction: CorrectionMap | None = None
+        self.singular: set[int] = set()
+
+    def search(self, station: int, index: float, report: Report) -> None:
+        """Put a station at an index of the axis, and find its fixed points."""
+        self._indices[station] = index
+        circuit = self._circuit_at(index * self._length_per_index)
+        points = self._finder.find(circuit, report)
+        self._found[station] = [point.rates for point in points]
+        for point in points:
+            scaled = to_scale(point.rates)
+            if circuit.equations.is_approximate.any():
+                self.correction = self.correction or CorrectionMap(_CORRECTION_LENGTH * self._unit)
+                self.correction.add(np.append(scaled[circuit.driven], index * self._length_per_index), point)
+            elif np.linalg.svd(circuit.equations.residual_and_jacobian(scaled[None])[1])[1].min() < _SINGULAR:
+                self.singular.add(station)
+
+    def measure_corrections(self, report: Report) -> bool:
+        """Measure the correction wherever it is uncertain along the last branches. Say whether it was anywhere."""
+        assert self.correction
+        has_measured = False
+        for done, (position, rates, is_bifurcation) in enumerate(self._passed):
+            report(done / len(self._passed))
+            if self.correction.uncertainty(position) > (_FOLD_UNCERTAINTY if is_bifurcation else _UNCERTAINTY):
+                circuit, interval_cv = self._circuit_at(position[-1]), self.correction.nearest(position).interval_cv
+                if measurement := measure(circuit, rates, interval_cv, self._finder.simulate):
+                    self.correction.add(position, measurement)
+                    has_measured = True
+        return has_measured
 
     def trace(self, report: Report) -> Diagram:
-        for station, scaled, found in self._starts:
-            if not self._visit(station, scaled):
-                continue
-            point = describe(Linearization(self._circuit_at(self._places[station]), found.rates))
-            start = BranchPoint(self._axis.value_at(self._indices[station]), SWEEP_VALUE, point)
-            onward = list(self._walk(start, station, scaled, 1, report))
-            is_closed = bool(onward) and onward[-1] is start
-            back = [] if is_closed else list(self._walk(start, station, scaled, -1, report))
-            self._diagram.branches.append([*reversed(back), start, *onward])
-        return self._diagram
+        """Follow a branch from each fixed point that no earlier branch has passed."""
+        diagram, self._passed = Diagram(f"macro{self._order}"), []
+        visited: list[list[Array]] = [[] for _ in self._indices]
+        starts = [(station, rates) for station, found in self._found.items() for rates in found]
 
-    def _visit(self, station: int, scaled: Array) -> bool:
-        """Note a fixed point at a station, and say whether it is new."""
-        is_new = not any(_is_same(scaled, other) for other in self._visited[station])
-        if is_new:
-            self._visited[station].append(scaled)
-        return is_new
+        def visit(station: int, scaled: Array) -> bool:
+            is_new = not any(_is_same(scaled, other) for other in visited[station])
+            if is_new:
+                visited[station].append(scaled)
+            report(min(sum(map(len, visited)) / len(starts), 1.0))
+            return is_new
+
+        for station, rates in starts:
+            place = self._indices[station] * self._length_per_index
+            point = Linearization(self._circuit_at(place), rates)
+            scaled = to_scale(rates[point.circuit.driven])
+            if self.correction:  # the spline passes close to the measurements, but not through them
+                solved = self._segment(min(station, len(self._indices) - 2)).solve(scaled, place)
+                if solved is None:
+                    continue
+                point, scaled = solved.linearization, solved.position[:-1]
+            if visit(station, scaled):
+                start = BranchPoint(self._axis.value_at(self._indices[station]), SWEEP_VALUE, describe(point))
+                onward = list(self._walk(start, station, scaled, 1, visit, diagram))
+                is_closed = bool(onward) and onward[-1] is start
+                back = [] if is_closed else list(self._walk(start, station, scaled, -1, visit, diagram))
+                diagram.branches.append([*reversed(back), start, *onward])
+        return diagram
+
+    def _segment(self, left: int) -> Segment:
+        start, end = self._indices[left : left + 2] * self._length_per_index
+        return Segment(self._circuit_at, start, end, self._unit, self.correction)
 
     def _walk(
-        self, start: BranchPoint, station: int, scaled: Array, direction: int, report: Report
+        self,
+        start: BranchPoint,
+        station: int,
+        scaled: Array,
+        direction: int,
+        visit: Callable[[int, Array], bool],
+        diagram: Diagram,
     ) -> Iterator[BranchPoint]:
         """Yield the points after `start` in one direction. A closed branch ends with `start` itself."""
         first_station, first_scaled, last = station, scaled, start
-        while 0 <= station + direction < len(self._places):
+        while 0 <= station + direction < len(self._indices):
             left = min(station, station + direction)
-            segment = Segment(
-                self._circuit_at, self._places[left], self._places[left + 1], self._unit, self._correction
-            )
+            segment = self._segment(left)
             try:
                 for point in segment.follow(scaled, direction):
-                    report(min(sum(map(len, self._visited)) / len(self._starts), 1.0))
-                    described = describe(point.linearization, point.kind != BETWEEN)
-                    place = point.position[-1]
-                    if point.kind == BETWEEN and place in (segment.start, segment.end):
+                    is_bifurcation, place = point.kind != BETWEEN, point.position[-1]
+                    self._passed.append((point.position, point.linearization.rates, is_bifurcation))
+                    described = describe(point.linearization, is_bifurcation)
+                    if not is_bifurcation and place in (segment.start, segment.end):
                         break
                     last = BranchPoint(self._axis.value_at(place / self._length_per_index), point.kind, described)
                     yield last
                 else:
                     return
             except LostBranch:
-                self._diagram.lost_at.append(last.value)
+                diagram.lost_at.append(last.value)
                 return
             station, direction = (left + 1, 1) if place == segment.end else (left, -1)
             scaled = point.position[:-1]
             last = BranchPoint(self._axis.value_at(self._indices[station]), SWEEP_VALUE, described)
-            if not self._visit(station, scaled):
+            if not visit(station, scaled):
                 is_closed = station == first_station and _is_same(scaled, first_scaled)
                 yield start if is_closed else replace(last, kind=BETWEEN)
                 return

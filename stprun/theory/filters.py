@@ -82,5 +82,7 @@ class Transmission:
         delay = self._delay_in_steps
         steps = delay.shortest + np.arange(len(delay.shares))
         delayed = np.exp(-1j * np.angle(1.0 + dz) * steps) @ (delay.shares * (1.0 - delay.overdue))
-        overdue = delay.overdue / (1.0 + dz)
-        return _filtered(self._gains, dz)[:, :, None] * delayed[:, None] + overdue[:, None]
+        transfer = _filtered(self._gains, dz)[:, :, None] * delayed[:, None]
+        if delay.overdue.any():
+            transfer += (delay.overdue / (1.0 + dz))[:, None]
+        return transfer

@@ -16,7 +16,7 @@ from stprun.theory.points import FixedPoint, Values, format_rates
 from stprun.theory.self_consistency import to_scale
 from stprun.theory.task import Report, Simulate, equal_parts, part_of
 
-_SILENT = 1e-6  # Hz, below which the runs of `open_loop` resolve no rate
+_SILENT = 1e-4  # Hz, below which the runs of `open_loop` resolve no rate
 
 
 @dataclass

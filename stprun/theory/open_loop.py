@@ -10,7 +10,7 @@ rounds:
 Since the loop is open during the runs, this reaches unstable fixed points too.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +29,7 @@ from stprun.theory.task import Report, Simulate
 
 # Between scaled rates. A density's grid changes in steps, so two rounds may never agree any better.
 SETTLED, SAME_POINT = 2e-3, 1e-2
+_MEASUREMENT_ERROR, _LEAST_PRIOR_SD = 2e-3, 0.2  # of the logarithm of a correction
 _MAX_ROUNDS = 20
 _MAX_BLOCKS = 256
 _MEMBRANE_TIMES = 10  # in a block
@@ -155,12 +156,43 @@ def _equivalent_backgrounds(
 
 
 class CorrectionMap:
-    """The correction anywhere along a sweep: the measured ones, weighted by their distance to the power of -4."""
+    """The correction anywhere along a sweep, as a smoothing spline through the measured ones.
 
-    def __init__(self, positions: Sequence[Array], measurements: Sequence[Measurement]) -> None:
-        self._positions = np.array(positions)
-        self._log_corrections = np.array([measurement.log_correction for measurement in measurements])
+    It is the mean of a Gaussian process with a Matern kernel, over the positions of `continuation`.
+    """
 
-    def __call__(self, positions: Array) -> Array:
-        weights = (np.sum((positions[..., None, :] - self._positions) ** 2, axis=-1) + 1e-30) ** -2.0
-        return weights @ self._log_corrections / weights.sum(axis=-1, keepdims=True)
+    def __init__(self, length: float) -> None:
+        self._length = length  # over which the correction is correlated
+        self._measurements: list[Measurement] = []
+        self._positions: list[Array] = []
+
+    def add(self, position: Array, measurement: Measurement) -> None:
+        self._measurements.append(measurement)
+        self._positions.append(position)
+        self._stacked = np.array(self._positions)
+        corrections = np.array([known.log_correction for known in self._measurements])
+        self._prior_sd = max(np.abs(corrections).max(), _LEAST_PRIOR_SD)
+        noise = (_MEASUREMENT_ERROR / self._prior_sd) ** 2 * np.eye(len(corrections))
+        self._precision = np.linalg.inv(self._kernel(self._stacked) + noise)
+        self._weights = self._precision @ corrections
+
+    def uncertainty(self, position: Array) -> float:
+        """Return the standard deviation of the logarithm of the correction at a position."""
+        kernel = self._kernel(position)
+        return self._prior_sd * np.sqrt(max(1.0 - kernel @ self._precision @ kernel, 0.0))
+
+    def nearest(self, position: Array) -> Measurement:
+        return self._measurements[self._kernel(position).argmax()]
+
+    def _kernel(self, positions: Array) -> Array:
+        distances = np.linalg.norm(positions[..., None, :] - self._stacked, axis=-1) / self._length
+        return (1.0 + distances) * np.exp(-distances)
+
+    def __call__(self, position: Array) -> Array:
+        """Return the logarithm of each member's correction at a position."""
+        return self._kernel(position) @ self._weights
+
+    def gradient(self, position: Array) -> Array:
+        """Return the derivatives of that logarithm, as (member, coordinate of the position)."""
+        offsets = (position - self._stacked) / self._length
+        return -self._weights.T @ (offsets * np.exp(-np.linalg.norm(offsets, axis=1, keepdims=True))) / self._length

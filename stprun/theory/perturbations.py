@@ -23,7 +23,7 @@ from stprun.network.populations import Neurons, PoissonSource, Population
 from stprun.network.signals import Noise
 from stprun.network.synapses import Connection
 from stprun.network.tree import Array
-from stprun.theory.arrays import Complex, Indices
+from stprun.theory.arrays import Complex, Indices, consecutive_slices
 from stprun.theory.filters import noise_transfer, receptor_transfer
 from stprun.theory.frequency_domain import SynapseStep, Transfers
 from stprun.theory.gain import THIRD, VARIANCE
@@ -218,22 +218,7 @@ class Deviations:
         self._open_rate = perturbation.rate + perturbation.drive
         self._open_rate[:, :, driven] = perturbation.rate[:, :, driven]
 
-        # The transfers to h from the causes in each member, as (cause, frequency, driven member, member).
-        closed_loop = (
-            np.linalg.inv(transfers.return_difference(self._synapses[:, :, 0, 0])) * transfers.membrane[:, None]
-        )
-        self._h = np.zeros((*perturbation.drive.shape[:2], len(driven), len(point.rates)), complex)
-        for index, span in enumerate(circuit.spans):
-            if span.start in driven and perturbation.drive[:, :, span].any():
-                self._h[..., span] = (
-                    closed_loop[..., circuit.driven_spans[index]] * perturbation.drive[:, :, None, span]
-                )
-        for pathway, transfer in zip(circuit.pathways, transfers.pathways, strict=True):
-            release, _, source = self._open_loop((pathway.name, "y"))
-            self._h[..., source] += (closed_loop[..., circuit.driven_spans[pathway.target]] @ transfer) * release[
-                :, :, None
-            ]
-
+        self._h = self._close_loop(transfers)
         self.h = np.zeros((len(self._h) + 1, *perturbation.drive.shape[1:]), complex)
         self.h[:n_shared, :, driven] = self._h[:n_shared].sum(axis=3)
         local = self._h[n_shared:]
@@ -241,6 +226,28 @@ class Deviations:
         self.h[n_shared:-1, :, driven] = from_itself
         power = np.einsum("kfmj,kfmj->fm", local.view(float), local.view(float))
         self.h[-1][:, driven] = np.sqrt(np.maximum(power - (np.abs(from_itself) ** 2).sum(axis=0), 0.0))
+
+    def _close_loop(self, transfers: Transfers) -> Complex:
+        """Return the transfers to h from the causes in each member, as (cause, frequency, driven member, member)."""
+        circuit, drive = self._point.circuit, self._perturbation.drive
+        # An entry into the loop has a target, a transfer to its input, and a deviation that runs along some members.
+        entries = []
+        for pathway, transfer in zip(circuit.pathways, transfers.pathways, strict=True):
+            release, _, source = self._open_loop((pathway.name, "y"))
+            entries.append((pathway.target, transfer, release, source))
+        for index, span in enumerate(circuit.spans):
+            if span.start in circuit.driven and drive[:, :, span].any():
+                entries.append((index, np.eye(span.stop - span.start), drive[:, :, span], span))
+        blocks = consecutive_slices(deviation.shape[2] for _, _, deviation, _ in entries)
+        inputs = np.zeros((*transfers.membrane.shape, blocks[-1].stop if blocks else 0), complex)
+        for (target, transfer, _, _), block in zip(entries, blocks, strict=True):
+            rows = circuit.driven_spans[target]
+            inputs[:, rows, block] = transfers.membrane[:, rows, None] * transfer
+        responses = np.linalg.solve(transfers.return_difference(self._synapses[:, :, 0, 0]), inputs)
+        h = np.zeros((len(drive), *transfers.membrane.shape, drive.shape[2]), complex)
+        for (_, _, deviation, members), block in zip(entries, blocks, strict=True):
+            h[..., members] += responses[..., block] * deviation[:, :, None]
+        return h
 
     def _open_loop(self, variable: Variable) -> tuple[Complex, Complex, slice]:
         """Return a variable's deviation while h is held, its transfer from h, and the members that it runs along."""

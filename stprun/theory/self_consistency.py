@@ -21,7 +21,7 @@ from stprun.theory.gain import MEAN, N_ROWS, OWN_RATE, GainFunction
 from stprun.theory.synapses import Synapses
 
 MAX_RATE = 1e6  # Hz, up to which fixed points are sought where a model has no limit of its own
-LOWEST_APPROXIMATE_RATE = 1e-9  # Hz; an approximate rate stays above this, so that a factor can correct it
+LOWEST_APPROXIMATE_RATE = 1e-5  # Hz; an approximate rate stays above this, so that a factor can correct it
 _KNEE = 1e-3  # Hz, below which the scale is linear
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support import LIF, example
-from theory_cases import analyze, at_level, link, network, notes_of, rates_of
+from theory_cases import along, analyze, at_level, bifurcations, link, network, notes_of, rates_of, synapse
 
 import stprun
 
@@ -69,3 +69,20 @@ def test_both_states_of_a_bistable_network_are_found_and_one_between_them():
 def test_lif_neurons_without_any_noise_are_refused():
     with pytest.raises(stprun.ConfigError, match=r"E: .*no noise of their own; add `sigma` or `background`$"):
         analyze(network({"E": LIF}).replace({"populations.E.sigma": None}))
+
+
+def test_a_branch_is_corrected_between_the_values_of_its_sweep():
+    """Siegert's rate alone is several times too low here, and misplaces both folds."""
+    neurons = LIF | {"size": 2000, "sigma": None, "v_reset": "8 mV"}
+    neurons["background"] = [{"rate": "1 kHz", "weight": "0.5 mV", "tau_s": "5 ms"}]
+    EE = link("E", "E", 40, p=0.05, tau_s="5 ms", delay="1 ms", stp=synapse(0.4, 0.05, 0))
+    config = network({"E": neurons}, {"EE": EE}, dt="0.1 ms")
+    (_, lower), (_, upper) = bifurcations(analyze(along(config, "populations.E.mu", "-2 mV", "4 mV", 2)))
+
+    def late_rate(mu, first_mu):
+        ramp = {"kind": "ramp", "times": ["0 s", "5 s"], "values": [f"{first_mu} mV", f"{mu} mV"]}
+        changes = {"populations.E.mu": ramp, "levels": ["macro2"], "duration": "15 s", "record.bin": "1 s"}
+        return stprun.simulate(config.replace(changes))["macro2/E/A"][0, -1]
+
+    assert late_rate(upper - 0.05, -2) < 10 < late_rate(upper + 0.05, -2)
+    assert late_rate(lower - 0.05, 4) < 10 < late_rate(lower + 0.05, 4)
