@@ -8,6 +8,7 @@ description: Error of the closures over the synaptic parameters
 duration: 200 s
 warmup: 5 s
 dt: 0.5 ms
+population_dt: dt  # as in the paper, all levels take the same step
 seed: 1
 levels: [micro, mf1, mf2, macro1, linear, exact]
 

@@ -9,6 +9,7 @@ description: Stationary Poisson input to plastic synapses
 duration: 100 s
 warmup: 2 s
 dt: 0.5 ms
+population_dt: dt  # as in the paper, all levels take the same step
 seed: 1
 levels: [micro, mf1, mf2]
 parameters: {tau: 150 ms}   # `$tau` below stands for this value

@@ -6,6 +6,7 @@ description: Population spikes in a small GIF network
 duration: 200 s
 warmup: 2 s
 dt: 0.5 ms
+population_dt: dt  # as in the paper, all levels take the same step
 trials: 4
 seed: 1
 levels: [micro, mf1, mf2, mf2_age]

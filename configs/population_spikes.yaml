@@ -8,6 +8,7 @@ description: Population spikes in a small Poisson network
 duration: 200 s           # recorded time per trial
 warmup: 2 s               # simulated first, and not recorded
 dt: 0.5 ms
+population_dt: dt  # as in the paper, all levels take the same step
 trials: 4
 seed: 1
 levels: [micro, mf1, mf2]

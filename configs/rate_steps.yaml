@@ -5,7 +5,9 @@
 # by 5 % at 10 Hz and by more just after a step, as it ignores that a synapse with a high u has a low x.
 description: Plastic synapses under steps in the input rate
 duration: 3.5 s
+warmup: 0 s        # the synapses start at rest
 dt: 0.5 ms
+population_dt: dt  # as in the paper, all levels take the same step
 trials: 200
 seed: 1
 levels: [micro, mf1, mf2]

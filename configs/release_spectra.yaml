@@ -7,6 +7,7 @@ description: Spectra of the release from depressing and facilitating synapses
 duration: 200 s
 warmup: 4 s
 dt: 0.5 ms
+population_dt: dt  # as in the paper, all levels take the same step
 seed: 1
 levels: [micro, mf1, mf2, exact]
 

@@ -7,6 +7,7 @@ description: Up and Down states in a small Poisson network
 duration: 500 s
 warmup: 2 s
 dt: 0.5 ms
+population_dt: dt  # as in the paper, all levels take the same step
 trials: 4
 seed: 1
 levels: [micro, mf1, mf2]

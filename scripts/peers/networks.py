@@ -52,7 +52,14 @@ def network(name: str, **settings: object) -> Config:
     """An example or a variant of one, for one trial that keeps statistics only. `settings` replace top-level keys."""
     example, changes = _VARIANTS.get(name, (_EXAMPLES.get(name, name), {}))
     plain = {"trials": 1, "record.traces": False, "record.neurons": 0, "record.events": None}
-    return load_config(examples.path(example)).replace(plain | changes | settings)
+    config = load_config(examples.path(example)).replace(plain | changes | settings)
+    # Unless the network says otherwise, the peers' scripts and the stored references start each neuron at its reset.
+    starts = {
+        f"populations.{name}.v_init": f"{model.v_reset} mV"
+        for name, model in config.populations.items()
+        if model.model == "lif" and model.v_init is None
+    }
+    return config.replace(starts)
 
 
 def microcircuit(scale: float, **settings: object) -> Config:

@@ -234,7 +234,7 @@ def to_brian2(config: Config, draws: str) -> Job:
     for neuron in neurons.values():
         keys = vars(neuron)
         _require(not any(keys.get(key) for key in ("adaptation", "sigma")), "the script has no adaptation or sigma")
-        _require(keys.get("v_init") is None, "neurons must start at their reset")
+        _require(keys.get("v_init") in (None, keys.get("v_reset")), "neurons must start at their reset")
         _require(not any(isinstance(each, Spread) for each in keys.values()), "neurons must be alike")
     for link in links:
         _require(link.wiring == "fixed" and not link.factor, "wiring must be fixed, with equal weights")

@@ -30,6 +30,7 @@ from stprun.units import format_time
 WARMUP_TIME_CONSTANTS = 5
 SHORTEST_WARMUP = 0.2  # s
 MAX_COST_RATIO = 5.0  # of mf2_age to micro, beyond which the default levels leave mf2_age out
+_MAX_WARMUP_STEPS = 10**8  # of a default warm-up that is longer than the duration
 _MAX_POPULATION_STEPS = 10_000  # of dt, in a default population step
 
 
@@ -116,6 +117,10 @@ class Defaults:
         ]
         return _tidy(max(min(lengths), self.common_bin))
 
+    @property
+    def _is_simulated(self) -> bool:
+        return self.base.levels is None or any(LEVELS[name].simulated for name in self.base.levels)
+
     @cached_property
     def _start(self) -> KeyPath | None:
         """The first key that describes the start of a run, in any case."""
@@ -128,14 +133,16 @@ class Defaults:
     @cached_property
     def warmup(self) -> float:
         """The default warm-up (s)."""
-        if self._start:
+        if self._start or not self._is_simulated:
             return 0.0
         needed = max(self._settling_time, SHORTEST_WARMUP)
         return _tidy(math.ceil(needed / self.common_bin - 1e-9) * self.common_bin)
 
     @property
-    def warmup_note(self) -> str:
+    def warmup_note(self) -> str | None:
         """The line that says which warm-up was chosen, and why."""
+        if not self._is_simulated:
+            return None
         if self._start:
             return f"no warm-up, since {format_path(self._start)} describes the start; set `warmup` for one"
         slowest = format_time(float(f"{self._settling_time / WARMUP_TIME_CONSTANTS:.3g}"))
@@ -143,6 +150,14 @@ class Defaults:
         if self._settling_time < SHORTEST_WARMUP:
             reason = f"at least {format_time(SHORTEST_WARMUP)}"
         return f"a warm-up of {format_time(self.warmup)} ({reason}); set `warmup` to change it"
+
+    @property
+    def warmup_problem(self) -> str | None:
+        """Why the default warm-up is too long to start unasked, as it is for a perfect integrator."""
+        if self.warmup <= max(_MAX_WARMUP_STEPS * self.base.dt, self.base.duration or 0.0):
+            return None
+        cause = f"by default it is {WARMUP_TIME_CONSTANTS} times the slowest time constant, {format_time(self.warmup)}"
+        return f"{cause}, which is more than {_MAX_WARMUP_STEPS:.0e} steps; check the units, or set `warmup`"
 
     @cached_property
     def _preferred_levels(self) -> tuple[str, ...]:

@@ -84,7 +84,7 @@ class Config:
 
     @property
     def warmup(self) -> float:
-        return self._keys.warmup or 0.0
+        return self._defaults.warmup if self._keys.warmup is None else self._keys.warmup
 
     @property
     def population_dt(self) -> float:
@@ -92,8 +92,7 @@ class Config:
 
     @property
     def levels(self) -> tuple[str, ...]:
-        is_macro = preferred_levels(self._keys, self._outline) == ("macro1",)
-        return self._keys.levels or (("macro1",) if is_macro else ("micro", "mf1", "mf2"))
+        return self._keys.levels or self._defaults.levels
 
     @cached_property
     def record(self) -> Record:

@@ -80,6 +80,8 @@ def resolve_defaults(config: Config, inputs: Inputs, variants: Iterable[Config] 
         values["levels"] = list(levels)
         notes.append(defaults.levels_note)
     if "warmup" in left_out:
+        if defaults.warmup_problem:
+            raise ConfigError(source.message(("warmup",), defaults.warmup_problem))
         values["warmup"] = format_time(defaults.warmup)
         notes.append(defaults.warmup_note)
     if "duration" in left_out:

@@ -113,7 +113,7 @@ class Source:
 
 
 def _without_repeated_items(problems: Iterable[Problem]) -> Iterator[Problem]:
-    """Yield the problems, but only the first of a long run that is about the items of one list."""
+    """Yield the problems, but only the first of many, or of equal ones, about the items of one list."""
 
     def list_of(problem: Problem) -> KeyPath | None:
         path = problem[0]
@@ -121,10 +121,11 @@ def _without_repeated_items(problems: Iterable[Problem]) -> Iterator[Problem]:
 
     for list_path, group in groupby(problems, list_of):
         run = list(group)
-        if list_path is None or len(run) <= _MOST_ITEMS:
+        is_repeated = len(run) > _MOST_ITEMS or len({text for _, text in run}) < len(run)
+        if list_path is None or not is_repeated:
             yield from run
         else:
-            yield run[0][0], f"{run[0][1]} ({len(run) - 1:,} more items of this list are wrong too)"
+            yield run[0][0], f"{run[0][1]} ({len(run):,} items of this list are wrong)"
 
 
 def substitute_parameters(document: Document) -> tuple[Document, list[Problem]]:

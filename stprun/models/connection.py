@@ -200,7 +200,9 @@ class Connection(ReceptorKeys):
         if self.wiring != "fixed":
             return mean
         rounded = np.maximum(np.rint(mean), mean > 0)
-        return rounded
+        if self.weight is None:  # a coupling is shared out among any number of inputs
+            return rounded
+        return np.where(np.abs(rounded - mean) <= _ROUNDING_TOLERANCE * mean, rounded, mean)
 
     def _require_common_input(
         self, scope: Scope, source: Population, in_degree: Array, receptor: synapses.Receptor

@@ -110,7 +110,9 @@ class IntegrateAndFire(Neuron):
 
     def default_start(self, size: Array, v_reset: Array, v_th: Array, e_l: Array) -> Parameter | None:
         """Return the default of `v_init`, which keeps identical neurons from firing in lockstep."""
-        return None
+        if (size == 1).all():
+            return None
+        return Uniform(min=v_reset, max=np.where(size > 1, np.maximum(v_th, v_reset), v_reset))
 
 
 class Adaptation(Block):

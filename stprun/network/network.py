@@ -101,13 +101,6 @@ class Network(Node):
         sources = {connection.name: self.populations[connection.source] for connection in self.connections}
         return {population.name: population for population in self.populations} | sources
 
-    @property
-    def groups(self) -> tuple[Population, ...]:
-        return self.populations
-
-    def group_of(self) -> dict[str, Population]:
-        return self.population_of
-
     @cached_property
     def _inputs(self) -> list[list[tuple[Connection, Projection]]]:
         inputs: list[list[tuple[Connection, Projection]]] = [[] for _ in self.populations]

@@ -156,7 +156,8 @@ def spell_out_defaults(document: Document) -> None:
             if not swept_records:
                 _follow_axes(document, "record.bin", "dt")
 
-    document |= {"population_dt": document["dt"], "check": False}
+    defaults = {"levels": ["micro", "mf1", "mf2"], "warmup": "0 s", "population_dt": document["dt"], "check": False}
+    document |= {key: value for key, value in defaults.items() if document.get(key) is None}
     _follow_axes(document, "population_dt", "dt")
 
 

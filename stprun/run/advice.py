@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stprun.config.grid import Axis
-from stprun.config.load import Config, problem, source_of
+from stprun.config.load import Config, keys_of, problem, source_of
+from stprun.config.plausibility import unit_warnings
 from stprun.equations.stp import MOST_LOAD
 from stprun.errors import setting
 from stprun.keys.paths import Document, KeyPath, Problem, leaves, parameter_name
@@ -36,6 +37,7 @@ def before_running(config: Config, plans: list[Plan]) -> Iterator[str]:
     """Yield the warnings about one point that need no simulation."""
     spec, levels = plans[0].spec, [plan.level for plan in plans]
     for path, text in (
+        *unit_warnings(keys_of(config)),
         *_about_connections(config, spec, levels),
         *_about_populations(spec, levels),
         *_about_recording(spec, levels, is_random=any(plan.is_random for plan in plans)),

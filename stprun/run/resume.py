@@ -1,8 +1,10 @@
 """Whether a file holds a sweep that the present config may continue."""
 
+import copy
 import json
 import math
 from collections.abc import Container
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +12,10 @@ import numpy as np
 from stprun._version import __version__
 from stprun.config.compare import differences
 from stprun.config.inputs import Inputs
-from stprun.config.load import Config
+from stprun.config.load import Config, build, source_of
 from stprun.errors import ConfigError, option
 from stprun.monitors.base import Point
+from stprun.results import legacy
 from stprun.results.result import Result, file_of, open_result
 from stprun.results.spec import FORMAT_VERSION
 
@@ -49,6 +52,16 @@ def require_finished(path: Path, earlier: Result, is_damaged: bool) -> None:
             f"stprun {earlier.attrs['stprun_version']} began this sweep, and its missing or damaged points could "
             f"come out differently in {__version__}. Its finished points still open",
         )
+
+
+def as_read_then(config: Config, earlier: Result) -> Config:
+    """Return a config with the defaults of the release that wrote a result, for the keys that it leaves out."""
+    if earlier.attrs["format_version"] not in legacy.VERSIONS:
+        return config
+    source = source_of(config)
+    document = copy.deepcopy(source.document)
+    legacy.spell_out_defaults(document)
+    return build(replace(source, document=document), [])
 
 
 def require_same_config(path: Path, earlier: Result, config: Config) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from stprun import files
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, problem
+from stprun.config.resolve import resolve_defaults, sample_points
 from stprun.errors import SimulationError, for_caller, warn
 from stprun.monitors.base import Point
 from stprun.results.file_store import FileStore
@@ -76,6 +77,7 @@ class Runner:
         self.failures: dict[Point, str] = {}
         self._jobs, self._progress, self._scheduler, self._quiet = jobs, progress, scheduler, quiet
         self._inputs = Inputs()
+        self._default_notes: list[str] = []
         self._run_times: dict[str, float] = {}
 
     def run(self, output: FileName | None = None, force: bool = False) -> Result:
@@ -134,10 +136,12 @@ class Runner:
         damage = file_of(earlier).damage()
         if resume.is_from_other_version(earlier):
             resume.require_finished(path, earlier, is_damaged=bool(damage))
-            resume.require_same_config(path, earlier, with_seed(self.config, earlier.config.seed))
+            resume.require_same_config(
+                path, earlier, resume.as_read_then(with_seed(self.config, earlier.config.seed), earlier)
+            )
             self._progress.say_once(f"{path}: stprun {earlier.attrs['stprun_version']} has finished this sweep already")
             return open_result(path)
-        self.config = with_seed(self.config, earlier.config.seed)
+        self._settle_defaults(earlier.config.seed)
         resume.require_same_config(path, earlier, self.config)
         self._prepare(path, is_new=False)
         resume.require_same_inputs(path, earlier, self._inputs)
@@ -158,9 +162,17 @@ class Runner:
             self._fill(store, backend)
             return store.finish(self.warnings.texts, self._run_times)
 
+    def _settle_defaults(self, seed: int | None = None) -> None:
+        """Write the seed into the config, and the defaults that depend on the network. They hold for all points."""
+        config = with_seed(self.config, seed)
+        variants = sample_points(config) if self.is_sweep else ()
+        self.config, self._default_notes = resolve_defaults(config, self._inputs, variants)
+
     def _prepare(self, path: Path | None, is_new: bool = True) -> None:
         """Validate the points, and issue their warnings. A new result must also fit into its place."""
-        config = self.config = with_seed(self.config)
+        if is_new:
+            self._settle_defaults()
+        config = self.config
         axes = axes_of(config) if self.is_sweep else ()
         points = self.points = Points(config, axes, self._inputs, is_local=self._scheduler is None)
         if is_new and points.count > MANY_POINTS:
@@ -171,7 +183,7 @@ class Runner:
         if path:
             output_path(path, config, self._inputs)  # the input files are known only now
 
-        for line in self._inputs.summaries:
+        for line in [*self._inputs.summaries, *self._default_notes]:
             self._progress.say_once(line)
         if axes_of(config) and not self.is_sweep:
             sweep = for_caller("`stprun sweep`", "stprun.sweep")

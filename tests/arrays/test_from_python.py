@@ -22,7 +22,7 @@ KEY = "connections.C.coupling.values"
 def large(values=LARGE, changes=None):
     link = {"source": "A", "target": "A", "coupling": matrix(values)}
     keys = {"populations": {"A": RATE | {"members": len(values)}}, "connections": {"C": link}, "duration": "20 ms"}
-    return two_arrays(keys | {"levels": ["macro1"]}).replace(changes or {})
+    return two_arrays(keys | {"levels": ["macro1"], "warmup": "0 s"}).replace(changes or {})
 
 
 def test_numpy_values_are_plain_ones():

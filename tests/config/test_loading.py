@@ -1,14 +1,17 @@
 import pickle
+from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import GIF, STP, feedforward
+from support import GIF, LIF, STP, feedforward
 
 import stprun
 from stprun import examples
 from stprun.config.load import load_text
 
+CASES = Path(__file__).parent / "cases"
 TEXT = """\
 duration: 1 s
 dt: 0.1 ms
@@ -192,3 +195,56 @@ def test_round_trip(name, description, U, tau, seed, steps):
     again = load_text(config.to_yaml(), "stored", examples.FOLDER)
     assert again == config
     assert again.to_yaml() == config.to_yaml()
+
+
+@pytest.mark.parametrize(
+    ("block", "written", "meant"),
+    [
+        ("populations.P", "threshold", "v_th"),
+        ("populations.P", "refractory", "t_ref"),
+        ("populations.P", "E_L", "e_l"),
+        ("populations.P", "N", "size"),
+        ("connections.S", "pre", "source"),
+        ("connections.S", "post", "target"),
+        ("connections.S", "prob", "p"),
+    ],
+)
+def test_other_simulators_names_get_the_right_suggestion(block, written, meant):
+    with pytest.raises(stprun.ConfigError) as caught:
+        feedforward({"populations.P": GIF, f"{block}.{meant}": None, f"{block}.{written}": 1})
+    (message,) = caught.value.problems
+    assert f'unknown key "{written}"; did you mean "{meant}"' in message
+
+
+@pytest.mark.parametrize("path", ["dt", "levels", "populations.P.size", "populations.P.rate", "connections.S.stp.U"])
+@pytest.mark.parametrize("shape", [(500,), (2, 2), (200, 200)])
+def test_an_array_where_a_number_belongs_gets_one_line(path, shape):
+    with pytest.raises(stprun.ConfigError) as caught:
+        feedforward({path: np.ones(shape)})
+    assert len(caught.value.problems) == 1
+    assert len(str(caught.value)) < 300
+
+
+def test_a_check_between_values_names_the_first_member_that_fails():
+    resets = {"kind": "each", "values": [0, 20, 30], "unit": "mV"}
+    with pytest.raises(stprun.ConfigError, match=r"P\.v_reset: in member b, not below v_th"):
+        feedforward({"populations.P": LIF | {"members": ["a", "b", "c"], "v_reset": resets}})
+
+
+def test_each_and_a_signal_file_go_together():
+    result = stprun.simulate(CASES / "each_with_signal_file.yaml")
+    assert result["macro1/E/A_mean"] == pytest.approx([9.3899, 9.3899], abs=1e-4)
+
+
+def test_a_rate_within_its_bounds_is_not_scanned():
+    """A look at each of its 1e11 steps would take hours."""
+    with pytest.raises(stprun.ConfigError, match="the result needs"):
+        stprun.simulate(CASES / "sine_background_check.yaml")
+
+
+def test_a_protocol_of_two_thousand_cues_runs():
+    cues = [{"kind": "pulse", "start": f"{10 * i} ms", "duration": "5 ms", "amplitude": "40 Hz"} for i in range(2000)]
+    result = stprun.simulate(
+        feedforward({"populations.P.rate": cues, "duration": "20 s", "levels": ["micro", "macro1"]})
+    )
+    assert result["macro1/P/A_mean"] == pytest.approx(20)

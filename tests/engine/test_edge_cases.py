@@ -101,7 +101,7 @@ def test_a_firing_population_that_saturates_keeps_to_the_refractory_limit(adapta
 @pytest.mark.parametrize("level", SIMULATED)
 def test_runaway_excitation_is_named(level, p, tmp_path):
     link = {"source": "P", "target": "P", "coupling": "500 mV", "p": p}
-    config = feedforward({"populations.P": RATE, "connections.S": link, "levels": [level]})
+    config = feedforward({"populations.P": RATE, "connections.S": link, "levels": [level], "warmup": "0 s"})
     with pytest.raises(stprun.SimulationError, match=rf"{level}: population P diverged at t = [\d.]+ ms"):
         stprun.simulate(config, tmp_path / "result.h5")
     assert not list(tmp_path.iterdir())
@@ -162,7 +162,7 @@ times = st.sampled_from([0, 0.01, 0.5, 20, 700, 1e6]).map("{} ms".format)
 def test_u_and_x_stay_within_bounds(stp, size, strength, kind):
     source = {"model": "poisson", "rate": f"{strength} Hz"}
     source = GIF | {"mu": f"{strength} mV", "t_ref": "0.5 ms"} if kind == "gif" else source
-    changes = {"populations.P": source | {"size": size}, "connections.S.stp": stp, "levels": SIMULATED}
+    changes = {"populations.P": source | {"size": size}, "connections.S.stp": stp, "levels": SIMULATED, "warmup": "0 s"}
     changes |= {"counts": "gaussian" if kind == "gaussian" else "discrete", "duration": "0.3 s", "record.neurons": 1}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", stprun.StprunWarning)

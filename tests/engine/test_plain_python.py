@@ -124,7 +124,7 @@ def network(level, sparse=False, gaussian=False):
             "out": {"source": "I", "stp": STP | {"tau_f": "0 ms"}},
         }
     settings = {"duration": "0.25 s", "dt": "0.5 ms", "seed": SEED, "levels": [level], "record": RECORD}
-    settings["counts"] = "gaussian" if gaussian else "discrete"
+    settings |= {"warmup": "0 s", "counts": "gaussian" if gaussian else "discrete"}
     return stprun.load_config(settings | {"populations": populations, "connections": connections})
 
 
@@ -164,7 +164,7 @@ def test_every_step_of_neurons_and_synapses_that_differ(monkeypatch):
         | {"size": 32, "mu": ["6 mV", spread("uniform", "mV", min=0, max=8)], "background": background, "sigma": None}
         | {"v_th": spread("normal", "mV", mean=15, sd=1), "v_init": spread("uniform", "mV", min=0, max=14)}
         | {"v_reset": spread("normal", "mV", mean=5, sd=1), "adaptation": [{"jump": "2 mV", "tau": "30 ms"}]},
-        "I": LIF | {"size": 16, "mu": "13 mV", "sigma": "3 mV", "t_ref": "0.5 ms"},
+        "I": LIF | {"size": 16, "mu": "13 mV", "sigma": "3 mV", "t_ref": "0.5 ms", "v_init": "0 mV"},
         "R": RATE | {"size": 16, "sigma": "2 mV", "mu": "2 mV"},
     }
     stp = {"U": spread("uniform", min=0.1, max=0.7), "tau_d": spread("lognormal", "ms", mean=80, sd=40), "x_init": 0.5}

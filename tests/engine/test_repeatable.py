@@ -83,7 +83,7 @@ def test_the_warm_up_holds_a_signal_at_its_first_value():
     steps = {"kind": "steps", "times": ["0 s", "0.5 s"], "values": ["10 Hz", "30 Hz"]}
     later = steps | {"times": ["0 s", "1 s"]}
     warmed = stprun.simulate(feedforward({"populations.P.rate": steps, "warmup": "0.5 s"}))
-    whole = stprun.simulate(feedforward({"populations.P.rate": later, "duration": "1.5 s"}))
+    whole = stprun.simulate(feedforward({"populations.P.rate": later, "warmup": "0 s", "duration": "1.5 s"}))
     for name in ("micro/S/y", "mf2/S/x"):
         np.testing.assert_array_equal(warmed[name], whole[name][:, 1000:])
 

@@ -46,7 +46,8 @@ def wiring(config, trial=0):
 
 @pytest.mark.parametrize(("p", "in_degree"), [(0.3, 6), (0.33, 7), (0.001, 1), (0.95, 19), (0.99, 20)])
 def test_every_target_has_the_same_number_of_distinct_inputs(probe, p, in_degree):
-    assert (wiring(probe.replace({"connections.ST.p": p})).sum(axis=1) == in_degree).all()
+    changes = {"connections.ST.p": p, "connections.ST.weight": None, "connections.ST.coupling": "2000 V"}
+    assert (wiring(probe.replace(changes)).sum(axis=1) == in_degree).all()
 
 
 def test_inputs_are_drawn_evenly_and_anew_for_each_target(probe):

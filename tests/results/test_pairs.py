@@ -135,6 +135,7 @@ def test_trials_that_repeat_a_recording_do_not_count_as_more_segments(tmp_path):
 def test_nor_do_those_of_a_network_without_noise():
     mu = NOISE | {"mean": "20 mV", "sd": "4 mV", "frozen": True}
     cell = {"model": "lif", "size": 2, "tau_m": "20 ms", "mu": mu, "t_ref": "2 ms", "v_reset": "0 mV", "v_th": "15 mV"}
+    cell["v_init"] = "0 mV"
     config = feedforward({"populations.P": cell, "duration": "20 s", "levels": ["micro"]} | pair("P.mu", "P.A"))
     once, often = (stprun.simulate(config.replace({"trials": count})) for count in (1, 5))
     assert often["micro/t/information"] == pytest.approx(once["micro/t/information"])

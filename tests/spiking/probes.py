@@ -7,7 +7,7 @@ from support import LIF, SIGMAS, assert_agrees, mean_and_error
 import stprun
 
 RARE = 2 * stats.norm.sf(SIGMAS)  # how often a right result fails a check
-REGULAR = LIF | {"mu": "30 mV", "sigma": None}
+REGULAR = LIF | {"mu": "30 mV", "sigma": None, "v_init": "0 mV"}
 FREE = REGULAR | {"mu": "0 mV", "v_th": "1e9 mV"}  # never fires
 COUNTER = FREE | {"tau_m": "1e9 s"}  # its potential is the sum of all that has arrived
 
@@ -24,7 +24,7 @@ def each(*values, unit=None):
 
 def network(populations, connections=None, ms=100, **settings):
     """It keeps the spikes and the potentials of all neurons, at steps of 1 ms."""
-    run = {"duration": f"{ms} ms", "dt": "1 ms", "seed": 1, "levels": ["micro"]}
+    run = {"duration": f"{ms} ms", "warmup": "0 s", "dt": "1 ms", "seed": 1, "levels": ["micro"]}
     run["record"] = {"neurons": 10**6, "neuron_traces": ["V"]}
     return stprun.load_config(run | {"populations": populations, "connections": connections or {}} | settings)
 

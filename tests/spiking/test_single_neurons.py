@@ -145,7 +145,7 @@ def test_two_equal_backgrounds_are_independent():
 @pytest.mark.parametrize("model", ["lif", "gif"])
 @pytest.mark.parametrize(("keys", "start"), [({}, [-3, -3]), ({"v_init": each(7, 9, unit="mV")}, [7, 9])])
 def test_the_potential_starts_at_v_init_or_at_the_reset(model, keys, start):
-    V = potentials(SILENT[model] | {"size": 1, "members": 2, "v_reset": "-3 mV"} | keys, ms=5)
+    V = potentials(SILENT[model] | {"size": 1, "members": 2, "v_reset": "-3 mV", "v_init": None} | keys, ms=5)
     assert pytest.approx(np.outer(start, np.exp(-np.arange(1, 6) / 20))) == V
 
 
@@ -158,7 +158,7 @@ def test_the_potential_starts_at_v_init_or_at_the_reset(model, keys, start):
 def test_v_init_brings_the_first_spikes_forward_at_every_level(neurons):
     """From 10 mV they come 8 ms earlier than from the reset. No neuron fires twice here."""
     neurons = neurons | {"size": 20000, "t_ref": "200 ms", "v_init": each(0, 10, unit="mV"), "members": 2}
-    result = stprun.simulate(network({"E": neurons}, dt="0.1 ms", levels=SIMULATED, record={}))
+    result = stprun.simulate(network({"E": neurons}, dt="0.1 ms", levels=SIMULATED, record={"bin": "dt"}))
     times = np.arange(1000) * 0.1
     fired = {level: result[f"{level}/E/A"][0] * 1e-4 for level in SIMULATED}
     means = {level: share @ times / share.sum(axis=1) for level, share in fired.items()}

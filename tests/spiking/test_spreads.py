@@ -75,7 +75,7 @@ def test_keys_and_terms_are_drawn_independently():
     mu = potentials(FREE | {"size": 5000, "tau_m": "1 us", "mu": ["7 mV", uniform, uniform]}, ms=2)[:, 0]
     assert_follows(mu, stats.triang(0.5, 5, 8).cdf)
     assert_unrelated(mu, starts(uniform))
-    assert_unrelated(starts(None, v_reset=uniform), starts(uniform))
+    assert_unrelated(starts(None, v_reset=uniform, model="gif", c="1 Hz", delta_u="1 mV"), starts(uniform))
 
 
 @pytest.mark.filterwarnings("ignore::stprun.StprunWarning")

@@ -81,7 +81,9 @@ def test_a_sweep_says_that_it_waits_for_workers_and_sends_a_recording_once(tmp_p
     times = np.arange(20_000) * 5e-5
     np.savetxt(tmp_path / "spikes.csv", np.c_[np.arange(20_000) % 50, times], "%g", ",", header="unit,t_s", comments="")
     source = {"model": "recorded", "file": str(tmp_path / "spikes.csv")}
-    config = feedforward({"populations.P": source, "sweep": {"n": {"seed": list(range(8))}}})
+    config = feedforward(
+        {"populations.P": source, "levels": ["micro", "mf1", "mf2"], "sweep": {"n": {"seed": list(range(8))}}}
+    )
     monkeypatch.setattr("stprun.run.scheduler.MAX_PARTS_PER_TASK", 1)
     monkeypatch.setattr("stprun.engine.cost.MOST_REPLICAS", 1)
     sizes, submit = [], distributed.Client.submit

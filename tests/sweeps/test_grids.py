@@ -35,7 +35,9 @@ def test_each_point_equals_simulate(tmp_path):
         stp = {"U": result["U"][index[2]], "tau_d": f"{result['tau'][index[1]]} s"}
         stp["tau_f"] = f"{result['connections_S_stp_tau_f'][index[1]]} s"
         alone = stprun.simulate(
-            base.replace({"populations.P.size": result["size"][index[0]], "connections.S.stp": stp})
+            result.config.replace(
+                {"sweep": None, "populations.P.size": result["size"][index[0]], "connections.S.stp": stp}
+            )
         )
         for name in (name for name in alone if "/" in name and not name.endswith("/neuron")):
             expected = np.full(result.spec(name).shape[3:], -1 if alone[name].dtype.kind == "i" else np.nan)

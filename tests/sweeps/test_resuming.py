@@ -123,7 +123,7 @@ def test_other_files_are_not_resumed(tmp_path):
     "spelt",
     [
         {"connections.S.stp.U0": 0.2},
-        {"connections.S.delay": "0.5 ms", "record.bin": "500 us", "record.psd_window": "1 s"},
+        {"connections.S.delay": "0.5 ms", "record.bin": "1000 us", "record.psd_window": "1 s"},
         {"populations.G.history": "54.5 ms"},
         {"parameters": {"u": 0.2}, "connections.S.stp.U": "$u"},
         {"populations.P.rate": ["10 Hz"]},

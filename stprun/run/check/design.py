@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stprun.config.defaults import settling_time
 from stprun.config.load import Config
 from stprun.errors import ConfigError
 from stprun.levels import LEVELS
@@ -60,7 +61,7 @@ class Candidate:
         self._fixed_cost += THEORY_SECONDS * theories
         self._cost_per_second = sum(plan.estimate.seconds(timing) for plan in simulated) / (timing.steps * timing.dt)
         # The theory gives the stationary state, which micro has to reach first.
-        self._least_warmup = _settling_time(self.network) if theories else 0.0
+        self._least_warmup = settling_time(self.network) if theories else 0.0
         self.warmup = max(config.warmup, self._least_warmup)
 
     @property
@@ -192,10 +193,6 @@ def _compared_variables(network: Network, recorded: list[Variable]) -> list[Vari
     ]
     owners = {owner for owner, _ in recorded}
     return variables + [(link.name, "y") for link in network.connections if link.stp and link.name in owners]
-
-
-def _settling_time(network: Network) -> float:
-    return 5 * max((float(tau.max()) for tau in network.time_constants()), default=0.0)
 
 
 def _last_change(term: Term) -> float:
