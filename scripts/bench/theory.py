@@ -1,73 +1,145 @@
-"""How long the theory takes: python -m scripts.bench.theory
+"""How long the theory takes: python -m scripts.bench.theory [WORD]
 
-Every repeat starts with empty caches. Imports are left out: they are the start-up of any command.
+With a word, only the cases whose title holds it are timed. The time is CPU time, with the theory's caches emptied
+before each repeat. Imports are left out, since they are the start-up of any command.
 """
 
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from statistics import median
+
+import numpy as np
 
 import stprun
 from scripts.bench.timing import print_table
-from stprun import examples
-from stprun.config.load import Config
-from stprun.theory import operating_point
+from stprun import Config, examples
+from stprun.theory import markov_synapse, operating_point
 
 REPEATS = 3
-_LONG = 2.0  # s; such work runs twice, as the first time may compile
+LONG = 2.0  # s; such work runs only twice, of which the first time may compile
+SIGMOID = {"kind": "sigmoid", "r_max": "100 Hz", "beta": "0.5 /mV"}
 
 
-def _seconds(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(REPEATS):
-        for name, module in list(sys.modules.items()):
-            for each in vars(module).values() if name.startswith("stprun.theory.") else ():
-                getattr(each, "cache_clear", lambda: None)()
+def seconds(work: Callable[[], object]) -> float:
+    times: list[float] = []
+    while len(times) < REPEATS and not (len(times) > 1 and min(times) > LONG):
+        markov_synapse.stationary.cache_clear()
         operating_point.remembered.clear()
-        start = time.perf_counter()
+        start = time.process_time()
         work()
-        times.append(time.perf_counter() - start)
-        if len(times) > 1 and min(times) > _LONG:
-            return min(times)
-    return median(times)
+        times.append(time.process_time() - start)
+    return min(times)
 
 
-def _example(name: str) -> Config:
+def example(name: str) -> Config:
     return stprun.load_config(examples.path(name))
 
 
-def main() -> None:
-    def grid(level: str) -> Callable[[], object]:
-        return partial(stprun.sweep, _example("closure_error").replace({"levels": [level]}), jobs=1)
+def network(populations: dict[str, object], connections: dict[str, object]) -> Config:
+    keys = {"duration": "2 s", "dt": "0.5 ms", "levels": ["macro2"]}
+    return stprun.load_config(keys | {"populations": populations, "connections": connections})
 
-    def linear(config: Config) -> Callable[[], object]:
-        return partial(stprun.simulate, config.replace({"levels": ["linear"]}))
 
-    warnings.simplefilter("ignore", stprun.StprunWarning)
-    ring = _example("replay_ring").replace({"populations.ring.size": 10**6, "record": {"bin": "10 ms"}})
-    lateral = {"delay": "1 ms", "tau_s": "2 ms", "stp.tau_f": "50 ms"}  # 1,500 variables, the most that linear takes
-    largest = ring.replace(
-        {"populations.ring.mu": "-2 mV"} | {f"connections.lateral.{k}": v for k, v in lateral.items()}
+def synapse(U: object) -> dict[str, object]:
+    return {"U": U, "tau_d": "200 ms", "tau_f": "100 ms"}
+
+
+def along(config: Config, path: str, first: object, last: object, count: int) -> Config:
+    return config.replace({"sweep": {"p": {path: {"from": first, "to": last, "count": count}}}})
+
+
+def ring(members: int) -> Config:
+    """The example's ring, which is close to an oscillation and so has a sharp peak in its spectrum."""
+    coupling = {"kind": "ring", "mean": f"{-1300 / members} mV", "amplitude": f"{3000 / members} mV"}
+    changes = {"populations.ring.members": members, "populations.ring.size": 10**6, "record": {"bin": "10 ms"}}
+    changes["levels"] = ["macro2"]
+    return example("replay_ring").replace(changes | {"connections.lateral.coupling": coupling})
+
+
+def slow_ring(members: int) -> Config:
+    """With a delay, a filter and facilitation."""
+    keys = {"delay": "1 ms", "tau_s": "2 ms", "stp.tau_f": "50 ms"}
+    changes = {f"connections.lateral.{key}": value for key, value in keys.items()}
+    return ring(members).replace(changes | {"populations.ring.mu": "-2 mV"})
+
+
+def all_to_all(count: int, n_kinds: int) -> Config:
+    """Poisson populations, a third of them inhibitory. Each has `n_kinds` different plastic synapses."""
+    rng = np.random.default_rng(0)
+    neurons = {"model": "poisson_rate", "size": 10**5, "tau_m": "15 ms", "transfer": SIGMOID}
+    populations: dict[str, object] = {f"P{i}": neurons | {"mu": f"{rng.uniform(-8, -3)} mV"} for i in range(count)}
+    connections: dict[str, object] = {}
+    for source, target in np.ndindex(count, count):
+        coupling = rng.uniform(6, 30) / count * (-2 if source % 3 == 0 else 1)
+        keys = {"coupling": f"{coupling} mV", "tau_s": "3 ms", "stp": synapse(0.1 + 0.5 * (target % n_kinds) / n_kinds)}
+        connections[f"c{source}_{target}"] = {"source": f"P{source}", "target": f"P{target}"} | keys
+    return network(populations, connections)
+
+
+def readouts(members: int) -> Config:
+    rates = {"kind": "each", "values": np.linspace(1, 100, members), "unit": "Hz"}
+    source = {"model": "poisson", "members": members, "size": 100, "rate": rates}
+    return network({"S": source}, {"out": {"source": "S", "stp": synapse(0.3)}})
+
+
+def rate_units(members: int) -> Config:
+    """Threshold-linear units with adaptation and random couplings."""
+    units = {"model": "rate", "members": members, "size": 10**5, "tau": "10 ms", "input": 5}
+    units |= {"transfer": {"kind": "power", "r0": "1 Hz", "exponent": 1}, "adaptation": [{"gain": 0.5, "tau": "0.2 s"}]}
+    values = np.random.default_rng(0).normal(0, 0.8 / np.sqrt(members), (members, members))
+    return network(
+        {"E": units}, {"EE": {"source": "E", "target": "E", "coupling": {"kind": "matrix", "values": values}}}
     )
-    cases = [
-        ("`analyze`, Fig. 6", partial(stprun.analyze, _example("population_spikes"))),
-        ("`analyze`, Fig. 7", partial(stprun.analyze, _example("up_down_states"))),
-        ("`analyze`, Fig. 8", partial(stprun.analyze, _example("gif_network"))),
-        ("`analyze`, branches of Fig. 6", partial(stprun.analyze, _example("bifurcation_population_spikes"))),
-        ("`analyze`, branches of Fig. 7", partial(stprun.analyze, _example("bifurcation_up_down"))),
-        ("`analyze`, a ring of 100", partial(stprun.analyze, ring)),
-        ("`analyze`, the same from a start", partial(stprun.analyze, ring, start={"ring": 0.1})),
-        ("`linear`, the same", linear(ring)),
-        ("`analyze` from a start, with delays and facilitation", partial(stprun.analyze, largest, start={"ring": 0.1})),
-        ("`linear`, that ring", linear(largest)),
-        ("`analyze`, the microcircuit", partial(stprun.analyze, _example("microcircuit"))),
-        ("`exact`, the 338 points of Fig. 4, one job", grid("exact")),
-        ("`linear`, the same", grid("linear")),
-    ]
-    print_table(["task", "time"], ([title, f"{_seconds(work):.2f} s"] for title, work in cases))
+
+
+def analyze(config: Config, start: dict[str, float] | None = None) -> Callable[[], object]:
+    return partial(stprun.analyze, config, start=start)
+
+
+def solve(level: str, config: Config) -> Callable[[], object]:
+    run = partial(stprun.sweep, jobs=1) if config.sweep else stprun.simulate
+    return partial(run, config.replace({"levels": [level], "check": False}))
+
+
+def cases() -> Iterator[tuple[str, Callable[[], object]]]:
+    yield "`analyze`, Fig. 6", analyze(example("population_spikes"))
+    yield "`analyze`, Fig. 8", analyze(example("gif_network"))
+    yield "`analyze`, the microcircuit", analyze(example("microcircuit"))
+    yield "`analyze`, branches of Fig. 6", analyze(example("bifurcation_population_spikes"))
+    for count in (6, 60):
+        branch = along(example("lif_plastic"), "populations.E.mu", "0 mV", "3 mV", count)
+        yield f"`analyze`, a branch of {count} values for 2 LIF populations", analyze(branch)
+    for members in (10, 100):
+        branch = along(rate_units(members), "connections.EE.tau_s", "0 ms", "50 ms", 6)
+        yield f"`analyze`, a branch for {members} rate units", analyze(branch)
+        yield f"`linear`, {members} rate units", solve("linear", rate_units(members))
+    for count, n_kinds in ((17, 1), (17, 17), (54, 1)):
+        title = f"{count} Poisson populations, each with {n_kinds} kinds of synapse"
+        yield f"`analyze`, {title}", analyze(all_to_all(count, n_kinds))
+        yield f"`linear`, {title}", solve("linear", all_to_all(count, n_kinds))
+    yield "`analyze`, a ring of 100", analyze(ring(100))
+    yield "`linear`, a ring of 100", solve("linear", ring(100))
+    for members in (100, 320):
+        title = f"a ring of {members} with delays and facilitation"
+        yield f"`analyze` from a start, {title}", analyze(slow_ring(members), {"ring": 0.1})
+        yield f"`linear`, {title}", solve("linear", slow_ring(members))
+    for members in (100, 1000):
+        yield f"`analyze`, {members} sources with readouts", analyze(readouts(members))
+        for level in ("linear", "exact"):
+            yield f"`{level}`, {members} sources with readouts", solve(level, readouts(members))
+    for width in ("0.1 s", "1 s"):
+        wide = example("population_spikes").replace({"dt": "0.01 ms", "record": {"bin": width, "psd_window": "100 s"}})
+        yield f"`linear`, Fig. 6 with steps of 0.01 ms and bins of {width}", solve("linear", wide)
+    for level in ("linear", "exact"):
+        yield f"`{level}`, the 338 points of Fig. 4", solve(level, example("closure_error"))
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", stprun.StprunWarning)
+    word = sys.argv[1] if len(sys.argv) > 1 else ""
+    print_table(["task", "time"], ([title, f"{seconds(work):.2f} s"] for title, work in cases() if word in title))
 
 
 if __name__ == "__main__":

@@ -179,7 +179,7 @@ class CorrectionMap:
     def uncertainty(self, position: Array) -> float:
         """Return the standard deviation of the logarithm of the correction at a position."""
         kernel = self._kernel(position)
-        return self._prior_sd * np.sqrt(max(1.0 - kernel @ self._precision @ kernel, 0.0))
+        return self._prior_sd * np.sqrt(max(1.0 - float(kernel @ self._precision @ kernel), 0.0))
 
     def nearest(self, position: Array) -> Measurement:
         return self._measurements[self._kernel(position).argmax()]

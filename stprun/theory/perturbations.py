@@ -237,7 +237,7 @@ class Deviations:
             entries.append((pathway.target, transfer, release, source))
         for index, span in enumerate(circuit.spans):
             if span.start in circuit.driven and drive[:, :, span].any():
-                entries.append((index, np.eye(span.stop - span.start), drive[:, :, span], span))
+                entries.append((index, np.eye(span.stop - span.start, dtype=complex), drive[:, :, span], span))
         blocks = consecutive_slices(deviation.shape[2] for _, _, deviation, _ in entries)
         inputs = np.zeros((*transfers.membrane.shape, blocks[-1].stop if blocks else 0), complex)
         for (target, transfer, _, _), block in zip(entries, blocks, strict=True):

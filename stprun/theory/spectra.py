@@ -20,7 +20,7 @@ Spectral = Callable[[Array], Complex]
 _KNEE = 0.1  # Hz, below which the scale is linear
 _PANEL_WIDTH = 2.3  # at first, in factors of e
 _N_POINTS = 21  # in a panel
-_TOLERANCE = 1e-5  # of an output's size in a panel; it doubles with each halving, so that rounding noise ends them
+_TOLERANCE = 1e-6  # of an output's size in a panel; it doubles with each halving, so that rounding noise ends them
 _NEGLIGIBLE = 1e-14  # of the largest output
 
 

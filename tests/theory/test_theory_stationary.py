@@ -72,17 +72,20 @@ def test_lif_neurons_without_any_noise_are_refused():
 
 
 def test_a_branch_is_corrected_between_the_values_of_its_sweep():
-    """Siegert's rate alone is several times too low here, and misplaces both folds."""
+    """Siegert's rate alone is several times too low here, and misplaces the folds."""
     neurons = LIF | {"size": 2000, "sigma": None, "v_reset": "8 mV"}
     neurons["background"] = [{"rate": "1 kHz", "weight": "0.5 mV", "tau_s": "5 ms"}]
     EE = link("E", "E", 40, p=0.05, tau_s="5 ms", delay="1 ms", stp=synapse(0.4, 0.05, 0))
     config = network({"E": neurons}, {"EE": EE}, dt="0.1 ms")
-    (_, lower), (_, upper) = bifurcations(analyze(along(config, "populations.E.mu", "-2 mV", "4 mV", 2)))
+    result = analyze(along(config, "populations.E.mu", "-2 mV", "4 mV", 2))
 
-    def late_rate(mu, first_mu):
-        ramp = {"kind": "ramp", "times": ["0 s", "5 s"], "values": [f"{first_mu} mV", f"{mu} mV"]}
+    def late_rate(mu):
+        ramp = {"kind": "ramp", "times": ["0 s", "5 s"], "values": ["-2 mV", f"{mu} mV"]}
         changes = {"populations.E.mu": ramp, "levels": ["macro2"], "duration": "15 s", "record.bin": "1 s"}
         return stprun.simulate(config.replace(changes))["macro2/E/A"][0, -1]
 
-    assert late_rate(upper - 0.05, -2) < 10 < late_rate(upper + 0.05, -2)
-    assert late_rate(lower - 0.05, 4) < 10 < late_rate(lower + 0.05, 4)
+    _, (_, end_of_low_state) = bifurcations(result)
+    assert late_rate(end_of_low_state - 0.05) < 10 < late_rate(end_of_low_state + 0.05)
+    values, rates = (result[name][result["level"] == "macro2"] for name in ("value", "state/E/A"))
+    for row in (np.abs(rates - rate).argmin() for rate in (0.1, 60)):
+        assert rates[row] == pytest.approx(late_rate(values[row]), rel=0.05)
