@@ -117,28 +117,29 @@ class Runner:
             store = MemoryStore(self.config, self.points.layout, self._inputs.checksums, self.warnings.texts)
             _write_deviations(store, report.deviations)
             self._fill(store, backend)
-        return store.finish(self.warnings.texts, self._run_times)
+        return self._finish(store)
 
     def _run_into_new_file(self, path: Path) -> Result:
         self._prepare(path)
         with self._backend() as backend:
             report = self._check(backend)
             with self._file_store(path) as store:
-                store.create()
+                with self._progress.stage("laying out the file", None):
+                    store.create()
                 _write_deviations(store, report.deviations)
                 self._fill(store, backend)
-                return store.finish(self.warnings.texts, self._run_times)
+                return self._finish(store)
 
     def _file_store(self, path: Path) -> FileStore:
         return FileStore(self.config, self.points.layout, self._inputs.checksums, self.warnings.texts, path)
 
     def _resume(self, path: Path, earlier: Result) -> Result:
-        damage = file_of(earlier).damage()
+        with self._progress.stage("verifying the file", None):
+            damage = file_of(earlier).damage()
         if resume.is_from_other_version(earlier):
             resume.require_finished(path, earlier, is_damaged=bool(damage))
-            resume.require_same_config(
-                path, earlier, resume.as_read_then(with_seed(self.config, earlier.config.seed), earlier)
-            )
+            config = resume.as_read_then(with_seed(self.config, earlier.config.seed), earlier)
+            resume.require_same_config(path, earlier, config)
             self._progress.say_once(f"{path}: stprun {earlier.attrs['stprun_version']} has finished this sweep already")
             return open_result(path)
         self._settle_defaults(earlier.config.seed)
@@ -160,13 +161,14 @@ class Runner:
             done = np.all([status == DONE for status in store.status.values()], axis=0)
             self._progress.say_once(f"{path}: resuming, with {done.sum():,} of {done.size:,} points done")
             self._fill(store, backend)
-            return store.finish(self.warnings.texts, self._run_times)
+            return self._finish(store)
 
     def _settle_defaults(self, seed: int | None = None) -> None:
         """Write the seed into the config, and the defaults that depend on the network. They hold for all points."""
         config = with_seed(self.config, seed)
         variants = sample_points(config) if self.is_sweep else ()
-        self.config, self._default_notes = resolve_defaults(config, self._inputs, variants)
+        with self._progress.stage("reading the config", None):  # and the files that it names
+            self.config, self._default_notes = resolve_defaults(config, self._inputs, variants)
 
     def _prepare(self, path: Path | None, is_new: bool = True) -> None:
         """Validate the points, and issue their warnings. A new result must also fit into its place."""
@@ -226,6 +228,10 @@ class Runner:
         finally:
             store.commit(now=True)
             self.warnings.add_worst_findings(points.located)
+
+    def _finish(self, store: Store) -> Result:
+        with self._progress.stage("completing the result", None):
+            return store.finish(self.warnings.texts, self._run_times)
 
     def _on_failure(self, job: Job, position: int, error: str) -> None:
         if not self.is_sweep:

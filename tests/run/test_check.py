@@ -149,7 +149,8 @@ def test_a_network_that_is_too_large_is_unchecked(level, weight, is_warning, ran
 
 
 def test_the_budget_that_a_note_names_is_enough():
-    config = network(GIF | {"size": 10**6}, duration="2 s", warmup="0.2 s")
+    connection = SPARSE | {"coupling": "-10 mV", "p": 0.15}  # wiring it takes more than the default budget
+    config = network(GIF | {"size": 10_000}, connection, duration="2 s", warmup="0.2 s")
     (note,) = stprun.simulate(config).notes
     result = stprun.simulate(config.replace({"check": re.search("`check: (.*)`", note)[1]}))
     assert (result.notes, abs(result["mf2/check_deviation"]) < 0.05) == ([], True)
@@ -165,6 +166,18 @@ def test_a_stimulus_is_covered_or_said_to_be_missed():
 
     assert "the rate of P is" in notes(2, 3)[0]
     assert "ends while the input still changes" in notes(299, 300)[0]
+
+
+def test_a_check_that_is_shorter_than_a_slow_variable_does_not_pass_a_level():
+    (note,) = stprun.simulate(network(GIF | {"size": 20_000} | adapting((0.01, 50_000)), warmup="100 s")).notes
+    assert "shorter than the slowest time constant" in note
+
+
+def test_a_network_that_micro_cannot_run_is_unchecked():
+    units = {"model": "rate", "tau": "10 ms", "input": 2, "transfer": {"kind": "power", "r0": "1 Hz", "exponent": 1}}
+    (note,) = stprun.simulate(network(GIF, level="macro1", populations={"P": GIF, "R": units})).notes
+    assert re.search(r"macro1 is unchecked.*populations\.R", note)
+    assert "check:" not in note
 
 
 def test_a_shortened_warm_up_is_named():

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from stprun.config.defaults import settling_time
+from stprun.config.defaults import WARMUP_TIME_CONSTANTS, settling_time
 from stprun.config.load import Config
 from stprun.errors import ConfigError
 from stprun.levels import LEVELS
@@ -33,6 +32,7 @@ MIN_BINS = 32  # for a standard error from batch means
 USEFUL_SECONDS, USEFUL_NEURON_SECONDS = 2.0, 500.0
 AMPLE_SECONDS, AMPLE_NEURON_SECONDS = 30.0, 20_000.0
 
+MAX_TRIALS = 10**5
 MAX_POINTS = 1000
 MAX_SKIPPED = 32  # points in a row that need no check or don't fit, after which a sweep looks no further
 MAX_CANDIDATES = 4096  # of a large grid, among which the points are spread
@@ -71,9 +71,15 @@ class Candidate:
         times = [_last_change(term) for signal in signals if not signal.is_steady for term in signal.terms]
         return min(max(times, default=0.0), self.config.duration)
 
+    @property
+    def slowest_time_constant(self) -> float:
+        """In s, and at most the length of the run. A shorter check can't show what that variable does."""
+        return min(settling_time(self.network) / WARMUP_TIME_CONSTANTS, self.warmup + self.config.duration)
+
     def _seconds_for(self, seconds: float, neuron_seconds: float) -> float:
+        """Return the time that gives so many seconds and neuron-seconds, and shows the inputs and slow variables."""
         smallest = min(self.network.population_of[owner].size.min() for owner, _ in self.variables)
-        return max(seconds, neuron_seconds / smallest, self.last_change)
+        return max(seconds, neuron_seconds / smallest, self.last_change, self.slowest_time_constant)
 
     @property
     def useful_cost(self) -> float:
@@ -89,14 +95,14 @@ class Candidate:
         available = (budget - self._fixed_cost) / self._cost_per_second
         warmup, duration, trials = self.warmup, config.duration, 1
         if available >= warmup + duration:
-            trials = int(available // (warmup + duration))
+            trials = min(int(available // (warmup + duration)), MAX_TRIALS)
             if config.check is True:  # a budget that the user has set is spent in full
                 trials = min(trials, math.ceil(self._seconds_for(AMPLE_SECONDS, AMPLE_NEURON_SECONDS) / duration))
-        elif available * (1 - WARMUP_SHARE) >= max(MIN_SPAN * (1 - WARMUP_SHARE), self._least_warmup * WARMUP_SHARE):
+        else:
             warmup = min(warmup, max(available * WARMUP_SHARE, available - duration, self._least_warmup))
             duration = available - warmup
-        else:
-            return None
+            if available < MIN_SPAN or (warmup == self._least_warmup and duration < MIN_SPAN / 2):
+                return None
         width = config.record.bin if duration * trials >= MIN_BINS * config.record.bin else config.population_dt
         if duration < width:
             return None
@@ -138,6 +144,7 @@ class Probe:
 class Design(NamedTuple):
     probes: list[Probe]  # those that fit into the budget, which may be none
     first: Candidate  # the point that comes first in line
+    refusal: str | None  # why micro can't run a point, whatever the budget
 
 
 def design_check(points: Points) -> Design | None:
@@ -168,13 +175,15 @@ def design_check(points: Points) -> Design | None:
         chosen = [min(needing, key=lambda candidate: candidate.useful_cost)]
         cost = chosen[0].useful_cost
 
-    probes = []
+    probes, refusal = [], None
     for candidate in chosen:
         share = budget * candidate.useful_cost / cost
         if span := candidate.span(share):
-            with suppress(ConfigError):
+            try:
                 probes.append(Probe(candidate, share, span, *candidate.planned(span, points)))
-    return Design(probes, chosen[0])
+            except ConfigError as error:
+                refusal = refusal or error.problems[0]
+    return Design(probes, chosen[0], refusal)
 
 
 def _needs_check(plan: Plan) -> bool:

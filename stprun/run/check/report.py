@@ -70,16 +70,16 @@ class _Measured(NamedTuple):
 
 
 class _Gap(NamedTuple):
-    """Why a point counts as unchecked, and the budget (s) with which it wouldn't."""
+    """Why a point counts as unchecked, and the budget (s) with which it wouldn't, if there is one."""
 
     candidate: Candidate
     cause: str
-    budget: float
+    budget: float | None
 
 
 def run_check(points: Points, design: Design, backend: Backend, progress: Progress) -> Report:
     """Run the probes of a check, and report what they show."""
-    probes, first = design
+    probes = design.probes
     outcomes = run_probes(probes, backend, progress)
     report = Report({level: {} for level in points.config.levels})
     unchecked: dict[tuple[_Gap, bool], list[str]] = defaultdict(list)  # the levels, by their gap and their suitability
@@ -89,7 +89,7 @@ def run_check(points: Points, design: Design, backend: Backend, progress: Progre
         report.deviations[level] = _largest_deviations(measured)
         if warning := _divergence(points, level, finished) or _worst_deviation(points, level, measured):
             report.warnings.append(warning)
-        elif gap := next(_gaps(first, probes, measured), None):
+        elif gap := next(_gaps(design, measured, points.count), None):
             unchecked[gap, is_suited(gap.candidate.network, LEVELS[level])].append(level)
         elif finished:
             report.summaries.append(_summary(points, level, probes, report.deviations[level]))
@@ -157,27 +157,36 @@ def _worst_deviation(points: Points, level: str, measured: list[_Measured]) -> s
     return f"{text} (at {place}, the worst of {n_off:,} such points among {n_checked:,} checked)"
 
 
-def _gaps(first: Candidate, probes: list[Probe], measured: list[_Measured]) -> Iterator[_Gap]:
+def _gaps(design: Design, measured: list[_Measured], n_points: int) -> Iterator[_Gap]:
     """Yield the reasons why a level that shows no deviation may have one nevertheless."""
-    if not probes:
-        yield _Gap(first, "micro doesn't fit into the budget", first.useful_cost)
-    for probe in probes:
-        candidate = probe.candidate
-        if probe.span.duration < candidate.last_change * (1 - 1e-9):
-            cause = f"a check of {_span(probe)} ends while the input still changes"
+    if not design.probes and design.refusal:
+        yield _Gap(design.first, f"micro can't run it ({design.refusal})", None)
+    elif not design.probes:
+        yield _Gap(design.first, "micro doesn't fit into the budget", design.first.useful_cost)
+    for probe in design.probes:
+        candidate, span = probe.candidate, probe.span
+        if span.duration + span.bin / 2 < candidate.last_change:
+            yield _Gap(
+                candidate, f"a check of {_span(probe)} ends while the input still changes", candidate.useful_cost
+            )
+        if span.warmup + span.duration + span.bin < candidate.slowest_time_constant:
+            cause = f"a check of {_span(probe)} is shorter than the slowest time constant"
             yield _Gap(candidate, cause, candidate.useful_cost)
     unresolved = [entry for entry in measured if entry.comparison.kind != "sd" and not entry.error <= MAX_ERROR]
     for entry in sorted(unresolved, key=lambda entry: -entry.error):
         cause = f"a check of {_span(entry.probe)} can't resolve 10 % of the {entry.subject}"
-        yield _Gap(entry.probe.candidate, cause, 1.5 * entry.probe.budget * (min(entry.error, 1.0) / MAX_ERROR) ** 2)
+        # The error falls with the root of the time. A sweep spends a larger budget on further points first.
+        needed = 1.5 * entry.probe.budget * (min(entry.error, 1.0) / MAX_ERROR) ** 2
+        yield _Gap(entry.probe.candidate, cause, n_points * needed)
 
 
 def _unchecked(points: Points, levels: list[str], gap: _Gap, suited: bool) -> str:
     names, verb = " and ".join(levels), "is" if len(levels) == 1 else "are"
     doubt = "" if suited else ", and may be far off for such a network"
-    digits = 10.0 ** math.floor(math.log10(gap.budget))
-    budget = format_time(math.ceil(gap.budget / digits) * digits)
-    text = f"{names} {verb} unchecked{doubt}: {gap.cause}; add `check: {budget}` to spend that long on a check"
+    text = f"{names} {verb} unchecked{doubt}: {gap.cause}"
+    if gap.budget:
+        unit = 10.0 ** math.floor(math.log10(gap.budget))
+        text += f"; add `check: {format_time(math.ceil(gap.budget / unit) * unit)}` to spend that long on a check"
     return points.located(problem(points.config, ("levels",), text), gap.candidate.index)
 
 
