@@ -61,7 +61,7 @@ def readable(result: Result, trace: str | None) -> range:
     count = metadata.bins(next(decade * each for each in (1, 2, 5, 10) if decade * each >= least * 0.999))
     if bins <= max(1.3 * count, 2 * _FEWEST_BINS):
         return range(bins)
-    onset = metadata.stimulus_onset
+    onset = min((stimulus.start for stimulus in metadata.stimuli), default=0.0)
     if not onset and (event := _first_event(result)) > 0.9 * count * width:
         onset = event
     first = min(max(metadata.bins(onset) // (count // 5) - 1, 0) * (count // 5), bins - count)

@@ -14,8 +14,8 @@ from stprun._version import __version__
 from stprun.config.load import Config, outline_of, source_of, stored_text
 from stprun.config.stored import arrays_in
 from stprun.errors import shorten
-from stprun.network import Network
 from stprun.network.populations import PoissonSource, Population
+from stprun.network.signals import Pulse, Ramp, Staircase, Term
 from stprun.results.metadata import (
     DESCRIPTION_LENGTH,
     ChoiceInfo,
@@ -24,9 +24,13 @@ from stprun.results.metadata import (
     PairInfo,
     PopulationInfo,
     Role,
+    Stimulus,
     ThresholdInfo,
+    departures,
 )
 from stprun.results.spec import FORMAT_VERSION, Spec
+
+_MAX_NAMED_MEMBERS = 3  # in the target of a stimulus
 
 
 def root_attributes(
@@ -66,7 +70,8 @@ def _metadata(config: Config) -> Metadata:
         bin=record.bin,
         trials=config.trials,
         kept_neurons=record.neurons,
-        stimulus_onset=_stimulus_onset(network),
+        stimuli=[stimulus for population in network.populations for stimulus in _stimuli(population, config.duration)],
+        windows=dict(record.windows),
         response_input=config.response.input if config.response else None,
         populations={
             population.name: _population(population, config.populations[population.name].size is not None)
@@ -77,7 +82,10 @@ def _metadata(config: Config) -> Metadata:
             for name, link in config.connections.items()
         },
         events={name: ThresholdInfo(of=event.of, above=event.above) for name, event in record.events.items()},
-        choices={name: ChoiceInfo(after=choice.after, above=choice.above) for name, choice in record.choices.items()},
+        choices={
+            name: ChoiceInfo(of=[option.variable for option in choice.of], after=choice.after, above=choice.above)
+            for name, choice in record.choices.items()
+        },
         pairs={name: PairInfo(ends=pair.ends, up_to=pair.up_to) for name, pair in record.pairs.items()},
     )
 
@@ -91,7 +99,32 @@ def _population(population: Population, has_size: bool) -> PopulationInfo:
     )
 
 
-def _stimulus_onset(network: Network) -> float:
-    signals = [signal for population in network.populations for signal in population.signals.values()]
-    onsets = [term.onset() for signal in signals for term in signal.terms]
-    return min((onset for onset in onsets if onset > 0), default=0.0)
+def _stimuli(population: Population, duration: float) -> Iterator[Stimulus]:
+    """Yield a population's stimuli. Where its members get a pulse at different times, the span covers them all."""
+    for signal in population.signals.values():
+        for pulse in signal.of_kind(Pulse):
+            if target := _target(population, pulse):
+                yield Stimulus(
+                    target=target,
+                    start=pulse.start.min(),
+                    end=(pulse.start + pulse.duration).max(),
+                    is_negative=bool(pulse.amplitude.max() <= 0),
+                    period=None if pulse.period is None else pulse.period.min(),
+                    count=None if pulse.count is None else int(pulse.count.max()),
+                )
+        for ramp in signal.of_kind(Ramp):
+            if target := _target(population, ramp):
+                times, is_ramp = ramp.times.min(axis=0), not isinstance(ramp, Staircase)
+                yield from departures(target, times.tolist(), ramp.values, is_ramp, duration)
+
+
+def _target(population: Population, term: Term) -> str | None:
+    """Return the name of what a term of a signal stimulates, such as "E" or "E[L4]", or None if it never changes."""
+    one_end, other_end = map(term.masked, term.bounds())
+    is_stimulated = one_end != other_end
+    if not is_stimulated.any():
+        return None
+    if population.labels is None or is_stimulated.all() or is_stimulated.sum() > _MAX_NAMED_MEMBERS:
+        return population.name
+    members = ",".join(str(population.labels[member]) for member in np.flatnonzero(is_stimulated))
+    return f"{population.name}[{members}]"

@@ -22,8 +22,10 @@ from stprun.results.metadata import (
     Metadata,
     PairInfo,
     PopulationInfo,
+    Stimulus,
     ThresholdInfo,
     Variable,
+    departures,
 )
 from stprun.results.spec import Spec
 
@@ -80,7 +82,8 @@ def metadata(document: Document) -> Metadata:
         bin=bin_width,
         trials=round(_number(config["trials"])),
         kept_neurons=round(_number(record.get("neurons") or 0)),
-        stimulus_onset=_stimulus_onset(config["populations"]),
+        stimuli=list(_stimuli(config["populations"], _number(config["duration"]))),
+        windows={name: tuple(map(_number, span)) for name, span in (record.get("windows") or {}).items()},
         response_input=(config.get("response") or {}).get("input"),
         populations={name: _population(block) for name, block in config["populations"].items()},
         connections={
@@ -237,14 +240,21 @@ def _population(block: Document) -> PopulationInfo:
     )
 
 
-def _stimulus_onset(populations: Document) -> float:
-    switches = []
-    for term in blocks_in(populations):
-        if term.get("kind") == "pulse":
-            switches.append(term["start"])
-        elif term.get("kind") == "ramp":
-            switches.append(term["times"][0])
-        elif term.get("kind") == "steps":
-            switches += term["times"][1:2]
-    onsets = [min(_per_member(time)) for time in switches]
-    return min((onset for onset in onsets if onset > 0), default=0.0)
+def _stimuli(populations: Document, duration: float) -> Iterator[Stimulus]:
+    """Yield the stimuli of all populations. Their targets name no members."""
+    for name, population in populations.items():
+        for term in blocks_in(population):
+            if term.get("kind") == "pulse" and any(_per_member(term["amplitude"])):
+                starts = _per_member(term["start"])
+                yield Stimulus(
+                    target=name,
+                    start=min(starts),
+                    end=np.add(starts, _per_member(term["duration"])).max(),
+                    is_negative=max(_per_member(term["amplitude"])) <= 0,
+                    period=min(_per_member(term["period"])) if term.get("period") else None,
+                    count=round(max(_per_member(term["count"]))) if term.get("count") else None,
+                )
+            elif term.get("kind") in ("steps", "ramp"):
+                times = [min(_per_member(time)) for time in term["times"]]
+                values = np.transpose(np.broadcast_arrays(*map(_per_member, term["values"])))
+                yield from departures(name, times, values, term["kind"] == "ramp", duration)

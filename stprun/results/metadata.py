@@ -6,6 +6,8 @@ In a sweep, the values are those of the config as it stands, before any axis cha
 
 from typing import Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
 DESCRIPTION_LENGTH = 200  # characters
@@ -35,6 +37,7 @@ class ThresholdInfo(BaseModel):
 
 
 class ChoiceInfo(BaseModel):
+    of: list[Variable]  # the variables in which the options compete
     after: float  # s
     above: float  # in the unit of the options
 
@@ -42,6 +45,29 @@ class ChoiceInfo(BaseModel):
 class PairInfo(BaseModel):
     ends: tuple[Variable, Variable]
     up_to: float  # Hz
+
+
+class Stimulus(BaseModel):
+    """A span in which a pulse is on, or in which steps or a ramp differ from their first value."""
+
+    target: str  # a population, with its members in brackets if only a few of them get it
+    start: float  # s
+    end: float  # s
+    is_negative: bool  # whether it lowers the input
+    period: float | None = None  # s; of a train of pulses
+    count: int | None = None  # of the pulses in a train; None if it lasts to the end of the run
+
+
+def departures(target: str, times: list[float], values: ArrayLike, is_ramp: bool, duration: float) -> list[Stimulus]:
+    """Return the stimuli of steps or a ramp, whose `values` at the `times` (s) are an array (member, time)."""
+    changes = np.subtract(values, np.asarray(values)[:, :1])
+    if is_ramp:  # a segment differs from the first value if either of its ends does
+        changes = changes + np.column_stack([changes[:, 1:], changes[:, -1]])
+    return [
+        Stimulus(target=target, start=start, end=end, is_negative=bool(change.max() <= 0))
+        for start, end, change in zip(times, [*times[1:], duration], changes.T, strict=True)
+        if change.any()
+    ]
 
 
 class Metadata(BaseModel):
@@ -53,7 +79,8 @@ class Metadata(BaseModel):
     bin: float  # s
     trials: int
     kept_neurons: int  # of each member
-    stimulus_onset: float  # s; when a signal first switches after the start, or 0 if none does
+    stimuli: list[Stimulus]
+    windows: dict[str, tuple[float, ...]]  # s; the start and the end of each
     response_input: str | None  # the path of the signal to which `linear` gives the response
     populations: dict[str, PopulationInfo]
     connections: dict[str, ConnectionInfo]

@@ -89,6 +89,7 @@ def test_old_and_new_formats_describe_an_experiment_alike(axis, tmp_path):
     stprun.sweep(feedforward(changes | {"sweep": {"n": axis}}), tmp_path / "r.h5").close()
     with stprun.open_result(tmp_path / "r.h5") as new:
         metadata, table = new.metadata, show(tmp_path / "r.h5").stdout
-    assert (metadata.stimulus_onset, metadata.populations["P"].sizes) == (0.2, [20, 100])
+    assert [(stimulus.start, stimulus.end) for stimulus in metadata.stimuli] == [(0.2, 0.4)]
+    assert metadata.populations["P"].sizes == [20, 100]
     assert stprun.open_result(as_format_1_0(tmp_path / "r.h5")).metadata == metadata
     assert show(tmp_path / "r.h5").stdout == table
