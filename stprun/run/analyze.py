@@ -14,7 +14,7 @@ from stprun import files, units
 from stprun.config.grid import Axis
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, load_config, point, problem
-from stprun.config.resolve import resolve
+from stprun.config.resolve import resolve, resolve_defaults, sample_points
 from stprun.engine.refusals import refusals
 from stprun.errors import ConfigError, option, setting, shorten, suggest, warn
 from stprun.keys import fields
@@ -104,7 +104,7 @@ class Request:
         """Write the analysis to a file, with the branches along any sweep. Return it, and that file."""
         from stprun.results.analysis import write
 
-        network = self._network(self.config)
+        network = self._settle_defaults()
         path = output_path(output, self.config, self.inputs)
         with files.claiming(path):
             if not force:
@@ -115,7 +115,7 @@ class Request:
 
     def answer(self) -> Analysis:
         """Return the analysis, with the branches if a sweep makes a diagram."""
-        network = self._network(self.config)
+        network = self._settle_defaults()
         try:
             axis = self._axis(network)
         except ConfigError as error:
@@ -130,6 +130,12 @@ class Request:
             way_out = "with -o FILE.h5, analyze follows the branches along a one-axis sweep"
             found.notes.append(f"this is the config's base point; {way_out}")
         return found
+
+    def _settle_defaults(self) -> Network:
+        """Write the defaults into the config, so that a whole sweep has one `population_dt`. Return its network."""
+        variants = sample_points(self.config) if axes_of(self.config) else ()
+        self.config, _ = resolve_defaults(self.config, self.inputs, variants)
+        return self._network(self.config)
 
     def _analyze(self, network: Network, axis: SweepAxis | None) -> Analysis:
         start = None if self.start is None else _start_rates(self.start, network)

@@ -82,13 +82,16 @@ class Segment:
         here = self._point(position, direction * self._along_sweep)
         limits = [self.circuit_at(place).equations.upper_limits for place in (self.start, self.end)]
         upper = np.maximum(*limits)[self._first.driven]
-        length = _LONGEST_STEP * self.unit
+        length, earlier = _LONGEST_STEP * self.unit, position - here.tangent
         for _ in range(_MAX_STEPS):
             if length < _SHORTEST_STEP:
-                there = self._turn_corner(here)
+                # Beside a corner the derivatives straddle it, so the direction is taken from the last long step.
+                secant = here.position - earlier
+                here = replace(here, tangent=secant / np.linalg.norm(secant))
+                there, length = self._turn_corner(here), _CORNER_STEPS[0]
                 if there.n_growing != here.n_growing:
-                    yield replace(here, kind=_kind_of_bifurcation(here, there, max(here, there, key=_n_growing)))
-                length = _CORNER_STEPS[0]
+                    less_stable = there if there.n_growing > here.n_growing else here
+                    yield replace(here, kind=_kind_of_bifurcation(here, there, less_stable))
             elif stepped := self._step(here, length):
                 there = stepped
                 if np.any(there.position[:-1] > upper):
@@ -100,6 +103,8 @@ class Segment:
             yield there
             if there.position[-1] in (self.start, self.end):
                 return
+            if length >= _CORNER_STEPS[0]:
+                earlier = here.position
             here, length = there, min(1.5 * length, _LONGEST_STEP * self.unit)
         raise LostBranch
 
@@ -234,10 +239,6 @@ class Segment:
             if position is not None:
                 positions[t] = position
         return chebyshev.chebfit(list(positions), np.array(list(positions.values())), len(positions) - 1)
-
-
-def _n_growing(point: ContinuationPoint) -> int:
-    return point.n_growing
 
 
 def _crossings(point_at: Callable[[float], ContinuationPoint], low: float, high: float) -> Iterator[float]:

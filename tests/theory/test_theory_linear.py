@@ -10,8 +10,10 @@ from theory_cases import (
     fig7,
     link,
     network,
+    onto_units,
     solve,
     synapse,
+    units,
     values_at,
     warnings_of,
 )
@@ -74,6 +76,14 @@ def test_the_stable_point_reached_from_rest_is_taken_and_named(mu, inhibition, r
     assert result["linear/E/A_mean"] == pytest.approx(rate, abs=1e-4)
     (warning,) = warnings_of(result)
     assert "reached from rest" in warning
+
+
+def test_a_stable_point_that_a_run_from_rest_misses_is_warned_of():
+    """r = (0.25 + r / 2)^2 has a stable root at 0.09 Hz, and the unit runs away from above the other, at 2.9 Hz."""
+    config = network({"E": units(0.25, 2)}, {"EE": onto_units("E", "E", 0.5)})
+    near, beyond = (solve(config.replace({"populations.E.r_init": rate}), "linear") for rate in ("0.3 Hz", "4 Hz"))
+    assert near["linear/E/A_mean"] == beyond["linear/E/A_mean"]
+    assert not warnings_of(near) and "doesn't settle there" in warnings_of(beyond)[0]
 
 
 def test_large_fluctuations_are_warned_of():

@@ -125,6 +125,27 @@ def test_one_of_two_rivals_falls_silent():
     assert result["state/a/A"][branch] == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize("members", [12, pytest.param(30, marks=pytest.mark.validation)])
+def test_a_branch_of_a_random_network_passes_all_its_thresholds(members):
+    rng = np.random.default_rng(0)
+    recurrent = rng.normal(0, 0.7 / np.sqrt(members), (members, members))
+    drives, feedforward = rng.normal(0, 3, members), rng.normal(0, 1, (members, 1))
+    populations = {
+        "S": {"model": "poisson", "size": 100, "rate": "1 Hz"},
+        "E": units(by_member(*drives), members=members),
+    }
+    connections = {
+        f"{source}E": onto_units(source, "E", {"kind": "matrix", "values": values})
+        for source, values in (("S", feedforward), ("E", recurrent))
+    }
+    result = analyze(along(network(populations, connections), "populations.S.rate", "0 Hz", "10 Hz", 5))
+    (branch,) = branches(result)
+    rates = result["state/E/A"][branch]
+    inputs = drives + np.outer(result["value"][branch], feedforward) + rates @ recurrent.T
+    assert rates == pytest.approx(np.maximum(inputs, 0), abs=1e-6) and not warnings_of(result)
+    assert np.count_nonzero((rates[0] == 0) != (rates[-1] == 0)) > 2
+
+
 def test_a_perfect_integrator_has_a_continuum_and_needs_a_start():
     with pytest.raises(stprun.ConfigError, match="continuum"):
         analyze(adapting(0, 1, gain=0))
