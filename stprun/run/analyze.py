@@ -149,7 +149,7 @@ class Request:
 
     def _network(self, config: Config) -> Network:
         network, level = resolve(config, self.inputs), LEVELS[MACRO[-1]]
-        problems = list(circuit.problems(network, "analyze", "simulate the network, with macro2 for an infinite size"))
+        problems = list(circuit.problems(network))
         if not problems:  # the engine must be able to run its integrate-and-fire neurons
             suffix = f", or remove {level.name} from levels"
             problems = [(path, text.removesuffix(suffix)) for path, text in refusals(network, level)]

@@ -116,7 +116,7 @@ def _stable_rates(network: Network, order: int) -> list[NDArray[np.float64]]:
     from stprun.theory.circuit import circuit_of, problems
     from stprun.theory.linearization import Linearization
 
-    if any(problems(network, "", "")):
+    if any(problems(network)):
         return []
     circuit = circuit_of(network).at_order(order)
     fixed_points = search.fixed_points(circuit)

@@ -8,8 +8,8 @@ question               modules, from the foundation up
 fixed points           `synapses`, `gain`, `renewal`, `self_consistency`, `circuit`, `roots`, `search`, `open_loop`
 their stability        `linearization` without delays; `filters` and `frequency_domain` with them
 branches               `interpolation`, `continuation`, `diagram`
-`analyze`              `points`, `analysis`, `notes`, `report`
-the level `linear`     `operating_point`, `perturbations`, `spectra`, `linear`
+`analyze`              `points`, `finder`, `analysis`, `notes`, `report`
+the level `linear`     `operating_point`, `perturbations`, `deviations`, `spectra`, `linear`
 the level `exact`      `markov_synapse`, `exact`; these two need no circuit
 =====================  ==========================================================================================
 

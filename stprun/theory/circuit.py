@@ -147,7 +147,7 @@ class Circuit:
         return rates
 
 
-def problems(network: Network, asker: str, way_out: str) -> Iterator[Problem]:
+def problems(network: Network, asker: str = "analyze", way_out: str = "simulate the network") -> Iterator[Problem]:
     """Yield the reasons why a network has no circuit, worded for the command or the level that asks."""
     conductance = f"{asker} doesn't cover conductances; give the weight in pA or mV without `reversal`, or {way_out}"
     for population in network.populations:

@@ -31,7 +31,7 @@ _SIDESTEP = 0.01  # of the way to the next value
 _SINGULAR = 1e-6  # the smallest singular value of the residual's Jacobian
 _SAME_POINT = 1e-5  # between scaled rates
 _CORRECTION_ROUNDS = 4
-_CORRECTION_LENGTH = 8.0
+_CORRECTION_LENGTH = 8.0  # the arc length over which a correction is correlated
 _UNCERTAINTY, _FOLD_UNCERTAINTY = 0.03, 0.005  # of the logarithm of a correction, above which it is measured
 
 
@@ -103,7 +103,8 @@ def trace(axis: SweepAxis, order: int, finder: Finder, report: Report) -> Diagra
     for station in troubled:
         tracer.search(station, station - _SIDESTEP if station else _SIDESTEP, finishing)
     second = tracer.trace(finishing)
-    return diagram if second.lost_at else second
+    has_helped = not second.lost_at and (diagram.lost_at or not tracer.singular)
+    return second if has_helped else diagram
 
 
 class _Tracer:
@@ -131,15 +132,17 @@ class _Tracer:
     def search(self, station: int, index: float, report: Report) -> None:
         """Put a station at an index of the axis, and find its fixed points."""
         self._indices[station] = index
+        self.singular.discard(station)
         circuit = self._circuit_at(index * self._length_per_index)
         points = self._finder.find(circuit, report)
         self._found[station] = [point.rates for point in points]
         for point in points:
             scaled = to_scale(point.rates)
             if circuit.equations.is_approximate.any():
-                self.correction = self.correction or CorrectionMap(_CORRECTION_LENGTH * self._unit)
-                self.correction.add(np.append(scaled[circuit.driven], index * self._length_per_index), point)
-            elif np.linalg.svd(circuit.equations.residual_and_jacobian(scaled[None])[1])[1].min() < _SINGULAR:
+                position = np.append(scaled[circuit.driven], index * self._length_per_index)
+                empty = CorrectionMap(_CORRECTION_LENGTH * self._unit, np.zeros((0, len(position))))
+                self.correction = (self.correction or empty).extended(position, point)
+            elif _is_singular(circuit, scaled):
                 self.singular.add(station)
 
     def measure_corrections(self, report: Report) -> bool:
@@ -151,7 +154,7 @@ class _Tracer:
             if self.correction.uncertainty(position) > (_FOLD_UNCERTAINTY if is_bifurcation else _UNCERTAINTY):
                 circuit, interval_cv = self._circuit_at(position[-1]), self.correction.nearest(position).interval_cv
                 if measurement := measure(circuit, rates, interval_cv, self._finder.simulate):
-                    self.correction.add(position, measurement)
+                    self.correction = self.correction.extended(position, measurement)
                     has_measured = True
         return has_measured
 
@@ -225,6 +228,11 @@ class _Tracer:
                 yield start if is_closed else replace(last, kind=BETWEEN)
                 return
             yield last
+
+
+def _is_singular(circuit: Circuit, scaled: Array) -> bool:
+    _, (jacobian,) = circuit.equations.residual_and_jacobian(scaled[None])
+    return bool(np.linalg.svd(jacobian, compute_uv=False).min() < _SINGULAR)
 
 
 def _is_same(first: Array, second: Array) -> bool:

@@ -80,9 +80,10 @@ class Transmission:
     def transfer(self, dz: Complex) -> Complex:
         """Return the transfer as (frequency, target member, source member). It is 1 at 0 Hz."""
         delay = self._delay_in_steps
-        steps = delay.shortest + np.arange(len(delay.shares))
-        delayed = np.exp(-1j * np.angle(1.0 + dz) * steps) @ (delay.shares * (1.0 - delay.overdue))
+        one_step = 1.0 / (1.0 + dz)
+        powers = one_step**delay.shortest * np.vander(one_step[:, 0], len(delay.shares), increasing=True)
+        delayed = powers @ (delay.shares * (1.0 - delay.overdue))
         transfer = _filtered(self._gains, dz)[:, :, None] * delayed[:, None]
         if delay.overdue.any():
-            transfer += (delay.overdue / (1.0 + dz))[:, None]
+            transfer += (delay.overdue * one_step)[:, None]
         return transfer

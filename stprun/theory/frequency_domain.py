@@ -29,7 +29,7 @@ _SUBDIVISIONS, _REFINEMENTS = 8, 12
 
 
 class SynapseStep:
-    """One exponential Euler step of the linearized synapses: m changes by `uptake` * (its inflow) - `relaxation` * m.
+    """One exponential Euler step of the linearized synapses: m decays exactly, while its inflow is held.
 
     Arrays have the columns first. They leave out moments that are constant everywhere, and bb, which acts on nothing.
     """

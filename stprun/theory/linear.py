@@ -19,11 +19,12 @@ from stprun.network.tree import Array
 from stprun.theory import circuit as circuits
 from stprun.theory.arrays import Complex, consecutive_slices
 from stprun.theory.circuit import Circuit, circuit_of
+from stprun.theory.deviations import EXPECTED_RATE, Deviations
 from stprun.theory.frequency_domain import MAX_DELAY_STEPS, Transfers, numbers_per_frequency
 from stprun.theory.gain import MEAN
 from stprun.theory.linearization import Linearization
 from stprun.theory.operating_point import REMOVE, NoOperatingPoint, operating_point
-from stprun.theory.perturbations import EXPECTED_RATE, Deviations, Noises, probe
+from stprun.theory.perturbations import Noises, probe
 from stprun.theory.spectra import Spectrum, binned
 from stprun.theory.task import Report, Solution, Task, part_of
 

@@ -10,8 +10,10 @@ rounds:
 Since the loop is open during the runs, this reaches unstable fixed points too.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -155,44 +157,51 @@ def _equivalent_backgrounds(
             yield Background(rate=rate_signal, weight=sign * jump, receptor=receptor)
 
 
+@dataclass(frozen=True)
 class CorrectionMap:
     """The correction anywhere along a sweep, as a smoothing spline through the measured ones.
 
     It is the mean of a Gaussian process with a Matern kernel, over the positions of `continuation`.
     """
 
-    def __init__(self, length: float) -> None:
-        self._length = length  # over which the correction is correlated
-        self._measurements: list[Measurement] = []
-        self._positions: list[Array] = []
+    length: float  # over which the correction is correlated
+    positions: Array  # (measurement, coordinate)
+    measurements: tuple[Measurement, ...] = ()
 
-    def add(self, position: Array, measurement: Measurement) -> None:
-        self._measurements.append(measurement)
-        self._positions.append(position)
-        self._stacked = np.array(self._positions)
-        corrections = np.array([known.log_correction for known in self._measurements])
-        self._prior_sd = max(np.abs(corrections).max(), _LEAST_PRIOR_SD)
-        noise = (_MEASUREMENT_ERROR / self._prior_sd) ** 2 * np.eye(len(corrections))
-        self._precision = np.linalg.inv(self._kernel(self._stacked) + noise)
-        self._weights = self._precision @ corrections
-
-    def uncertainty(self, position: Array) -> float:
-        """Return the standard deviation of the logarithm of the correction at a position."""
-        kernel = self._kernel(position)
-        return self._prior_sd * np.sqrt(max(1.0 - float(kernel @ self._precision @ kernel), 0.0))
-
-    def nearest(self, position: Array) -> Measurement:
-        return self._measurements[self._kernel(position).argmax()]
-
-    def _kernel(self, positions: Array) -> Array:
-        distances = np.linalg.norm(positions[..., None, :] - self._stacked, axis=-1) / self._length
-        return (1.0 + distances) * np.exp(-distances)
+    def extended(self, position: Array, measurement: Measurement) -> "CorrectionMap":
+        """Return the map with one more measurement."""
+        return CorrectionMap(self.length, np.vstack([self.positions, position]), (*self.measurements, measurement))
 
     def __call__(self, position: Array) -> Array:
         """Return the logarithm of each member's correction at a position."""
         return self._kernel(position) @ self._weights
 
     def gradient(self, position: Array) -> Array:
-        """Return the derivatives of that logarithm, as (member, coordinate of the position)."""
-        offsets = (position - self._stacked) / self._length
-        return -self._weights.T @ (offsets * np.exp(-np.linalg.norm(offsets, axis=1, keepdims=True))) / self._length
+        """Return the derivatives of that logarithm, as (member, coordinate)."""
+        offsets = (position - self.positions) / self.length
+        return -self._weights.T @ (offsets * np.exp(-np.linalg.norm(offsets, axis=1, keepdims=True))) / self.length
+
+    def uncertainty(self, position: Array) -> float:
+        """Return the standard deviation of that logarithm."""
+        kernel = self._kernel(position)
+        return self._prior_sd * math.sqrt(max(1.0 - float(kernel @ self._precision @ kernel), 0.0))
+
+    def nearest(self, position: Array) -> Measurement:
+        return self.measurements[self._kernel(position).argmax()]
+
+    def _kernel(self, positions: Array) -> Array:
+        distances = np.linalg.norm(positions[..., None, :] - self.positions, axis=-1) / self.length
+        return (1.0 + distances) * np.exp(-distances)
+
+    @cached_property
+    def _prior_sd(self) -> float:
+        return max(_LEAST_PRIOR_SD, *(np.abs(known.log_correction).max() for known in self.measurements))
+
+    @cached_property
+    def _precision(self) -> Array:
+        noise = (_MEASUREMENT_ERROR / self._prior_sd) ** 2 * np.eye(len(self.positions))
+        return np.linalg.inv(self._kernel(self.positions) + noise).astype(float)
+
+    @cached_property
+    def _weights(self) -> Array:
+        return self._precision @ [known.log_correction for known in self.measurements]

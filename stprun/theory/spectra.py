@@ -20,7 +20,8 @@ Spectral = Callable[[Array], Complex]
 _KNEE = 0.1  # Hz, below which the scale is linear
 _PANEL_WIDTH = 2.3  # at first, in factors of e
 _N_POINTS = 21  # in a panel
-_TOLERANCE = 1e-6  # of an output's size in a panel; it doubles with each halving, so that rounding noise ends them
+_NARROWEST_PANEL = 1e-14
+_TOLERANCE = 1e-6  # of an output's size in a panel
 _NEGLIGIBLE = 1e-14  # of the largest output
 
 
@@ -37,7 +38,7 @@ class Spectrum:
         weights = 2.0 / (1.0 - np.arange(0, _N_POINTS, 2) ** 2) @ to_series[::2]  # of Clenshaw-Curtis quadrature
         end = np.arcsinh(highest / _KNEE)
         n_panels = int(np.ceil(end / _PANEL_WIDTH))
-        width, tolerance = end / n_panels, _TOLERANCE
+        width = end / n_panels
         starts = width * np.arange(n_panels)
         panels: list[tuple[float, float, Complex]] = []
         integrals = []
@@ -52,12 +53,14 @@ class Spectrum:
             values = np.concatenate(parts).reshape(len(starts), _N_POINTS, -1)
             series = to_series @ values
             size = np.abs(values).max(axis=1)
+            # Rounding noise would double the panels in every round, so the tolerance grows with their number.
+            tolerance = _TOLERANCE * max(len(starts) / n_panels, 1.0)
             allowed = tolerance * size + _NEGLIGIBLE * size.max(axis=1, keepdims=True)
-            is_coarse = (np.abs(series[:, -3:]).max(axis=1) > allowed).any(axis=1)
+            is_coarse = (np.abs(series[:, -3:]).max(axis=1) > allowed).any(axis=1) & (width > _NARROWEST_PANEL)
             for index in np.flatnonzero(~is_coarse):
                 panels.append((starts[index], width, series[index]))
                 integrals.append(0.5 * width * _KNEE * (weights * np.cosh(scaled[index])) @ values[index])
-            width, tolerance = 0.5 * width, 2.0 * tolerance
+            width *= 0.5
             starts = np.concatenate([starts[is_coarse], starts[is_coarse] + width])
         panels.sort(key=lambda panel: panel[0])
         self._starts, self._widths, self._series = (np.array(column) for column in zip(*panels, strict=True))
@@ -86,7 +89,8 @@ def binned(spectrum: Spectral, step: float, n_steps: int, frequencies: Array) ->
 
     Averaging smooths the signal, and keeping one value for each bin folds all aliases onto the lowest band.
     """
-    cycles = (frequencies[:, None] * step + np.arange(n_steps) / n_steps + 0.5) % 1.0 - 0.5  # in one step
+    cycles = frequencies[:, None] * step + np.arange(n_steps) / n_steps  # of each alias in one step
+    cycles -= np.rint(cycles)
     smoothing = (np.sinc(cycles * n_steps) / np.sinc(cycles)) ** 2
     values = spectrum(np.abs(cycles).ravel() / step).reshape(*cycles.shape, -1)
     real = smoothing[:, None] @ values.real

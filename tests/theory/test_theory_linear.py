@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from theory_cases import (
+    by_member,
     cells,
     ei_with_delays,
     feedforward,
@@ -115,3 +116,24 @@ def test_threads_change_no_value_of_a_sweep():
         alone, together = (stprun.sweep(config, jobs=jobs) for jobs in (1, 3))
     np.testing.assert_array_equal(alone["linear/E/A_psd"], together["linear/E/A_psd"])
     assert alone["linear/E/A_var"] * [1, 2, 3] == pytest.approx(alone["linear/E/A_var"][0])
+
+
+@pytest.mark.parametrize("tau", [0.01, 1e3, 1e9])
+def test_the_variance_includes_noise_of_any_slowness(tau):
+    noise = {"kind": "noise", "mean": "20 Hz", "sd": "2 Hz", "tau": f"{tau} s"}
+    values = values_at(feedforward(20, None, size=10**12).replace({"populations.S.rate": noise}), "linear")
+    assert values["S/A_var"] == pytest.approx(4)
+
+
+@pytest.mark.parametrize("damping", [1, 1e-3, 1e-6])
+def test_and_a_resonance_of_any_sharpness(damping):
+    """Two units turn a deviation in a circle, which shrinks at the rate `damping` (1/s)."""
+    leak, turn = np.exp(-0.05), 0.1
+    radial, tangential = (np.exp(-damping * 5e-4 + 1j * turn) - leak).real, np.exp(-damping * 5e-4) * np.sin(turn)
+    matrix = np.array([[radial, -tangential], [tangential, radial]]) / (1 - leak)
+    drives = by_member(*(10 - matrix @ [10, 10]))
+    E = units(drives, members=2, size=10**12, r_init="10 Hz")
+    config = network({"E": E}, {"EE": onto_units("E", "E", {"kind": "matrix", "values": matrix})})
+    count_variance = 10 / (10**12 * 5e-4)
+    expected = count_variance * (1 + (radial**2 + tangential**2) / -np.expm1(-damping * 1e-3))
+    assert values_at(config, "linear")["E/A_var"] == pytest.approx(expected, rel=1e-5, abs=0)
