@@ -170,7 +170,7 @@ class BuiltPopulation:
         if has_noise or isinstance(neurons, IntegrateAndFireNeurons):
             self._membrane = add_linear_membrane(context, neurons, inputs)
         if has_noise and self._membrane:
-            self.noise = NoiseInputs(context, neurons, typical, inputs, self._membrane)
+            self.noise = NoiseInputs(context, neurons, typical, self._membrane)
             for source, (channel, rate) in zip(neurons.background, backgrounds, strict=True):
                 channel.mean.inbox.diagonals.append(Diagonal(sent=rate, weights=padded(source.weight * context.dt)))
                 self.noise.add_background(channel, source.weight, rate)

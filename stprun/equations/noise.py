@@ -7,26 +7,35 @@ this.
 
 import numpy as np
 
-from stprun.equations.membrane import filter_gains
 from stprun.jit.decorators import kernel
 from stprun.jit.elementary import exp
 from stprun.jit.simd import Real, at_least, sqrt
 
-WHITE_BELOW = 0.15  # steps: noise through a quicker filter counts as white
-MEMORY_SHARE = 0.8  # of tau_m + tau_s: how long a neuron remembers its input, which its resets cut short
+WHITE_BELOW = 0.15  # steps of micro: noise through a quicker filter counts as white
 
 
-def current_memory(dt: float, leak_exponent: Real, tau_s: Real) -> Real:
-    """Return the memory of a current that raises V as much as a filter does, both within a step and over long times."""
-    gains = filter_gains(dt, leak_exponent, tau_s)
-    within_step = gains.input_effect**2 + gains.s_effect**2 * (1 - gains.s_decay) / (1 + gains.s_decay)
-    ratio = within_step / (gains.s_effect + gains.input_effect) ** 2
-    return np.where(tau_s >= WHITE_BELOW * dt, (1 - ratio) / (1 + ratio), 0.0)
+def current_memory(dt: float, tau_s: Real) -> Real:
+    """Return the memory at which the current's sum over many steps has the variance that a filter gives it."""
+    return tau_s / (dt + np.hypot(dt, tau_s))
 
 
+@kernel
+def filter_steps(memory: Real) -> Real:
+    """Return tau_s / dt for a current with this memory. This is the inverse of `current_memory`."""
+    return 2.0 * memory / (1.0 - memory * memory)
+
+
+@kernel
 def filtered_skew(tau_m: Real, tau_s: Real) -> Real:
-    """Return the share of the input's third cumulant that a filter lets through to the potential."""
-    return 2 * tau_m**2 / ((2 * tau_m + tau_s) * (tau_m + 2 * tau_s))
+    """Return the share of the third cumulant of shot noise that a filter lets through to the potential."""
+    return 2.0 * tau_m * tau_m / ((2.0 * tau_m + tau_s) * (tau_m + 2.0 * tau_s))
+
+
+@kernel
+def bent_skew(tau_m: Real, tau_s: Real) -> Real:
+    """Return the same share for an Ornstein-Uhlenbeck current that is `skewed`."""
+    share = tau_m / (tau_m + tau_s)
+    return 0.25 * (filtered_skew(tau_m, tau_s) + share * (share + 2.0 * tau_m / (tau_m + 2.0 * tau_s)))
 
 
 @kernel
@@ -46,6 +55,16 @@ def variance_step(VV: Real, VI: Real, II: Real, white: Real, leak: Real, memory:
 def skewed(z: Real, bend: Real) -> Real:
     """Bend a standard normal z so that it keeps its mean and variance, and gets a skewness of about 6 * bend."""
     return (z + bend * (z * z - 1.0)) / sqrt(1.0 + 2.0 * bend * bend)
+
+
+@kernel
+def input_memory(tau_m: Real, tau_s: Real, has_hard_threshold: bool) -> Real:
+    """Return the time over which the pauses between a source's spikes matter to the rate of a target.
+
+    A soft threshold feels the variance of the potential. A hard one is crossed by its quick changes, so it gives the
+    membrane less weight. The factors are fitted to feedforward networks at micro.
+    """
+    return 0.25 * tau_m + 2.5 * tau_s if has_hard_threshold else 0.8 * (tau_m + tau_s)
 
 
 @kernel

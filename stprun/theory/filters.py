@@ -47,7 +47,7 @@ def noise_transfer(receptor: Receptor, tau_m: Array, step: float, dz: Numbers) -
     z = 1.0 + dz
     leak = np.exp(-step / tau_m)
     uptake = phi(step / tau_m)
-    memory = current_memory(step, step / tau_m, receptor.correlation_time)
+    memory = current_memory(step, receptor.correlation_time)
     arriving = step * z * low_pass(memory**2, dz)
 
     current_variance = uptake**2 * arriving * (1.0 - memory) / (1.0 + memory)

@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stprun.equations.noise import MEMORY_SHARE, cubed_release, quantal_variance, variance_ratio
+from stprun.equations.noise import cubed_release, input_memory, quantal_variance, variance_ratio
 from stprun.levels import LEVELS
 from stprun.network.network import Network
 from stprun.network.populations import Background, IntegrateAndFireNeurons
@@ -143,7 +143,7 @@ def _equivalent_backgrounds(
     spikes = point.circuit.populations[link.source].size * rate
     released = spikes * point.means[2, link.columns]
     squared = spikes * np.maximum(point.mean_square_release[link.columns], 0.0)
-    memory = MEMORY_SHARE * (neurons.tau_m + receptor.correlation_time)
+    memory = input_memory(neurons.tau_m, receptor.correlation_time, neurons.escape is None)
     cv = np.clip(interval_cv[point.circuit.spans[link.source]], 0.0, 1.0)
     felt = squared * variance_ratio(np.outer(memory, np.maximum(rate, 1e-6)), cv)
     quantal = quantal_variance(released, squared, link.per_site)

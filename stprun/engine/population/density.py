@@ -10,6 +10,7 @@ import math
 from stprun.engine.activity import Activity
 from stprun.engine.loop import Clock
 from stprun.engine.population import density_transport as transport
+from stprun.engine.population.density_adaptation import Adaptation, sink_adaptation
 from stprun.engine.population.density_flow import FlowRequest
 from stprun.engine.population.density_grid import (
     CEILING,
@@ -24,18 +25,18 @@ from stprun.engine.population.density_grid import (
 )
 from stprun.engine.population.density_intervals import interval_cv
 from stprun.engine.population.density_nodes import set_transitions
-from stprun.engine.population.density_transport import SPLINE_VARIANCE, Transport
+from stprun.engine.population.density_threshold import early_share, filtered_allowance, white_allowance
+from stprun.engine.population.density_transport import Transport
 from stprun.engine.population.density_white_noise import set_kernel
 from stprun.engine.population.linear_membrane import LinearMembrane
 from stprun.engine.population.private_noise import DOWN_THIRD, DOWN_VARIANCE, UP_THIRD, UP_VARIANCE, PrivateNoise
 from stprun.engine.population.renewal import PerNeuronMoments
-from stprun.equations.firing import MISSED_CROSSINGS
+from stprun.equations.noise import bent_skew, filter_steps
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.elementary import clip, exp
 from stprun.jit.simd import (
     WIDE_WIDTH,
     at_least,
-    floor,
     positions,
     simd_sum,
     where,
@@ -45,7 +46,7 @@ from stprun.jit.simd import (
 from stprun.jit.structs import Floats, Floats2D, Integers, Stage, Struct, run
 
 FINENESS = 1.25  # cells for each standard deviation that the noise adds in a step
-_CURRENT_SHARE = 0.25  # filtered noise needs finer cells than white noise of the same variance
+_CURRENT_SHARE = 0.8  # filtered noise needs finer cells than white noise of the same variance
 _RATE_AVERAGING = 0.03  # s
 _REVIEW_INTERVAL = 4  # steps
 
@@ -79,25 +80,25 @@ class Density(Struct):
     set_flow: Stage
     flow_request: FlowRequest
     refractory: Refractory
+    adaptation: Adaptation
     cv_table: Floats2D
 
     v_reset: float  # mV
     v_th: float
     threshold: float  # mV, the ceiling before it is lowered
-    widest_cell: float  # mV
     c: float  # Hz, of escape noise; 0 for a hard threshold
     delta_u: float  # mV
-    sigma_variance: float  # mV^2, that `sigma` adds in a step of micro
-    substeps: int
+    sigma_allowance: float  # mV, by which micro lowers the threshold for `sigma`
+    per_substep: float  # micro's step as a share of this level's
     fineness: float
     n_threshold_terms: int  # the first fields of adaptation are those of the threshold
-    jumps: Floats  # of each field of adaptation at a spike
 
     mass: float  # the share of the neurons that the grid should hold
     missing: float  # by which rounding has left it short of that
     totals: Floats  # of each field, over the grid and the refractory neurons
+    early_share: float  # of the neurons that pass the ceiling in this step, which fire in the next
+    waiting: float  # the share of all neurons that do so
     last_current_sd: float  # mV
-    smear: float  # cells^2, that sharing a cell between two adds on average
     usual_white: float  # these three are averages over recent steps
     usual_current: float
     usual_load: float
@@ -123,9 +124,9 @@ def _hold_fired(density: Density, step: int) -> None:
         if field > moving.n_adaptation:
             mean = density.moments.post_spike[density.carried[field - moving.n_adaptation - 1], c]
         elif fired > 1e-13:
-            mean = density.jumps[field - 1] + moving.fired_by_field[field] / fired
+            mean = density.adaptation.jump[field - 1] + moving.fired_by_field[field] / fired
         else:
-            mean = density.jumps[field - 1]
+            mean = density.adaptation.jump[field - 1]
         density.totals[field] += share * mean
         early[n_nodes + field] += (1.0 - held.late_share) * share * mean * held.decay[field]
         late[n_nodes + field] += held.late_share * share * mean * held.decay[field] * moving.decay[field]
@@ -191,21 +192,19 @@ def _fit_grid(density: Density, step: int) -> None:
     deepest_current = 2.0 * math.sqrt(density.noise.current[c]) * density.transport.chain.values[0]
     lowest = min(lowest, lowest * density.membrane.leak[c] + density.membrane.drive[c] + deepest_current) - white_reach
     finest = max((grid.ceiling - lowest) / (N_CELLS - MOST_NOISE_CELLS), white_reach / MOST_NOISE_CELLS)
-    suitable = min(math.sqrt(density.usual_white + _CURRENT_SHARE * density.usual_current), density.widest_cell)
+    suitable = min(
+        math.sqrt(density.usual_white + _CURRENT_SHARE * density.usual_current), density.transport.widest_cell
+    )
     wanted = max(suitable / density.fineness, 1.25 * finest)
     if grid.width < finest or step == 0 or (step % _REVIEW_INTERVAL == 0 and not 0.87 < grid.width / wanted < 1.15):
         _change_width(density, wanted)
 
 
 @routine
-def _review(density: Density) -> None:
-    """Estimate the regularity of the firing, and how much the grid smears a cell that it moves."""
-    grid, flow, c, tau = (
-        density.grid,
-        density.transport.flow,
-        density.column,
-        density.membrane.time_constant[density.column],
-    )
+def _estimate_regularity(density: Density) -> None:
+    """Estimate the regularity of the firing."""
+    grid, c = density.grid, density.column
+    tau = density.membrane.time_constant[c]
     sigma = math.sqrt(2.0 * density.noise.variance[c] + 3.0 * density.delta_u**2) + 1e-3 * grid.width
     distance = max(density.v_th - density.v_reset, 0.0) / sigma
     refractory = density.refractory.steps + density.refractory.late_share + 0.5
@@ -213,57 +212,31 @@ def _review(density: Density) -> None:
         density.cv_table, distance, 1.0 / (density.usual_load * tau + 1e-9), refractory / tau
     )
 
-    smear = share = wide_broadcast(0.0)
-    for cells in wide_range(grid.low, CEILING):
-        for node in range(grid.n_nodes):
-            move = flow.drift[cells] + density.transport.chain.values[node] * flow.noise[cells]
-            fraction = move - floor(move)
-            smear += density.transport.mixed[node, cells] * fraction * (1.0 - fraction)
-            share += density.transport.mixed[node, cells]
-    density.smear = simd_sum(smear) / max(simd_sum(share), 1e-30)
 
-
-@kernel
-def _crossing_allowance(variance: float, drift: float) -> float:
-    """Return how far (mV) to lower a threshold that is tested once a step, to count the crossings within the step.
-
-    A drift up to the threshold makes them rarer: a neuron that has crossed is then seldom taken back.
-    """
-    ratio = max(drift, 0.0) / math.sqrt(variance + 1e-200)
-    return MISSED_CROSSINGS * math.sqrt(variance) / (1.0 + ratio * (0.43 + 0.15 * ratio))
-
-
-@kernel
-def _lowered_threshold(density: Density) -> float:
-    """Return the ceiling (mV) at which this step loses as many neurons as the steps of micro would."""
-    c, per_substep = density.column, 1.0 / density.substeps
-    white = density.noise.white[c]
-    drift = density.membrane.drive[c] - (1.0 - density.membrane.leak[c]) * density.v_th
-    longer_step = _crossing_allowance(white, drift) - _crossing_allowance(white * per_substep, drift * per_substep)
+@routine
+def _lower_threshold(density: Density, filtered: float) -> float:
+    """Set the ceiling for this step's noise, and return by how many cells it has sunk."""
     if density.c:
-        return density.threshold
-    return density.threshold - MISSED_CROSSINGS * math.sqrt(density.sigma_variance) - longer_step
+        return 0.0
+    c, per_substep, grid = density.column, density.per_substep, density.grid
+    white, memory = density.noise.white[c], density.noise.memory[c]
+    drift = density.membrane.drive[c] - (1.0 - density.membrane.leak[c]) * density.v_th
+    for_white, for_filtered = density.sigma_allowance, 0.0
+    if white > 0.0:
+        for_white += white_allowance(white, drift, per_substep)
+    if filtered > 0.0:
+        for_filtered = filtered_allowance(filtered, memory, drift, per_substep)
+    density.early_share = early_share(white, filtered, memory, drift, per_substep)
+    before, grid.ceiling = grid.ceiling, density.threshold - math.sqrt(for_white**2 + for_filtered**2)
+    return (before - grid.ceiling) / grid.width
 
 
 @routine
-def _set_noise(density: Density, current: float) -> bool:
-    """Set the white noise and the scale of the filtered one, whose variance over long times is `current` a step.
-
-    Sharing a cell among its neighbours smears it. That variance is taken out of the white noise and, where there is too
-    little of that, out of the filtered noise. Return whether the cells are to be shared by a spline.
-    """
-    noise, c, width = density.noise, density.column, density.grid.width
-    white, area = noise.white[c], width * width
-    is_smooth = white >= SPLINE_VARIANCE * area
-    smear = (SPLINE_VARIANCE if is_smooth else density.smear) * area
-    density.flow_request.noise_scale = math.sqrt(max(current - max(smear - white, 0.0), 0.0) / max(current, 1e-200))
-    if density.transport.is_diffusive:
-        kept = max(white - smear, 0.0) / max(white, 1e-200)
-        second, third = kept / area, min(2.0 * kept, 1.0) / (area * width)
-        up = noise.jumps[UP_VARIANCE, c] * second, noise.jumps[UP_THIRD, c] * third
-        down = noise.jumps[DOWN_VARIANCE, c] * second, noise.jumps[DOWN_THIRD, c] * third
-        set_kernel(density.transport.white_noise, white * second, up, down)
-    return is_smooth
+def _set_white_noise(density: Density) -> None:
+    jumps, c, per_mV = density.noise.jumps, density.column, 1.0 / density.grid.width
+    up = jumps[UP_VARIANCE, c] * per_mV**2, jumps[UP_THIRD, c] * per_mV**3
+    down = jumps[DOWN_VARIANCE, c] * per_mV**2, jumps[DOWN_THIRD, c] * per_mV**3
+    set_kernel(density.transport.white_noise, density.noise.white[c] * per_mV**2, up, down)
 
 
 @routine
@@ -271,12 +244,14 @@ def _report_firing(density: Density, dt: float) -> None:
     """Set the expected count, and tell the synapses about the neurons that fire."""
     activity, moments, moving, c = density.activity, density.moments, density.transport, density.column
     size, flux, gain = activity.size[c], max(moving.fired_by_field[0], 0.0), 1.0 / activity.interval_cv[c]
+    waited, density.waiting = density.waiting, density.early_share * flux
     n_free = max(size - density.refractory.count, 0.0)
     # The count differs from its expectation, so the grid misses some neurons, or has too many. Renewal neurons have the
     # right slow fluctuations if those fire at 1 / CV times the rate of the others.
     probability = flux / density.mass if density.mass > 1e-9 else 1.0 / density.membrane.time_constant[c]
     unknown_probability = gain * probability / (1.0 + (gain - 1.0) * min(probability, 1.0))
-    activity.expected[c] = clip(size * flux + (n_free - size * density.mass) * unknown_probability, 0.0, n_free)
+    n_unknown = n_free - size * (density.mass + waited)
+    activity.expected[c] = clip(size * (flux + waited - density.waiting) + n_unknown * unknown_probability, 0.0, n_free)
     density.candidates[c] = n_free
     load = activity.expected[c] / size
     density.usual_load += min(dt / _RATE_AVERAGING, 1.0) * (flux - density.usual_load)
@@ -306,7 +281,7 @@ def step_density(density: Density, clock: Clock) -> None:
         return
     weight = max(1.0 - leak, 1.0 / (clock.step + 1))
     density.usual_white += weight * (noise.white[c] - density.usual_white)
-    density.usual_current += weight * (current - density.usual_current)
+    density.usual_current += weight * (current * math.sqrt(1.0 - memory) - density.usual_current)
     for term in range(density.n_threshold_terms):  # V leaks and its threshold decays, each at its own rate
         moving.push[term] = (leak / moving.decay[1 + term] - 1.0) / density.membrane.uptake[c]
 
@@ -320,16 +295,18 @@ def step_density(density: Density, clock: Clock) -> None:
     density.last_current_sd = current_sd
     correction = 1.0 + clip(density.missing / max(density.mass, 1e-20), -0.01, 0.01)
     density.missing = density.mass - transport.mix(moving, correction)
+    if moving.n_adaptation:
+        sink_adaptation(density.adaptation, moving, density.membrane.uptake[c])
 
-    is_smooth = _set_noise(density, current)
+    if moving.is_diffusive:
+        _set_white_noise(density)
     run(density.set_flow, density.flow_request)
     if clock.step % _REVIEW_INTERVAL == 0:
-        _review(density)
-    ceiling = _lowered_threshold(density)
-    shift = (grid.ceiling - ceiling) / grid.width - moving.white_noise.mean
-    grid.ceiling = ceiling
-    bend = noise.current_third[c] * current_sd * density.flow_request.noise_scale / max(6.0 * current * current, 1e-200)
-    lowest, highest = transport.move(moving, shift, clip(bend, -0.25, 0.25), is_smooth)
+        _estimate_regularity(density)
+    shift = _lower_threshold(density, current) - moving.white_noise.mean
+    third = noise.current_third[c] / bent_skew(density.membrane.time_constant[c], filter_steps(memory))
+    bend = third * current_sd / max(6.0 * current * current, 1e-200)
+    lowest, highest = transport.move(moving, shift, clip(bend, -0.25, 0.25))
     grid.low = max(min(lowest + moving.white_noise.lowest, grid.low), FLOOR) // WIDE_WIDTH * WIDE_WIDTH
     if moving.is_diffusive:
         transport.diffuse(moving, lowest, highest)

@@ -5,12 +5,14 @@ from stprun.engine.population.density_transport import Flow
 from stprun.engine.population.linear_membrane import LinearMembrane
 from stprun.engine.population.private_noise import PrivateNoise
 from stprun.engine.receptors import MeanInput
-from stprun.equations.membrane import drift_and_slope, linearized_driving_force
+from stprun.equations.membrane import linearized_driving_force
 from stprun.jit.elementary import clip, exp
 from stprun.jit.simd import at_least, positions, sqrt, where, wide_broadcast, wide_range
 from stprun.jit.structs import Kernel, Struct, Tuples
 
 _MOST_GROWTH = 2.0  # the exponent of a step on the upswing of a spike
+_LEAST_STRETCH, _MOST_STRETCH = 0.1, 2.0
+_LEAST_DIFFERENCE = 0.05  # mV, over which the drift's derivatives are taken
 
 
 class FlowRequest(Struct):
@@ -21,7 +23,6 @@ class FlowRequest(Struct):
     column: int
     membrane: LinearMembrane
     noise: PrivateNoise
-    noise_scale: float  # by which the filtered current is reduced, to make up for the grid
     dt: float
 
 
@@ -33,12 +34,12 @@ def set_leaky_flow(_: LeakyFlow, request: FlowRequest) -> None:
     """Set the exact flow of a leaky membrane with currents alone."""
     grid, flow, c, per_mV = request.grid, request.flow, request.column, 1.0 / request.grid.width
     relaxation, drive = 1.0 - request.membrane.leak[c], request.membrane.drive[c]
-    noise = request.noise_scale * sqrt(request.noise.current[c]) * per_mV
+    noise = sqrt(request.noise.current[c]) * per_mV
     for cells in wide_range(grid.low, CEILING):
         flow.drift[cells] = (drive - relaxation * grid.ceiling) * per_mV - relaxation * (
             positions(cells) - (CEILING - 0.5)
         )
-        flow.noise[cells] = noise
+        flow.noise[cells], flow.stretch[cells] = noise, max(1.0 - relaxation, _LEAST_STRETCH)
         flow.uptake[cells] = request.membrane.uptake[c] * per_mV
 
 
@@ -52,10 +53,10 @@ class GeneralFlow(Struct):
 
 
 def set_general_flow(model: GeneralFlow, request: FlowRequest) -> None:
-    """Set the flow of any membrane, by the exponential Rosenbrock-Euler method as at micro."""
+    """Set the flow of any membrane, by an exponential Rosenbrock method of the third order."""
     grid, flow, c, per_mV = request.grid, request.flow, request.column, 1.0 / request.grid.width
     mean, noise, parameters, dt = model.input, request.noise, model.drift_parameters[request.column], request.dt
-    noise_scale = request.noise_scale / request.membrane.uptake[c]
+    noise_scale, half = 1.0 / request.membrane.uptake[c], max(0.5 * grid.width, _LEAST_DIFFERENCE)
     for cells in wide_range(grid.low, CEILING):
         V = potential_of(grid, positions(cells))
         drive, conductance = wide_broadcast(mean.drive[c] + model.constant_drive), wide_broadcast(mean.conductance[c])
@@ -64,9 +65,15 @@ def set_general_flow(model: GeneralFlow, request: FlowRequest) -> None:
             intercept, slope = linearized_driving_force(V, p.reversal[c], p.magnesium[c])
             drive += receptor.effect[c] * intercept
             conductance += receptor.effect[c] * slope
-        drift, slope = drift_and_slope(model.drift, V, model.v_th, parameters)
+        lower, upper = model.drift(V - half, model.v_th, *parameters), model.drift(V + half, model.v_th, *parameters)
+        drift, slope = model.drift(V, model.v_th, *parameters), (upper - lower) * (0.5 / half)
+        curvature = (upper - 2.0 * drift + lower) * (1.0 / (half * half))
+        drift += curvature * (grid.width * grid.width / 24.0)  # the mean over the cell
+        flow.curvature[cells] = curvature * (dt * grid.width / 6.0)
         exponent = at_least(conductance - dt * slope, -_MOST_GROWTH)
-        uptake = per_mV * where(abs(exponent) < 0.01, 1.0 - 0.5 * exponent, (1.0 - exp(-exponent)) / exponent)
+        stretch = exp(-exponent)
+        uptake = per_mV * where(abs(exponent) < 0.01, 1.0 - 0.5 * exponent, (1.0 - stretch) / exponent)
+        flow.stretch[cells] = clip(stretch, _LEAST_STRETCH, _MOST_STRETCH)
         above = V - model.reference
         variance = noise.current[c] + above * (noise.current_slope[c] + above * noise.current_curvature[c])
         flow.drift[cells] = clip((dt * drift + drive - conductance * V) * uptake, -1e6, 1e6)

@@ -18,13 +18,13 @@ from stprun.network.tree import Array
 # Five values and their weights, whose chain has the boundary layer and the large deviations of a Gaussian current.
 _FIVE = (-2.35105, -1.03943, 0.0, 1.03943, 2.35105), (0.036231, 0.277422, 0.372693, 0.277422, 0.036231)
 # A slow current holds each value for long, and so needs more of them: evenly spaced, with Gaussian weights.
-MOST_NODES, _SPACING = 9, 0.9
-_SLOW_FILTER = 0.25  # of the membrane's time constant
+_NODE_COUNTS = {0.0: 1, 0.25: len(_FIVE[0]), 3.0: 9, math.inf: 15}  # up to each ratio of the time constants
+_LARGEST_VALUE = 3.2
 
 
 def node_count(filter_time: Array, membrane_time: Array) -> Array:
     """Return the nodes for noise through a filter with this time constant, which is 0 if all noise is white."""
-    return np.select([filter_time == 0, filter_time <= _SLOW_FILTER * membrane_time], [1, len(_FIVE[0])], MOST_NODES)
+    return np.array([*_NODE_COUNTS.values()])[np.searchsorted(list(_NODE_COUNTS), filter_time / membrane_time)]
 
 
 class NodeChain(Struct):
@@ -40,7 +40,7 @@ def _modes(n_nodes: int) -> tuple[Array, Array, Singles, Singles2D]:
     if n_nodes == len(_FIVE[0]):
         values, weights = map(np.array, _FIVE)
     else:
-        values = _SPACING * (np.arange(n_nodes) - n_nodes // 2)
+        values = np.linspace(-_LARGEST_VALUE, _LARGEST_VALUE, n_nodes) if n_nodes > 1 else np.zeros(1)
         weights = np.exp(-0.5 * values**2)
     weights /= weights.sum()
     values /= math.sqrt(weights @ values**2 or 1.0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from stprun.engine.context import BuildContext, Phase
 from stprun.engine.population import density, density_flow
+from stprun.engine.population.density_adaptation import new_adaptation
 from stprun.engine.population.density_grid import CEILING, N_CELLS, ROW_LENGTH, Grid
 from stprun.engine.population.density_intervals import passage_cv_table
 from stprun.engine.population.density_nodes import NodeChain, new_node_chain, node_count
@@ -15,6 +16,7 @@ from stprun.engine.population.density_white_noise import new_noise_kernel
 from stprun.engine.population.private_noise import NoiseInputs
 from stprun.engine.population.renewal import PerNeuronMoments
 from stprun.engine.receptors import Inputs
+from stprun.equations.firing import MISSED_CROSSINGS
 from stprun.jit import structs
 from stprun.jit.simd import WIDE_WIDTH
 from stprun.jit.structs import Floats, wide_zeros
@@ -49,10 +51,7 @@ def _ceiling(neurons: IntegrateAndFireNeurons, c: int, v_th: float, dt: float) -
     # The onset of the spike is as sharp as the ratio of the second derivative of the drift to its third.
     curvature = np.diff(drift, 2)[[-1, -51]]
     onset = 50 * (V[0] - V[1]) / max(math.log(max(curvature[1] / max(curvature[0], 1e-200), 1.0)), 1e-9)
-    return ceiling, min((v_th - min(v_reset, neurons.e_l[c])) / _LEAST_CELLS, ONSET * onset)
-
-
-ONSET = 1.0
+    return ceiling, min((v_th - min(v_reset, neurons.e_l[c])) / _LEAST_CELLS, onset)
 
 
 @dataclass
@@ -83,7 +82,9 @@ class DensityBuilder:
         most_rows = self._n_nodes.max() * (1 + len(self._adaptation) + len(self.moments.decay))
         self._mixed, self._moved = wide_zeros(most_rows, ROW_LENGTH), wide_zeros(most_rows, ROW_LENGTH)
         self._shares = wide_zeros(MOST_OFFSETS * WIDE_WIDTH)
-        self._flow = Flow(drift=wide_zeros(ROW_LENGTH), noise=wide_zeros(ROW_LENGTH), uptake=wide_zeros(ROW_LENGTH))
+        drift, noise, stretch, uptake = wide_zeros(4, ROW_LENGTH)
+        curvature = wide_zeros(0 if self.inputs.is_exact else ROW_LENGTH)
+        self._flow = Flow(drift=drift, noise=noise, stretch=stretch, uptake=uptake, curvature=curvature)
         self._white_noise = new_noise_kernel()
 
     def add(self, c: int) -> None:
@@ -103,7 +104,6 @@ class DensityBuilder:
             column=c,
             membrane=self.noise.membrane,
             noise=self.noise.noise,
-            noise_scale=1.0,
             dt=context.dt,
         )
         state = density.Density(
@@ -115,27 +115,27 @@ class DensityBuilder:
             moments=moments,
             carried=carried.astype(np.int64),
             grid=grid,
-            transport=self._transport(c, grid, chain, decay),
+            transport=self._transport(c, grid, chain, decay, widest_cell),
             set_flow=self._flow_stage(c),
             flow_request=request,
             refractory=self._refractory(c, grid, decay),
+            adaptation=new_adaptation([jump[c] for _, jump in self._adaptation]),
             cv_table=passage_cv_table(),
             v_reset=self._v_reset[c],
             v_th=self.v_th[c],
             threshold=threshold,
-            widest_cell=widest_cell,
             c=escape.c[c] if escape else 0.0,
             delta_u=escape.delta_u[c] if escape else 0.0,
-            sigma_variance=self.noise.sigma_variance[c] / context.grid.substeps,
-            substeps=context.grid.substeps,
+            sigma_allowance=MISSED_CROSSINGS * math.sqrt(self.noise.sigma_variance[c] / context.grid.substeps),
+            per_substep=1.0 / context.grid.substeps,
             fineness=density.FINENESS,
             n_threshold_terms=len(neurons.adaptation),
-            jumps=np.array([jump[c] for _, jump in self._adaptation]),
             mass=1.0,
             missing=0.0,
+            early_share=0.0,
+            waiting=0.0,
             totals=initial.copy(),
             last_current_sd=0.0,
-            smear=0.0,
             usual_white=0.0,
             usual_current=0.0,
             usual_load=0.0,
@@ -171,7 +171,7 @@ class DensityBuilder:
             low=CEILING - n_cells,
         )
 
-    def _transport(self, c: int, grid: Grid, chain: NodeChain, decay: Array) -> Transport:
+    def _transport(self, c: int, grid: Grid, chain: NodeChain, decay: Array, widest_cell: float) -> Transport:
         chain.transitions[:, : grid.n_nodes] = np.eye(grid.n_nodes)
         is_diffusive = bool(self.noise.has_white_noise[c])
         return Transport(
@@ -184,6 +184,7 @@ class DensityBuilder:
             push=np.full(len(self._adaptation), self._w_push[c]),
             w_per_mV=self._w_per_mV[c],
             v_reset=self._v_reset[c],
+            widest_cell=widest_cell,
             escape=wide_zeros(ROW_LENGTH if self.neurons.escape else 0),
             is_diffusive=is_diffusive,
             mixed=self._mixed,

@@ -2,7 +2,8 @@
 positive and no neuron is lost, whatever the input.
 
 1. Neurons pass between the nodes of the filtered noise, and what they carry decays.
-2. Each cell moves by its drift, its node's current and its adaptation, and is shared among the cells where it lands.
+2. Each cell moves by its drift, its node's current and its adaptation, and is shared among the cells that it then
+   overlaps. Within it the density is taken to be linear (van Leer 1977), so the sharing doesn't widen the density.
 3. The white noise spreads the result.
 4. What lies beyond the ceiling has fired, and so has a share of the rest under escape noise.
 """
@@ -18,8 +19,7 @@ from stprun.jit.elementary import clip
 from stprun.jit.simd import (
     WIDE_WIDTH,
     Real,
-    at_least,
-    element,
+    at_most,
     positions,
     shifted_up,
     simd_max,
@@ -32,8 +32,9 @@ from stprun.jit.simd import (
 )
 from stprun.jit.structs import Floats, Singles, Singles2D, Struct
 
-SPLINE_VARIANCE = 0.25  # in cells^2, that sharing by a quadratic spline adds
+_STEEPEST = 1.9  # a relative slope; at 2 the density would touch zero at an edge of the cell
 MOST_OFFSETS = WIDE_WIDTH + 1  # that one sweep over a vector can share its cells among
+_REACH = 1.5  # cells, from the middle of a moved cell, beyond which none of it lands
 _MOST_PUSH = 32.0  # cells, by which adaptation moves a neuron in a step
 
 
@@ -42,7 +43,9 @@ class Flow(Struct):
 
     drift: Singles  # by the model and the mean input
     noise: Singles  # by a filtered current of one standard deviation
+    stretch: Singles  # the factor on its width
     uptake: Singles  # by 1 mV more of drive
+    curvature: Singles  # further, for the square of those moves, since the drift bends; empty for a leaky membrane
 
 
 class Transport(Struct):
@@ -55,6 +58,7 @@ class Transport(Struct):
     push: Floats  # mV, that a unit of each of those adds to the drive
     w_per_mV: float  # what each mV above `v_reset` adds to the last of them in a step
     v_reset: float
+    widest_cell: float  # mV, that resolves the model
     escape: Singles  # the probability to fire from each cell in a step; empty for a hard threshold
     is_diffusive: bool  # whether the third pass is needed
 
@@ -84,6 +88,8 @@ def mix(transport: Transport, correction: float) -> float:
                 mixed[first + node, c], mixed[first + partner, c] = factor * one, factor * other
             for node in range(n_nodes):
                 rows[first + node, c] = 0.0
+    for node in range(n_nodes):
+        mixed[node, wide_index(grid.low - WIDE_WIDTH)] = 0.0
     for c in wide_range(grid.low, CEILING):
         for node in range(n_nodes):
             total += mixed[node, c]
@@ -103,12 +109,11 @@ def _adaptation_push(transport: Transport, node: int, c: int) -> Real:
 
 
 @kernel
-def _share(distance: Real, is_smooth: bool) -> Real:
-    """Return how much of a moved cell lands in one that is this far from it."""
-    if is_smooth:
-        outer, inner = at_least(1.5 - abs(distance), 0.0), at_least(0.5 - abs(distance), 0.0)
-        return 0.5 * outer * outer - 1.5 * inner * inner
-    return at_least(1.0 - abs(distance), 0.0)
+def _relative_slope(neurons: Singles, c: int) -> Real:
+    """Return how much the density rises across each cell, as a share of its mean. It stays positive throughout."""
+    here, below = neurons[c], neurons[c - 1]
+    rise = where(positions(c) < CEILING - 1, 0.5 * (neurons[c + 1] - below), here - below)
+    return clip(rise / (here + 1e-25), -_STEEPEST, _STEEPEST)
 
 
 @kernel
@@ -130,31 +135,36 @@ def _deposit(transport: Transport, into: Singles2D, node: int, c: int, first_off
 
 
 @routine
-def move(transport: Transport, shift: float, bend: float, is_smooth: bool) -> tuple[int, int]:
+def move(transport: Transport, shift: float, bend: float) -> tuple[int, int]:
     """Take the second pass, with a further `shift` in cells. Return the lowest and the highest cell that it reaches."""
     grid, flow = transport.grid, transport.flow
     into = transport.moved if transport.is_diffusive else grid.rows
-    reach = 1.5 if is_smooth else 1.0
-    beyond_return = CEILING + reach - transport.white_noise.lowest
-    lowest, highest = grid.low, CEILING
+    beyond_return = CEILING + _REACH - transport.white_noise.lowest
+    lowest, highest, longest_square = grid.low, CEILING, (2.0 * transport.widest_cell / grid.width) ** 2
     for c in wide_range(grid.low, CEILING):
+        half_width, squeeze = 0.5 * flow.stretch[c], 1.0 / flow.stretch[c]
         for node in range(grid.n_nodes):
             current = skewed(transport.chain.values[node], bend) if grid.n_nodes > 1 else 0.0
             distance = flow.drift[c] + current * flow.noise[c] + shift
             if transport.n_adaptation:
                 distance += _adaptation_push(transport, node, c)
-            distance = clip(distance, (FLOOR + reach) - positions(c), beyond_return - positions(c))
-            is_filled = transport.mixed[node, c] > 0.0
-            least = -simd_max(where(is_filled, -distance, -math.inf))
-            most = simd_max(where(is_filled, distance, -math.inf))
+            if len(flow.curvature):
+                distance += flow.curvature[c] * at_most(distance * distance, longest_square)
+            distance = clip(distance, (FLOOR + _REACH) - positions(c), beyond_return - positions(c))
+            is_filled, slope = transport.mixed[node, c] > 0.0, _relative_slope(transport.mixed[node], c)
+            least = -simd_max(where(is_filled, half_width - distance, -math.inf))
+            most = simd_max(where(is_filled, distance + half_width, -math.inf))
             if not least <= most:
                 continue
-            first, last = math.floor(least - reach) + 1, math.ceil(most + reach) - 1
+            first, last = math.floor(least + 0.5), math.floor(most + 0.5)
             lowest, highest = min(lowest, start_of(c) + first), max(highest, start_of(c) + WIDE_WIDTH + last)
+            lower_cut = wide_broadcast(-0.5)  # the place within a cell from which it lands at the next offset
             while first <= last:
                 n_offsets = min(last + 1 - first, MOST_OFFSETS)
                 for offset in range(n_offsets):
-                    transport.shares[wide_index(WIDE_WIDTH * offset)] = _share(distance - (first + offset), is_smooth)
+                    cut = clip((first + offset + 0.5 - distance) * squeeze, -0.5, 0.5)
+                    share = (cut - lower_cut) * (1.0 + (0.5 * slope) * (cut + lower_cut))
+                    transport.shares[wide_index(WIDE_WIDTH * offset)], lower_cut = share, cut
                 _deposit(transport, into, node, c, first, n_offsets)
                 first += n_offsets
     return lowest, highest
@@ -162,7 +172,7 @@ def move(transport: Transport, shift: float, bend: float, is_smooth: bool) -> tu
 
 @routine
 def diffuse(transport: Transport, lowest: int, highest: int) -> None:
-    """Take the third pass, from `moved` into the grid, with a correction of the sum over the cells."""
+    """Take the third pass, from `moved` into the grid."""
     grid, noise = transport.grid, transport.white_noise
     for index in range(len(grid.rows)):
         row, moved = grid.rows[index], transport.moved[index]
@@ -170,10 +180,6 @@ def diffuse(transport: Transport, lowest: int, highest: int) -> None:
             row[c] = diffused(moved, c, noise)
         for c in wide_range(lowest // WIDE_WIDTH * WIDE_WIDTH, highest):
             moved[c] = 0.0
-        # The sum over the cells below the ceiling is a midpoint rule, which is off in proportion to the slope there.
-        correction = (element(row[wide_index(CEILING)], 0) - row[CEILING - 1]) / 24.0
-        row[wide_index(CEILING - WIDE_WIDTH)] += where(positions(wide_index(0)) == WIDE_WIDTH - 1, correction, 0.0)
-        row[wide_index(CEILING)] -= where(positions(wide_index(0)) == 0, correction, 0.0)
 
 
 @routine

@@ -26,7 +26,7 @@ from stprun.network.tree import Array
 
 # A neuron's rate changes on the scale of its temporal noise. These are the nodes of a Gauss rule, up to each ratio of
 # the quenched standard deviation to that scale.
-_GAUSS_NODES = {0.04: 1, 0.25: 2, 0.5: 3, 0.75: 4, 1.0: 5, 1.4: 7}
+_GAUSS_NODES = {0.04: 1, 0.5: 2, 0.65: 3, 0.8: 4, 1.0: 5, 1.4: 7}
 # Beyond that the rate has a kink, which no polynomial follows. The classes are then strata this many scales wide.
 _STRATUM_WIDTH = 1.6
 _MOST_CLASSES = 32

@@ -10,7 +10,7 @@ import numpy as np
 from stprun.engine.context import BuildContext, Phase
 from stprun.engine.loop import Clock
 from stprun.engine.population.linear_membrane import LinearMembrane
-from stprun.engine.receptors import Channel, Inputs
+from stprun.engine.receptors import Channel
 from stprun.equations.membrane import linearized_driving_force
 from stprun.equations.noise import WHITE_BELOW, current_memory, current_step, filtered_skew, variance_step
 from stprun.jit.elementary import clip
@@ -33,7 +33,7 @@ class PrivateNoise(Struct):
     current_slope: Floats  # with conductances, that variance is current + slope * x + curvature * x^2 at x mV above
     current_curvature: Floats
     memory: Floats  # the current's correlation from one step to the next
-    current_third: Floats  # the third cumulant that it adds to V in a step, over long times
+    current_third: Floats  # the third cumulant that it adds to V in a step
     variance: Floats  # of a potential that is never reset
     third: Floats  # its third cumulant
 
@@ -43,7 +43,7 @@ class NoiseChannel(Struct):
 
     arriving: Floats2D  # in this step, as rows of cumulants of jumps; with a vector to spare
     memory: Floats  # 0 for white noise
-    skew_share: Floats  # see `filtered_skew`
+    filter_time: Floats  # in steps
     force_slope: Floats  # 1/mV, the relative change of the driving force with V
     current: Floats  # the variance
     third: Floats
@@ -82,7 +82,8 @@ def sum_noise(total: NoiseSum, clock: Clock) -> None:
             channel.current[c], channel.third[c] = II, III
             added, channel.covariance[c] = variance_step(0.0, channel.covariance[c], II, 0.0, leak, memory)
             variance += added
-            third += channel.skew_share[c] * III
+            III *= filtered_skew(total.membrane.time_constant[c], channel.filter_time[c])
+            third += III
 
             is_white = where(memory > 0.0, 0.0, 1.0)
             noise.jumps[UP_VARIANCE, c] += is_white * up
@@ -118,9 +119,9 @@ class NoiseInputs:
     """Builds a population's `PrivateNoise`. Its arrays run along the columns."""
 
     def __init__(
-        self, context: BuildContext, neurons: Neurons, typical: TypicalInput, inputs: Inputs, membrane: LinearMembrane
+        self, context: BuildContext, neurons: Neurons, typical: TypicalInput, membrane: LinearMembrane
     ) -> None:
-        self._context, self._neurons, self._inputs = context, neurons, inputs
+        self._context, self._neurons = context, neurons
         self.typical, self.membrane = typical, membrane
         self._channels: dict[int, NoiseChannel] = {}
         self.slowest_filter = np.zeros(context.n_columns)  # s, of those that the noise comes through
@@ -160,7 +161,7 @@ class NoiseInputs:
 
     def _new_channel(self, channel: Channel) -> NoiseChannel:
         context, receptor, tau = self._context, channel.receptor, channel.receptor.correlation_time
-        is_filtered = tau >= WHITE_BELOW * context.dt
+        is_filtered = tau >= WHITE_BELOW * context.grid.timing.dt
         self.slowest_filter = np.maximum(self.slowest_filter, tau * is_filtered)
         self.has_white_noise = self.has_white_noise | ~is_filtered
         force_slope = np.zeros(context.n_columns)
@@ -170,8 +171,8 @@ class NoiseInputs:
             force_slope = -slope / self.efficacy(channel)
         return NoiseChannel(
             arriving=zeros(4, context.n_columns + SIMD_WIDTH),
-            memory=padded(current_memory(context.dt, self._inputs.leak_exponent, tau)),
-            skew_share=padded(filtered_skew(self.typical.time_constant, tau)),
+            memory=padded(current_memory(context.dt, tau * is_filtered)),
+            filter_time=padded(tau * is_filtered / context.dt),
             force_slope=padded(force_slope),
             current=context.zeros(),
             third=context.zeros(),

@@ -9,7 +9,7 @@ from stprun.engine.context import EMPTY, EMPTY_2D, BuildContext, Phase
 from stprun.engine.loop import Clock
 from stprun.engine.population.private_noise import DOWN_THIRD, DOWN_VARIANCE, UP_THIRD, UP_VARIANCE
 from stprun.engine.projections import by_source_column
-from stprun.equations.noise import MEMORY_SHARE, cubed_release, quantal_variance, variance_ratio
+from stprun.equations.noise import cubed_release, input_memory, quantal_variance, variance_ratio
 from stprun.jit.decorators import kernel
 from stprun.jit.elementary import clip
 from stprun.jit.simd import at_least, broadcast, simd_range, where
@@ -48,6 +48,7 @@ class WiringNoise(Struct):
     regularity: Floats2D  # the `variance_ratio` of each pair of columns
     refresh_steps: int  # 0 for a source of Poisson spikes
 
+    has_hard_threshold: bool  # the target
     time_constant: Floats  # of the target's membrane, in steps
     filter_time: Floats  # by replica, in steps
     arriving: Floats2D  # of the target's `NoiseChannel`
@@ -59,6 +60,7 @@ def add_wiring_noise(
     sent: tuple[Floats, Floats],
     sites: Array | None,
     is_poisson: bool,
+    has_hard_threshold: bool,
     matrices: NoiseMatrices,
     filter_time: Array,
     time_constant: Floats,
@@ -84,6 +86,7 @@ def add_wiring_noise(
         quenched=EMPTY_2D if matrices.quenched is None else by_source_column(matrices.quenched),
         regularity=by_source_column(np.ones_like(matrices.variance)),
         refresh_steps=0 if is_poisson else max(round(_REFRESH_TIME / source.dt), 1),
+        has_hard_threshold=has_hard_threshold,
         time_constant=time_constant,
         filter_time=filter_time / source.dt,
         arriving=arriving,
@@ -111,7 +114,7 @@ def _refresh_regularity(noise: WiringNoise) -> None:
         cv = clip(rate / max(noise.rate_over_cv[column], 1e-12), 0.0, 1.0)
         time_constant = tail(noise.time_constant, replica * noise.n_targets)
         for c in simd_range(noise.n_targets):
-            memory = MEMORY_SHARE * (time_constant[c] + noise.filter_time[replica])
+            memory = input_memory(time_constant[c], noise.filter_time[replica], noise.has_hard_threshold)
             noise.regularity[column, c] = variance_ratio(rate * memory, cv)
 
 
