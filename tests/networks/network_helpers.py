@@ -24,7 +24,14 @@ def gif(size, **changes):
 
 
 def experiment(populations, connections, levels, seconds, **settings):
-    run = {"duration": f"{seconds} s", "warmup": "5 s", "dt": "0.5 ms", "seed": 1, "record": {"bin": "10 ms"}}
+    run = {
+        "duration": f"{seconds} s",
+        "warmup": "5 s",
+        "dt": "0.5 ms",
+        "seed": 1,
+        "record": {"bin": "10 ms"},
+        "check": False,
+    }
     return stprun.load_config(
         run | {"levels": levels, "populations": populations, "connections": connections} | settings
     )

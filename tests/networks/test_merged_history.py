@@ -73,7 +73,7 @@ def test_rates_of_huge_populations_before_and_after_a_step(name, level):
 @pytest.mark.parametrize(
     ("name", "seconds", "noise"),
     [
-        ("ei_adapting", 80, 1.0),
+        ("ei_adapting", 240, 1.0),
         *(long(name, 640, 0.4) for name in ("ei_adapting", "slow_and_regular", "sparse_firing")),
     ],
 )

@@ -30,7 +30,7 @@ def rate_limit(name, level, population):
     return 0.035 if (name, level) == ("lif_quantal", "mf2_age") else RATE_LIMITS[level]
 
 
-@pytest.mark.parametrize(("seconds", "precision"), [(8, 0.015), long(40, 0.008)])
+@pytest.mark.parametrize(("seconds", "precision"), [(16, 0.015), long(60, 0.008)])
 @pytest.mark.parametrize("name", NEST_LIF)
 def test_the_rates_and_their_fluctuations(name, level, seconds, precision):
     result = simulate(name, level, seconds)
@@ -46,7 +46,7 @@ def change(after, before):
     return Estimate(after.mean - before.mean, math.hypot(after.sem, before.sem))
 
 
-@pytest.mark.parametrize(("seconds", "precision"), [(8, 0.2), long(40, 0.1)])
+@pytest.mark.parametrize(("seconds", "precision"), [(16, 0.2), long(60, 0.1)])
 def test_release_sites_move_the_rates_as_in_nest(level, seconds, precision):
     """By 2 and 4 %, which the limits on the rates alone would let pass. No change at all fails here."""
     names = ("lif_quantal", "lif_plastic")
