@@ -20,6 +20,7 @@ GROUPS = {
         "release_spectra",
     ),
     "Networks to start from": ("ei_plastic", "ei_adapting", "lif_plastic", "working_memory", "tune_rates"),
+    "Conductances and AdEx neurons": ("conductance_plastic", "adex_ei", "adex_up_down", "coba"),
     "Synapses and their input": ("recorded_spikes", "information"),
     "Other published networks": (
         "network_bursts",
