@@ -98,7 +98,9 @@ def mismatch(value: object, dimension: Dimension | None) -> str:
         return f'"{shown}" has a comma; write decimals with a point, and no thousands separator'
     if unit in UNITS:
         return f'"{shown}" is a {UNITS[unit][0]}, but a {dimension} is needed; use {choices}'
-    return f'unknown unit "{unit}" in "{shown}"; use {choices}'
+    meant = [option for option in offered if option.lower() == unit.lower()]
+    way_out = f'did you mean "{meant[0]}"?' if meant else f"use {choices}"
+    return f'unknown unit "{unit}" in "{shown}"; {way_out}'
 
 
 def units_of(dimension: Dimension | None) -> list[str]:

@@ -17,9 +17,9 @@ def json_schema() -> Schema:
     """Return the schema. It knows each key and its kind of value, but not how values must fit together."""
     schema = Experiment.model_json_schema()
     definitions = {name: _loosened(block) for name, block in schema.pop("$defs").items()}
-    each = Each.model_json_schema()
-    del each["title"]
-    definitions |= {"Each": _loosened(each), "Placeholder": _PLACEHOLDER}
+    per_member = Each.model_json_schema()
+    del per_member["title"]
+    definitions |= {"Each": _loosened(per_member), "Placeholder": _PLACEHOLDER}
     header = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "stprun config"}
     return header | _loosened(schema) | {"$defs": definitions}
 

@@ -16,6 +16,7 @@ from stprun.models import MODELS
 from stprun.models.base import Model
 from stprun.models.connection import Connection
 from stprun.monitors.record import Record
+from stprun.units import found
 
 MAX_TRIALS = 10**7
 
@@ -74,6 +75,8 @@ def _flag_or_time(value: object) -> bool | float:
     word = str(value).lower()
     if word in ("true", "yes", "on", "false", "no", "off"):
         return word in ("true", "yes", "on")
+    if not any(map(str.isdigit, word)):
+        raise ValueError(f"expected true, false or a time, found {found(value)}; write one like false or 20 s")
     return fields.positive_time(value)
 
 

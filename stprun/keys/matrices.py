@@ -190,16 +190,18 @@ class Ring(_Square):
         return values
 
 
-def _refuse_list(value: object) -> object:
+def _explain_other_forms(value: object) -> object:
     if isinstance(value, list | LargeArray):
         raise ValueError("a list needs its kind; write {kind: matrix, values: [[1, 2], [3, 4]]}, with any `unit`")
     if isinstance(value, dict) and value.get("kind") == "each":
         raise ValueError("this key holds for each pair of members; write {kind: matrix, values: [[1, 2], [3, 4]]}")
+    if isinstance(value, dict) and value.get("kind") in ("normal", "lognormal", "uniform"):
+        raise ValueError("this key takes no spread; to make the weights differ, give a factor as `weight_spread`")
     return value
 
 
 AnyMatrix = Annotated[Matrix | Clusters | Ring, Field(discriminator="kind")]
-PerPair = Annotated[ValueOrBlock[T, AnyMatrix], BeforeValidator(_refuse_list)]
+PerPair = Annotated[ValueOrBlock[T, AnyMatrix], BeforeValidator(_explain_other_forms)]
 
 
 def dimension_of(value: float | tuple[float, ...] | AnyMatrix) -> units.Dimension | None:
@@ -218,7 +220,7 @@ def resolve_matrix(
     """
     written, shape = getattr(block, name), (scope.n_members, sources.n_members)
     if not isinstance(written, Block):
-        return np.repeat(scope.array(block, name)[:, None], shape[1], axis=1)
+        return np.broadcast_to(scope.array(block, name)[:, None], shape)
     known_problems = len(scope.resolution.problems)
     values = written.resolve(scope.at(name), sources)  # type: ignore[attr-defined]
     if values is None or len(scope.resolution.problems) > known_problems:

@@ -197,7 +197,7 @@ class Connection(ReceptorKeys):
                 refuse_pairs(scope, "in_degree", in_degree % 1 > 0, text, in_degree)
             return in_degree
         mean = resolve_matrix(scope, sources, self, "p", 0.0, 1.0) * source_sizes
-        if self.wiring != "fixed":
+        if self.wiring != "fixed" or self.p == 1:
             return mean
         rounded = np.maximum(np.rint(mean), mean > 0)
         if self.weight is None:  # a coupling is shared out among any number of inputs

@@ -291,7 +291,24 @@ class Signal(Node):
     @cached_property
     def _bounds(self) -> tuple[Array, Array]:
         low = high = np.zeros(1)
+        pulses: list[Pulse] = []
         for term in self.terms:
+            if isinstance(term, Pulse) and term.period is None:
+                pulses.append(term)
+                continue
             one_end, other_end = map(term.masked, term.bounds())
             low, high = low + np.minimum(one_end, other_end), high + np.maximum(one_end, other_end)
+        if pulses:
+            low, high = low - _highest_overlap(pulses, -1.0), high + _highest_overlap(pulses, 1.0)
         return low, high
+
+
+def _highest_overlap(pulses: list[Pulse], sign: float) -> Array:
+    """Return each member's largest sum of the magnitudes of those single pulses of one sign that are on together."""
+    rows = [(pulse.start, pulse.duration, pulse.masked(sign * pulse.amplitude)) for pulse in pulses]
+    starts, durations, heights = (np.array(np.broadcast_arrays(*column)) for column in zip(*rows, strict=True))
+    starts, durations, heights = np.broadcast_arrays(starts, durations, np.maximum(heights, 0.0))
+    ends = (starts + durations) * (1.0 - 1e-13)  # a pulse that starts as another ends doesn't overlap it
+    order = np.argsort(np.concatenate([ends, starts]), axis=0, kind="stable")
+    changes = np.take_along_axis(np.concatenate([-heights, heights]), order, axis=0)
+    return changes.cumsum(axis=0).max(axis=0, initial=0.0)

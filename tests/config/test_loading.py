@@ -10,6 +10,7 @@ from support import GIF, LIF, STP, feedforward
 import stprun
 from stprun import examples
 from stprun.config.load import load_text
+from stprun.config.resolve import resolve
 
 CASES = Path(__file__).parent / "cases"
 TEXT = """\
@@ -248,3 +249,12 @@ def test_a_protocol_of_two_thousand_cues_runs():
         feedforward({"populations.P.rate": cues, "duration": "20 s", "levels": ["micro", "macro1"]})
     )
     assert result["macro1/P/A_mean"] == pytest.approx(20)
+
+
+def test_the_bounds_of_pulses_count_only_those_that_overlap():
+    def pulse(start, amplitude, **keys):
+        return {"kind": "pulse", "start": f"{start} ms", "duration": "100 ms", "amplitude": f"{amplitude} mV", **keys}
+
+    mu = ["1 mV", pulse(0, 5), pulse(200, 3), pulse(300, 4), pulse(350, 2, only=1), pulse(500, -2), pulse(600, -1)]
+    low, high = resolve(feedforward({"populations.P": GIF | {"members": 2, "mu": mu}})).populations[0].signal.bounds()
+    assert (low.tolist(), high.tolist()) == ([-1, -1], [6, 7])

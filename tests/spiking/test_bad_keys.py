@@ -72,7 +72,7 @@ E, EE = "populations.E.", "connections.EE."
         ({EE + "weight_spread": 0.5}, "weight_spread: expected a spread"),
         ({EE + "weight_spread.mean": "1 mV"}, "weight_spread.mean: expected a number"),
         ({EE + "weight_spread.mean": 1e-300}, "weight_spread.mean: 1e-300 is out of range"),
-        ({EE + "weight": spread("normal", "mV", mean=1, sd=1)}, 'weight.kind: unknown kind "normal"'),
+        ({EE + "weight": spread("normal", "mV", mean=1, sd=1)}, "weight: this key takes no spread"),
         ({EE + "stp.U0": spread("uniform", min=0, max=1)}, "U0: expected a number, found a block"),
         ({EE + "stp.x_init": 1.5}, "x_init: 1.5 is not a probability"),
         ({EE + "stp.sites": 0}, "sites: 0 is too small"),
