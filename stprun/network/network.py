@@ -176,7 +176,11 @@ class Network(Node):
     @cached_property
     def _uniform(self) -> dict[str, bool]:
         projecting = (connection for connection in self.connections if connection.projection)
-        return {connection.name: not self.wired_in_degree(connection).any() for connection in projecting}
+        # Synapses with states of their own are recorded even where their weight is 0, so they are always built.
+        return {
+            connection.name: not (connection.has_synapse_states or self.wired_in_degree(connection).any())
+            for connection in projecting
+        }
 
     def is_uniform(self, connection: Connection) -> bool:
         """Say whether all neurons of each member of its target get the same input from a connection."""

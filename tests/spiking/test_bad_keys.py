@@ -103,6 +103,10 @@ def test_a_list_that_looks_like_one_value_for_each_member_gets_a_warning():
         stprun.simulate(CONFIG.replace({E + "mu": ["10 mV", "12 mV"]}))
 
 
+def test_synapses_that_differ_are_recorded_at_a_weight_of_zero():
+    assert stprun.simulate(CONFIG.replace({EE + "weight": "0 mV", "duration": "50 ms"}))["micro/EE/y"].any()
+
+
 def oddities(value):
     """Of every type, extreme, and in the forms that other keys take."""
     unit = value.partition(" ")[2] if isinstance(value, str) else ""
