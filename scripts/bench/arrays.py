@@ -28,7 +28,8 @@ def _written_out(count: int, levels: list[str]) -> stprun.Config:
     link = {"coupling": "0.1 mV", "stp": {"U": 0.2, "tau_d": "200 ms", "tau_f": "200 ms"}}
     names = [f"P{number}" for number in range(count)]
     links = {f"{source}_{target}": link | {"source": source, "target": target} for source in names for target in names}
-    run = {"duration": "0.2 s", "dt": "0.5 ms", "seed": 1, "levels": levels, "record": {"bin": "10 ms"}}
+    run = {"duration": "0.2 s", "warmup": "0 s", "dt": "0.5 ms", "seed": 1}
+    run |= {"levels": levels, "record": {"bin": "10 ms"}}
     return stprun.load_config(run | {"populations": dict.fromkeys(names, model), "connections": links})
 
 

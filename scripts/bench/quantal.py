@@ -18,12 +18,13 @@ def _config(stp: dict[str, Any]) -> stprun.Config:
     return stprun.load_config(
         {
             "duration": f"{SECONDS} s",
+            "warmup": "0 s",
             "dt": "0.5 ms",
             "seed": 1,
             "levels": ["micro"],
             "populations": {
                 "source": {"model": "poisson", "size": SIZE, "rate": f"{RATE} Hz"},
-                "target": target | {"v_reset": "0 mV", "v_th": "15 mV"},
+                "target": target | {"v_reset": "0 mV", "v_init": "0 mV", "v_th": "15 mV"},
             },
             "connections": {
                 "synapses": {
