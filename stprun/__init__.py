@@ -16,7 +16,7 @@ from stprun.errors import ConfigError, SimulationError, StprunWarning
 if TYPE_CHECKING:
     from stprun.config.load import Config, load_config
     from stprun.fitting.synapse import fit
-    from stprun.plotting.overview import plot
+    from stprun.plotting.api import plot
     from stprun.results.result import Result, open_result
     from stprun.run.analyze import analyze
     from stprun.run.api import simulate, sweep
@@ -45,7 +45,7 @@ _MODULES = {
     "load_config": "config.load",
     "fit": "fitting.synapse",
     "analyze": "run.analyze",
-    "plot": "plotting.overview",
+    "plot": "plotting.api",
     "simulate": "run.api",
     "sweep": "run.api",
     "tune": "tuning.tune",

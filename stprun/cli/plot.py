@@ -35,7 +35,11 @@ def plot(
     only: Only = None,
     time: Annotated[
         str | None,
-        typer.Option(metavar="START,END|all", help="For a run: the stretch that its traces show, as in 10s,15s."),
+        typer.Option(metavar="START,END|all", help="For a run: the span that its traces show, as in 10s,15s."),
+    ] = None,
+    overlay: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help="Populations to draw on the same axes, as in E,culture."),
     ] = None,
     jobs: Annotated[int | None, typer.Option(min=1, help="For figures: cores to use (default: all).")] = None,
 ) -> None:
@@ -43,9 +47,9 @@ def plot(
     format, quality = _choice("--format", format, PICTURE_FORMATS), _choice("--quality", quality, _QUALITIES)
     names = [target.lower() for target in targets]
     if all(name in (*_FIGURES, "all") for name in names):
-        if only or time:
-            option = "--only" if only else "--time"
-            raise ConfigError(f"{option}: the paper's figures have fixed panels; leave it out, or name a result")
+        for option, given in (("--only", only), ("--time", time), ("--overlay", overlay)):
+            if given:
+                raise ConfigError(f"{option}: the paper's figures have fixed panels; leave it out, or name a result")
         figures = _FIGURES if "all" in names else tuple(dict.fromkeys(names))
         _draw_figures(figures, output or Path("figures"), format or "png", quality or "quick", jobs)
         return
@@ -59,10 +63,20 @@ def plot(
     for option, value in (("--quality", quality), ("--jobs", jobs)):
         if value is not None:
             raise ConfigError(f"{option}: drawing a result runs nothing; leave it out, or name a figure such as fig6")
-    _draw_result(Path(targets[0]), output, format, only, time)
+    path = Path(targets[0])
+    result = stprun.open_result(path)
+    picture = _picture_path(path, output, format)
+    from stprun.plotting import style
+    from stprun.run.progress import Progress
+
+    style.check_output(picture)
+    with Progress(True).stage("drawing", None):
+        style.save(stprun.plot(result, only or None, time, overlay or None, progress=True), picture)
+    print(printable(str(picture)))
 
 
 def _choice(option: str, value: str | None, choices: tuple[str, ...]) -> str | None:
+    """Return an option's value in lower case. Raises ConfigError if it isn't among the choices."""
     if value is not None and value.lower() not in choices:
         raise ConfigError(f'{option}: unknown value "{shorten(value)}"; {suggest(value, choices)}')
     return value and value.lower()
@@ -80,18 +94,12 @@ def _draw_figures(names: tuple[str, ...], folder: Path, format: str, quality: st
         print(printable(str(path)), flush=True)
 
 
-def _draw_result(path: Path, output: Path | None, format: str | None, only: list[str] | None, time: str | None) -> None:
-    result = stprun.open_result(path)
+def _picture_path(result: Path, output: Path | None, format: str | None) -> Path:
+    """Return where the picture of a result goes. Raises ConfigError."""
     if output is None or output.is_dir() or not output.suffix:
-        output = (output or path.parent) / f"{path.stem}.{format or 'png'}"
+        output = (output or result.parent) / f"{result.stem}.{format or 'png'}"
     if format and output.suffix.lower() != f".{format}":
         raise ConfigError(f"{output}: --format asks for {format}; end the name in .{format}, or leave --format out")
-    if output.exists() and output.samefile(path):
+    if output.exists() and output.samefile(result):
         raise ConfigError(f"{output}: this is the result itself; choose another name with -o")
-    from stprun.plotting import style
-    from stprun.run.progress import Progress
-
-    style.check_output(output)
-    with Progress(True).stage("drawing", None):
-        style.save(stprun.plot(result, only, time), output)
-    print(printable(str(output)))
+    return output

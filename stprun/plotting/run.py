@@ -1,144 +1,206 @@
-"""The picture of a single run: what happens over time on the left, and means, spectra and histograms on the right."""
+"""The picture of a run: strips over time, then a row of distributions and spectra, then a table of other numbers."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import math
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from stprun.errors import ConfigError, option
-from stprun.plotting import curves, measures, over_time, response, sheet, stretch, style
-from stprun.plotting.sheet import Group, Panel, Part
+from stprun.errors import ConfigError, for_caller, option
+from stprun.levels import LEVELS
+from stprun.plotting import charts, frequency, layout, selection, style, time_courses, time_span, traces
+from stprun.plotting.charts import Curve, Sample
+from stprun.plotting.layout import Panel, Row, Sheet
+from stprun.plotting.selection import CONTEXT, DETAIL, MAIN, Index, Subject
 from stprun.results import series
-from stprun.results.result import Result
-from stprun.results.series import Series
+from stprun.results.datasets import Datasets
 
-_FEW_MEMBERS = 20
+_ROOM, _MOST_ROOM = 4.3, 7.5  # inches, for the strips: with details, and for the main ones or those that `only` names
+_COLUMNS, _PANEL_HEIGHT = 4, 1.25
+_MAX_TABLE_ROWS = 8
+_FEWEST_INTERVALS = 20  # for a histogram
 
 
-def draw(result: Result, parts: list[Part], time: Any) -> Figure:
-    kept = [
-        path
-        for part in sorted(parts, key=lambda part: part.rank)
-        for variable in part.traced
-        for path in sheet.having(result, part.owner, variable).values()
+def compose(result: Datasets, only: Sequence[str], overlay: Sequence[str], time: time_span.TimeSpan | None) -> Sheet:
+    """Return the picture of a run. Raises ConfigError."""
+    signals = time_courses.signal_paths(result)
+    variables = [word for word in only if word not in signals]
+    subjects = selection.subjects(result, variables, overlay) if variables or not only else []
+    subjects = [subject for subject in subjects if subject.rank == MAIN or not _is_constant(subject)]
+    paths = [
+        time_courses.trace_path(entry)
+        for subject in sorted(subjects, key=lambda subject: subject.rank)
+        for entry in subject.entries()
     ]
-    has_time = "time" in result or any(path.endswith("/spike_time") for path in result)
-    if time is not None and not has_time:
-        raise ConfigError(f"{option('time')}: this result has no traces; leave it out, or run with record.traces")
-    bins = stretch.readable(result, next(iter(kept), None)) if time is None else stretch.chosen(result, time)
-    groups = [group for part in parts for group in _groups(result, part, bins)]
-    wide = {group.owner for group in groups for panel in group.panels if panel.span > 1}
-    shows_time = bool(wide - set(result.metadata.pairs))
-    figure = sheet.arrange(result, groups, stretch.describe(result, bins) if shows_time else [])
-    style.legend(figure, result.metadata.levels)
-    return figure
+    bins = time_span.default(result, next(filter(None, paths), None)) if time is None else time_span.parse(result, time)
+    courses = time_courses.TimeCourses(result, bins)
+    strips = courses.strips(subjects, only)
+    if not strips:
+        if time is not None:
+            raise ConfigError(f"{option('time')}: this picture has no traces; leave it out, or run with record.traces")
+        return compose_point(result, subjects, ())
+
+    main_height = sum(strip.height + time_courses.GAP for strip in strips if strip.rank == MAIN)
+    room = _MOST_ROOM if only else min(max(main_height, _ROOM), _MOST_ROOM)
+    kept, left_out = layout.most_important(strips, room, lambda strip: strip.height + time_courses.GAP)
+    shown = [subject for subject in subjects if subject.name not in {strip.name for strip in left_out}]
+    untraced = [subject for subject in subjects if subject.name not in {strip.name for strip in strips}]
+
+    panels = _panels(shown, ())
+    panels.sort(key=lambda panel: (panel.rank, panel.name.partition(".")[0] not in result.metadata.choices))
+    n_main = sum(panel.rank == MAIN for panel in panels)
+    panels = panels[: min(max(n_main, _COLUMNS), 2 * _COLUMNS)]
+    rows = courses.rows(kept)
+    if panels:
+        rows += [Row(row, _PANEL_HEIGHT) for row in layout.split(panels, math.ceil(len(panels) / _COLUMNS))]
+    table, not_listed = _table(untraced, (), has_room=bool(only))
+
+    sheet = Sheet(result.metadata.description, rows + table, layout.SLIDE_WIDTH, left_out=[*left_out, *not_listed])
+    sheet.subtitle = f"{time_courses.describe_traces(result, shown)} {_describe_means(shown)}"
+    sheet.legend = _legend(shown, panels)
+    if time is None and bins != time_span.all_bins(result):
+        span = f"{courses.span[0]:.10g} to {courses.span[1]:.10g} s of {result.metadata.duration:.10g} s"
+        way_out = for_caller("--time START,END or --time all", "time=(start, end) or time='all'")
+        sheet.notes.append(f"the traces show {span}; choose another span with {way_out}")
+    return sheet
 
 
-def _groups(result: Result, part: Part, bins: range) -> Iterator[Group]:
-    """All that is drawn of one population, connection or other part. A new kind of panel goes here."""
-    owner, metadata = part.owner, result.metadata
-    own, covered = measures.of_a_run(result, owner) if part.is_whole else ([], [])
-    others = [panel for each in part.others if each not in covered for panel in _means(result, owner, each)] + own
-    neurons = over_time.neurons(result, owner, bins) if part.is_whole else []
-    if not part.traced or sum(panel.span for panel in neurons + others) <= sheet.COLUMNS:
-        neurons, others = neurons + others, []  # else they would come between a raster and its trace
-    yield Group(owner, part.rank, neurons)
-    if not part.traced:
+def compose_point(result: Datasets, subjects: Sequence[Subject], index: Index) -> Sheet:
+    """Return the picture of a run without traces, or of the only point of a sweep."""
+    panels, _ = layout.most_important(_panels(subjects, index), 9)
+    rows, width = layout.grid(panels)
+    table, not_listed = _table(subjects, index, has_room=not panels)
+    if not (panels or table):
+        raise ConfigError("plot: this result has nothing to draw; add a population to record.only, and run it again")
+    sheet = Sheet(result.metadata.description, rows + table, max(width, layout.width_for(2)), left_out=not_listed)
+    sheet.subtitle = _describe_means(subjects) if table else ""
+    sheet.legend = _legend(subjects, panels)
+    return sheet
+
+
+def _legend(subjects: Sequence[Subject], panels: Sequence[Panel]) -> list[style.Look]:
+    """Return the legend of the panels. The strips and the table name their levels, which suffices for a single one."""
+    looks = selection.legend(subjects) if panels else []
+    return looks if len(looks) > 1 else []
+
+
+def _is_constant(subject: Subject) -> bool:
+    """Say whether a variable of a synapse never moves, as u doesn't without facilitation."""
+    numbers = subject.first.pooled.values()
+    return subject.first.variable in ("u", "x") and all(sd < 1e-6 * abs(mean) for mean, _, sd in numbers)
+
+
+def _describe_means(subjects: Sequence[Subject]) -> str:
+    compared = [subject.first for subject in subjects if len(selection.distinct_levels(subject.first)) > 1]
+    against = next(filter(None, map(selection.reference_level, compared)), None)
+    words = "Means of the whole run ± standard error"
+    return f"{words} (deviation from {against})." if against else f"{words}."
+
+
+def _panels(subjects: Sequence[Subject], index: Index) -> list[Panel]:
+    """Return all panels that could follow the strips. What the config asked for ranks above spectra and histograms."""
+    subjects = [subject for subject in subjects if subject.rank == MAIN or not selection.is_input(subject.first)]
+    panels: list[Panel] = []
+    for subject in subjects:
+        panels += _bar_panels(subject, index)
+        panels += frequency.response_panels(subject, {index: ""})
+        for part, rank in (("gain", MAIN), ("coherence", MAIN), ("phase", DETAIL)):
+            panels += frequency.pair_panels(subject, part, {index: part}, subject.rank + rank)
+        if not index:
+            panels += _interval_and_rate_panels(subject)
+    has_stimuli = any(subject.first.result.metadata.stimuli for subject in subjects)
+    if len(panels) > 1 and (has_stimuli or selection.levels_in(subjects) == ["linear"]):
+        return panels  # a spectrum would mostly repeat the stimuli, or the response
+    for subject in subjects:
+        panels += frequency.spectrum_panels(
+            subject, {index: f"{subject.quantity} spectrum"}, 2 * subject.rank + CONTEXT
+        )
+        if not index:
+            panels += _activity_panels(subject)
+    return panels
+
+
+def _bar_panels(subject: Subject, index: Index) -> Iterator[Panel]:
+    """Yield the bars of a variable: for the options of a choice, for its windows, or else for an array's members."""
+    variable, entries = subject.first, subject.entries()
+    result = variable.result
+    label = f"mean {subject.quantity}" if variable.is_time_course else subject.quantity
+    title, rank = f"{subject.title}: {subject.quantity}", subject.rank
+    names: Sequence[str] | Sequence[int]
+    if parts := selection.parts(variable):
+        names = [str(part.option if part.window is None else part.window) for part in parts]
+        if variable.is_time_course:
+            title = f"{subject.title}, all members: windows" if subject.array else f"{subject.title}: windows"
+        entries = [entry for entry in entries if entry.level in parts[0].central_paths]
+    elif subject.array and variable.is_time_course:
+        names, title = series.members(result, subject.array), f"{subject.title}: members"
+    else:
         return
-    main, *details = part.traced
-    # Levels lie on top of each other where they share the spikes of a source, and where trials average out.
-    link = metadata.connections.get(owner)
-    is_shared = bool(link and metadata.populations[link.source].role != "neurons")
-
-    def courses(variable: str, overlaid: bool) -> list[Panel]:
-        """The most telling one first."""
-        first = over_time.traces(result, owner, variable, bins, False, overlaid)
-        mean = over_time.traces(result, owner, variable, bins, True, overlaid or metadata.trials > 1)
-        return mean + first if metadata.trials > 1 else first or mean
-
-    shown = courses(main, overlaid=False)
-    summary = _means(result, owner, main) + sheet.spectra(result, owner, main, {(): "spectrum"})
-    summary += _means(result, owner, "R") if "R" in details else _scatter(result, owner, main)
-    yield Group(owner, part.rank, shown[:1] + summary[: sheet.COLUMNS - sum(panel.span for panel in shown[:1])])
-    yield Group(owner, part.rank, others + response.panels(result, owner, main, {(): ""}))
-    small = [panel for variable in details for panel in courses(variable, is_shared)[:1]]
-    small = [replace(panel, span=min(panel.span, sheet.COLUMNS // len(small))) for panel in small]
-    yield Group(
-        owner,
-        part.rank + 1,
-        small or [panel for each in details if each != "R" for panel in _means(result, owner, each)],
-    )
-    yield Group(owner, part.rank + 3, shown[1:])
-
-
-def _means(result: Result, owner: str, variable: str) -> list[Panel]:
-    whole, *windows = series.read(result, owner, variable)
-    name, label = sheet.name(owner), sheet.label(whole, "mean")
-    if whole.option is not None:
-        return [Panel(f"{name}: {variable}", partial(_windows, windows=[whole, *windows], label=label))]
-    if windows:
-        return [Panel(f"{name}: in windows", partial(_windows, windows=windows, label=label))]
-    drawing = partial(_members, part="mean") if whole.array else _levels
-    return [Panel(f"{name}: {sheet.meaning(whole)}", partial(drawing, each=whole, label=label))]
-
-
-def _scatter(result: Result, owner: str, variable: str) -> list[Panel]:
-    whole, name = series.read(result, owner, variable)[0], sheet.name(owner)
-    if whole.array:
-        drawing = partial(_members, each=whole, part="sd", label=sheet.label(whole, "SD of"))
-        return [Panel(f"{name}: standard deviation", drawing)]
-    levels = list(sheet.having(result, owner, "A"))
 
     def draw(axes: Axes) -> None:
-        curves.histogram(axes, result, owner, levels)
-        axes.set_yscale("log")  # rare bursts are the point of many networks
+        curves = []
+        for one, level, look in entries:
+            if parts:
+                mean, sem, _ = np.array(
+                    [[values[index] for values in part.pooled[level]] for part in selection.parts(one)]
+                ).T
+            else:
+                mean, sem, _ = (values[index] for values in one.levels[level])
+            curves.append(Curve(np.arange(len(names), dtype=float), mean, look, sem))
+        charts.draw_bars(axes, names, curves, label, variable.unit)
 
-    return [Panel(f"{name}: histogram", draw)] if levels else []
-
-
-def _levels(axes: Axes, each: Series, label: str) -> None:
-    for row, (level, (mean, error, _)) in enumerate(each.levels.items()):
-        look = style.points(level, linestyle="none", markersize=4)
-        axes.errorbar(float(mean), row, xerr=float(error) if error > 0 else None, capsize=2, **look)
-    axes.set_yticks(range(len(each.levels)), list(each.levels))
-    axes.locator_params(axis="x", nbins=3)
-    axes.set(ylim=(len(each.levels) - 0.5, -0.5), xlabel=label)
-
-
-def _beside(count: int, position: int, levels: int) -> Any:
-    """Places for one level's values, so that those of the others don't hide them."""
-    return np.arange(count) + 0.5 * ((position + 0.5) / levels - 0.5)
+    if len(names) * len(entries) > 1:
+        yield Panel(title, draw, subject.name, MAIN if variable.owner in result.metadata.choices else rank)
 
 
-def _members(axes: Axes, each: Series, part: str, label: str) -> None:
-    assert each.array
-    for position, (level, numbers) in enumerate(each.levels.items()):
-        values, errors = getattr(numbers, part), np.nan_to_num(numbers.sem) * (part == "mean")
-        if len(values) <= _FEW_MEMBERS:
-            look = style.points(level, linestyle="none", markersize=4)
-            axes.errorbar(_beside(len(values), position, len(each.levels)), values, errors, **look)
-        else:
-            axes.plot(values, **style.line(level))
-            band = values - errors, values + errors
-            axes.fill_between(range(len(values)), *band, color=style.COLOURS[level], alpha=0.15, linewidth=0)
-    sheet.member_axis(axes.xaxis, each.result, each.array)
-    sheet.keep_flat(axes)
-    axes.set(xlim=(-0.5, len(values) - 0.5), xlabel="member", ylabel=label)
+def _activity_panels(subject: Subject) -> Iterator[Panel]:
+    """Yield the distribution of an activity over the bins, unless it is an array's or has no noise."""
+    result = subject.first.result
+    noisy = [entry for entry in subject.entries() if LEVELS[entry.level].noisy and entry.path() in result]
+
+    def draw(axes: Axes) -> None:
+        samples = [traces.activity_sample(result, entry.path(), entry.look) for entry in noisy]
+        charts.draw_histograms(axes, samples, "activity", "Hz")
+
+    is_plain = all(variable.variable == "A" and not variable.array for variable in subject.variables)
+    if is_plain and any(entry.series.pooled[entry.level].sd > 0 for entry in noisy):
+        yield Panel(f"{subject.title}: activity distribution", draw, subject.name, 2 * subject.rank + DETAIL)
 
 
-def _windows(axes: Axes, windows: list[Series], label: str) -> None:
-    levels = list(windows[0].levels)
-    for position, level in enumerate(levels):
-        mean, error, _ = np.array([each.pooled[level] for each in windows]).T
-        look = style.points(level, linestyle="none", markersize=4)
-        axes.errorbar(mean, _beside(len(windows), position, len(levels)), xerr=np.nan_to_num(error), **look)
-    every = -(-len(windows) // 10)
-    axes.set_yticks(
-        range(0, len(windows), every), [sheet.name(str(each.window or each.option)) for each in windows[::every]]
-    )
-    axes.locator_params(axis="x", nbins=3)
-    axes.set(ylim=(len(windows) - 0.5, -0.5), xlabel=label)
+def _interval_and_rate_panels(subject: Subject) -> Iterator[Panel]:
+    """Yield the distribution of the rates of a population's neurons, or of the intervals between events."""
+    variable, entries = subject.first, subject.entries()
+    result, metadata, owner = variable.result, variable.result.metadata, variable.owner
+    if variable.variable == "A" and f"micro/{owner}/neuron_rate" in result:
+        n_trials = 1 if metadata.populations[owner].role == "recording" else metadata.trials
+        rates = Sample(result[f"micro/{owner}/neuron_rate"], 1 / (metadata.duration * n_trials), style.line("micro"))
+        draw = partial(charts.draw_histograms, samples=[rates], label="rate", unit="Hz")
+        yield Panel(f"{style.text(owner, 22)}: rates of the neurons", draw, subject.name, subject.rank)
+    if variable.variable == "rate" and owner in metadata.events:
+        samples = []
+        for _, level, look in entries:
+            times, trials = traces.event_onsets(result, level, owner)
+            intervals = np.diff(times)[np.diff(trials) == 0]
+            if len(intervals) >= _FEWEST_INTERVALS:
+                samples.append(Sample(intervals, metadata.bin, look))
+        if samples:
+            draw = partial(charts.draw_histograms, samples=samples, label="from onset to onset", unit="s")
+            yield Panel(f"{subject.title}: intervals", draw, subject.name, subject.rank + CONTEXT)
+
+
+def _table(subjects: Sequence[Subject], index: Index, has_room: bool) -> tuple[list[Row], list[Subject]]:
+    """Return a table of the means that no strip or bar shows, and the subjects that found no room in it."""
+    listed = [subject for subject in subjects if subject.first.is_time_course or not selection.parts(subject.first)]
+    if not has_room:
+        listed = [subject for subject in listed if subject.rank <= CONTEXT]
+    kept, left_out = layout.most_important(listed, 3 * _MAX_TABLE_ROWS if has_room else _MAX_TABLE_ROWS)
+    if not kept:
+        return [], left_out
+    levels = selection.levels_in(kept)
+    rows = []
+    for variable in (variable for subject in kept for variable in subject.variables):
+        present = selection.distinct_levels(variable)
+        cells = [selection.mean_text(variable, level, index) if level in present else "" for level in levels]
+        rows.append([f"{style.text(variable.owner, 22)}: {style.variable_name(variable.variable)}", *cells])
+    return [layout.table_row([style.line(level) for level in levels], rows)], left_out

@@ -1,154 +1,163 @@
-"""The picture of a sweep over two axes or more: maps of a value and of each level's error, in small multiples."""
+"""The picture of a sweep over two or more axes: maps of a value, and of each level's deviation from it."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
-from stprun.errors import for_caller, warn
+from stprun.errors import for_caller
 from stprun.levels import MACRO
-from stprun.plotting import response, sheet, style
-from stprun.plotting.coordinates import Coordinate
-from stprun.plotting.curves import Values
-from stprun.plotting.sheet import Part
-from stprun.results import series
-from stprun.results.result import Result
+from stprun.plotting import charts, frequency, layout, scales, selection, style, sweep
+from stprun.plotting.layout import Panel, Row, Sheet
+from stprun.plotting.scales import SweepAxis, Values
+from stprun.plotting.selection import CONTEXT, Subject
+from stprun.results import deviation
+from stprun.results.datasets import Datasets
+from stprun.results.deviation import Estimate
+from stprun.results.series import Series
 
-_WIDEST, _DOWN = 14, 4  # inches, and rows of maps
-_MISSING = "0.6"  # a grey that neither colour map has
+_MAX_ROWS, _FEWEST_COLUMNS = 3, 3
 
 
-@dataclass(frozen=True)
-class _Quantity:
-    owner: str
-    rank: int  # as of a `sheet.Group`
+class _Quantity(NamedTuple):
+    """A number at each point of the sweep, for some levels. `name` and `rank` are those of a `layout.Panel`."""
+
     title: str
-    label: str
-    values: dict[str, Values]  # for each level
+    unit: str
+    values: Mapping[str, Values]
+    name: str
+    rank: int
 
 
-def error_scale(arrays: Sequence[Values]) -> Normalize:
-    """A scale with 0 in the middle, so that white means no error."""
-    largest = max(np.abs(each[np.isfinite(each)]).max(initial=0.0) for each in arrays)
-    return Normalize(-(largest or 1.0), largest or 1.0)
+def compose(result: Datasets, subjects: Sequence[Subject], varied: Sequence[SweepAxis]) -> Sheet:
+    """Return maps over the two longest of the `varied` axes, for each combination of the others."""
+    longest = sorted(range(len(varied)), key=lambda position: (len(varied[position]), position))[-2:]
+    y, x = (varied[position] for position in sorted(longest))
+    outer = [axis for axis in varied if axis not in (x, y)]
+    n_levels = len(result.metadata.levels)
+    sets_per_row = math.ceil(_FEWEST_COLUMNS / n_levels)
+    room = _MAX_ROWS * sets_per_row  # for sets of maps, each with a map for each level
+    n_slices = math.prod(map(len, outer))
+
+    slices = []
+    for flat_index in scales.evenly_spaced(n_slices, max(room, 4)):
+        positions = dict(zip(outer, map(int, np.unravel_index(flat_index, tuple(map(len, outer)))), strict=True))
+        fixed = {axis.name: int(axis.order[position]) for axis, position in positions.items()}
+        index = tuple(slice(None) if name in (x.name, y.name) else fixed.get(name, 0) for name in result.axes)
+        slices.append((", ".join(axis.describe(position) for axis, position in positions.items()), index))
+
+    quantities = [quantity for subject in subjects for quantity in _quantities(subject)]
+    kept, left_out = layout.most_important(quantities, max(room // len(slices), 1))
+    rows = []
+    width = layout.width_for(n_levels)
+    for quantity in kept:
+        for place, index in slices:
+            panels = list(_panels(quantity, index, x, y))
+            rows.append(Row(panels, 0.62 * width / n_levels, sweep.labels_height(x), heading=place))
+    if sets_per_row > 1:  # with few levels, several sets share a row
+        panels = [replace(panel, title=f"{panel.title}\n{row.heading}".strip()) for row in rows for panel in row.panels]
+        rows, width = layout.grid(panels, sweep.labels_height(x))
+    sheet = Sheet(result.metadata.description, rows, width, left_out=left_out)
+    if any(np.isnan(values).any() for quantity in kept for values in quantity.values.values()):
+        sheet.subtitle = "Grey cells have no value."
+    if len(slices) < n_slices:
+        names = ", ".join(axis.name for axis in outer)
+        way_out = for_caller("`stprun show --csv`", "result.rows()")
+        sheet.notes.append(f"the picture has {len(slices)} of {n_slices:,} combinations of {names}; {way_out} has all")
+    return sheet
 
 
-def largest_error(errors: Values) -> str:
-    """For a title, as a colour scale that maps share can hide a small error."""
-    worst = np.nanmax(np.abs(errors))
-    return f"up to {worst:.{1 if worst >= 1 else 2}f} %"
+def _quantities(subject: Subject) -> Iterator[_Quantity]:
+    """Yield the means of a variable, its standard deviation, its windows or options, and its peak gain."""
+    variable, result = subject.first, subject.first.result
+    levels = selection.distinct_levels(variable)
+
+    def means(part: Series, title: str, rank: int) -> _Quantity:
+        values = {level: part.pooled[level].mean for level in levels if level in part.pooled}
+        return _Quantity(f"{subject.title}: {title}", variable.unit, values, subject.name, subject.rank + rank)
+
+    parts = selection.parts(variable)
+    if not variable.is_time_course:
+        for part in parts:
+            yield means(part, f"{subject.quantity}, {style.text(part.option, 12)}", -1)
+        if not parts:
+            yield means(variable, subject.quantity, 0)
+        return
+    yield means(variable, f"mean {subject.quantity}", 0)
+    for part in parts:
+        yield means(part, f"{subject.quantity} in {style.text(part.window, 12)}", CONTEXT)
+    # Without noise, the deviation would be -100 % wherever the network rests, and would set the scale for all.
+    noisy = [level for level in levels if level not in MACRO] or levels
+    sds = {level: variable.pooled[level].sd for level in noisy}
+    yield _Quantity(
+        f"{subject.title}: SD of the {subject.quantity}", variable.unit, sds, subject.name, subject.rank + CONTEXT
+    )
+    if frequency.has_response(subject):
+        path = f"linear/{variable.owner}/{variable.variable}_"
+        shape = result.spec(f"{path}gain").shape[: len(result.axes)]
+        peaks = [np.fmax.reduce(np.abs(frequency.response(result, path, index))) for index in np.ndindex(shape)]
+        unit = result.spec(f"{path}gain").units
+        yield _Quantity(
+            f"{subject.title}: peak gain", unit, {"linear": np.reshape(peaks, shape)}, subject.name, subject.rank
+        )
 
 
-def plot(axes: Axes, x: Coordinate, y: Coordinate, values: Values, scale: Normalize, errors: bool) -> QuadMesh:
-    """Draw `values`, whose shape is (y, x), as a map."""
-    colours = colormaps["RdBu_r" if errors else style.MAP].with_extremes(bad=_MISSING)
-    cells = values[np.ix_(y.order, x.order)]
-    mesh = axes.pcolormesh(x.edges, y.edges, cells, norm=scale, cmap=colours, rasterized=cells.size > 2500)
-    x.apply(axes, "x")
-    y.apply(axes, "y")
-    axes.spines[:].set_visible(True)
-    return mesh
+def percent_deviation(values: Values, reference: Values) -> Values:
+    """Return the relative deviation in percent, or NaN where the reference is 0."""
+    no_error = np.zeros(1)
+    return 100 * deviation.relative_deviation(Estimate(values, no_error), Estimate(reference, no_error)).value
 
 
-def _width(levels: int) -> float:
-    return 1.7 * levels + 0.9 * min(levels, 2)
+def largest_deviation(percent: Values) -> str:
+    """Return the largest deviation as text for a title, since a shared colour scale can hide a small one."""
+    finite = np.abs(percent[np.isfinite(percent)])
+    return f"up to {style.number(finite.max(), 2)} %" if finite.size else "no value"
 
 
-def draw(result: Result, parts: list[Part], varied: list[Coordinate], notes: list[str]) -> Figure:
-    """The two longest of the `varied` axes span each map. Each combination of the others has a map for each level."""
-    longest = sorted(range(len(varied)), key=lambda each: (len(varied[each]), each))[-2:]
-    y, x = (varied[each] for each in sorted(longest))
-    outer = [each for position, each in enumerate(varied) if position not in longest]
-    levels = list(result.metadata.levels)
-    against = sheet.reference(levels)
-    levels.sort(key=lambda level: level != against)
+def _panels(quantity: _Quantity, index: tuple[int | slice, ...], x: SweepAxis, y: SweepAxis) -> Iterator[Panel]:
+    """Yield a map for each level of one slice of the sweep: the reference's values, and the others' deviations."""
+    against = next((level for level in ("micro", "exact") if level in quantity.values), None)
+    if against is None or quantity.unit == "mV":
+        plain, compared = list(quantity.values), {}
+    else:
+        plain = [against]
+        reference = quantity.values[against]
+        compared = {
+            level: percent_deviation(values, reference) for level, values in quantity.values.items() if level != against
+        }
 
-    across, slices = max(int(_WIDEST / _width(len(levels))), 1), math.prod(map(len, outer))
-    every, room = [each for part in parts for each in _quantities(result, part)], across * _DOWN
-    best = sorted(every, key=lambda each: each.rank)[: max(room // slices, 1)]
-    quantities = [each for each in every if any(each is other for other in best)]
-    left_out = (each.owner for each in every if not any(each is other for other in best))
-    notes = [*notes, *sheet.note_no_room(left_out, (each.owner for each in best))]
-    shown = sheet.spread(slices, room)
-    if len(shown) < slices:
-        notes = [*notes, f"{len(shown)} of {slices} combinations of {', '.join(each.name for each in outer)}"]
-        warn(f"the picture has room for {notes[-1]}; {for_caller('`stprun show --csv`', 'result.rows()')} has all")
-
-    def cut(values: Values, places: Sequence[int]) -> Values:
-        position = {each.name: each.order[place] for each, place in zip(outer, places, strict=True)}
-        return values[tuple(slice(None) if name in (x.name, y.name) else position.get(name, 0) for name in result.axes)]
-
-    count = len(quantities) * len(shown)
-    across = -(-count // _DOWN)
-    down = -(-count // across)
-    figure = style.new_figure(max(_width(len(levels)) * across, 5), 2.25 * down + sheet.MARGINS)
-    grid = figure.subplots(down, across * len(levels), squeeze=False)
-    sets = iter(grid.reshape(-1, len(levels)))
-    combinations = [list(map(int, np.unravel_index(each, tuple(map(len, outer))))) for each in shown]
-    for quantity in quantities:
-        truth, rows = quantity.values.get(against or ""), [next(sets) for _ in shown]
-        for errors in (False, True):
-            columns = [level for level in quantity.values if (truth is not None and level != against) == errors]
-            maps: list[dict[Axes, Values]] = []
-            for row, places in zip(rows, combinations, strict=True) if columns else ():
-                where = [style.text(each.describe(place)) for each, place in zip(outer, places, strict=True)]
-                maps.append({})
-                for level in columns:
-                    values = cut(quantity.values[level], places)
-                    axes = row[levels.index(level)]
-                    title = [f"{quantity.title}, {level}", *where]
-                    if errors and truth is not None:
-                        values = sheet.percent_off(values, cut(truth, places))
-                        title += [largest_error(values)] if np.isfinite(values).any() else []
-                    axes.set_title("\n".join(title))
-                    maps[-1][axes] = values
-            if maps:
-                scale = (error_scale if errors else sheet.value_scale)([each for row in maps for each in row.values()])
-            for own in maps:
-                meshes = [plot(axes, x, y, values, scale, errors) for axes, values in own.items()]
-                label = f"error against {against} (%)" if errors else quantity.label
-                figure.colorbar(meshes[0], ax=list(own), label=label, aspect=14, pad=0.02)
-    for axes in grid.flat:
-        if not axes.collections:
-            axes.set_axis_off()
-    for row in grid.reshape(-1, len(levels)):
-        for axes in [each for each in row if each.collections][1:]:
+    def draw(axes: Axes, values: Values, colours: Normalize, is_deviation: bool, has_colour_bar: bool) -> None:
+        image = draw_map(axes, x, y, values[index], colours, is_deviation)
+        if has_colour_bar:
+            charts.add_colour_bar(axes, image)
+        if is_deviation:
             axes.set_ylabel("")
-    if any(np.ma.is_masked(mesh.get_array()) for axes in grid.flat for mesh in axes.collections):
-        notes = [*notes, "grey: no value"]
-    sheet.heading(figure, result, notes)
-    return figure
+            axes.tick_params(labelleft=False)
+
+    colours = charts.value_colours([quantity.values[level] for level in plain], quantity.unit)
+    for level in plain:
+        title = f"{style.with_unit(quantity.title, quantity.unit)}\n{level}"
+        drawing = partial(draw, values=quantity.values[level], colours=colours, is_deviation=False, has_colour_bar=True)
+        yield Panel(title, drawing, quantity.name, right=charts.COLOUR_BAR_MARGIN)
+    for level, percent in compared.items():
+        is_last = level == list(compared)[-1]
+        colours = charts.deviation_colours(list(compared.values()))
+        drawing = partial(draw, values=percent, colours=colours, is_deviation=True, has_colour_bar=is_last)
+        title = f"{level} against {against} (%)\n{largest_deviation(percent[index])}"
+        yield Panel(title, drawing, quantity.name, left=0.15, right=charts.COLOUR_BAR_MARGIN if is_last else 0.05)
 
 
-def _quantities(result: Result, part: Part) -> Iterator[_Quantity]:
-    owner, name = part.owner, sheet.name(part.owner)
-
-    def means(each: series.Series, title: str, rank: int) -> _Quantity:
-        values = {level: numbers.mean for level, numbers in each.pooled.items()}
-        return _Quantity(owner, part.rank + rank, f"{name}: {title}", sheet.label(each, "mean"), values)
-
-    for main in part.traced[:1]:
-        whole, *windows = series.read(result, owner, main)
-        yield means(whole, "mean", 0)
-        deviations = {level: numbers.sd for level, numbers in whole.pooled.items()}
-        # Without noise, the error is -100 % wherever the network rests, and would set the scale for all.
-        noisy = {level: values for level, values in deviations.items() if level not in MACRO}
-        yield _Quantity(owner, part.rank + 2, f"{name}: SD", sheet.label(whole, "SD of"), noisy or deviations)
-        yield from (means(each, sheet.name(str(each.window)), 2) for each in windows)
-        if response.has_response(result, owner, main):
-            path = f"linear/{owner}/{main}"
-            shape = result.spec(f"{path}_gain").shape[: len(result.axes)]
-            peaks = [np.fmax.reduce(np.abs(response.at(result, path, index))) for index in np.ndindex(shape)]
-            label = style.label("gain", result.spec(f"{path}_gain").units)
-            yield _Quantity(owner, part.rank, f"{name}: peak gain", label, {"linear": np.reshape(peaks, shape)})
-    for position, variable in enumerate(part.others if part.is_whole else part.traced[1:] + part.others):
-        for each in series.read(result, owner, variable):
-            if each.window is None:
-                title = variable if each.is_time_course else sheet.meaning(each)
-                yield means(each, title, bool(position) + bool(part.traced))
+def draw_map(
+    axes: Axes, x: SweepAxis, y: SweepAxis, values: Values, colours: Normalize, is_deviation: bool
+) -> AxesImage:
+    """Draw values of the shape (y, x) as a map with a cell for each point."""
+    image = charts.draw_map(axes, values[np.ix_(y.order, x.order)], colours, is_deviation)
+    x.apply(axes.xaxis, by_index=True)
+    y.apply(axes.yaxis, by_index=True)
+    return image

@@ -151,8 +151,11 @@ def words_in(only: str | Iterable[str] | None) -> list[str]:
     return [word.strip() for text in texts for word in str(text).split(",") if word.strip()]
 
 
-def choose(result: Datasets, only: Sequence[str] = ()) -> dict[str, list[str]]:
-    """Return the owners and variables that `only` names in the words of `record.only`, or all. Raises ConfigError."""
+def choose(result: Datasets, only: Sequence[str] = (), argument: str = "only") -> dict[str, list[str]]:
+    """Return the owners and variables that `only` names in the words of `record.only`, or all.
+
+    Raises ConfigError, with the name of the `argument` that has given the words.
+    """
     kept = {owner: list(variables) for owner, variables in _catalog(result).items() if variables}
     if not only:
         return kept
@@ -169,7 +172,7 @@ def choose(result: Datasets, only: Sequence[str] = ()) -> dict[str, list[str]]:
         else:
             problems.append(f'no population or connection is named "{shorten(word)}"; {suggest(word, kept)}')
     if problems:
-        raise ConfigError(f"{option('only')}: {problem}" for problem in problems)
+        raise ConfigError(f"{option(argument)}: {problem}" for problem in problems)
     owners = [word.partition(".")[0] for word in only]
     return {owner: [name for name in kept[owner] if owner in only or f"{owner}.{name}" in only] for owner in owners}
 

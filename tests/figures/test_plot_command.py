@@ -71,6 +71,9 @@ def test_where_the_picture_goes(folder, arguments, written, start):
         ("fig6 -o fig6.pdf", "--format pdf"),
         ("fig6 -o network.yaml", "cannot write there"),
         ("fig6 --only E", "fixed panels"),
+        ("fig6 --overlay E,I", "fixed panels"),
+        ("run.h5 --overlay source,sauce", "--overlay: no population"),
+        ("run.h5 --time 1s", "--time: "),
     ],
 )
 def test_bad_input_gets_a_message_and_changes_nothing(folder, arguments, message):

@@ -14,7 +14,6 @@ from scripts import make_sample_data
 from stprun.errors import StprunWarning
 from stprun.fitting import report
 from stprun.fitting.estimation import fit_amplitudes
-from stprun.plotting.fit import MAX_PANELS
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "configs" / "data" / "amplitudes.csv"
@@ -67,17 +66,10 @@ def test_the_pasted_block_makes_a_simulation_give_the_fitted_amplitudes(tmp_path
     assert found.A * y[y > 0] * 0.001 == pytest.approx(found.predicted[: len(times)], rel=2e-4)
 
 
-def test_the_picture_holds_the_means_and_the_fit():
-    found = fit_amplitudes(recording(MIXED, even, 3))
-    drawn = [[line.get_ydata() for line in axes.lines] for axes in stprun.plot(found).axes]
-    assert np.concatenate([lines[1] for lines in drawn]).tolist() == found.design.means.tolist()
-    assert np.concatenate([lines[-1][1:] for lines in drawn]).tolist() == found.predicted.tolist()
-
-
 def test_too_many_protocols_for_one_picture():
     protocols = {str(gap): np.array([0, gap / 100]) for gap in range(1, 31)}
     with pytest.warns(StprunWarning, match="first 24 of 30 protocols"):
-        assert len(stprun.plot(fit_amplitudes(recording(MIXED, even, protocols=protocols))).axes) == MAX_PANELS
+        assert len(stprun.plot(fit_amplitudes(recording(MIXED, even, protocols=protocols))).axes) == 24
 
 
 @pytest.mark.parametrize("make", [make_sample_data.amplitudes, make_sample_data.spikes])

@@ -84,7 +84,7 @@ def test_a_list_names_members_and_whole_populations():
     assert stprun.simulate(race(changes | {"levels": ["macro1"]}))["macro1/decision/share"].tolist() == [0, 1]
 
 
-def test_they_are_shown_and_drawn(tmp_path):
+def test_they_are_shown(tmp_path):
     def show(*options):
         return CliRunner().invoke(app, ["show", str(tmp_path / "r.h5"), "--only", "decision", *options]).stdout
 
@@ -97,9 +97,6 @@ def test_they_are_shown_and_drawn(tmp_path):
     printed = [row for row in csv.DictReader(show("--csv").splitlines()) if row["level"] == "mf2"]
     assert [float(row["mean"]) for row in printed if row["variable"] == "share"] == shares.ravel().tolist()
     assert [row["member"] for row in printed] == ["A", "B", "A", "B", ""] * 2
-    (panel,) = [axes for axes in stprun.plot(result).axes if axes.get_title() == "decision: share of B"]
-    np.testing.assert_allclose(panel.containers[1].lines[0].get_ydata().astype(float), shares[:, 1])
-    assert "decision: share" in [axes.get_title() for axes in stprun.plot(stprun.simulate(race())).axes]
 
 
 def test_tune_matches_a_share():

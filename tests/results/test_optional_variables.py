@@ -67,6 +67,6 @@ def test_what_is_named_and_cannot_be_kept_gets_a_warning(changes, message):
         stprun.simulate(feedforward(changes))
 
 
-def test_a_result_of_a_signal_alone_has_no_picture():
-    with pytest.raises(stprun.ConfigError, match=r"record\.only"):
-        stprun.plot(stprun.simulate(feedforward({"record.only": ["P.rate"]})))
+def test_a_signal_alone_is_drawn():
+    (axes,) = stprun.plot(stprun.simulate(feedforward({"record.only": ["P.rate"]}))).axes
+    np.testing.assert_allclose(axes.get_lines()[0].get_ydata(), 10)

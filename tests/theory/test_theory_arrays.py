@@ -29,7 +29,6 @@ from theory_cases import (
 
 import stprun
 from stprun.config.inputs import Inputs
-from stprun.plotting import bifurcation
 from stprun.run.plans import plans_of
 from stprun.run.solving import simulate, task_of
 from stprun.theory import analysis, levels
@@ -177,9 +176,8 @@ def test_many_fixed_points_fit_a_screen_and_a_picture(tmp_path):
     assert len({line for line in lines if line.startswith("  stable")}) == 8
     with stprun.open_result(tmp_path / "out.h5") as result:
         assert (result["state/C/A"].shape, list(result["C_member"])) == ((54, 3), ["a", "b", "c"])
-        titles = [axes.get_title() for axes in bifurcation.draw(result).axes]
-    assert len(set(titles)) == 12
-    assert [title.partition("\n")[0] for title in titles] == ["macro1, stable"] * 6 + ["macro2, stable"] * 6
+        titles = [axes.get_title() for axes in stprun.plot(result).axes]
+    assert len(set(titles[:-1])) == 6 and all(", stable" in title for title in titles[:-1])  # the last is the table
 
 
 def test_a_large_array_is_a_list_in_json_a_row_in_the_table_and_a_curve_in_the_picture(tmp_path):
@@ -189,5 +187,5 @@ def test_a_large_array_is_a_list_in_json_a_row_in_the_table_and_a_curve_in_the_p
     assert "Hz in 24 members, mean " in run("analyze", config).stdout
     assert max(map(len, run("show", tmp_path / "out.h5").stdout.splitlines())) < 120
     with stprun.open_result(tmp_path / "out.h5") as result:
-        curves = bifurcation.draw(result).axes[0].lines
+        curves = stprun.plot(result).axes[0].lines
     assert [line.get_ydata().tolist() for line in curves] == [point["rates"]["ring"] for point in points]

@@ -22,7 +22,6 @@ from theory_cases import (
 )
 
 import stprun
-from stprun.plotting import bifurcation
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -106,7 +105,7 @@ def test_xarray_opens_it_with_named_axes(branches):
 
 def test_the_diagram_is_solid_exactly_where_stable(branches):
     with stprun.open_result(branches[0]) as result:
-        (axes,) = bifurcation.draw(result).axes
+        (axes,) = stprun.plot(result).axes
         stable = result["state/E/A"][(result["stable"] == 1) & (result["stable_with_delays"] == 1)]
         marks = result["state/E/A"][result["stable"] == -1]
     solid = np.concatenate([line.get_ydata() for line in axes.lines if line.get_linestyle() == "-"])

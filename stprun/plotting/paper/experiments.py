@@ -18,6 +18,8 @@ NO_EVENTS: Changes = {"record.events": None}  # some examples count them, and th
 
 @dataclass(frozen=True)
 class Plan:
+    """A shipped example, the changes that a figure makes to it, and the further changes for each quality."""
+
     example: str
     changes: Changes = field(default_factory=dict)
     quick: Changes = field(default_factory=dict)
@@ -29,6 +31,7 @@ class Plan:
 
 
 def sizes(*values: int) -> Changes:
+    """Return the change that sweeps the size of the population E."""
     return {"sweep": {"size": {"populations.E.size": list(values)}}}
 
 
@@ -37,8 +40,8 @@ def _length(seconds: float, trials: int = 1) -> Changes:
 
 
 def _lengths_along(axis: str, *seconds: float) -> Changes:
-    """A duration for each point of an axis, to spend the time where the noise is large and a second is cheap."""
-    return {f"sweep.{axis}.duration": [f"{each} s" for each in seconds], "trials": 1}
+    """Return a duration for each point of an axis, to spend the time where the noise is large and a second is cheap."""
+    return {f"sweep.{axis}.duration": [f"{duration} s" for duration in seconds], "trials": 1}
 
 
 def _time_constants(count: int) -> Changes:
@@ -99,7 +102,7 @@ PLANS: dict[str, dict[str, Plan]] = {
 
 
 def obtain(config: Config, path: Path, jobs: int | None, report: Callable[[str], None]) -> Result:
-    """The result of `config` at `path`: reused if it is whole, mended if it is not, and replaced if stale."""
+    """Return the result of `config` at `path`: reused if it is whole, completed if not, and replaced if outdated."""
     stale = False
     if path.exists():
         try:

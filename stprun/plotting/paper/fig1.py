@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse, FancyArrowPatch, FancyBboxPatch
 
 from stprun.plotting import style
+from stprun.plotting.paper import panels
 
 Point = tuple[float, float]
 
@@ -16,16 +17,16 @@ _FILL = "#e9e9e9"
 
 def draw() -> Figure:
     figure = style.new_figure(height=3.3)
-    panels = figure.subplot_mosaic("AB;AC", width_ratios=(4, 7), height_ratios=(3, 1.7))
+    grid = figure.subplot_mosaic("AB;AC", width_ratios=(4, 7), height_ratios=(3, 1.7))
     for letter, drawing, title, size in (
         ("A", _network, "feedforward network", (4.0, 4.7)),
         ("B", _microscopic, "microscopic: $N$ synapses", (7.0, 3.0)),
         ("C", _mesoscopic, "mesoscopic: one effective synapse", (7.0, 1.7)),
     ):
-        axes = panels[letter]
+        axes = grid[letter]
         axes.set(xlim=(0, size[0]), ylim=(0, size[1]), aspect="equal", anchor="N")
         axes.set_axis_off()
-        style.panel(axes, letter, title)
+        panels.name(axes, letter, title)
         drawing(axes)
     return figure
 

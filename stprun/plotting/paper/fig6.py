@@ -17,5 +17,5 @@ def draw(traces: Result, sizes: Result) -> Figure:
     left, right = bottom.subplots(1, 2)
     panels.mean_activity(left, sizes, "B")
     panels.activity_spectra(right, sizes, "C")
-    style.legend(figure, sizes.config.levels, markers=True)
+    panels.legend(figure, sizes.config.levels, markers=True)
     return figure

@@ -2,8 +2,9 @@
 
 from matplotlib.figure import Figure
 
-from stprun.plotting import curves, style
+from stprun.plotting import charts, style
 from stprun.plotting.paper import panels
+from stprun.plotting.traces import activity_sample
 from stprun.results.result import Result
 
 _SHOWN = 15.0  # seconds
@@ -17,7 +18,8 @@ def draw(traces: Result, sizes: Result) -> Figure:
     panels.activity(list(top.subplots(3, sharey=True)), traces, (0,), ["A", "", ""], count)
     left, right = bottom.subplots(1, 2)
     panels.mean_activity(left, sizes, "B")
-    curves.histogram(right, traces, "E", config.levels)
-    style.panel(right, "C", f"$N$ = {config.populations['E'].size}")
-    style.legend(figure, config.levels, markers=True)
+    samples = [activity_sample(traces, f"{level}/E/A", style.line(level)) for level in config.levels]
+    charts.draw_histograms(right, samples, "$A$", "Hz")
+    panels.name(right, "C", f"$N$ = {config.populations['E'].size}")
+    panels.legend(figure, config.levels, markers=True)
     return figure

@@ -18,5 +18,5 @@ def draw(traces: Result, sizes: Result) -> Figure:
     left, right = bottom.subplots(1, 2)
     panels.mean_activity(left, sizes, "C")
     panels.activity_spectra(right, sizes, "D")
-    style.legend(figure, levels, markers=True)
+    panels.legend(figure, levels, markers=True)
     return figure
