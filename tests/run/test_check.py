@@ -238,3 +238,9 @@ def test_a_resumed_sweep_keeps_its_check(tmp_path, monkeypatch, ran):
     resumed = stprun.sweep(config.replace({"check": False}), tmp_path / "r.h5")
     assert_same(resumed, whole)
     assert (set(ran), resumed.notes) == ({"mf2"}, whole.notes)
+
+
+def test_a_level_that_runs_where_micro_diverges_is_warned_of():
+    """Among 1000 neurons with widely different drives, the exponential transfer takes some past 1 / dt."""
+    (note,) = stprun.simulate(network(RATE | {"size": 1000, "mu": normal(0, 15)})).notes
+    assert "levels: " in note and "mf2" in note and "diverged" in note

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stprun.levels import Level
 from stprun.network import Variable
@@ -79,17 +80,17 @@ def comparisons(probe: Probe, level: Level, at_level: Outcome, at_micro: Outcome
 
 
 def _selected(
-    probe: Probe, kind: Kind, names: list[str], level: Estimate, micro: Estimate, chosen: np.ndarray
+    probe: Probe, kind: Kind, names: list[str], level: Estimate, micro: Estimate, chosen: NDArray[np.intp]
 ) -> Comparison:
     level, micro = (Estimate(value[chosen], error[chosen]) for value, error in (level, micro))
     return Comparison(probe, kind, [names[member] for member in chosen], level, micro)
 
 
-def _dataset(outcome: Outcome, variable: Variable, suffix: str) -> np.ndarray:
+def _dataset(outcome: Outcome, variable: Variable, suffix: str) -> NDArray[np.float64]:
     return outcome.values["/".join(variable) + suffix].ravel()
 
 
-def _mean(outcome: Outcome, variable: Variable, sizes: np.ndarray) -> Estimate:
+def _mean(outcome: Outcome, variable: Variable, sizes: NDArray[np.float64]) -> Estimate:
     """Return the mean of each member. An array has one more entry, the mean over all its neurons."""
     mean, error = _dataset(outcome, variable, "_mean"), _dataset(outcome, variable, "_sem")
     if len(sizes) == 1:

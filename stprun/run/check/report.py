@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
 from stprun.config.load import problem
 from stprun.levels import LEVELS
 from stprun.monitors.base import Point
@@ -65,6 +63,12 @@ class _Measured(NamedTuple):
         return self.comparison.probe
 
     @property
+    def percent(self) -> str:
+        """The size of the deviation and its error, as text."""
+        decimals = 0 if self.error >= 0.01 else 1
+        return f"{100 * abs(self.deviation):.{decimals}f} ± {100 * self.error:.{decimals}f} %"
+
+    @property
     def subject(self) -> str:
         return KINDS[self.comparison.kind][0].format(self.comparison.names[self.member])
 
@@ -89,10 +93,14 @@ def run_check(points: Points, design: Design, backend: Backend, progress: Progre
         report.deviations[level] = _largest_deviations(measured)
         if warning := _divergence(points, level, finished) or _worst_deviation(points, level, measured):
             report.warnings.append(warning)
-        elif gap := next(_gaps(design, measured, points.count), None):
+            continue
+        gap = next(_gaps(design, measured, points.count), None)
+        if probes and not finished:  # the run itself may still end, as it can have fewer trials
+            gap = _Gap(design.first, "it diverged in the check", None)
+        if gap:
             unchecked[gap, is_suited(gap.candidate.network, LEVELS[level])].append(level)
-        elif finished:
-            report.summaries.append(_summary(points, level, probes, report.deviations[level]))
+        else:
+            report.summaries.append(_summary(points, level, probes, measured))
     for (gap, suited), levels in unchecked.items():
         (report.notes if suited else report.warnings).append(_unchecked(points, levels, gap, suited))
     return report
@@ -143,9 +151,7 @@ def _worst_deviation(points: Points, level: str, measured: list[_Measured]) -> s
     if math.isinf(worst.deviation):
         size = f"{worst.comparison.level.value[worst.member]:.3g} Hz where micro's is 0"
     else:
-        decimals = 0 if worst.error >= 0.005 else 1
-        size = f"{100 * abs(worst.deviation):.{decimals}f} ± {100 * worst.error:.{decimals}f} %"
-        size += " above micro's" if worst.deviation > 0 else " below micro's"
+        size = f"{worst.percent} {'above' if worst.deviation > 0 else 'below'} micro's"
     text = (
         f"at {level} the {worst.subject} is {size}, in a check of {_span(worst.probe)}; add micro to levels to see more"
     )
@@ -154,7 +160,7 @@ def _worst_deviation(points: Points, level: str, measured: list[_Measured]) -> s
         return text
     n_off, n_checked = (len({entry.probe.candidate.index for entry in entries}) for entries in (off, measured))
     place = points.label(worst.probe.candidate.index)
-    return f"{text} (at {place}, the worst of {n_off:,} such points among {n_checked:,} checked)"
+    return f"{text} (at {place}, the worst point; off at {n_off:,} of {n_checked:,} checked)"
 
 
 def _gaps(design: Design, measured: list[_Measured], n_points: int) -> Iterator[_Gap]:
@@ -166,9 +172,8 @@ def _gaps(design: Design, measured: list[_Measured], n_points: int) -> Iterator[
     for probe in design.probes:
         candidate, span = probe.candidate, probe.span
         if span.duration + span.bin / 2 < candidate.last_change:
-            yield _Gap(
-                candidate, f"a check of {_span(probe)} ends while the input still changes", candidate.useful_cost
-            )
+            cause = f"a check of {_span(probe)} ends while the input still changes"
+            yield _Gap(candidate, cause, candidate.useful_cost)
         if span.warmup + span.duration + span.bin < candidate.slowest_time_constant:
             cause = f"a check of {_span(probe)} is shorter than the slowest time constant"
             yield _Gap(candidate, cause, candidate.useful_cost)
@@ -190,10 +195,13 @@ def _unchecked(points: Points, levels: list[str], gap: _Gap, suited: bool) -> st
     return points.located(problem(points.config, ("levels",), text), gap.candidate.index)
 
 
-def _summary(points: Points, level: str, probes: list[Probe], deviations: dict[Point, float]) -> str:
+def _summary(points: Points, level: str, probes: list[Probe], measured: list[_Measured]) -> str:
     extent = f"{len(probes):,} of {points.count:,} points" if points.axes else _span(probes[0])
-    largest = np.abs(list(deviations.values())).max(initial=0.0)
-    return f"at {level} the rates are within {100 * largest:.1f} % of micro's, in a check of {extent}"
+    rates = [entry for entry in measured if entry.comparison.kind != "sd"]
+    if not rates:
+        return f"{level} is silent, and so is micro, in a check of {extent}"
+    largest = max(rates, key=lambda entry: abs(entry.deviation))
+    return f"at {level} the rates differ from micro's by up to {largest.percent}, in a check of {extent}"
 
 
 def _span(probe: Probe) -> str:
