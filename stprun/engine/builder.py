@@ -23,7 +23,7 @@ from stprun.equations import stp
 from stprun.jit.simd import simd_range
 from stprun.jit.structs import Floats, Struct, zeros
 from stprun.levels import Level
-from stprun.network.delays import Delay, delay_on_grid, delay_steps
+from stprun.network.delays import Delay, delay_on_grid
 from stprun.network.input_statistics import typical_output, wiring_cumulants
 from stprun.network.network import Network, Variable
 from stprun.network.populations import IntegrateAndFireNeurons, RateUnits
@@ -119,10 +119,7 @@ class Builder:
     def _queue_depths(self, target: int) -> list[tuple[Projection, int]]:
         """Return the projections that reach a population by single synapses, and the steps that each must queue."""
         return [
-            (
-                projection,
-                wiring.queue_depth(connection, delay_steps(projection.delay, self.network.dt, self.grid.steps)),
-            )
+            (projection, wiring.queue_depth(self.network, connection, self.grid.steps))
             for connection, projection in self.network.into(target)
             if connection.name in self._wirings
         ]

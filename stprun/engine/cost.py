@@ -133,7 +133,7 @@ class _Estimator:
         depths = {tree.content(source.receptor): 1 for source in neurons.background}
         for connection, projection in network.into(index):
             if not network.is_uniform(connection):
-                depth = wiring.queue_depth(connection, delay_steps(projection.delay, dt, self._timing.steps))
+                depth = wiring.queue_depth(network, connection, self._timing.steps)
                 depths[tree.content(projection.receptor)] = max(depths.get(tree.content(projection.receptor), 1), depth)
         arrays = 4 + sum(depths.values()) + len(depths)
         passes = np.full(len(neurons.size), 2.0 + len(depths) + 4.0 * (neurons.sigma is not None))

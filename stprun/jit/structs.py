@@ -38,6 +38,7 @@ Reals = Annotated[NDArray[Any], ArrayField(None, 1)]
 Reals2D = Annotated[NDArray[Any], ArrayField(None, 2)]
 Tuples = Annotated[NDArray[np.float64], ArrayField("float64", 2, True)]  # a row can be unpacked, as in f(*rows[i])
 Integers = Annotated[NDArray[np.int64], ArrayField("int64", 1)]
+Integers2D = Annotated[NDArray[np.int64], ArrayField("int64", 2)]
 Indices = Annotated[NDArray[np.int32], ArrayField("int32", 1)]
 Streams = Annotated[NDArray[np.uint64], ArrayField("uint64", 2)]
 Choice = Annotated[int, "choice"]

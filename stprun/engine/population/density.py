@@ -77,6 +77,7 @@ class Density(Struct):
     carried: Integers  # the quantities of `moments` that have a field; the others decay at once
     grid: Grid
     transport: Transport
+    mix: Stage
     set_flow: Stage
     flow_request: FlowRequest
     refractory: Refractory
@@ -293,8 +294,9 @@ def step_density(density: Density, clock: Clock) -> None:
             moving.chain, grid.n_nodes, min(memory * density.last_current_sd / max(current_sd, 1e-200), 1.0)
         )
     density.last_current_sd = current_sd
-    correction = 1.0 + clip(density.missing / max(density.mass, 1e-20), -0.01, 0.01)
-    density.missing = density.mass - transport.mix(moving, correction)
+    moving.correction = 1.0 + clip(density.missing / max(density.mass, 1e-20), -0.01, 0.01)
+    run(density.mix, moving)
+    density.missing = density.mass - moving.mass
     if moving.n_adaptation:
         sink_adaptation(density.adaptation, moving, density.membrane.uptake[c])
 

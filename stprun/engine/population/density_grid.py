@@ -18,7 +18,7 @@ N_CELLS = 2048
 FLOOR = 2 * MARGIN  # the first cell that may hold neurons
 CEILING = FLOOR + N_CELLS  # one past the last
 ROW_LENGTH = CEILING + 3 * MARGIN
-_NEGLIGIBLE = 1e-10  # a share of the neurons
+_NEGLIGIBLE = 1e-6  # a share of the neurons
 
 
 class Grid(Struct):

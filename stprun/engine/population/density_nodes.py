@@ -18,7 +18,7 @@ from stprun.network.tree import Array
 # Five values and their weights, whose chain has the boundary layer and the large deviations of a Gaussian current.
 _FIVE = (-2.35105, -1.03943, 0.0, 1.03943, 2.35105), (0.036231, 0.277422, 0.372693, 0.277422, 0.036231)
 # A slow current holds each value for long, and so needs more of them: evenly spaced, with Gaussian weights.
-_NODE_COUNTS = {0.0: 1, 0.25: len(_FIVE[0]), 3.0: 9, math.inf: 15}  # up to each ratio of the time constants
+_NODE_COUNTS = {0.0: 1, 0.35: len(_FIVE[0]), 3.0: 9, math.inf: 15}  # up to each ratio of the time constants
 _LARGEST_VALUE = 3.2
 
 

@@ -11,7 +11,7 @@ from stprun.engine.population.density_adaptation import new_adaptation
 from stprun.engine.population.density_grid import CEILING, N_CELLS, ROW_LENGTH, Grid
 from stprun.engine.population.density_intervals import passage_cv_table
 from stprun.engine.population.density_nodes import NodeChain, new_node_chain, node_count
-from stprun.engine.population.density_transport import MOST_OFFSETS, Flow, Transport
+from stprun.engine.population.density_transport import MOST_OFFSETS, Flow, NodeCount, Transport, mix
 from stprun.engine.population.density_white_noise import new_noise_kernel
 from stprun.engine.population.private_noise import NoiseInputs
 from stprun.engine.population.renewal import PerNeuronMoments
@@ -116,6 +116,7 @@ class DensityBuilder:
             carried=carried.astype(np.int64),
             grid=grid,
             transport=self._transport(c, grid, chain, decay, widest_cell),
+            mix=structs.stage(mix, NodeCount(n_nodes=grid.n_nodes), Transport),
             set_flow=self._flow_stage(c),
             flow_request=request,
             refractory=self._refractory(c, grid, decay),
@@ -187,6 +188,8 @@ class DensityBuilder:
             widest_cell=widest_cell,
             escape=wide_zeros(ROW_LENGTH if self.neurons.escape else 0),
             is_diffusive=is_diffusive,
+            correction=1.0,
+            mass=1.0,
             mixed=self._mixed,
             moved=self._moved,
             shares=self._shares,

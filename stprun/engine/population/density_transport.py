@@ -30,7 +30,7 @@ from stprun.jit.simd import (
     wide_index,
     wide_range,
 )
-from stprun.jit.structs import Floats, Singles, Singles2D, Struct
+from stprun.jit.structs import Choice, Floats, Singles, Singles2D, Struct
 
 _STEEPEST = 1.9  # a relative slope; at 2 the density would touch zero at an edge of the cell
 MOST_OFFSETS = WIDE_WIDTH + 1  # that one sweep over a vector can share its cells among
@@ -61,31 +61,39 @@ class Transport(Struct):
     widest_cell: float  # mV, that resolves the model
     escape: Singles  # the probability to fire from each cell in a step; empty for a hard threshold
     is_diffusive: bool  # whether the third pass is needed
+    correction: float  # the factor that makes up for rounding
 
     mixed: Singles2D  # the grid's rows after the first pass; all columns share this and the next two
     moved: Singles2D  # after the second pass, if the third follows
     shares: Singles  # of one vector of cells, for each offset
-    fired_by_node: Floats  # the results: the share of the neurons that fires
+    mass: float  # the results: the share of the neurons that is in the grid
+    fired_by_node: Floats  # the share of the neurons that fires
     fired_by_field: Floats
 
 
-@routine
-def mix(transport: Transport, correction: float) -> float:
-    """Take the first pass, from the grid into `mixed`, and scale all by `correction`. Return the share of neurons."""
-    grid, rows, mixed, n_nodes = transport.grid, transport.grid.rows, transport.mixed, transport.grid.n_nodes
+class NodeCount(Struct):
+    n_nodes: Choice  # fixed, so that the compiler unrolls the product with the transitions
+
+
+def mix(count: NodeCount, transport: Transport) -> None:
+    """Take the first pass, from the grid into `mixed`, and scale all by `correction`. Set `mass`."""
+    grid, rows, mixed, n_nodes = transport.grid, transport.grid.rows, transport.mixed, count.n_nodes
     transitions, total = transport.chain.transitions, wide_broadcast(0.0)
     for field in range(grid.n_fields):
-        first, factor = field * n_nodes, transport.decay[field] * correction
+        first, factor = field * n_nodes, transport.decay[field] * transport.correction
         for c in wide_range(grid.low, CEILING):
-            # Two nodes at a time, which halves the loads. With an odd number, the last is done twice.
-            for node in range(0, n_nodes, 2):
-                partner = min(node + 1, n_nodes - 1)
-                one = other = wide_broadcast(0.0)
+            # Three nodes at a time, which spares loads. Beyond the last node, that one is done again.
+            for node in range(0, n_nodes, 3):
+                second, third = min(node + 1, n_nodes - 1), min(node + 2, n_nodes - 1)
+                at_first = at_second = at_third = wide_broadcast(0.0)
                 for origin in range(n_nodes):
                     value = rows[first + origin, c]
-                    one += transitions[node, origin] * value
-                    other += transitions[partner, origin] * value
-                mixed[first + node, c], mixed[first + partner, c] = factor * one, factor * other
+                    at_first += transitions[node, origin] * value
+                    at_second += transitions[second, origin] * value
+                    at_third += transitions[third, origin] * value
+                mixed[first + node, c] = factor * at_first
+                mixed[first + second, c] = factor * at_second
+                mixed[first + third, c] = factor * at_third
             for node in range(n_nodes):
                 rows[first + node, c] = 0.0
     for node in range(n_nodes):
@@ -96,7 +104,7 @@ def mix(transport: Transport, correction: float) -> float:
             if transport.w_per_mV:
                 growth = transport.w_per_mV * (potential_of(grid, positions(c)) - transport.v_reset)
                 mixed[transport.n_adaptation * n_nodes + node, c] += growth * mixed[node, c]
-    return simd_sum(total)
+    transport.mass = simd_sum(total)
 
 
 @kernel

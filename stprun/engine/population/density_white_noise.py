@@ -1,5 +1,7 @@
 """A step's white noise on the grid, as the probabilities to move by so many cells: a Gaussian, and jumps."""
 
+import math
+
 from stprun.engine.population.density_grid import MARGIN, MOST_NOISE_CELLS
 from stprun.jit.decorators import kernel, routine
 from stprun.jit.elementary import exp
@@ -51,7 +53,7 @@ def _set_gaussian(probabilities: Singles, variance: float) -> int:
         probabilities[_ORIGIN - 1] = probabilities[_ORIGIN + 1] = near
         probabilities[_ORIGIN - 2] = probabilities[_ORIGIN + 2] = far
         return 2 if far else 1 if near else 0
-    reach, total = min(int(4.9 * variance**0.5), MOST_NOISE_CELLS), wide_broadcast(0.0)
+    reach, total = min(int(4.9 * math.sqrt(variance)), MOST_NOISE_CELLS), wide_broadcast(0.0)
     for c in wide_range(_ORIGIN - reach, _ORIGIN + reach + 1):
         move = positions(c) - _ORIGIN
         probabilities[c] = where(move <= reach, exp(move * move * (-0.5 / variance)), 0.0)

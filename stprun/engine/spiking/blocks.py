@@ -21,7 +21,7 @@ from stprun.network import distributions, tree
 from stprun.network.distributions import Distribution, Parameter
 from stprun.network.tree import Array
 
-BLOCK_SIZE = 512
+BLOCK_SIZE = 1024
 MOST_THREADS = 16  # that share one trial
 
 

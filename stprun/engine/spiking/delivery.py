@@ -1,7 +1,7 @@
 """How spikes reach their targets, where all synapses of a neuron release alike.
 
 A spike whose synapses have several delays is served over as many steps, one delay in each. So everything that is
-written in a step goes to one row of the queue, which stays in the cache.
+written in a step goes to one row of the queue, which stays in the cache. Before that it waits for `Wiring.wait` steps.
 """
 
 import numpy as np
@@ -25,6 +25,7 @@ class Pending(Struct):
 
     spikes: Spikes
     releases: Floats  # of each spike of this step; empty for static synapses
+    wait: int
     n_delays: int
     scale: Floats  # of a release, by member
     entries: Integers  # the ring: with the step added, each is the index in `Wiring.starts` that is due
@@ -54,11 +55,12 @@ def add_delivery(source: BuildContext, replica: int, releases: Floats, wiring: W
     pending = Pending(
         spikes=source.spikes[replica],
         releases=releases,
+        wait=wiring.wait,
         n_delays=wiring.n_delays,
         scale=np.ones(len(wiring.member_weight)) if len(wiring.weights) else wiring.member_weight,
         entries=np.zeros(length, np.int64),
         amounts=np.zeros(length),
-        step_ends=np.zeros(wiring.n_delays + 1, np.int64),
+        step_ends=np.zeros(1 << (wiring.wait + wiring.n_delays).bit_length(), np.int64),
         last_entry=np.full(n_neurons, -1, np.int64),
     )
     source.program.add(Phase.RELEASE, enqueue, pending)
@@ -66,16 +68,15 @@ def add_delivery(source: BuildContext, replica: int, releases: Floats, wiring: W
 
 
 @kernel
-def _due_entries(pending: Pending, step: int) -> tuple[int, int]:
-    """Return the number of the oldest spike that is served in this step, and of the one after the newest."""
-    row = step % len(pending.step_ends)
-    return pending.step_ends[row], pending.step_ends[row - 1 if row else len(pending.step_ends) - 1]
+def _count_after(pending: Pending, step: int) -> int:
+    """Return how many spikes had come by the end of a recent step."""
+    return pending.step_ends[step & (len(pending.step_ends) - 1)]
 
 
 def enqueue(pending: Pending, clock: Clock) -> None:
     """Add the spikes of this step. A neuron that fires more than once gets one entry, with the sum of its releases."""
     spikes, wrap, first_spike = pending.spikes, len(pending.entries) - 1, 0
-    count = count_before = _due_entries(pending, clock.step)[1]
+    count = count_before = _count_after(pending, clock.step - 1)
     for member in range(spikes.n_members):
         if first_spike == spikes.total:
             break
@@ -83,14 +84,14 @@ def enqueue(pending: Pending, clock: Clock) -> None:
         for spike in range(first_spike, end):
             neuron = spikes.neurons[spike]
             if pending.last_entry[neuron] < count_before:
-                pending.entries[count & wrap] = neuron * pending.n_delays - clock.step - 1
+                pending.entries[count & wrap] = neuron * pending.n_delays - (clock.step + pending.wait + 1)
                 pending.amounts[count & wrap] = 0.0
                 pending.last_entry[neuron] = count
                 count += 1
             release = pending.releases[spike] if len(pending.releases) else 1.0
             pending.amounts[pending.last_entry[neuron] & wrap] += release * pending.scale[member]
         first_spike = end
-    pending.step_ends[clock.step % len(pending.step_ends)] = count
+    pending.step_ends[clock.step & (len(pending.step_ends) - 1)] = count
 
 
 @kernel
@@ -108,7 +109,8 @@ def _prefetch_synapses(wiring: Wiring, index: int) -> None:
     start = wiring.starts[index]
     for synapse in range(start, min(wiring.starts[index + 1], start + _PREFETCHED) + _CACHE_LINE - 1, _CACHE_LINE):
         prefetch(wiring.targets, synapse)
-        prefetch(wiring.weights, synapse)
+        if len(wiring.weights):
+            prefetch(wiring.weights, synapse)
 
 
 def deliver(delivery: Delivery, clock: Clock) -> None:
@@ -117,11 +119,16 @@ def deliver(delivery: Delivery, clock: Clock) -> None:
     entries, wrap = pending.entries, len(pending.entries) - 1
     starts, targets, weights = wiring.starts, wiring.targets, wiring.weights
     first_block, end_block = blocks.first_owned[clock.thread], blocks.first_owned[clock.thread + 1]
-    oldest, newest = _due_entries(pending, step)
+    fired = step - pending.wait - 1  # the step of the spikes that are served for the first time
+    oldest, newest = _count_after(pending, fired - pending.n_delays), _count_after(pending, fired)
+    if pending.wait:
+        for spike in range(newest, min(_count_after(pending, fired + 1), newest + _LOOKAHEAD)):
+            _prefetch_synapses(wiring, entries[spike & wrap] + step + 1)
     if first_block == end_block or oldest == newest:
         return
-    arriving = wiring.queue[(step - 1 + wiring.shortest_delay) % len(wiring.queue)]
-    for spike in range(oldest - _LOOKAHEAD, newest):
+    arriving = wiring.queue[(fired + wiring.shortest_delay) % len(wiring.queue)]
+    is_prefetched = pending.wait > 0 and pending.n_delays == 1
+    for spike in range(oldest - (0 if is_prefetched else _LOOKAHEAD), newest):
         if spike + 3 * _LOOKAHEAD < newest:
             prefetch(starts, entries[(spike + 3 * _LOOKAHEAD) & wrap] + step + 1)
         if spike + _LOOKAHEAD < newest:

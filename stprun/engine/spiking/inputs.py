@@ -15,6 +15,7 @@ from stprun.jit.structs import Choice, Floats, Floats2D, Reals, Reals2D, Singles
 MOST_TABULATED = 100.0  # background spikes a step, up to which their count is drawn from a table
 TABLE_LENGTH = 256
 _COMPARED_AT_ONCE = 4  # entries of that table, without a branch
+_SELDOM = 0.008  # the probability below which a branch is cheaper than further comparisons
 
 CURRENT, CONDUCTANCE, BLOCKED = range(3)
 
@@ -28,7 +29,7 @@ class Queue(Struct):
 @kernel
 def due(queue: Queue, block: Block) -> Reals:
     """Return what arrives at a block in this step."""
-    return tail(queue.slots[block.step % len(queue.slots)], block.first_slot)
+    return tail(queue.slots[block.step % len(queue.slots) if len(queue.slots) > 1 else 0], block.first_slot)
 
 
 class NeuronReceptor(Struct):
@@ -50,8 +51,9 @@ def filter_input(receptor: NeuronReceptor, block: Block) -> None:
         membrane.conductance[block.thread],
     )
     input_effect, s_effect, s_decay = p.input_effect[c], p.s_effect[c], p.s_decay[c]
+    first_slot, reversal = block.first_slot, p.reversal[c] if receptor.kind == CONDUCTANCE else 0.0
     for i in wide_range(block.size):
-        y, slot = arriving[i], i + block.first_slot
+        y, slot = arriving[i], i + first_slot
         arriving[i] = 0.0
         if receptor.order == 0:
             effect = input_effect * y
@@ -66,7 +68,7 @@ def filter_input(receptor: NeuronReceptor, block: Block) -> None:
         if receptor.kind == CURRENT:
             drive[i] += effect
         elif receptor.kind == CONDUCTANCE:
-            drive[i] += effect * p.reversal[c]
+            drive[i] += effect * reversal
             conductance[i] += effect
         else:
             _add_blocked(membrane, receptor.mean, block, i, effect)
@@ -140,7 +142,7 @@ def _tabulate(background: BackgroundSpikes, thread: int, mean: float) -> None:
     beyond = -math.expm1(-mean)
     while beyond > 1e-10:
         tails[count] = beyond
-        usual += beyond > 0.001
+        usual += beyond > _SELDOM
         count += 1
         mass *= mean / count
         beyond -= mass

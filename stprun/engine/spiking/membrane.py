@@ -44,27 +44,35 @@ def step_leaky(step: LeakyStep, block: Block) -> None:
         drive[i] = 0.0
 
 
-class GeneralStep(Struct):
+class ModelDrift(Struct):
     membrane: Membrane
     drift: Kernel
     drift_parameters: Tuples  # by column
     v_th: NeuronParameter
 
 
-def step_general(step: GeneralStep, block: Block) -> None:
-    """Advance any membrane by the exponential Rosenbrock-Euler method: solve the equation as linearized about V.
+def add_drift(model: ModelDrift, block: Block) -> None:
+    """Add the neuron model's own drift to the input, linearized about each neuron's potential."""
+    membrane, parameters, dt = model.membrane, model.drift_parameters[block.column], block.dt
+    V = tail(membrane.V, block.first_slot)
+    drive, conductance = membrane.drive[block.thread], membrane.conductance[block.thread]
+    for i in wide_range(block.size):
+        drift, slope = drift_and_slope(model.drift, V[i], value_at(model.v_th, block, i), parameters)
+        drive[i] += dt * (drift - slope * V[i])
+        conductance[i] -= dt * slope
 
-    That is of second order, and stable for any input.
+
+def step_linearized(membrane: Membrane, block: Block) -> None:
+    """Solve the linearized equation of any membrane. This is the exponential Rosenbrock-Euler method.
+
+    It is of second order, and stable for any input.
     """
-    membrane, parameters, dt = step.membrane, step.drift_parameters[block.column], block.dt
     V, held = tail(membrane.V, block.first_slot), tail(membrane.held, block.first_slot)
     drive, mean_drive = membrane.drive[block.thread], membrane.mean.drive[block.column]
     conductance, mean_conductance = membrane.conductance[block.thread], membrane.mean.conductance[block.column]
     for i in wide_range(block.size):
-        drift, slope = drift_and_slope(step.drift, V[i], value_at(step.v_th, block, i), parameters)
-        total_conductance = mean_conductance + conductance[i]
-        euler_change = dt * drift + (mean_drive + drive[i]) - total_conductance * V[i]
-        _move(V, held, i, euler_change * approximate_phi(total_conductance - dt * slope))
+        exponent = mean_conductance + conductance[i]
+        _move(V, held, i, ((mean_drive + drive[i]) - exponent * V[i]) * approximate_phi(exponent))
         drive[i] = conductance[i] = 0.0
 
 

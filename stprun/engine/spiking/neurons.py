@@ -9,13 +9,13 @@ from stprun.engine.activity import most_poisson_spikes
 from stprun.engine.context import EMPTY_2D, BuildContext, Phase
 from stprun.engine.receptors import Channel, Inputs
 from stprun.engine.spiking import inputs, membrane, probes, thinning, threshold, wiring
-from stprun.engine.spiking.blocks import MOST_THREADS, NeuronLayout, NeuronParameter
+from stprun.engine.spiking.blocks import BLOCK_SIZE, MOST_THREADS, NeuronLayout, NeuronParameter
 from stprun.engine.spiking.inputs import Queue
 from stprun.engine.spiking.membrane import Membrane
 from stprun.engine.transfer import new_transfer_function
 from stprun.equations.firing import MISSED_CROSSINGS
 from stprun.equations.membrane import phi
-from stprun.jit.simd import SIMD_WIDTH
+from stprun.jit.simd import SIMD_WIDTH, WIDE_WIDTH
 from stprun.jit.structs import Floats, Reals, padded, wide_zeros, zeros
 from stprun.network.distributions import Distribution, mean_of
 from stprun.network.populations import IntegrateAndFireNeurons, Neurons, PoissonNeurons
@@ -187,6 +187,7 @@ class SpikingNeurons:
             jumps=padded(jumps) if jumps else EMPTY_2D,
             fired=zeros(layout.n_slots, dtype=np.int32),
             n_fired=zeros(layout.n_blocks, dtype=np.int64),
+            vectors=zeros(MOST_THREADS, BLOCK_SIZE // WIDE_WIDTH, dtype=np.int64),
         )
         if current and neurons.c_m is not None:
             adaptation = membrane.AdaptationCurrentState(
@@ -202,13 +203,14 @@ class SpikingNeurons:
         if self._inputs.is_exact:
             self._add_leaky_step()
         else:
-            step = membrane.GeneralStep(
+            model = membrane.ModelDrift(
                 membrane=self._membrane,
                 drift=neurons.drift,
                 drift_parameters=neurons.drift_table,
                 v_th=layout.parameter(neurons.v_th, "v_th"),
             )
-            layout.add_pass(membrane.step_general, step)
+            layout.add_pass(membrane.add_drift, model)
+            layout.add_pass(membrane.step_linearized, self._membrane)
         if neurons.adaptation:
             decay = padded([np.exp(-dt / term.tau) for term in neurons.adaptation])
             layout.add_pass(

@@ -14,8 +14,8 @@ from stprun.engine.spiking.membrane import Membrane
 from stprun.equations.firing import hazard, integrated_hazard
 from stprun.jit import sampling
 from stprun.jit.decorators import kernel
-from stprun.jit.simd import bitmask, lowest_bit, start_of, where, wide_range
-from stprun.jit.structs import Floats, Floats2D, Indices, Integers, Reals, Reals2D, Streams, Struct, tail
+from stprun.jit.simd import bitmask, lowest_bit, start_of, where, wide_index, wide_range
+from stprun.jit.structs import Floats, Floats2D, Indices, Integers, Integers2D, Reals, Reals2D, Streams, Struct, tail
 
 
 class Firing(Struct):
@@ -29,6 +29,7 @@ class Firing(Struct):
     jumps: Floats2D  # (variable, column): what a spike adds to each
     fired: Indices  # from a block's first slot on, its neurons that fire in this step
     n_fired: Integers  # by block
+    vectors: Integers2D  # for each thread, room for the first neuron of each vector of a block
 
 
 @kernel
@@ -43,9 +44,21 @@ def _fire(firing: Firing, block: Block, neuron: int, n_earlier: int) -> None:
 
 
 def fire_at_threshold(firing: Firing, block: Block) -> None:
+    """Fire the free neurons that have reached their threshold. A first loop, without branches, finds their vectors."""
     V, held = tail(firing.membrane.V, block.first_slot), tail(firing.membrane.held, block.first_slot)
-    n_fired = 0
-    for i in wide_range(block.size):
+    vectors, n_vectors, n_fired = firing.vectors[block.thread], 0, 0
+    if len(firing.threshold.by_slot):
+        thresholds = tail(firing.threshold.by_slot, block.first_slot)
+        for i in wide_range(block.size):
+            vectors[n_vectors] = start_of(i)
+            n_vectors += bitmask(V[i] >= thresholds[i]) != 0
+    else:
+        threshold = firing.threshold.by_column[block.column]
+        for i in wide_range(block.size):
+            vectors[n_vectors] = start_of(i)
+            n_vectors += bitmask(V[i] >= threshold) != 0
+    for position in range(n_vectors):
+        i = wide_index(vectors[position])
         crossing = bitmask((V[i] >= value_at(firing.threshold, block, i)) & (held[i] < 0.0))
         while crossing:
             _fire(firing, block, start_of(i) + lowest_bit(crossing), n_fired)

@@ -18,6 +18,7 @@ from stprun.jit.structs import Floats, Floats2D, Indices, Integers, Reals2D, Sin
 from stprun.network.delays import delay_shares, delay_steps
 from stprun.network.distributions import chunks
 from stprun.network.network import Network
+from stprun.network.populations import IntegrateAndFireNeurons, Population
 from stprun.network.synapses import Connection, Projection
 from stprun.network.tree import Array
 
@@ -34,6 +35,7 @@ class Wiring(Struct):
 
     shortest_delay: int  # steps
     n_delays: int  # from that one on
+    wait: int  # see `waiting_steps`
     starts: Integers  # of the synapses with each neuron * n_delays + delay
     targets: Indices  # slots
     weights: Singles  # for each synapse; or empty, and `member_weight` has one for each member of the source
@@ -47,6 +49,7 @@ class DrawnWiring:
 
     shortest_delay: int
     n_delays: int
+    wait: int
     starts: Integers
     targets: Indices
     weights: Singles
@@ -61,18 +64,31 @@ def queue_length(sizes: IntArray) -> int:
     return int(slots_for(sizes).sum()) + WIDE_WIDTH
 
 
-def queue_depth(connection: Connection, delays: range) -> int:
+def waiting_steps(source: Population, delays: range, dt: float) -> int:
+    """Return the part of a delay that a spike spends in a list, which is quicker than a queue for each target.
+
+    That is less than the refractory time, so that a neuron has at most one spike waiting.
+    """
+    refractory_steps = round(source.t_ref.min() / dt) if isinstance(source, IntegrateAndFireNeurons) else 1
+    return max(min(delays[0], refractory_steps) - 1, 0)
+
+
+def queue_depth(network: Network, connection: Connection, run_steps: int) -> int:
     """Return the steps that a connection's queue must span.
 
     Synapses with their own state fill it for all delays when their neuron fires. Others are served one delay at a time.
     """
-    return delays[-1] if connection.has_synapse_states else delays[0]
+    assert connection.projection
+    delays = delay_steps(connection.projection.delay, network.dt, run_steps)
+    if connection.has_synapse_states:
+        return delays[-1]
+    return delays[0] - waiting_steps(network.populations[connection.source], delays, network.dt)
 
 
 def readout(n_neurons: int) -> DrawnWiring:
     """Return one synapse for each neuron, which leads nowhere."""
     nowhere, no_weight = np.zeros(n_neurons, np.int32), np.zeros(n_neurons, np.float32)
-    return DrawnWiring(1, 1, np.arange(n_neurons + 1), nowhere, no_weight, np.zeros(0))
+    return DrawnWiring(1, 1, 0, np.arange(n_neurons + 1), nowhere, no_weight, np.zeros(0))
 
 
 def draw(network: Network, connection: Connection, run_steps: int, draws: QuenchedDraws, report: Report) -> DrawnWiring:
@@ -94,7 +110,8 @@ def draw(network: Network, connection: Connection, run_steps: int, draws: Quench
         generator = draws.generator(connection.name, "weights")
         weights = _draw_weights(projection, targets, member_starts, target_sizes, generator, report)
     member_weight = projection.weight[in_degree.argmax(axis=0), np.arange(len(sizes))]
-    return DrawnWiring(delays.start, len(delays), starts, targets, weights, member_weight)
+    wait = waiting_steps(network.populations[connection.source], delays, network.dt)
+    return DrawnWiring(delays.start, len(delays), wait, starts, targets, weights, member_weight)
 
 
 class Sampler(Struct):
