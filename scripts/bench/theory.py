@@ -116,7 +116,7 @@ def cases() -> Iterator[tuple[str, Callable[[], object]]]:
         yield f"`analyze`, a branch for {members} rate units", analyze(branch)
         yield f"`linear`, {members} rate units", solve("linear", rate_units(members))
     for count, n_kinds in ((17, 1), (17, 17), (54, 1)):
-        title = f"{count} Poisson populations, each with {n_kinds} kinds of synapse"
+        title = f"{count} Poisson populations with {count * n_kinds} kinds of synapse"
         yield f"`analyze`, {title}", analyze(all_to_all(count, n_kinds))
         yield f"`linear`, {title}", solve("linear", all_to_all(count, n_kinds))
     yield "`analyze`, a ring of 100", analyze(ring(100))

@@ -29,12 +29,13 @@ class Analysis:
 
     def table(self) -> Iterator[tuple[int, BranchPoint]]:
         """Yield every point with the number of its branch. Without an axis, each fixed point is a branch."""
+        if self.axis is None:
+            for level in MACRO:
+                points = (point for point in self.fixed_points if point.level == level)
+                yield from enumerate(BranchPoint(math.nan, SWEEP_VALUE, point) for point in points)
         for level_diagram in self.diagrams:
             for number, branch in enumerate(level_diagram.branches):
                 yield from ((number, entry) for entry in branch)
-        for level in () if self.diagrams else MACRO:
-            points = (point for point in self.fixed_points if point.level == level)
-            yield from enumerate(BranchPoint(math.nan, SWEEP_VALUE, point) for point in points)
 
 
 def analyze(

@@ -7,6 +7,7 @@ levels. Delays keep their distribution.
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -154,9 +155,10 @@ def problems(network: Network, asker: str = "analyze", way_out: str = "simulate 
         place = ("populations", population.name)
         for key, text in _model_problems(population, network, asker, way_out):
             yield (*place, key), text
-        for index, source in enumerate(population.background if isinstance(population, Neurons) else ()):
-            if source.receptor.is_conductance:
-                yield (*place, "background", index, "reversal"), conductance
+        if isinstance(population, Neurons):
+            for index, source in enumerate(population.background):
+                if source.receptor.is_conductance:
+                    yield (*place, "background", index, "reversal"), conductance
     for connection in network.connections:
         if connection.projection and connection.projection.receptor.is_conductance:
             yield ("connections", connection.name, "reversal"), conductance
@@ -351,26 +353,21 @@ def _integrate_and_fire_gain(
     neurons: IntegrateAndFireNeurons, members: Indices, dt: float, step: float
 ) -> GainFunction:
     t_ref = np.rint(neurons.t_ref / dt) * dt
+    common: dict[str, Any] = {
+        "members": members,
+        "highest_rate": 1.0 / t_ref,
+        "is_adapting": bool(neurons.adaptation),
+        "tau_m": neurons.tau_m,
+        "t_ref": t_ref,
+        "v_reset": mean_of(neurons.v_reset),
+        "v_th": mean_of(neurons.v_th),
+    }
     if neurons.escape is None:
-        return gain.SiegertGain(
-            members=members,
-            highest_rate=1.0 / t_ref,
-            is_adapting=bool(neurons.adaptation),
-            tau_m=neurons.tau_m,
-            t_ref=t_ref,
-            v_reset=mean_of(neurons.v_reset),
-            v_th=mean_of(neurons.v_th),
-            adaptation=sum((term.jump * term.tau for term in neurons.adaptation), np.zeros(len(members))),
-        )
+        mean_adaptation = sum((term.jump * term.tau for term in neurons.adaptation), np.zeros(len(members)))
+        return gain.SiegertGain(**common, adaptation=mean_adaptation)
     history_steps = np.maximum(np.ceil(neurons.history(dt) / step - 1e-6), np.ceil(t_ref / step - 1e-6) + 1)
     return RenewalGain(
-        members=members,
-        highest_rate=1.0 / t_ref,
-        is_adapting=bool(neurons.adaptation),
-        tau_m=neurons.tau_m,
-        t_ref=t_ref,
-        v_reset=mean_of(neurons.v_reset),
-        v_th=mean_of(neurons.v_th),
+        **common,
         c=neurons.escape.c,
         delta_u=neurons.escape.delta_u,
         history=history_steps * step,

@@ -195,7 +195,9 @@ class Segment:
 
     def _turn_corner(self, here: ContinuationPoint) -> ContinuationPoint:
         """Return the first point past a threshold, with the tangent that holds beyond it. Raises LostBranch."""
-        for length in _CORNER_STEPS if self._first.has_corners else ():
+        if not self._first.has_corners:
+            raise LostBranch
+        for length in _CORNER_STEPS:
             tangent = self._point(here.position + length * here.tangent, here.tangent).tangent
             if tangent @ here.tangent > _MIN_COSINE:
                 continue

@@ -27,8 +27,10 @@ class _NoConvergence(Exception):
 def problems(task: Task) -> Iterator[Problem]:
     """Yield the reasons why the level can't solve a task whose populations are all Poisson sources."""
     found = list(_uncovered_keys(task))
-    yield from found
-    for connection in () if found else task.network.connections:
+    if found:
+        yield from found
+        return
+    for connection in task.network.connections:
         if connection.stp:
             try:
                 source = task.network.populations[connection.source]
