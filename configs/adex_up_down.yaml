@@ -1,10 +1,15 @@
 # The AdEx network of di Volo, Romagnoni, Capone and Destexhe (2019), Neural Comput 31:653. The parameters are those of its
 # code (ModelDB 263236) and, for the weak drive, of Goldman et al. (2021), bioRxiv 10.1101/2021.08.31.458365.
 #
-# Look for: the adaptation b decides between sleep and waking, as in --set "parameters.b=1 pA"
-#   60 pA   Up and Down states, with an Up state every 1.2 to 1.4 s
-#   1 pA    steady asynchronous firing, at about 7.6 Hz in E
-# The paper's asynchronous state, with E at 1.54 Hz and I at 9.25 Hz, has b = 100 pA, drive = 1 kHz, and e_l and v_reset at -65 mV.
+# Look for: Up and Down states, with an Up state every 1.2 to 1.5 s. The adaptation b alone decides between these and waking:
+#     --set "parameters.b=1 pA"
+#
+# The parameters below lead to four states, with these rates of E and I in an independent simulation:
+#   state           b        a      drive    e_l      v_reset   E, I
+#   Up and Down     60 pA    0 nS   140 Hz   -63 mV   -55 mV    0.9, 2.2 Hz
+#   awake           1 pA     0 nS   140 Hz   -63 mV   -55 mV    7.6, 17.6 Hz
+#   asynchronous    100 pA   0 nS   1 kHz    -65 mV   -65 mV    1.54, 9.25 Hz
+#   subthreshold    40 pA    4 nS   1 kHz    -65 mV   -65 mV    1.75, 9.73 Hz
 description: Up and Down states of 10,000 AdEx neurons, by adaptation
 duration: 10 s
 warmup: 2 s
@@ -13,8 +18,11 @@ seed: 1
 levels: [micro, mf2_age]
 
 parameters:
-  b: 60 pA
-  drive: 140 Hz           # 400 inputs at 0.35 Hz
+  b: 60 pA                # the adaptation of E by each spike
+  a: 0 nS                 # the adaptation of E below the threshold
+  drive: 140 Hz           # of each neuron: 400 inputs at 0.35 Hz
+  e_l: -63 mV             # this and v_reset are those of E
+  v_reset: -55 mV
 
 populations:
   E:
@@ -26,11 +34,11 @@ populations:
       t_ref: 5 ms
       background: [{rate: $drive, weight: 1.5 nS, reversal: 0 mV, tau_s: 5 ms}]
     size: 8000
-    e_l: -63 mV
-    v_reset: -55 mV
+    e_l: $e_l
+    v_reset: $v_reset
     delta_t: 2 mV
     v_peak: -40 mV
-    a: 0 nS
+    a: $a
     b: $b
     tau_w: 500 ms
   I: {<<: *neuron, size: 2000, e_l: -65 mV, v_reset: -65 mV, delta_t: 0.5 mV, v_peak: -47.5 mV}
@@ -44,3 +52,5 @@ connections:              # named source first
 record:
   bin: 10 ms
   only: [E.A, I.A, E.w]
+  events:
+    up_states: {of: E.A, above: 0.5 Hz, gap: 150 ms}

@@ -23,6 +23,9 @@ GROUPS = {
     "Conductances and AdEx neurons": ("conductance_plastic", "adex_ei", "adex_up_down", "coba"),
     "Synapses and their input": ("recorded_spikes", "information"),
     "Other published networks": (
+        "decision",
+        "transient_amplification",
+        "culture_bursts",
         "network_bursts",
         "synaptic_memory",
         "lif_balanced",
