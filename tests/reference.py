@@ -76,13 +76,13 @@ def theta(model, age):
 
 
 class ThresholdNeurons:
-    """lif, and gif, whose neurons draw their budgets in blocks of 512."""
+    """lif, and gif, whose neurons draw their budgets in blocks of 1024."""
 
     def __init__(self, model, dt, draws, each):
         self.model, self.dt, self.v_th, self.v_reset = model, dt, each("v_th"), each("v_reset")
         self.V, self.hazard = list(self.v_reset if model.v_init is None else each("v_init")), [0.0] * model.size
-        self.draws = [draws("count", block) for block in range(model.size // 512 + 1)]
-        self.budget = [self.draws[i // 512].exponential() for i in range(model.size)]
+        self.draws = [draws("count", block) for block in range(model.size // 1024 + 1)]
+        self.budget = [self.draws[i // 1024].exponential() for i in range(model.size)]
         self.spikes = [[] for _ in range(model.size)]
 
     def step(self, step, mu, rises):
@@ -99,7 +99,7 @@ class ThresholdNeurons:
                 self.hazard[i] = hazard
             missed = 0.5826 * (model.sigma or 0.0) * math.sqrt(dt / model.tau_m)
             if self.budget[i] < 0 if model.model == "gif" else gap + missed >= 0:
-                self.V[i], self.hazard[i], self.budget[i] = self.v_reset[i], 0.0, self.draws[i // 512].exponential()
+                self.V[i], self.hazard[i], self.budget[i] = self.v_reset[i], 0.0, self.draws[i // 1024].exponential()
                 past.append(step)
                 self.fired.append(i)
         self.n = len(self.fired)
@@ -107,7 +107,7 @@ class ThresholdNeurons:
 
 def uniforms(size, draws, purpose):
     """A number for each neuron. Sixteen neurons at a time take two from each of their block's eight streams."""
-    return [number for i in range(0, size, 2) for number in draws(purpose, i // 512 * 8 + i % 16 // 2).two_uniforms()]
+    return [number for i in range(0, size, 2) for number in draws(purpose, i // 1024 * 8 + i % 16 // 2).two_uniforms()]
 
 
 def own_noise(model, dt, draws):

@@ -86,8 +86,8 @@ def test_threads_own_each_block_once_and_change_nothing(monkeypatch, threads):
     monkeypatch.setattr(sharing, "share_out", lambda works, count: (share_out(works, count), owners.extend(works)))
     assert_same(stprun.simulate(config, jobs=1), alone)
     blocks = np.array([np.diff(work.blocks.first_owned[: threads + 1]) for work in owners])
-    assert blocks.min() >= 0 and blocks.sum(axis=1).tolist() == [8, 2]
-    assert np.count_nonzero(blocks.sum(axis=0)) > 0.6 * threads
+    assert blocks.min() >= 0 and blocks.sum(axis=1).tolist() == [4, 1]
+    assert np.count_nonzero(blocks.sum(axis=0)) > 0.6 * min(threads, 5)
 
 
 @pytest.mark.skipif(not decorators.CHECKS_BOUNDS, reason="STPRUN_CHECK_BOUNDS is off")

@@ -107,4 +107,4 @@ def test_wiring_is_announced_shows_progress_and_can_be_stopped(monkeypatch, caps
     job = work.Job(plan := plans_of(config, Inputs())[0], {}).add((), config, plan)
     with pytest.raises(work.Stopped):
         work.run_part(job, range(1), None, control)
-    assert shares[-1] < 1 and all(0 <= after - before < 0.05 for before, after in pairwise(shares))
+    assert shares[-1] < 1 and all(0 <= after - before < 0.15 for before, after in pairwise(shares))
