@@ -302,7 +302,9 @@ def _input_terms(
         add(pathway, MEAN, 1, pathway.weights)
         target, transmission = populations[pathway.target], pathway.transmission
         if pathway.wiring and isinstance(target, Neurons):
-            variance_gain, _ = noise_transfer(transmission.receptor, target.tau_m, transmission.step, _STEADY)
+            variance_gain, _ = noise_transfer(
+                transmission.receptor, target.tau_m, transmission.dt, transmission.step, _STEADY
+            )
             per_spike = np.outer(variance_gain, populations[pathway.link.source].size)
             shift = gain.threshold_shift(transmission.receptor.correlation_time, target.tau_m, transmission.dt)
             quantal = pathway.wiring.quantal * pathway.link.per_site  # its variance is proportional to R - R^2
@@ -323,7 +325,7 @@ def _external_input(population: DrivenPopulation, dt: float, step: float) -> Arr
         inputs[VARIANCE] = 0.5 * population.sigma**2
     for source in population.background:
         rate = source.rate.baseline(dt)
-        variance_gain, third_gain = noise_transfer(source.receptor, population.tau_m, step, _STEADY)
+        variance_gain, third_gain = noise_transfer(source.receptor, population.tau_m, dt, step, _STEADY)
         variance = variance_gain * source.weight**2 * rate
         inputs[MEAN] += population.tau_m * source.weight * rate
         inputs[VARIANCE] += variance

@@ -32,7 +32,7 @@ _SINGULAR = 1e-6  # the smallest singular value of the residual's Jacobian
 _SAME_POINT = 1e-5  # between scaled rates
 _CORRECTION_ROUNDS = 4
 _CORRECTION_LENGTH = 8.0  # the arc length over which a correction is correlated
-_UNCERTAINTY, _FOLD_UNCERTAINTY = 0.03, 0.005  # of the logarithm of a correction, above which it is measured
+_UNCERTAINTY, _FOLD_UNCERTAINTY = 0.01, 0.004  # of the logarithm of a correction, above which it is measured
 
 
 @dataclass(frozen=True)

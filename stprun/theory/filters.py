@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from stprun.equations.membrane import FilterGains, filter_gains, phi
-from stprun.equations.noise import current_memory, filtered_skew
+from stprun.equations.noise import WHITE_BELOW, current_memory, filtered_skew
 from stprun.network.delays import Delay, delay_on_grid
 from stprun.network.distributions import Parameter
 from stprun.network.synapses import Receptor
@@ -37,7 +37,7 @@ def _filtered(gains: FilterGains, dz: Complex) -> Complex:
     return effect / (gains.input_effect + gains.s_effect + gains.r_effect)
 
 
-def noise_transfer(receptor: Receptor, tau_m: Array, step: float, dz: Numbers) -> tuple[Numbers, Numbers]:
+def noise_transfer(receptor: Receptor, tau_m: Array, dt: float, step: float, dz: Numbers) -> tuple[Numbers, Numbers]:
     """Return the transfers from private input spikes to the variance and the third cumulant of the free potential.
 
     The inputs are the sums of the squared and of the cubed weights (mV) that reach a neuron in a second. This solves
@@ -47,14 +47,15 @@ def noise_transfer(receptor: Receptor, tau_m: Array, step: float, dz: Numbers) -
     z = 1.0 + dz
     leak = np.exp(-step / tau_m)
     uptake = phi(step / tau_m)
-    memory = current_memory(step, receptor.correlation_time)
+    tau_s = np.where(receptor.correlation_time < WHITE_BELOW * dt, 0.0, receptor.correlation_time)
+    memory = current_memory(step, tau_s)
     arriving = step * z * low_pass(memory**2, dz)
 
     current_variance = uptake**2 * arriving * (1.0 - memory) / (1.0 + memory)
     covariance = current_variance * memory * low_pass(leak * memory, dz) / (1.0 - leak * memory)
     variance = (current_variance + 2.0 * leak * covariance) * z / (dz - np.expm1(-2.0 * step / tau_m))
 
-    current_third = uptake**3 * arriving * filtered_skew(tau_m, receptor.correlation_time)
+    current_third = uptake**3 * arriving * filtered_skew(tau_m, tau_s)
     return variance, current_third * z / (dz - np.expm1(-3.0 * step / tau_m))
 
 

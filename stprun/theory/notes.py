@@ -36,7 +36,7 @@ def on_scope(circuit: Circuit) -> Iterator[str]:
         yield "eigenvalues and stability leave out delays; a warning says where the delays and dt change the verdict"
     if circuit.equations.is_approximate.any():
         yield (
-            "with private noise, a macro run that comes to rest is within about 2 % of these rates; one that "
+            "with private noise, a macro run that comes to rest is within about 1 % of these rates; one that "
             "oscillates can be far off, and a fixed point close to a fold can be missed"
         )
 

@@ -133,7 +133,7 @@ class Noises:
         """Return the transfers from a background's rate to the mean input, and to the rate through the cumulants."""
         circuit, source, tau_m = self._point.circuit, neurons.background[position], neurons.tau_m
         mean = tau_m * source.weight * receptor_transfer(source.receptor, circuit.step / tau_m, circuit.step, dz)
-        variance, third = noise_transfer(source.receptor, tau_m, circuit.step, dz)
+        variance, third = noise_transfer(source.receptor, tau_m, circuit.dt, circuit.step, dz)
         _, slopes = circuit.equations.response_and_slopes(self._point.inputs, [VARIANCE, THIRD])
         by_variance, by_third = slopes[:, circuit.spans[index]]
         return mean, by_variance * variance * source.weight**2 + by_third * third * source.weight**3

@@ -106,7 +106,7 @@ def test_analyze_names_what_counts_with_its_mean(config, changes, named):
     assert named in note
 
 
-@pytest.mark.parametrize("keys", [{"in_degree": 10}, {"in_degree": 50, "stp.sites": 1}])
+@pytest.mark.parametrize("keys", [{"in_degree": 10}, {"in_degree": 10, "stp.sites": 1}])
 def test_but_a_lif_target_feels_the_noise_of_its_wiring(keys):
     plain = analyze(INTO_LIF)
     found = analyze(config := INTO_LIF.replace({f"connections.SE.{key}": value for key, value in keys.items()}))

@@ -52,7 +52,6 @@ def test_the_microcircuit_oscillates_about_them_and_rests_there_with_prompt_inhi
     for name, (mean, sd) in settled(config, "macro2", "0.5 s").items():
         assert np.all(sd > 0.1 * mean) and at_level(found)[0]["rates"][name] == pytest.approx(mean, rel=0.2)
     config = config.replace({f"connections.{name}.delay": "0.1 ms" for name in ("IE", "II")})
-    config = config.replace({"population_dt": "0.1 ms"})  # at longer steps a run's own start shifts its rates by 1 %
     for name, (mean, sd) in settled(config, "macro2", "0.5 s").items():
         assert np.all(sd < 1e-3 * mean) and at_level(analyze(config))[0]["rates"][name] == pytest.approx(mean, rel=0.01)
 
