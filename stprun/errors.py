@@ -4,6 +4,7 @@ Every message is one line of the form ``place: cause; way out``, which the comma
 """
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -78,8 +79,11 @@ class StprunWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a `StprunWarning`."""
-    warnings.warn(printable(message), StprunWarning, stacklevel=2)
+    """Issue a `StprunWarning`, which Python attributes to the line of the user's program that called stprun."""
+    frame, depth = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("stprun", "contextlib"):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(printable(message), StprunWarning, stacklevel=depth)
 
 
 @contextmanager

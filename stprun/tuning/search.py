@@ -124,14 +124,10 @@ class Search:
         idle_rounds = 0
         while not self.has_found and not self.is_spent and idle_rounds < _IDLE_ROUNDS:
             before = self._incumbent
-            finalists = self._assess(self._global_search(before.point))
-            found = self._refine(self._local_search(min(finalists, key=lambda finalist: finalist.cost).point))
-            if self._incumbent.cost < 0.8 * before.cost:
-                idle_rounds = 0
-            elif np.abs(found.point - before.point).max() < DISTINCT:  # two searches agree on the optimum
-                break
-            else:
-                idle_rounds += 1
+            # After a round without gain, the next starts afresh, as the incumbent may be a local minimum.
+            finalists = self._assess(self._global_search(None if idle_rounds else before.point))
+            self._refine(self._local_search(min(finalists, key=lambda finalist: finalist.cost).point))
+            idle_rounds = 0 if self._incumbent.cost < 0.8 * before.cost else idle_rounds + 1
         self._is_finished = True
         return self._incumbent.point
 
@@ -273,12 +269,13 @@ class Search:
                 optimize.least_squares(residuals, start[is_free] + 1, jacobian, (1, 2), "dogbox", xtol=1e-5)
         return best
 
-    def _global_search(self, known: Array) -> list[Array]:
-        """Return the best few points of a differential evolution over the whole cube, which includes `known`."""
+    def _global_search(self, known: Array | None) -> list[Array]:
+        """Return the best few points of a differential evolution over the whole cube, starting with `known`."""
         self.method = "global search"
-        seeds, random, count = self._new_seeds(1), np.random.default_rng(self._new_seeds(1)), len(known)
+        seeds, random, count = self._new_seeds(1), np.random.default_rng(self._new_seeds(1)), len(self._resolutions)
         population = qmc.LatinHypercube(count, seed=random).random(SEEDS * min(max(count, 2), 8))
-        population[0] = known
+        if known is not None:
+            population[0] = known
         tried: list[tuple[float, Array]] = []
         lowest_cost, idle_generations = math.inf, 0
 

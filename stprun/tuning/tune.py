@@ -14,7 +14,6 @@ from stprun.config.load import Config, axes_of, keys_of, load_config, problem
 from stprun.config.resolve import resolve, resolve_defaults
 from stprun.errors import ConfigError, SimulationError, for_caller
 from stprun.levels import LEVELS
-from stprun.network import Network
 from stprun.results.deviation import Estimate
 from stprun.run import advice, cluster
 from stprun.run.arguments import ConfigSource, FileName, thread_count
@@ -153,7 +152,7 @@ class _Tuner:
         network = resolve(self.config, evaluator.inputs)
         self.recorded = [population.name for population in network.populations if population.is_replayed]
         self.parts = network_parts(self.config, self.recorded)
-        self.level = self.keys.level or self._cheapest_level(network)
+        self.level = self.keys.level or self._cheapest_level()
         self._read_block()
         self.config, self.default_notes = resolve_defaults(config, evaluator.inputs, self._extremes())
         self._require_runnable_candidate()
@@ -165,11 +164,12 @@ class _Tuner:
         resolutions = np.array([parameter.resolution for parameter in self.parameters])
         self.search = Search(self._measure, resolutions, self.keys.tolerance, self.keys.runs, self.seeds, self._report)
 
-    def _cheapest_level(self, network: Network) -> str:
+    def _cheapest_level(self) -> str:
         """Return whichever of micro and the best population level can run the network at less cost."""
         if any(name.partition("[")[0].rpartition(".")[2] in SPIKE_STATISTICS for name in self.keys.match):
             return "micro"
-        population_level = preferred_levels(keys_of(self.config), network)[-1]
+        candidate = reduced(self.config, self.config.levels[0], self.parts)  # without recordings that are only targets
+        population_level = preferred_levels(keys_of(candidate), resolve(candidate, self.evaluator.inputs))[-1]
         seconds = dict.fromkeys((population_level, "micro"), math.inf)
         for level in seconds:
             with suppress(ConfigError):

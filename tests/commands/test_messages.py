@@ -106,3 +106,9 @@ def test_a_notebook_is_told_when_a_run_compiles(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "ipykernel", object())
     stprun.simulate(feedforward())
     assert capsys.readouterr().err.count("compiling") == 1
+
+
+def test_a_warning_points_at_the_callers_line():
+    with pytest.warns(stprun.StprunWarning, match="base point") as caught:
+        stprun.simulate(feedforward(SWEPT))
+    assert caught[0].filename == __file__
