@@ -19,6 +19,7 @@ from stprun.run.progress import Progress
 from stprun.run.work import Outcome
 from stprun.units import format_time
 
+FEW_VALUES = 3  # of one kind. The populations of a small network err together, so they count as one comparison
 # For each kind of comparison, in the order in which a warning prefers them: its words and its tolerance.
 KINDS = {
     "rate": ("rate of {}", deviation.RATE_TOLERANCE),
@@ -116,7 +117,7 @@ def _measure(level: str, runs: list[tuple[Probe, dict[str, Outcome]]]) -> list[_
     measured = []
     for kind, (_, tolerance) in KINDS.items():
         of_kind = [comparison for comparison in found if comparison.kind == kind and comparison.names]
-        count = sum(len(comparison.names) for comparison in of_kind)
+        count = math.ceil(sum(len(comparison.names) for comparison in of_kind) / FEW_VALUES)
         for comparison in of_kind:
             is_off = deviation.exceeds(comparison.level, comparison.micro, tolerance, count)
             for member, entry in enumerate(zip(*comparison.relative, is_off, strict=True)):
