@@ -9,7 +9,7 @@ import numpy as np
 from stprun.engine.context import BuildContext, Phase
 from stprun.engine.loop import Clock
 from stprun.jit import sampling, structs
-from stprun.jit.simd import simd_range, sqrt
+from stprun.jit.simd import broadcast, simd_range, sqrt
 from stprun.jit.structs import Floats, Floats2D, Integers, Streams, Struct, padded, zeros
 from stprun.network import tree
 from stprun.network.signals import Noise, Signal
@@ -30,10 +30,11 @@ def follow_table(table: SignalTable, clock: Clock) -> None:
         return
     first = clock.tick * table.substeps
     for c in simd_range(len(table.value)):
-        total = table.samples[first, c]
+        # A constant must stay exactly what it is, since the length of a call decides whether the table is in use.
+        start, change = table.samples[first, c], broadcast(0.0)
         for substep in range(1, table.substeps):
-            total += table.samples[first + substep, c]
-        table.value[c] = total * (1.0 / table.substeps)
+            change += table.samples[first + substep, c] - start
+        table.value[c] = start + change * (1.0 / table.substeps)
 
 
 class OUProcess(Struct):
