@@ -41,7 +41,7 @@ def checksums_of(values: Array, n_points: int) -> Checksums:
     return np.fromiter(map(zlib.crc32, points, repeat(_SEED)), np.uint32, n_points)
 
 
-def read_checksums(dataset: DatasetID, spec: Spec, n_axes: int, points: range) -> Checksums:
+def read_checksums(dataset: DatasetID, spec: Spec, n_axes: int, points: hdf5.Points) -> Checksums:
     """Return the checksums of what some points of a numeric dataset hold now."""
     size = math.prod(spec.shape[n_axes:])
     checksums = np.full(len(points), _SEED, np.uint32)
@@ -54,8 +54,9 @@ def read_checksums(dataset: DatasetID, spec: Spec, n_axes: int, points: range) -
         step = hdf5.SLAB // size
         for position in range(0, len(points), step):
             some = points[position : position + step]
-            slab = hdf5.read_flat(dataset, spec, some.start * size, some.stop * size)
-            checksums[position : position + step] = checksums_of(slab, len(some))
+            checksums[position : position + step] = checksums_of(
+                hdf5.read_points(dataset, spec, n_axes, some), len(some)
+            )
     return checksums
 
 

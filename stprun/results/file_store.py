@@ -243,17 +243,10 @@ class FileStore(Store):
         self._buffer, self._buffered_bytes = {}, 0
 
     def _write_now(self, path: str, points: Array, values: Array, corner: tuple[int, ...]) -> None:
-        dataset, spec = self._dataset(path), self._specs[path]
-        if len(points) == 1:
-            hdf5.write_points(dataset, spec, self._n_axes, int(points[0]), values, corner)
-            return
-        if (np.diff(points) < 0).any():
+        if len(points) > 1 and (np.diff(points) < 0).any():
             order = np.argsort(points)
             points, values = points[order], values[order]
-        position = 0
-        for run in hdf5.runs(points):
-            hdf5.write_points(dataset, spec, self._n_axes, run.start, values[position : position + len(run)], corner)
-            position += len(run)
+        hdf5.write_points(self._dataset(path), self._specs[path], self._n_axes, points, values, corner)
 
     def _append(self, group: str, records: Array) -> None:
         with self._writing():
@@ -261,16 +254,19 @@ class FileStore(Store):
                 self._spool.append(group, records)
 
     def _erase(self, paths: Sequence[str], points: Array) -> None:
-        runs = hdf5.runs(points)
         with self._writing():
             self._flush()
             for path in paths:
-                spec = self._specs[path]
-                size = math.prod(spec.shape[self._n_axes :])
-                for run in runs:
-                    for start in range(run.start * size, run.stop * size, hdf5.SLAB):
-                        blanks = np.full(min(hdf5.SLAB, run.stop * size - start), spec.blank, spec.dtype)
-                        hdf5.write_flat(self._dataset(path), spec, start, blanks)
+                dataset, spec = self._dataset(path), self._specs[path]
+                extent = spec.shape[self._n_axes :]
+                size = math.prod(extent)
+                if size <= hdf5.SLAB:
+                    for some in np.array_split(points, len(points) * size // hdf5.SLAB + 1):
+                        self._write_now(path, some, np.full((len(some), *extent), spec.blank, spec.dtype), ())
+                    continue
+                for end in ((points + 1) * size).tolist():
+                    for start in range(end - size, end, hdf5.SLAB):
+                        hdf5.write_flat(dataset, spec, start, np.full(min(hdf5.SLAB, end - start), spec.blank))
 
     def _write_status(self, level: str, points: Array) -> None:
         path = f"{level}/status"
@@ -279,12 +275,11 @@ class FileStore(Store):
 
     def _update_checksums(self, paths: Sequence[str], points: Array) -> None:
         """Store the checksums of what a sweep's points hold now."""
-        table, runs = self._dataset(contents.CHECKSUMS), hdf5.runs(points)
+        table = self._dataset(contents.CHECKSUMS)
         table_spec = Spec(("checksum",), table.shape, "1", "", "u4")
         for path in paths:
-            for run in runs:
-                checksums = contents.read_checksums(self._dataset(path), self._specs[path], self._n_axes, run)
-                hdf5.write_flat(table, table_spec, self._checksum_spans[path].start + run.start, checksums)
+            checksums = contents.read_checksums(self._dataset(path), self._specs[path], self._n_axes, points)
+            hdf5.write_points(table, table_spec, 1, self._checksum_spans[path].start + points, checksums)
 
     def _checksums(self, paths: Sequence[str]) -> Iterator[tuple[str, Checksums]]:
         """Yield the checksums of the numeric ones among some datasets, at all their points."""

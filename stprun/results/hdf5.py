@@ -19,8 +19,10 @@ from numpy.typing import NDArray
 from stprun.results.spec import ATTRIBUTES, Spec
 
 Array = NDArray[Any]
+Points = range | Array  # flat indices, in increasing order
 
 SLAB = 2**17  # values that are read or written at a time
+_VALUES_PER_CALL = 100  # that are selected singly in the time of one more call of HDF5
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."  # netCDF's mark for one without a coordinate
 _LARGEST_COPY = 2**12  # values
 _USERS = "REFERENCE_LIST"  # the attribute of a dimension that lists the datasets which have it
@@ -40,6 +42,8 @@ def open_for_writing(path: Path, create: bool) -> h5py.File:
 
 def runs(indices: Array) -> list[range]:
     """Return increasing indices as ranges of consecutive ones."""
+    if len(indices) and indices[-1] - indices[0] == len(indices) - 1:
+        return [range(indices[0], indices[-1] + 1)]
     starts = indices[np.diff(indices, prepend=-2) != 1]
     ends = indices[np.diff(indices, append=-2) != 1] + 1
     return list(map(range, starts.tolist(), ends.tolist()))
@@ -64,14 +68,25 @@ def _boxes(shape: tuple[int, ...], start: int, stop: int) -> Iterator[tuple[tupl
             start = row * inner + end
 
 
-def _selection(
-    dataset: DatasetID, grid: tuple[int, ...], cells: range, corner: tuple[int, ...], extent: tuple[int, ...]
-) -> h5py.h5s.SpaceID:
-    space, operation = dataset.get_space(), h5py.h5s.SELECT_SET
-    for first, count in _boxes(grid, cells.start, cells.stop):
-        space.select_hyperslab(first + corner, count + extent, op=operation)
-        operation = h5py.h5s.SELECT_OR
-    return space
+def _selections(
+    dataset: DatasetID, grid: tuple[int, ...], points: Points, corner: tuple[int, ...], extent: tuple[int, ...]
+) -> Iterator[tuple[slice, h5py.h5s.SpaceID]]:
+    """Yield selections of one box at each of the points, each with the positions of its points."""
+    space, size = dataset.get_space(), math.prod(extent)
+    spans = [points] if isinstance(points, range) else runs(points)
+    if len(spans) > 1 and len(points) * size < _VALUES_PER_CALL * len(spans):
+        of_points = np.repeat(np.transpose(np.unravel_index(points, grid)), size, axis=0)
+        in_box = np.indices(extent).reshape(len(extent), size).T + corner
+        space.select_elements(np.hstack([of_points, np.tile(in_box, (len(points), 1))]).astype(np.uint64))
+        yield slice(None), space
+        return
+    position = 0
+    for run in spans:
+        space.select_none()
+        for first, count in _boxes(grid, run.start, run.stop):
+            space.select_hyperslab(first + corner, count + extent, op=h5py.h5s.SELECT_OR)
+        yield slice(position, position + len(run)), space
+        position += len(run)
 
 
 @cache
@@ -80,32 +95,38 @@ def _memory_type(dtype: str) -> h5py.h5t.TypeID:
 
 
 def write_points(
-    dataset: DatasetID, spec: Spec, n_axes: int, first: int, values: Array, corner: tuple[int, ...] = ()
+    dataset: DatasetID, spec: Spec, n_axes: int, points: Points, values: Array, corner: tuple[int, ...] = ()
 ) -> None:
-    """Write `values[i]` to the point `first + i`, from `corner` on. Points are counted through `n_axes` dimensions."""
-    values = np.ascontiguousarray(values, spec.dtype)
+    """Write `values[i]` to `points[i]`, from `corner` on. Points are counted through `n_axes` dimensions."""
+    values, memory_type = np.ascontiguousarray(values, spec.dtype), _memory_type(spec.dtype)
     if values.size == math.prod(spec.shape):
-        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values, _memory_type(spec.dtype))
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values, memory_type)
     elif values.size:
-        extent, points = values.shape[1:], range(first, first + len(values))
-        space = _selection(dataset, spec.shape[:n_axes], points, corner or (0,) * len(extent), extent)
-        dataset.write(h5py.h5s.create_simple((values.size,)), space, values, _memory_type(spec.dtype))
+        extent = values.shape[1:]
+        for part, space in _selections(dataset, spec.shape[:n_axes], points, corner or (0,) * len(extent), extent):
+            dataset.write(h5py.h5s.create_simple((values[part].size,)), space, values[part], memory_type)
+
+
+def read_points(dataset: DatasetID, spec: Spec, n_axes: int, points: Points) -> Array:
+    """Return all that some points hold. They are counted through `n_axes` dimensions."""
+    extent, memory_type = spec.shape[n_axes:], _memory_type(spec.dtype)
+    values = np.empty((len(points), *extent), spec.dtype)
+    if values.size == math.prod(spec.shape):
+        dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values, memory_type)
+    elif values.size:
+        for part, space in _selections(dataset, spec.shape[:n_axes], points, (0,) * len(extent), extent):
+            dataset.read(h5py.h5s.create_simple((values[part].size,)), space, values[part], memory_type)
+    return values
 
 
 def write_flat(dataset: DatasetID, spec: Spec, start: int, values: Array) -> None:
     """Write values from a position on in the flattened dataset."""
-    write_points(dataset, spec, len(spec.shape), start, values)
+    write_points(dataset, spec, len(spec.shape), range(start, start + len(values)), values)
 
 
 def read_flat(dataset: DatasetID, spec: Spec, start: int, stop: int) -> Array:
     """Return a range of the flattened dataset."""
-    values = np.empty(stop - start, spec.dtype)
-    if values.size == math.prod(spec.shape):
-        dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values, _memory_type(spec.dtype))
-    elif values.size:
-        space = _selection(dataset, spec.shape, range(start, stop), (), ())
-        dataset.read(h5py.h5s.create_simple(values.shape), space, values, _memory_type(spec.dtype))
-    return values
+    return read_points(dataset, spec, len(spec.shape), range(start, stop))
 
 
 def create_datasets(

@@ -163,8 +163,7 @@ class ResultFile:
         """Read some points of a numeric dataset, and return which of them are damaged."""
         spec = self.specs[path]
         n_axes = len(sweep_shape(path, spec, self.axes))
-        checksums = [contents.read_checksums(dataset, spec, n_axes, run) for run in hdf5.runs(points)]
-        return self._mismatches(path, points, np.concatenate([np.zeros(0, np.uint32), *checksums]))
+        return self._mismatches(path, points, contents.read_checksums(dataset, spec, n_axes, points))
 
     def _mismatches(self, path: str, points: Array | slice, checksums: Checksums) -> NDArray[np.bool_]:
         """Return which of the points are done, and had other checksums then."""
