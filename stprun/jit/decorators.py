@@ -77,9 +77,9 @@ def entry_point(function: F) -> F:
 
 @contextmanager
 def on_compile(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once if anything has to be compiled, in any thread, during the block."""
-    compile_listeners.append(once := functools.cache(announce))
+    """Call `announce` whenever a function has to be compiled, in any thread, during the block."""
+    compile_listeners.append(announce)
     try:
         yield
     finally:
-        compile_listeners.remove(once)
+        compile_listeners.remove(announce)

@@ -10,6 +10,7 @@ from stprun.errors import printable
 from stprun.jit.decorators import on_compile
 
 QUIET_SECONDS = 2.0  # a stage that ends sooner shows no progress
+PACE_SECONDS = 1.0  # of work without compiling, from which the time that is left is judged
 BAR_SECONDS = 0.25  # between redraws of the bar
 MAX_LINE_SECONDS = 300.0  # the time between lines doubles, up to this
 
@@ -30,6 +31,7 @@ class Progress:
         self._is_shown = (self._is_terminal or "ipykernel" in sys.modules) if enabled is None else self._is_verbose
         self._said: set[str] = set()
         self._done, self._description = 0.0, ""
+        self._pace_from: tuple[float, float] | None = None  # the time and `_done` of the first advance since compiling
 
     def say_once(self, text: str) -> None:
         """Print a line that only a verbose run shows, unless it was printed before."""
@@ -44,6 +46,8 @@ class Progress:
 
     def update(self, done: float) -> None:
         """Set how much of the current stage's total is done."""
+        if self._pace_from is None and done > self._done:
+            self._pace_from = time.monotonic(), done
         self._done = done
 
     def describe(self, text: str) -> None:
@@ -56,7 +60,7 @@ class Progress:
         if not self._is_shown:
             yield
             return
-        self._done, self._description = 0.0, ""
+        self._done, self._description, self._pace_from = 0.0, "", None
         ended = threading.Event()
         reporter = threading.Thread(target=self._report, args=(label, total, ended), daemon=True)
         reporter.start()
@@ -77,11 +81,12 @@ class Progress:
             interval = min(2 * interval, MAX_LINE_SECONDS)
 
     def _status(self, total: float | None, started: float) -> str:
-        elapsed = time.monotonic() - started
-        if not (total and self._done):
-            return f"{_clock(elapsed)} so far; {self._description}".removesuffix("; ")
-        share = min(self._done / total, 1.0)
-        return f"{100 * share:.0f} %, about {_clock(elapsed * (1 - share) / share)} left"
+        now = time.monotonic()
+        since, done_then = self._pace_from or (now, self._done)
+        if not total or self._done <= done_then or now - since < PACE_SECONDS:
+            return f"{_clock(now - started)} so far; {self._description}".removesuffix("; ")
+        left = (now - since) * max(total - self._done, 0.0) / (self._done - done_then)
+        return f"{100 * min(self._done / total, 1.0):.0f} %, about {_clock(left)} left"
 
     def _show_bar(self, label: str, total: float | None, started: float, ended: threading.Event) -> None:
         from rich import progress
@@ -98,6 +103,7 @@ class Progress:
     def _announce_compiling(self) -> None:
         from stprun.jit.cache import cache_folder
 
+        self._pace_from = None
         later = "set NUMBA_CACHE_DIR to a writable folder to keep them"
         if cache_folder():
             later = "later runs start at once"

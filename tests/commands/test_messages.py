@@ -5,6 +5,7 @@ import re
 import sys
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ import stprun
 from stprun.cli import app
 from stprun.jit import decorators
 from stprun.run import backends
+from stprun.run.progress import Progress
 
 SWEPT = {"sweep": {"n": {"seed": [1, 2]}}}
 TUNED = {"tune": {"vary": {"populations.P.rate": ["1 Hz", "50 Hz"]}, "match": {"P.A_mean": "20 Hz"}, "level": "exact"}}
@@ -92,6 +94,20 @@ def test_a_long_run_shows_its_progress(progress, in_notebook, is_shown, monkeypa
         monkeypatch.setitem(sys.modules, "ipykernel", object())
     stprun.simulate(feedforward(), progress=progress)
     assert printed.is_set() == is_shown
+
+
+def test_the_time_that_is_left_does_not_count_compiling(monkeypatch):
+    now, progress = [0.0], Progress(True)
+    monkeypatch.setattr("stprun.run.progress.time", SimpleNamespace(monotonic=lambda: now[0]))
+    with progress.stage("simulating", 100.0):
+        progress.update(0.01)
+        decorators.compile_listeners[-1]()
+        now[0] = 60.0
+        assert progress._status(100.0, 0.0) == "60 s so far"
+        progress.update(10.0)
+        now[0] = 70.0
+        progress.update(40.0)
+        assert progress._status(100.0, 0.0) == "40 %, about 20 s left"
 
 
 def test_a_notebook_is_told_when_a_run_compiles(monkeypatch, capsys):
