@@ -3,7 +3,17 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Union
 
-from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema, PlainValidator, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    GetJsonSchemaHandler,
+    GetPydanticSchema,
+    PlainValidator,
+    TypeAdapter,
+    WithJsonSchema,
+)
+from pydantic_core import core_schema
 
 from stprun.config.tune import Tune
 from stprun.errors import shorten
@@ -86,12 +96,27 @@ def _refuse_empty(populations: dict[str, Model]) -> dict[str, Model]:
     return populations
 
 
+def _by_model(*_: object) -> core_schema.CoreSchema:
+    """Return the schema that validates a population as its `model`.
+
+    A plain union would build the validators of all models, which takes a tenth of a short run.
+    """
+    lazy = core_schema.with_info_plain_validator_function(
+        lambda block, info: MODELS[block["model"]].model_validate(block, context=info.context)
+    )
+    return core_schema.tagged_union_schema(dict.fromkeys(MODELS, lazy), "model")
+
+
+def _json_of_models(_: object, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+    union: Any = Union[*MODELS.values()]
+    return handler(TypeAdapter(union).core_schema)
+
+
 Levels = Annotated[
     OneOrMore[Annotated[str, fields.one_of(LEVELS)]], BeforeValidator(_refuse_commas), AfterValidator(_refuse_repeats)
 ]
 FlagOrTime = Annotated[bool | float, PlainValidator(_flag_or_time), WithJsonSchema({"type": ["boolean", "string"]})]
-_MODEL_UNION: Any = Annotated[Union[*MODELS.values()], Field(discriminator="model")]
-AnyModel = Annotated[Model, GetPydanticSchema(lambda _, handler: handler.generate_schema(_MODEL_UNION))]
+AnyModel = Annotated[Model, GetPydanticSchema(_by_model, _json_of_models)]
 
 
 class Response(Block):

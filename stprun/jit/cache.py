@@ -69,7 +69,8 @@ class Cache(NullCache):
         checksum, payload = content[:_DIGEST_SIZE], content[_DIGEST_SIZE:]
         if checksum != hashlib.sha256(payload).digest():
             return None
-        rtsys.initialize(context)
+        if b"NRT_" in payload:  # numba compiles its runtime in each process, and most kernels never call it
+            rtsys.initialize(context)
         return CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: object, compiled: CompileResult) -> None:
