@@ -66,7 +66,12 @@ def quantity(text: str) -> tuple[float, Dimension] | None:
     if parts is None or parts[1] not in UNITS:
         return None
     dimension, power = UNITS[parts[1]]
-    return float(Decimal(parts[0]).scaleb(power)), dimension
+    return scaled(parts[0], power), dimension
+
+
+def scaled(number: str, power: int) -> float:
+    """Return a written number times a power of ten, rounded only once."""
+    return float(Decimal(number).scaleb(power))
 
 
 def parse(value: object, dimension: Dimension) -> float:

@@ -7,6 +7,7 @@
 `resolver`     those keys to arrays, with the checks between values
 `defaults`     the defaults that depend on the network: levels, warm-up, steps, duration
 `load`         `Config`, which holds all of these together
+`stacks`       the points of a sweep, resolved many at a time
 `resolve`      what a run asks of a `Config`
 =============  ==========================================================================
 """

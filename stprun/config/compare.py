@@ -6,23 +6,25 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 
 from stprun import units
-from stprun.config.load import Config, axes_of, build, source_of, stored_document
-from stprun.config.resolve import sample_points
+from stprun.config.grid import Column
+from stprun.config.load import Config, axes_of, build, point, source_of, stored_document
 from stprun.config.schema import Experiment
 from stprun.errors import ConfigError, shorten
 from stprun.keys.fields import scalar
 from stprun.keys.paths import KeyPath, format_path, leaves
 
 _WITHOUT_EFFECT = ("description", "check", "input_folder", "sweep", "tune")
+_MOST_POSITIONS = 10
 _FLAGS = {"yes": True, "on": True, "no": False, "off": False}
 
 
 def differences(old: Config, new: Config) -> list[str]:
     """Return a line for each key at which two configs give different numbers, with both values."""
-    before, after = _written_values(old), _written_values(new)
+    before, after = _written_values(old, new), _written_values(new, old)
     changed = [path for path in before | after if _meaning(before.get(path)) != _meaning(after.get(path))]
     if changed and all(path[0] != "sweep" for path in changed):
         with suppress(ConfigError):
@@ -34,13 +36,25 @@ def differences(old: Config, new: Config) -> list[str]:
     ]
 
 
-def _written_values(config: Config) -> dict[KeyPath, Any]:
+def _written_values(config: Config, other: Config) -> dict[KeyPath, Any]:
+    """Return a config's values by their paths. Of a long axis, these are only the first that differ from `other`'s."""
     values = dict(leaves(stored_document(config) | dict.fromkeys(_WITHOUT_EFFECT, "")))
-    for position, axis in enumerate(axes_of(config)):
-        values["sweep", axis.name] = f"axis {position + 1}"
-        for path, axis_values in axis.values.items():
-            values.update(leaves(axis_values, ("sweep", axis.name, format_path(path))))
+    others = {(axis.name, path): column for axis in axes_of(other) for path, column in axis.values.items()}
+    for number, axis in enumerate(axes_of(config)):
+        values["sweep", axis.name] = f"axis {number + 1}"
+        for path, column in axis.values.items():
+            for position in _differing_positions(column, others.get((axis.name, path), column)):
+                values.update(leaves(column[position], ("sweep", axis.name, format_path(path), position)))
     return values
+
+
+def _differing_positions(column: Column, other: Column) -> list[int]:
+    """Return the positions at which to compare two columns. The first is among them, as it shows their units."""
+    if column.numbers is None or other.numbers is None:
+        return list(range(len(column)))
+    common = min(len(column), len(other))
+    differing = np.flatnonzero(column.numbers[:common] != other.numbers[:common])
+    return [0, *differing[:_MOST_POSITIONS].tolist(), *range(common, len(column))[:_MOST_POSITIONS]]
 
 
 def _meaning(value: Any) -> Any:
@@ -55,12 +69,25 @@ def _effective_changes(changed: list[KeyPath], old: Config, new: Config) -> list
     source = source_of(old)
     moved = source.document | {"input_folder": new.input_folder}  # a project's folder may move
     old = build(replace(source, document=moved, folder=source_of(new).folder), [])
-    for old_point, new_point in zip(sample_points(old), sample_points(new), strict=False):
-        before, after = _effective_values(old_point), _effective_values(new_point)
+    for index in _telling_points(new):
+        before, after = _effective_values(point(old, index)), _effective_values(point(new, index))
         same = {path for path in before.keys() & after.keys() if _is_same(before[path], after[path])}
         if same != before.keys() | after.keys():
             return [path for path in changed if path not in same] or changed
     return []
+
+
+def _telling_points(config: Config) -> Iterator[list[int]]:
+    """Yield points along each axis: those with its lowest and highest numbers, and one for each other value."""
+    axes = axes_of(config)
+    yield [0] * len(axes)
+    for axis in axes:
+        for column in axis.values.values():
+            if column.numbers is None:
+                positions = np.unique(column.codes, return_index=True)[1].tolist()
+            else:
+                positions = [column.numbers.argmin(), column.numbers.argmax()]
+            yield from ([int(position) if other is axis else 0 for other in axes] for position in positions)
 
 
 def _effective_values(config: Config) -> dict[KeyPath, Any]:

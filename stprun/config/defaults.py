@@ -1,11 +1,11 @@
 """The defaults that depend on the network: the population step, the bin, the duration, the warm-up and the levels.
 
-A run uses one value of each for all its points, so each is chosen for a list of cases, to suit them all.
+A run uses one value of each for all its points, so each is chosen to suit them all.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from stprun.network.populations import PoissonSource, RateUnits
 from stprun.network.recorded import RecordedSource
 from stprun.network.signals import Ramp, Sampled, Term
 from stprun.network.timing import Timing
+from stprun.readers.spikes import Spikes
 from stprun.units import format_time
 
 WARMUP_TIME_CONSTANTS = 5
@@ -35,7 +36,7 @@ _MAX_POPULATION_STEPS = 10_000  # of dt, in a default population step
 
 
 class Case(NamedTuple):
-    """One point of a run: its keys, and its network with the content of its files."""
+    """Some points that differ only in numbers: the keys of the first, and the stack of their networks."""
 
     keys: Experiment
     network: Network
@@ -56,24 +57,49 @@ def preferred_levels(keys: Experiment, network: Network) -> tuple[str, ...]:
     return ("micro", "mf1", "mf2") if is_in_paper_domain(network) else ("micro", "mf2_age")
 
 
-@dataclass(frozen=True)
+def left_out(keys: Experiment) -> set[str]:
+    """Return the paths of those keys whose defaults depend on the network, and that aren't written."""
+    written = {name: getattr(keys, name) for name in ("levels", "warmup", "duration", "population_dt")}
+    return {path for path, value in (written | {"record.bin": keys.written_bin}).items() if value is None}
+
+
 class Defaults:
-    """The values for keys that a config leaves out. `base` is that config, whose own times must fit them too."""
+    """The values for keys that a config leaves out.
 
-    base: Experiment
-    cases: Sequence[Case]
+    `base` is that config, whose own times must fit them too. `cases` yields its points, which may be too many to keep.
+    """
 
-    @cached_property
-    def _all_keys(self) -> list[Experiment]:
-        return [self.base, *(case.keys for case in self.cases)]
+    def __init__(self, base: Experiment, cases: Callable[[], Iterable[Case]]) -> None:
+        self.base, self._cases = base, cases
+        self.left_out = left_out(base)  # and not set by any axis
+        self._longest_step, self._settling_time = math.inf, 0.0  # s
+        self._start: KeyPath | None = None  # the first key that describes the start of a run
+        self._preferred: set[tuple[str, ...]] = set()
+        self._has_sizeless = False
+        self._recordings: dict[tuple[int, float], Spikes] = {}  # by their id and the time at which they start
+        by_timing: dict[Hashable, Experiment] = {}
+        for case in cases():
+            keys, network = case
+            by_timing[keys.dt, keys.population_dt, keys.duration, keys.written_bin, repr(keys.record)] = keys
+            self.left_out &= left_out(keys)
+            if keys.population_dt is None:
+                self._longest_step = min(self._longest_step, longest_population_step(network))
+            self._settling_time = max(self._settling_time, settling_time(network))
+            self._start = self._start or next(_start_keys(case), None)
+            self._preferred.add(preferred_levels(keys, network))
+            self._has_sizeless |= bool(sizeless_populations(keys))
+            for population in network.populations:
+                if isinstance(population, RecordedSource):
+                    self._recordings[id(population.recording), float(population.start[0])] = population.recording
+        self.point_keys = list(by_timing.values())  # of one point for each time grid
+        self._all_keys = [base, *self.point_keys]
 
     @cached_property
     def _accurate_steps(self) -> int:
         """The longest population step that is accurate in all cases, in units of dt."""
         if len({keys.dt for keys in self._all_keys}) > 1:
             return 1  # a sweep over dt is meant to show its effect
-        longest = min(longest_population_step(case.network) for case in self.cases)
-        return max(math.floor(min(longest / self.base.dt + 1e-9, _MAX_POPULATION_STEPS)), 1)
+        return max(math.floor(min(self._longest_step / self.base.dt + 1e-9, _MAX_POPULATION_STEPS)), 1)
 
     @cached_property
     def population_steps(self) -> int:
@@ -109,26 +135,12 @@ class Defaults:
     @cached_property
     def duration(self) -> float:
         """The length (s) of the shortest recording, in whole bins."""
-        lengths = [
-            population.recording.duration_from(float(population.start[0]), self.common_bin)
-            for case in self.cases
-            for population in case.network.populations
-            if isinstance(population, RecordedSource)
-        ]
+        lengths = [spikes.duration_from(start, self.common_bin) for (_, start), spikes in self._recordings.items()]
         return _tidy(max(min(lengths), self.common_bin))
 
     @property
     def _is_simulated(self) -> bool:
         return self.base.levels is None or any(LEVELS[name].simulated for name in self.base.levels)
-
-    @cached_property
-    def _start(self) -> KeyPath | None:
-        """The first key that describes the start of a run, in any case."""
-        return next((path for case in self.cases for path in _start_keys(case)), None)
-
-    @cached_property
-    def _settling_time(self) -> float:
-        return max(settling_time(case.network) for case in self.cases)
 
     @cached_property
     def warmup(self) -> float:
@@ -159,12 +171,11 @@ class Defaults:
         cause = f"by default it is {WARMUP_TIME_CONSTANTS} times the slowest time constant, {format_time(self.warmup)}"
         return f"{cause}, which is more than {_MAX_WARMUP_STEPS:.0e} steps; check the units, or set `warmup`"
 
-    @cached_property
+    @property
     def _preferred_levels(self) -> tuple[str, ...]:
-        preferred = {preferred_levels(*case) for case in self.cases}
-        if len(preferred) == 1:
-            return preferred.pop()
-        return ("macro1",) if any(sizeless_populations(case.keys) for case in self.cases) else ("micro", "mf2_age")
+        if len(self._preferred) == 1:
+            return min(self._preferred)
+        return ("macro1",) if self._has_sizeless else ("micro", "mf2_age")
 
     @cached_property
     def levels_note(self) -> str | None:
@@ -172,14 +183,14 @@ class Defaults:
         if "mf2_age" not in self._preferred_levels:
             return None
         seconds = {"micro": 0.0, "mf2_age": 0.0}
-        for keys, network in self.cases:
+        for keys, network in self._cases():
             network = replace(network, population_steps=round(self.population_dt(keys) / keys.dt))
             if any(refusals(network, LEVELS["mf2_age"])):
                 return "running micro alone, since mf2_age can't take this network; list it in `levels` to see why"
             timing = self._timing(keys)
             for name in seconds:
                 estimate = cost.estimate(network, LEVELS[name], timing)
-                seconds[name] += keys.trials * estimate.seconds(timing) + estimate.wiring_seconds
+                seconds[name] += (keys.trials * estimate.seconds(timing) + estimate.wiring_seconds).sum()
         if (ratio := seconds["mf2_age"] / seconds["micro"]) > MAX_COST_RATIO:
             cause = f"mf2_age would take {ratio:,.0f} times as long"
             return f"running micro alone, since {cause}; list it in `levels` to run it"

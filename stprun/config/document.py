@@ -153,35 +153,40 @@ def parse_value(text: str, place: str) -> Any:
 
 
 def from_python(value: Any, place: str) -> Any:
-    """Return a copy of a caller's object with NumPy values, tuples and paths made plain, except large matrices."""
+    """Return a copy of a caller's object with NumPy values, tuples and paths made plain, except large arrays."""
     count = 0
 
-    def copy(node: Any, depth: int) -> Any:
+    def copy(node: Any, path: KeyPath) -> Any:
         nonlocal count
         count += 1
-        if depth > MAX_DEPTH or count > MAX_VALUES:
-            raise ConfigError(f"{place}: {_TOO_DEEP if depth > MAX_DEPTH else _TOO_MANY}")
+        if len(path) > MAX_DEPTH or count > MAX_VALUES:
+            raise ConfigError(f"{place}: {_TOO_DEEP if len(path) > MAX_DEPTH else _TOO_MANY}")
         node = node.toarray() if hasattr(node, "toarray") else node  # SciPy's sparse matrices
         if np.ma.is_masked(node):
             node = node.tolist()  # with None for what is masked, which is refused in its place
         elif hasattr(node, "__array__"):  # xarray and pandas too
             node = np.asarray(node)
             node = node.astype(int) if node.ndim == 2 and node.dtype == bool else node
-        if isinstance(node, np.ndarray | list | tuple):  # many matrices of a fair size would fill the text too
-            node = compact(node, MOST_WRITTEN if count < 5 * MOST_WRITTEN else 100)
+        if isinstance(node, np.ndarray | list | tuple | range):
+            most = MOST_WRITTEN if count < 5 * MOST_WRITTEN else 100  # many of a fair size would fill the text too
+            is_axis = path[:1] == ("sweep",) and len(path) > 2 and path[3:] in ((), ("values",))
+            node = compact(node, most // 10, ndim=1) if is_axis else compact(node, most)
         if isinstance(node, np.ndarray):
             node = list(node) if node.ndim > 2 else node.tolist()
         if node is None or isinstance(node, bool | LargeArray):
             return node
         if isinstance(node, Mapping):
-            return {str(key): copy(child, depth + 1) for key, child in node.items()}
+            return {
+                str(key): copy(child, (*path, str(key)) if path else tuple(str(key).split(".")))
+                for key, child in node.items()
+            }
         if isinstance(node, list | tuple | range):
-            return [copy(child, depth + 1) for child in node]
+            return [copy(child, (*path, index)) for index, child in enumerate(node)]
         if isinstance(node, numbers.Real):
             return int(node) if isinstance(node, numbers.Integral) else float(node)
         return os.fspath(node) if isinstance(node, os.PathLike) else str(node)
 
-    return copy(value, 0)
+    return copy(value, ())
 
 
 class _Dumper(yaml.SafeDumper):

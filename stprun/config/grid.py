@@ -1,9 +1,13 @@
 """A sweep's axes: lists and ranges of values for paths in the config."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from stprun import units
 from stprun.config.document import to_text
@@ -28,8 +32,78 @@ from stprun.units import found
 MAX_POINTS = 1_000_000
 MAX_AXES = 12
 
+_KEPT_COLUMNS = 16  # every change of a config reads its axes anew, and converting a million numbers takes a second
+_LIST_KEYS = ("values", "unit")
 _RANGE_KEYS = ("from", "to", "count", "scale")
 WHOLE_KEYS = ("size", "trials", "seed", "neurons", "members", "sites")
+
+
+class Column(Sequence[Any]):
+    """The values that an axis gives to one path. Each item is a value as a user would write it.
+
+    `unit` is that of the items that are plain numbers.
+    """
+
+    def __init__(self, items: list[Any] | NDArray[Any], unit: str | None = None) -> None:
+        self._items, self._unit = items, unit
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __getitem__(self, position: Any) -> Any:
+        if isinstance(position, slice):
+            return Column(self._items[position], self._unit)
+        item = self._items.item(position) if isinstance(self._items, np.ndarray) else self._items[position]
+        if self._unit and type(item) in (int, float):
+            return f"{repr(item).removesuffix('.0')} {self._unit}"
+        return item
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Column) or self.numbers is None or other.numbers is None:
+            return isinstance(other, Column) and list(self) == list(other)
+        return self.unit == other.unit and np.array_equal(self.numbers, other.numbers)
+
+    @property
+    def numbers(self) -> NDArray[Any] | None:
+        """The values in their result unit, exactly as they are parsed. None unless they are numbers of one kind."""
+        return self._parsed[0]
+
+    @property
+    def unit(self) -> str:
+        """The unit of `numbers`, or "1"."""
+        return self._parsed[1]
+
+    @cached_property
+    def _parsed(self) -> tuple[NDArray[Any] | None, str]:
+        if isinstance(self._items, np.ndarray):
+            if not self._unit:
+                return self._items, "1"
+            dimension, power = units.UNITS[self._unit]
+            numbers = [units.scaled(repr(item), power) for item in self._items.tolist()] if power else self._items
+            return np.asarray(numbers) + 0.0, units.RESULT_UNIT[dimension]
+        quantities = [quantity for item in self if isinstance(item, str) and (quantity := units.quantity(item))]
+        if len(quantities) == len(self) and len({dimension for _, dimension in quantities}) == 1:
+            return np.array([number for number, _ in quantities]) + 0.0, units.RESULT_UNIT[quantities[0][1]]
+        plain = [fields.scalar(item) if isinstance(item, str) else item for item in self]
+        largest = 2**63 if all(type(item) is int for item in plain) else 2**53  # that the array holds exactly
+        is_numeric = all(type(item) is float or (type(item) is int and abs(item) < largest) for item in plain)
+        return np.array(plain) if is_numeric else None, "1"
+
+    @cached_property
+    def by_leaf(self) -> dict[KeyPath, "Column"]:
+        """A column for each value within blocks that all have the same keys. Other values are one column, at ``()``."""
+        if self.numbers is not None:
+            return {(): self}
+        items = [dict(leaves(item)) for item in self]
+        if len(items[0]) > len(items) or any(item.keys() != items[0].keys() for item in items):
+            return {(): self}
+        return {path: Column([item[path] for item in items]) for path in items[0]}
+
+    @cached_property
+    def codes(self) -> NDArray[np.intp]:
+        """The values numbered from 0, with the same number for equal ones."""
+        comparable = [repr(item) for item in self] if self.numbers is None else self.numbers
+        return np.unique(comparable, return_inverse=True)[1]
 
 
 @dataclass(frozen=True)
@@ -37,7 +111,7 @@ class Axis:
     """One dimension of a sweep's grid. All its paths move together."""
 
     name: str
-    values: dict[KeyPath, list[Any]]  # as a user would write them
+    values: dict[KeyPath, Column]
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
@@ -105,18 +179,36 @@ def _clashes(axes: list[Axis], document: Document) -> Iterator[Problem]:
         yield ("sweep",), f"{len(axes)} axes is above the limit of {MAX_AXES}; let some paths move together"
 
 
-def _values(document: Document, path: KeyPath, entry: Any) -> list[Any]:
-    """Return the values that a list or a range gives to one path. Raises ValueError."""
+def _values(document: Document, path: KeyPath, entry: Any) -> Column:
+    """Return the values that a list, an array or a range gives to one path. Raises ValueError."""
     if path[0] in ("levels", "check", "sweep", "description", "input_folder"):
         raise ValueError(f"{path[0]} is the same for a whole result, so it can't be an axis; run separate sweeps")
     entry = _resolved(document, entry)
-    entry = entry.values.tolist() if isinstance(entry, LargeArray) else entry
-    if isinstance(entry, dict):
-        entry = _range({key: _resolved(document, value) for key, value in entry.items()}, _is_count(document, path))
-    if not isinstance(entry, list) or not entry:
+    entry = entry if isinstance(entry, dict) else {"values": entry}
+    entry = {key: _resolved(document, value) for key, value in entry.items()}
+    is_listed = "values" in entry
+    for key in entry:
+        if key not in (_LIST_KEYS if is_listed else _RANGE_KEYS):
+            way_out = suggest(key, _LIST_KEYS if is_listed else (*_RANGE_KEYS, "values"))
+            raise ValueError(f"unknown key {found(key)} in a range or a list of values; {way_out}")
+    column = _listed(document, **entry) if is_listed else _range(entry, _is_count(document, path))
+    with_value(document, path, column[0])
+    return column
+
+
+def _listed(document: Document, values: Any, unit: Any = None) -> Column:
+    if unit is not None and str(unit) not in units.UNITS:
+        raise ValueError(f"unknown unit {found(unit)}; {suggest(unit, units.UNITS)}")
+    if isinstance(values, LargeArray):
+        return _array_column(values, unit)
+    if not isinstance(values, list) or not values:
         raise ValueError("expected values; write a list such as [10, 100], or {from: 10, to: 100, count: 5}")
-    with_value(document, path, entry[0])
-    return [_resolved(document, value) for value in entry]
+    return Column([_resolved(document, value) for value in values], unit)
+
+
+@lru_cache(maxsize=_KEPT_COLUMNS)
+def _array_column(array: LargeArray, unit: str | None) -> Column:
+    return Column(array.values if array.values.ndim == 1 else array.values.tolist(), unit)
 
 
 def _resolved(document: Document, value: Any) -> Any:
@@ -132,11 +224,8 @@ def _is_count(document: Document, path: KeyPath) -> bool:
     return any(value == f"${path[-1]}" and place[-1] in WHOLE_KEYS for place, value in leaves(document))
 
 
-def _range(entry: Document, rounded: bool) -> list[Any]:
-    """Return the values of a range, as a user would write them. Raises ValueError."""
-    for key in entry:
-        if key not in _RANGE_KEYS:
-            raise ValueError(f"unknown key {found(key)} in a range; {suggest(key, _RANGE_KEYS)}")
+def _range(entry: Document, rounded: bool) -> Column:
+    """Return the values of a range. Raises ValueError."""
     for key in _RANGE_KEYS[:3]:
         if key not in entry:
             raise ValueError(f'missing key "{key}"; a range needs from, to and count')
@@ -158,12 +247,17 @@ def _range(entry: Document, rounded: bool) -> list[Any]:
         raise ValueError("a log scale can't reach or cross zero; change an end, or use scale: linear")
     if count == 1 and first != last:
         raise ValueError("one value can't be both ends; raise count, or write a list")
-    shares = [index / max(count - 1, 1) for index in range(count)]
-    if scale == "log":
-        numbers = [first * (last / first) ** share for share in shares]
+    return _range_column(first, last, count, scale, units.RESULT_UNIT[dimension] if dimension else None, rounded)
+
+
+@lru_cache(maxsize=_KEPT_COLUMNS)
+def _range_column(first: float, last: float, count: int, scale: str, unit: str | None, rounded: bool) -> Column:
+    shares = np.arange(count) / max(count - 1, 1)
+    if scale == "log":  # NumPy's power depends on the processor
+        numbers = np.array([first * (last / first) ** share for share in shares.tolist()])
     else:
-        numbers = [first + (last - first) * share for share in shares]
-        numbers = [number if abs(number) > 1e-14 * abs(last - first) else 0.0 for number in numbers]
-    if dimension:
-        return [f"{number:.13g} {units.RESULT_UNIT[dimension]}" for number in numbers]
-    return [round(number) if rounded else float(f"{number:.13g}") for number in numbers]
+        numbers = first + (last - first) * shares
+        numbers[np.abs(numbers) <= 1e-14 * abs(last - first)] = 0.0
+    if rounded and not unit:
+        return Column(np.rint(numbers).astype(np.int64))
+    return Column(np.array([float(f"{number:.13g}") for number in numbers.tolist()]), unit)

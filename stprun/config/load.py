@@ -1,7 +1,7 @@
 """`Config`: a checked config that remembers how it was written, so that it can be changed, stored and cited by line."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -22,7 +22,7 @@ from stprun.config.tune import Tune, path_of_change
 from stprun.errors import ConfigError, shorten
 from stprun.keys.blocks import problems_in
 from stprun.keys.fields import read_only
-from stprun.keys.paths import Document, KeyPath, Problem, format_path
+from stprun.keys.paths import Document, KeyPath, Problem
 from stprun.models.base import Model
 from stprun.models.connection import Connection
 from stprun.monitors.record import Record
@@ -76,7 +76,7 @@ class Config:
 
     @cached_property
     def _defaults(self) -> Defaults:
-        return Defaults(self._keys, [case_of(self, Inputs())])
+        return Defaults(self._keys, [case_of(self, Inputs())].copy)
 
     @property
     def duration(self) -> float:
@@ -156,7 +156,7 @@ class Config:
         Raises
         ------
         ConfigError
-            If its matrices are too large for any text.
+            If its arrays are too large for any text.
         """
         document = stored_document(self)
         sizes = [array.values.size for array in stored.arrays_in(document)]
@@ -165,8 +165,8 @@ class Config:
             if not sizes or len(text) <= documents.MAX_BYTES:
                 return text
         raise ConfigError(
-            f"to_yaml: matrices of {sum(sizes):,} numbers are too large for a config's text; "
-            "save them with numpy.save, and give each file as `path` in place of `values`"
+            f"to_yaml: arrays of {sum(sizes):,} numbers are too large for a config's text; save a matrix with "
+            "numpy.save, and give the file as `path` in place of `values`, and add a long axis with `replace`"
         )
 
     def steps(self, seconds: float) -> int:
@@ -266,21 +266,9 @@ def build(source: Source, changes: Iterable[Change], earlier_messages: Iterable[
     return _validate(replace(source, axes=axes), problems, messages)
 
 
-def point(config: Config, index: tuple[int, ...]) -> Config:
-    """Return the config at one point of its sweep. Raises ConfigError."""
-    whole = config._source
-    source = replace(whole, document={key: value for key, value in whole.document.items() if key != "sweep"}, axes=())
-    changes = [
-        (path, values[position], whole.place(("sweep", axis.name, format_path(path), position)))
-        for axis, position in zip(whole.axes, index, strict=True)
-        for path, values in axis.values.items()
-    ]
-    for path, value, place in sorted(changes, key=lambda change: change[0][0] != "parameters"):
-        try:
-            source = source.with_change(path, value, place)
-        except ValueError as error:
-            raise ConfigError(f"{place}: {format_path(path)}: {error}") from None
-    return _validate(source, [], [])
+def point(config: Config, index: Sequence[int]) -> Config:
+    """Return the config at one point of its sweep, or without an index, the config itself. Raises ConfigError."""
+    return _validate(config._source.at_point(index), [], []) if index else config
 
 
 def _validate(source: Source, problems: list[Problem], messages: list[str]) -> Config:

@@ -1,7 +1,7 @@
 """Turning a config's keys into a `Network`, and the checks between its blocks."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,17 +17,22 @@ from stprun.models.recorded import Recorded
 from stprun.network import Network
 from stprun.network.populations import DrivenPopulation, IntegrateAndFireNeurons
 from stprun.network.signals import Noise
+from stprun.network.tree import Array
 from stprun.units import format_time, found
 
 MAX_MICRO_SIZE = 10**8
 
 
-def build_network(keys: Experiment, read_file: FileReader | None) -> tuple[Network, Resolution]:
+def build_network(
+    keys: Experiment, read_file: FileReader | None, swept: Mapping[KeyPath, Array] | None = None, n_points: int = 1
+) -> tuple[Network, Resolution]:
     """Return the network, and the resolution with its problems. If it has any, the network is of no use.
 
-    Without `read_file`, whatever comes from a data file is NaN, or None for a recording.
+    Without `read_file`, whatever comes from a data file is NaN, or None for a recording. With `swept` numbers, the
+    network is a stack of `n_points`.
     """
-    resolution = Resolution(keys.dt, round(min((keys.duration or 0.0) / keys.dt, MAX_STEPS)), read_file)
+    n_steps = round(min((keys.duration or 0.0) / keys.dt, MAX_STEPS))
+    resolution = Resolution(keys.dt, n_steps, read_file, n_points, swept or {})
     scope = Scope(resolution)
     _check_times(scope, keys)
     with np.errstate(all="ignore"):  # values are computed with before they are refused
@@ -46,6 +51,7 @@ def build_network(keys: Experiment, read_file: FileReader | None) -> tuple[Netwo
         dt=keys.dt,
         population_steps=round((keys.written_population_dt or keys.dt) / keys.dt),
         gaussian_counts=keys.counts == "gaussian",
+        n_points=n_points,
     )
     if len(connections) == len(keys.connections):
         keys.record.check(scope.at("record"), network)

@@ -1,6 +1,6 @@
 """`Source`: a config as it is written, with its changes and `$parameters`, and the place of each message about it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -10,7 +10,7 @@ from typing import Any
 from stprun.config.document import MAX_VALUES
 from stprun.config.grid import Axis
 from stprun.config.schema import Experiment
-from stprun.errors import shorten, suggest
+from stprun.errors import ConfigError, shorten, suggest
 from stprun.keys import fields
 from stprun.keys.paths import (
     Document,
@@ -54,6 +54,24 @@ class Source:
         changed = {other: origin for other, origin in self.changed.items() if other[: len(path)] != path}
         document = with_value(self.document, path, value)
         return replace(self, document=document, changed=changed | {path: place}, copies=tuple(copies))
+
+    def at_point(self, index: Sequence[int], instead: Mapping[KeyPath, Any] | None = None) -> "Source":
+        """Return one point of the sweep. Some paths may get other values `instead`. Raises ConfigError."""
+        source = replace(self, document={key: node for key, node in self.document.items() if key != "sweep"}, axes=())
+        changes = [
+            (path, column[position], self.place(("sweep", axis.name, format_path(path), position)))
+            for axis, position in zip(self.axes, index, strict=True)
+            for path, column in axis.values.items()
+        ]
+        for path, value, place in sorted(changes, key=lambda change: change[0][0] != "parameters"):
+            try:
+                source = source.with_change(path, value, place)
+                for inner, other in (instead or {}).items():
+                    if inner[: len(path)] == path:
+                        source = source.with_change(inner, other, place)
+            except ValueError as error:
+                raise ConfigError(f"{place}: {format_path(path)}: {error}") from None
+        return source
 
     def input_folder(self, document: Document) -> Path:
         """Return the folder from which file names start. `document` has its parameters substituted."""

@@ -1,6 +1,6 @@
-"""A config as a result keeps it: text with its defaults spelt out, and a dataset for each matrix too large for text.
+"""A config as a result keeps it: text with its defaults spelt out, and a dataset for each array too large for text.
 
-The text has `{kind: stored, path: result.h5, dataset: array-...}` in the place of such a matrix's rows.
+The text has `{kind: stored, path: result.h5, dataset: array-...}` in the place of such an array.
 """
 
 from collections.abc import Callable
@@ -36,7 +36,8 @@ def spelt_out(source: Source, keys: Experiment) -> Document:
         return {name: spell_out(child, getattr(value, name), (*path, name)) for name, child in block.items()}
 
     document = spell_out(source.document, keys, ())
-    swept_values = {str(value) for axis in source.axes for _, value in leaves(list(axis.values.values()))}
+    lists = [list(column) for axis in source.axes for column in axis.values.values() if column.numbers is None]
+    swept_values = {str(value) for _, value in leaves(lists)}
     names_files = any(path[-1] in ("file", "path") for path, _ in leaves(source.document))
     if names_files or swept_values & {"file", "recorded"}:
         document["input_folder"] = str(fields.file_path(keys.input_folder or ".", source.folder))
@@ -62,7 +63,7 @@ def arrays_in(document: Document) -> list[LargeArray]:
 
 
 def written_out(document: Document) -> Document:
-    """Return a document with each large array as a list of rows."""
+    """Return a document with each large array as a list."""
     return _replaced(document, lambda array, _: array.values.tolist())
 
 
@@ -112,8 +113,10 @@ def with_arrays(document: Document, folder: Path, read_dataset: Reader | None) -
 
 
 def _read(path: Path, name: str) -> LargeArray:
-    from stprun.readers.matrices.arrays import read_hdf5_matrix
+    from stprun.readers.hdf5 import open_hdf5
 
-    if (array := LargeArray(read_hdf5_matrix(path, name).values)).name != name:
-        raise ConfigError(f"{path}: {shorten(name)} is damaged, or was edited; copy the file again")
+    with open_hdf5(path, "HDF5") as file:
+        found = [values for ndim in (1, 2) if (values := file.numbers(name, ndim=ndim)) is not None]
+    if not found or (array := LargeArray(found[0])).name != name:
+        raise ConfigError(f"{path}: {shorten(name)} is damaged or missing, or was edited; copy the file again")
     return array

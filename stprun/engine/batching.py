@@ -10,37 +10,54 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.engine.context import IntArray
 from stprun.engine.outputs import Wanted
 from stprun.engine.population.heterogeneity import class_counts
 from stprun.levels import Level
 from stprun.network import tree
 from stprun.network.delays import delay_limits
 from stprun.network.network import Network
+from stprun.network.populations import IntegrateAndFireNeurons
 from stprun.network.tree import Array, Node
 
 
-def variants(network: Network, level: Level, wanted: Wanted) -> IntArray:
-    """Return a row of numbers for each point of a stack. Points with equal rows can share a batch."""
+def topologies(network: Network) -> NDArray[np.float64]:
+    """Return a row for each point of a stack, which says what it shares and which of its connections are all to all.
+
+    `Network.synapse_groups` and `Network.is_uniform` hold only for a stack whose rows are equal.
+    """
     parts: list[NDArray[Any]] = [np.zeros(network.n_points)]
-    for index, population in enumerate(network.populations):
-        if level.resolved:
-            parts.append(class_counts(network, index, level))
-        if wanted.neurons:
-            parts.append(network.by_point(np.minimum(population.size, wanted.neurons)).sum(axis=1))
-        if wanted.spikes.get(population.name):
-            parts.append(network.by_point(population.size).sum(axis=1))
+    for index in range(len(network.populations)):
         parts += _first_equal(network, list(network.receptors(index)))
         leaving = [c.stp.without_sites for c in network.connections if c.source == index and c.stp]
         parts += _first_equal(network, leaving)
     for connection in network.connections:
-        if projection := connection.projection:
+        if connection.projection:
             parts.append(network.by_point(network.wired_in_degree(connection)).max(axis=(1, 2)) > 0)
-            if network.substeps(level) > 1:  # a delay shorter than the step needs another channel
-                shortest = network.by_point(delay_limits(projection.delay, network.dt)[0]).min(axis=1)
-                is_filtered = network.by_point(projection.receptor.tau_s).any(axis=1)
-                parts.append(is_filtered & (shortest < network.substeps(level)))
-    return np.column_stack([part.reshape(network.n_points, -1) for part in parts]).astype(np.int64)
+    return np.column_stack(parts)
+
+
+def variants(network: Network, level: Level, wanted: Wanted) -> NDArray[np.float64]:
+    """Return a row for each point of a stack with one topology. Points with equal rows can share a batch."""
+    parts: list[NDArray[Any]] = [np.zeros(network.n_points)]
+    for index, population in enumerate(network.populations):
+        if level.resolved:
+            parts.append(network.by_point(class_counts(network, index, level).astype(float)))
+        if wanted.neurons:
+            parts.append(network.by_point(np.minimum(population.size, wanted.neurons)).sum(axis=1))
+        if wanted.spikes.get(population.name):
+            parts.append(network.by_point(population.size).sum(axis=1))
+    for connection in network.connections:
+        if not (projection := connection.projection):
+            continue
+        shortest, longest = map(network.by_point, delay_limits(projection.delay, network.dt))
+        if level.spiking and not network.is_uniform(connection):  # these decide the depth of its queues
+            parts += [shortest.min(axis=1), longest.max(axis=1)]
+            if isinstance(source := network.populations[connection.source], IntegrateAndFireNeurons):
+                parts.append(network.by_point(source.t_ref).min(axis=1))
+        elif network.substeps(level) > 1:  # a delay shorter than the step needs another channel
+            is_filtered = network.by_point(projection.receptor.tau_s).any(axis=1)
+            parts.append(is_filtered & (shortest.min(axis=1) < network.substeps(level)))
+    return np.column_stack(parts)
 
 
 def _first_equal(network: Network, nodes: Sequence[Node]) -> list[Array]:

@@ -1,7 +1,8 @@
 """Roughly, the memory and the time that a network takes, known before anything is built.
 
 The times are those of one core of a recent processor, and right to a factor of about two. They are constants and not
-measurements, so that whatever they decide depends on the config alone. Of a stack, the most costly point counts.
+measurements, so that whatever they decide depends on the config alone. A point of a stack costs what it does alone, if
+the stack's `batching.variants` are equal.
 """
 
 from dataclasses import dataclass, field
@@ -18,7 +19,7 @@ from stprun.engine.spiking.neurons import allows_single_precision
 from stprun.jit.simd import SIMD_WIDTH
 from stprun.levels import Level
 from stprun.network import tree
-from stprun.network.delays import delay_steps
+from stprun.network.delays import delay_limits, delay_steps
 from stprun.network.distributions import Distribution, mean_of
 from stprun.network.input_statistics import typical_input, typical_rate
 from stprun.network.network import Network
@@ -28,7 +29,8 @@ from stprun.network.synapses import Connection, Projection
 from stprun.network.timing import Timing
 from stprun.network.tree import Array
 
-MOST_REPLICAS = 64
+MOST_REPLICAS = 64  # whose state stays in the fastest cache
+_BRIEF_STEPS = 2**22  # of all replicas together. In a briefer batch, setting it up outweighs the misses of that cache
 _CACHE_BYTES = 2**20  # of state, that the replicas of a batch should not pass together
 _THREADS_FROM = 15e3  # ns a step, from which threads gain by sharing one trial
 _WIRING_SECONDS = 2.5e-8  # for a synapse
@@ -38,36 +40,33 @@ _THIN_OUT = "lower p or the sizes, or remove micro from levels"
 
 @dataclass
 class Estimate:
-    """The cost of one trial."""
+    """The cost of one trial. The arrays run along the points."""
 
     substeps: int  # of micro in a step of this level
-    needs: dict[tuple[KeyPath, str], float] = field(
-        default_factory=dict
-    )  # bytes, by their key and the way to lower them
-    shared_step: float = 20.0  # ns a step, that up to `SIMD_WIDTH` replicas take together
-    own_step: float = 0.0  # and that each takes on top of that
-    synapses: float = 0.0  # that are wired first
+    synapses: Array  # that are wired first
+    own_step: Array  # ns a step, that each replica takes
+    shared_step: float = 20.0  # and that up to `SIMD_WIDTH` replicas take together on top of that
+    needs: dict[tuple[KeyPath, str], Array] = field(default_factory=dict)  # bytes, by key and the way to lower them
 
-    def seconds(self, timing: Timing, replicas: int = 1) -> float:
+    def seconds(self, timing: Timing, replicas: int | Array = 1) -> Array:
         """Return the time (s) of a batch, without the wiring."""
-        vectors = (
-            1 + (replicas - 1) // SIMD_WIDTH / 3
-        )  # the first waits on its own results, and the others fill the gaps
+        # The first vector waits on its own results, and the others fill the gaps.
+        vectors = 1 + (replicas - 1) // SIMD_WIDTH / 3
         return 1e-3 + 1e-9 * timing.steps / self.substeps * (self.shared_step * vectors + self.own_step * replicas)
 
     @property
-    def wiring_seconds(self) -> float:
+    def wiring_seconds(self) -> Array:
         return self.synapses * _WIRING_SECONDS
 
     @property
     def gains_from_threads(self) -> bool:
-        return self.own_step > _THREADS_FROM
+        return bool(self.own_step.max() > _THREADS_FROM)
 
-    @property
-    def replicas(self) -> tuple[int, int]:
-        """How many replicas take little longer than one, and the most that should run side by side."""
-        most = int(min(max(_CACHE_BYTES // (sum(self.needs.values()) + 1), 1), MOST_REPLICAS))
-        return min(SIMD_WIDTH, most) if self.own_step < self.shared_step else 1, most
+    def replicas(self, timing: Timing) -> tuple[Array, Array]:
+        """Return how many replicas take little longer than one, and the most that should run side by side."""
+        limit = max(MOST_REPLICAS, _BRIEF_STEPS * self.substeps // timing.steps)
+        most = np.clip(_CACHE_BYTES // (sum(self.needs.values()) + 1), 1, limit)
+        return np.where(self.own_step < self.shared_step, np.minimum(SIMD_WIDTH, most), 1), most
 
 
 def estimate(network: Network, level: Level, timing: Timing) -> Estimate:
@@ -78,7 +77,7 @@ def estimate(network: Network, level: Level, timing: Timing) -> Estimate:
 class _Estimator:
     def __init__(self, network: Network, level: Level, timing: Timing) -> None:
         self._network, self._level, self._timing = network, level, timing
-        self.estimate = Estimate(network.substeps(level))
+        self.estimate = Estimate(network.substeps(level), np.zeros(network.n_points), np.zeros(network.n_points))
         self._classes = [class_counts(network, index, level).astype(float) for index in range(len(network.populations))]
         for index, population in enumerate(network.populations):
             self._add_population(index, population)
@@ -99,15 +98,15 @@ class _Estimator:
                 )
                 self._add_time(12 * count * typical_rate(network.populations[connection.source]) * network.dt)
 
-    def _largest(self, by_member: Array) -> float:
-        """Add up over the members, and return the largest sum of any point."""
-        return float(by_member.reshape(self._network.n_points, -1).sum(axis=1).max())
+    def _total(self, by_member: Array) -> Array:
+        """Add up over the members of each point."""
+        return by_member.reshape(self._network.n_points, -1).sum(axis=1)
 
     def _add_time(self, nanoseconds: Array, once: float = 0.0) -> None:
-        self.estimate.own_step += self._largest(nanoseconds) + once
+        self.estimate.own_step += self._total(nanoseconds) + once
 
-    def _add_memory(self, path: KeyPath, way_out: str, size: Array | float) -> None:
-        total = self._largest(size) if isinstance(size, np.ndarray) else size
+    def _add_memory(self, path: KeyPath, way_out: str, size: Array) -> None:
+        total = self._total(size)
         self.estimate.needs[path, way_out] = self.estimate.needs.get((path, way_out), 0.0) + total
 
     def _add_population(self, index: int, population: Population) -> None:
@@ -116,7 +115,8 @@ class _Estimator:
         self._add_time(4.0 * classes, once=-4.0)
         self._add_memory((*path, "size"), _SHRINK, 500.0 * classes)
         if isinstance(population, RecordedSource):
-            self._add_memory((*path, "file"), "pick fewer units with `select`", 8.0 * len(population.recording.times))
+            size = 8.0 * len(population.recording.times) * classes
+            self._add_memory((*path, "file"), "pick fewer units with `select`", size)
         elif isinstance(population, Neurons) and has_own_potentials(self._network, index, self._level):
             self._add_single_neurons(index, population)
         elif self._level.spiking:
@@ -163,12 +163,13 @@ class _Estimator:
         carried = 5 * sum(group.source == index for group in network.synapse_groups) * self._level.resolved
         if not is_density.all():
             assert neurons.escape
-            history = neurons.history(network.dt) / step * ~is_density
+            history = neurons.history(network.dt) / step
             positions = (
                 np.minimum(history, neurons.settling_time / step + 100) if neurons.escape.merge_cohorts else history
             )
             rows = 20 + 3 * len(neurons.adaptation) + carried
-            self._add_memory((*path, "history"), "shorten it, or raise dt", 16 * rows * classes * (history + 100))
+            memory = 16 * rows * (history + 100)
+            self._add_memory((*path, "history"), "shorten it, or raise dt", classes * ~is_density * memory)
             self._add_time(classes * ~is_density * (120 + (0.06 * rows) * positions))
         if is_density.any():
             typical = typical_input(network, index, network.feels_wiring(index, self._level))
@@ -185,28 +186,25 @@ class _Estimator:
     def _add_projection(self, connection: Connection, projection: Projection) -> None:
         network, path = self._network, ("connections", connection.name)
         source, target = network.populations[connection.source], network.populations[projection.target]
-        delays = delay_steps(projection.delay, network.dt, self._timing.steps)
-        n_sources, n_targets = (
-            self._largest(self._classes[connection.source]),
-            self._largest(self._classes[projection.target]),
-        )
+        longest_delay = network.by_point(delay_limits(projection.delay, network.dt)[1]).max(axis=1)
+        delay_line = np.minimum(longest_delay, self._timing.steps) + 1
+        n_sources, n_targets = (self._total(self._classes[end]) for end in (connection.source, projection.target))
         has_noise = not (self._level.spiking or network.is_uniform(connection)) and network.feels_wiring(
             projection.target, self._level
         )
-        self._add_memory((*path, "delay"), "shorten it, or raise dt", 16.0 * delays.stop * (n_sources + 1))
+        self._add_memory((*path, "delay"), "shorten it, or raise dt", 16.0 * delay_line * (n_sources + 1))
         self._add_memory(path, "use fewer members", (32.0 + 96 * has_noise) * n_sources * n_targets)
         self.estimate.shared_step += 5
         self.estimate.own_step += (0.05 + 0.4 * has_noise) * (n_sources * n_targets - 1) + 25 * has_noise
         if self._level.spiking and not network.is_uniform(connection):
             in_degree = network.wired_in_degree(connection)
             count = target.size[:, None] * in_degree
-            self._add_memory(
-                (*path, "delay"),
-                "shorten it, or raise dt",
-                delivery.bytes_for(len(delays), int(self._largest(source.size))),
-            )
-            self._add_memory(path, _THIN_OUT, count * (4 + 4 * wiring.weights_differ(projection, in_degree)))
-            self.estimate.synapses += self._largest(count)
+            delays = delay_steps(projection.delay, network.dt, self._timing.steps)
+            memory = delivery.bytes_for(len(delays), self._total(source.size))
+            self._add_memory((*path, "delay"), "shorten it, or raise dt", memory)
+            bytes_per_synapse = 4 + 4 * wiring.weights_differ(projection, in_degree, network.n_points)
+            self._add_memory(path, _THIN_OUT, self._total(count) * bytes_per_synapse)
+            self.estimate.synapses += self._total(count)
             probability = typical_rate(source) * network.dt
             self._add_time(0.4 * count * network.along_columns(connection, probability), once=15.0)
             self._add_time(15 * len(delays) * source.size * probability)

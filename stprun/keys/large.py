@@ -1,4 +1,4 @@
-"""A matrix from Python that is too large for a config's text. In a document it stands where its list of rows would."""
+"""A matrix, or an axis's values, from Python and too large for a config's text. It stands where its list would."""
 
 import hashlib
 from contextlib import suppress
@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-MOST_WRITTEN = 10_000  # numbers of a matrix
+MOST_WRITTEN = 10_000  # numbers of an array
 
 
 class LargeArray:
-    """A read-only matrix. It is named after its content, so a result stores it once, and no other can pass for it."""
+    """A read-only array. It is named after its content, so a result stores it once, and no other can pass for it."""
 
     def __init__(self, values: Any) -> None:
-        self.values = np.array(values, "<f8", order="C")
+        values = np.asarray(values)
+        is_whole = values.ndim == 1 and values.dtype.kind in "iu" and values.max() < 2**63  # seeds need all their bits
+        self.values = np.array(values, "<i8" if is_whole else "<f8", order="C")
         self.values.flags.writeable = False
         digest = hashlib.sha256(repr(self.values.shape).encode())
         digest.update(self.values.data)
@@ -29,11 +31,11 @@ class LargeArray:
         return self.name
 
 
-def compact(rows: Any, most: int = MOST_WRITTEN) -> Any:
-    """Return a `LargeArray` for a matrix of more than `most` numbers, and anything else as it is."""
+def compact(items: Any, most: int = MOST_WRITTEN, ndim: int = 2) -> Any:
+    """Return a `LargeArray` for an array of more than `most` numbers in `ndim` dimensions, or else `items` itself."""
     with suppress(ValueError, TypeError, IndexError, KeyError):
-        if len(rows) * len(rows[0]) > most and not isinstance(rows[0], str):
-            values = np.asarray(rows)
-            if values.ndim == 2 and values.dtype.kind in "iuf":
+        if len(items) * np.size(items[0]) > most and not isinstance(items[0], str):
+            values = np.asarray(items)
+            if values.ndim == ndim and values.dtype.kind in "iuf":
                 return LargeArray(values)
-    return rows
+    return items

@@ -109,12 +109,17 @@ class Matrix(Block):
             members = [side.labels if isinstance(side.labels, tuple) else side.n_members for side in (scope, sources)]
             options = {"dataset": self.dataset, "rows": self.rows, "unit": self.unit}
             content = scope.read((), read_matrix, self.path, targets=members[0], sources=members[1], **options)
-            return content and content.values
+            return content and scope.tiled(content.values)
         assert self.values is not None
-        values = np.ascontiguousarray(self.values.values.T) if self.rows == "sources" else self.values.values
+        matrices = np.tile(self.values.values, (scope.n_points, 1, 1))
+        for path in scope.resolution.swept:
+            if path[:-2] == (*scope.path, "values"):
+                scope.sweep_into(matrices[:, int(path[-2]), int(path[-1])], *path[-3:])
+        matrices = matrices.transpose(0, 2, 1) if self.rows == "sources" else matrices
+        values = matrices[0]
         shape = scope.n_members, sources.n_members
         if values.shape == shape:
-            return values
+            return np.ascontiguousarray(matrices).reshape(-1, sources.n_members)
         way_out = "give that many"
         if values.shape == shape[::-1]:
             way_out = "turn it round with `rows`, which is targets or sources"
@@ -163,7 +168,7 @@ class Clusters(_Square):
 
     def _matrix(self, scope: Scope) -> Array:
         same, other = scope.array(self, "same"), scope.array(self, "other")
-        return np.where(np.eye(scope.n_members, dtype=bool), same[:, None], other[:, None])
+        return np.where(scope.tiled(np.eye(scope.n_members)), same[:, None], other[:, None])
 
 
 class Ring(_Square):
@@ -178,14 +183,11 @@ class Ring(_Square):
         return dimension_of(self.mean)
 
     def _matrix(self, scope: Scope) -> Array:
-        mean, amplitude, count = (
-            scope.array(self, "mean")[:, None],
-            scope.array(self, "amplitude")[:, None],
-            scope.n_members,
-        )
+        mean, amplitude = scope.array(self, "mean")[:, None], scope.array(self, "amplitude")[:, None]
+        count = scope.n_members
         distance = np.abs(np.arange(count)[:, None] - np.arange(count))
         cosines = np.cos(2 * np.pi * np.arange(count // 2 + 1) / count)
-        values = mean + amplitude * cosines[np.minimum(distance, count - distance)]
+        values = mean + amplitude * scope.tiled(cosines[np.minimum(distance, count - distance)])
         values[np.abs(values) < 1e-14 * np.abs(amplitude)] = 0.0  # a quarter turn has the cosine 0
         return values
 
@@ -218,7 +220,7 @@ def resolve_matrix(
 
     `scope` runs along the members of the target, and `sources` along those of the source.
     """
-    written, shape = getattr(block, name), (scope.n_members, sources.n_members)
+    written, shape = getattr(block, name), (scope.n_points * scope.n_members, sources.n_members)
     if not isinstance(written, Block):
         return np.broadcast_to(scope.array(block, name)[:, None], shape)
     known_problems = len(scope.resolution.problems)

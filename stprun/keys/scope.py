@@ -2,11 +2,12 @@
 
 Every number of a population or a synapse becomes an array through `Scope.array`, and every check between values is a
 boolean array for `Scope.refuse`. So the checks hold for any number of members at once, and name the first that fails.
+In a sweep, the arrays run along the members of many points in turn, and `Scope.array` supplies the swept numbers.
 A value that is unknown, because it is wrong or its file hasn't been read, is NaN, which no comparison refuses.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -26,6 +27,12 @@ Labels = tuple[str, ...] | range | None  # of a population's members; None for a
 FileReader = Callable[..., Any]  # called with a function that reads a file, the file's path, and options
 
 
+def without_first_index(path: KeyPath) -> KeyPath:
+    """Return a path that is the same whether a single term is written as a list or not. A cell keeps its indices."""
+    is_cell = len(path) > 1 and isinstance(path[-2], int) and isinstance(path[-1], int)
+    return path if is_cell else tuple(part for part in path if part != 0)
+
+
 @dataclass
 class Resolution:
     """What all scopes of one config share."""
@@ -33,6 +40,9 @@ class Resolution:
     dt: float  # s
     n_steps: int  # of the recorded time
     read_file: FileReader | None  # None leaves the data files unread
+    n_points: int  # the keys are those of the first
+    swept: Mapping[KeyPath, Array]  # a number for each point, by its path `without_first_index`
+    used: set[KeyPath] = field(default_factory=set)  # those of these paths that have gone into an array
     problems: list[Problem] = field(default_factory=list)
     has_files: bool = False
 
@@ -54,6 +64,10 @@ class Scope:
     def n_members(self) -> int:
         return len(self.labels) if self.labels else 1
 
+    @property
+    def n_points(self) -> int:
+        return self.resolution.n_points
+
     def at(self, *keys: str | int) -> Self:
         """Return the scope of a block inside this one."""
         return replace(self, path=(*self.path, *keys))
@@ -68,7 +82,20 @@ class Scope:
 
     def full(self, value: float) -> Array:
         """Return an array with the same value for each member."""
-        return np.full(self.n_members, float(value))
+        return np.full(self.n_points * self.n_members, float(value))
+
+    def tiled(self, by_member: ArrayLike) -> Array:
+        """Repeat an array or a matrix, whose first axis runs along the members, for each point."""
+        values = np.asarray(by_member, float)
+        return np.tile(values, (self.n_points, 1)[: values.ndim])
+
+    def sweep_into(self, by_point: Array, *keys: str | int) -> None:
+        """If an axis sets the key, write its numbers into `by_point`, which holds the first point's number so far."""
+        path = without_first_index((*self.path, *keys))
+        numbers = self.resolution.swept.get(path)
+        if numbers is not None and numbers[0] == by_point[0]:  # they differ if a `unit` beside the key scales it
+            by_point[:] = numbers
+            self.resolution.used.add(path)
 
     def array(self, block: object, key: str) -> Array:
         """Return the value of a block's key for each member."""
@@ -81,12 +108,17 @@ class Scope:
     def values(self, value: float | tuple[float, ...], *keys: str | int) -> Array:
         """Return a number, or the values of an `each`, as an array along the members."""
         if not isinstance(value, tuple):
-            return self.full(value if self.has_dimension(value, *keys) else math.nan)
+            by_point = np.full(self.n_points, float(value) if self.has_dimension(value, *keys) else math.nan)
+            self.sweep_into(by_point, *keys)
+            return np.repeat(by_point, self.n_members)
         if len(value) != self.n_members:
             members = f"{self.n_members} members" if self.labels else "a population without `members`"
             self.at(*keys).report("values", f"{len(value)} values for {members}; give one for each member")
         elif all(self.has_dimension(item, *keys, "values", index) for index, item in enumerate(value)):
-            return np.array(value, float)
+            values = self.tiled(value)
+            for member in range(self.n_members):
+                self.sweep_into(values[member :: self.n_members], *keys, "values", member)
+            return values
         return self.full(math.nan)
 
     def has_dimension(self, value: float, *keys: str | int) -> bool:
@@ -137,7 +169,7 @@ class Scope:
         index = int(where.argmax())
         message = text if isinstance(text, str) else text(index)
         if self.labels and not where.all():
-            member = np.unravel_index(index, where.shape)[0]
+            member = np.unravel_index(index, where.shape)[0] % self.n_members
             message = f"in member {self.labels[member]}, {message}"
         self.report(keys, message)
         return True

@@ -51,7 +51,7 @@ class Term(Block):
         if scope.labels is None:
             scope.report("only", "this population has no members to choose from; leave `only` out, or add `members`")
             return None
-        mask = scope.full(0.0)
+        mask = np.zeros(scope.n_members)
         for position, member in enumerate(self.only):
             index = fields.scalar(member)
             if member in scope.labels:
@@ -64,7 +64,7 @@ class Term(Block):
             else:
                 text = f"there is no member {units.found(member)}; use an index from 0 to {len(mask) - 1}"
                 scope.report(("only", position), text)
-        return mask
+        return scope.tiled(mask)
 
 
 class Piecewise(Term):

@@ -55,7 +55,8 @@ class Model(Block):
 
     `resolve` turns the keys into one of the classes of `network.populations`, which is all that the engine and the
     theory see. It takes each number through the `Scope`, and reports values that don't fit together with
-    `Scope.refuse`. Whatever depends only on which keys are given belongs in a pydantic validator.
+    `Scope.refuse`. The arrays may hold many points of a sweep, so a number may decide what is built only by being 0,
+    or a plain 1. Whatever depends only on which keys are given belongs in a pydantic validator.
 
     A new integrate-and-fire neuron needs no `resolve`: see `integrate_and_fire`.
     """

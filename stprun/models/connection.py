@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BeforeValidator, model_validator
 
 from stprun.errors import shorten, suggest
@@ -160,7 +161,8 @@ class Connection(ReceptorKeys):
             sources.report("target", f"a {target.kind} population takes no input; {way_out}")
             return None
         scope = sources.along(target.labels)
-        in_degree = self._in_degree(scope, sources, source.size)
+        source_sizes = np.repeat(source.size.reshape(scope.n_points, -1), scope.n_members, axis=0)  # as a matrix
+        in_degree = self._in_degree(scope, sources, source_sizes)
 
         name = "coupling" if self.weight is None else "weight"
         if isinstance(target, Neurons):
@@ -171,7 +173,7 @@ class Connection(ReceptorKeys):
         if name == "coupling":
             weight /= np.where(in_degree, in_degree, 1.0)
         if isinstance(target, RateUnits):
-            self._require_common_input(scope, source, in_degree, receptor)
+            self._require_common_input(scope, source, (in_degree > 0) & (in_degree < source_sizes), receptor)
 
         weight_factor = resolve_parameter(sources, self, "weight_spread", 0.0) if self.weight_spread else None
         assert weight_factor is None or isinstance(weight_factor, Distribution)
@@ -205,11 +207,10 @@ class Connection(ReceptorKeys):
         return np.where(np.abs(rounded - mean) <= _ROUNDING_TOLERANCE * mean, rounded, mean)
 
     def _require_common_input(
-        self, scope: Scope, source: Population, in_degree: Array, receptor: synapses.Receptor
+        self, scope: Scope, source: Population, is_sparse: NDArray[np.bool_], receptor: synapses.Receptor
     ) -> None:
         """Refuse what would give the neurons of rate units different inputs, or pass spikes through their transfer."""
         cause = "all neurons of a rate unit get the same input"
-        is_sparse = (in_degree > 0) & (in_degree < source.size)
         name = "p" if self.in_degree is None else "in_degree"
         refuse_pairs(scope, name, is_sparse, f"{cause}, so it can't be wired sparsely; leave {name} out")
         if self.wiring == "repeats":

@@ -189,9 +189,9 @@ class AdaptiveIntegrateAndFire(IntegrateAndFire):
     }
 
     def default_start(self, size: Array, v_reset: Array, v_th: Array, e_l: Array) -> Parameter:
-        is_spread = (size > 1) & (v_reset < v_th)
-        if not is_spread.any():
+        if (size == 1).all():
             return e_l
+        is_spread = (size > 1) & (v_reset < v_th)
         return Uniform(min=np.where(is_spread, v_reset, e_l), max=np.where(is_spread, v_th, e_l))
 
     def resolve(self, name: str, scope: Scope) -> IntegrateAndFireNeurons:

@@ -118,5 +118,5 @@ class Recorded(Model):
         size = scope.full(n_units) if self.size is None else scope.array(self, "size")
         text = f"the file has {n_units} units; use {n_units} or more, or pick some with `select`"
         scope.refuse("size", size < n_units, text)
-        start = scope.array(self, "start")
+        start = scope.full(self.start)  # not `array`, so that the points of a stack have the same
         return RecordedSource(name=name, kind=self.model, labels=None, size=size, recording=recording, start=start)

@@ -54,7 +54,7 @@ class Stp(Block):
         """Return the synapses as arrays. `scope` runs along the members of the source."""
         U = resolve_parameter(scope.in_unit(None), self, "U", 0.0, 1.0)
         U0 = U if self.U0 is None else scope.array(self, "U0")
-        if not (mean_of(U) + mean_of(U0)).any():
+        if not (mean_of(U) + mean_of(U0)).reshape(scope.n_points, -1).any(axis=1).all():
             scope.report("U", "with U and U0 both 0 nothing is ever released; raise one of them")
         return Plasticity(
             U=U,

@@ -42,7 +42,7 @@ def measure(
 
 @dataclass(frozen=True, eq=False)
 class RunSpec:
-    """What is run and recorded. Points that run side by side share one, whose network stands for all of theirs."""
+    """What is run and recorded. Points that run side by side share one, which has the first's network."""
 
     network: Network
     timing: Timing

@@ -325,7 +325,8 @@ class IntegrateAndFireNeurons(Neurons):
             shares = 1.0 - self.v_reset.cdf(self.v_th)
         if self.v_peak is not None and self.spikes_at_peak is not None:
             shares = np.where(self.spikes_at_peak, (resets >= self.v_peak).mean(axis=0), shares)
-        if (count := shares @ self.size) >= 1:
+        by_point = (shares * self.size).reshape(-1, len(self.labels) if self.labels else 1)
+        if (count := by_point.sum(axis=1).max()) >= 1:
             yield (
                 (keys[0],),
                 f"about {count:,.0f} of the neurons are reset to their threshold or above, and so may fire again at "

@@ -34,9 +34,9 @@ class Term(Node):
         """Return the times (s) at which the term jumps, or None if it also changes between jumps."""
         return None
 
-    def onset(self) -> float:
-        """Return the time (s) at which the term first changes."""
-        return 0.0
+    def onset(self) -> Array:
+        """Return the time (s) at which the term first changes, in each member."""
+        return np.zeros(1)
 
     def active_interval(self) -> tuple[float, float]:
         """Return the times (s) outside which the term is zero."""
@@ -111,8 +111,8 @@ class Ramp(Term):
     def bounds(self) -> tuple[Array, Array]:
         return self.values.min(axis=1), self.values.max(axis=1)
 
-    def onset(self) -> float:
-        return float(self.times[:, 0].min())
+    def onset(self) -> Array:
+        return self.times[:, 0]
 
 
 class Staircase(Ramp):
@@ -124,8 +124,8 @@ class Staircase(Ramp):
     def jump_times(self) -> Array:
         return self.times.ravel()
 
-    def onset(self) -> float:
-        return float(self.times[:, min(1, self.times.shape[1] - 1)].min())
+    def onset(self) -> Array:
+        return self.times[:, min(1, self.times.shape[1] - 1)]
 
 
 class Pulse(Term):
@@ -152,13 +152,14 @@ class Pulse(Term):
     def jump_times(self) -> Array | None:
         return np.concatenate([self.start, self.start + self.duration]) if self.period is None else None
 
-    def onset(self) -> float:
-        return float(self.start.min())
+    def onset(self) -> Array:
+        return self.start
 
     def active_interval(self) -> tuple[float, float]:
+        begin = float(self.start.min())
         if self.period is None:
-            return self.onset(), float((self.start + self.duration).max())
-        return self.onset(), np.inf if self.count is None else float((self.start + self.count * self.period).max())
+            return begin, float((self.start + self.duration).max())
+        return begin, np.inf if self.count is None else float((self.start + self.count * self.period).max())
 
 
 class Sine(Term):

@@ -71,6 +71,16 @@ def concatenate(trees: Sequence[T]) -> T:
     return map_arrays(lambda *arrays: np.concatenate(arrays), *trees)
 
 
+def groups(*labels: NDArray[Any]) -> list[NDArray[np.intp]]:
+    """Return the positions along the first axis that agree in all the arrays, for each such group in order."""
+    rows = [row for array in labels for row in array.reshape(len(array), -1).T[np.ptp(array, axis=0).ravel() > 0]]
+    if not rows:
+        return [np.arange(len(labels[0]))]
+    order = np.lexsort(rows)
+    starts = np.flatnonzero(np.any([np.diff(row[order]) for row in rows], axis=0)) + 1
+    return sorted(np.split(order, starts), key=lambda group: group[0])
+
+
 def structure(tree: object) -> Hashable:
     """Return a key that is equal for trees that differ only in the values of their arrays."""
     if isinstance(tree, np.ndarray):
@@ -88,6 +98,11 @@ def arrays_in(tree: object) -> list[Array]:
         return [tree]
     branches = _children(tree) if isinstance(tree, Node) else tree if isinstance(tree, tuple) else ()
     return [array for branch in branches for array in arrays_in(branch)]
+
+
+def count_values(tree: object) -> int:
+    """Return the number of values in all the arrays of a tree."""
+    return sum(array.size for array in arrays_in(tree))
 
 
 def content(tree: object) -> Hashable:

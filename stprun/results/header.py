@@ -54,11 +54,12 @@ def root_attributes(
     }
 
 
-def large_arrays(config: Config) -> Iterator[tuple[str, Spec, NDArray[np.float64]]]:
+def large_arrays(config: Config) -> Iterator[tuple[str, Spec, NDArray[np.number]]]:
     """Yield the path, spec and values of each array that is too large for the config's text."""
     for array in arrays_in(source_of(config).document):
         dims = (f"{array.name}-row", f"{array.name}-column")[: array.values.ndim]
-        yield array.name, Spec(dims, array.values.shape, "1", "an array of the config, in its unit there"), array.values
+        long_name, dtype = "an array of the config, in its unit there", array.values.dtype.str[1:]
+        yield array.name, Spec(dims, array.values.shape, "1", long_name, dtype), array.values
 
 
 def _metadata(config: Config) -> Metadata:

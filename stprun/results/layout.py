@@ -7,10 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from stprun import units
 from stprun.config.document import to_text
-from stprun.config.grid import WHOLE_KEYS, Axis, axis_name
-from stprun.keys.fields import scalar
+from stprun.config.grid import WHOLE_KEYS, Axis, Column, axis_name
 from stprun.keys.paths import KeyPath, Problem, format_path
 from stprun.levels import Level
 from stprun.monitors.base import Dataset, RunSpec
@@ -68,7 +66,7 @@ class Layout:
     def axis_names(self) -> tuple[str, ...]:
         return tuple(axis.name for axis in self.axes)
 
-    def add(self, spec: RunSpec, levels: Sequence[Level]) -> list[Problem]:
+    def add(self, spec: RunSpec, level: Level) -> list[Problem]:
         """Make room for the points that `spec` stands for, or return why they don't fit with the earlier ones."""
         self._bin_widths.add(spec.record.bin)
         self._psd_windows.add(float(f"{spec.record.psd_window:.12g}"))
@@ -80,14 +78,13 @@ class Layout:
                 noun = dimension.rpartition("_")[2]
                 return [(key, f"the points of a sweep must name their {noun}s alike; run separate sweeps")]
             self._labels[dimension] = longer
-        for level in levels:
-            if self.axes:
-                self._datasets[f"{level.name}/status"] = _STATUS
-            for monitor in MONITORS:
-                for name, dataset in monitor.datasets(spec, level):
-                    if not self._add_dataset(f"{level.name}/{name}", dataset):
-                        way_out = "give each point the same arrays, or run separate sweeps"
-                        return [((), f"{name} runs along other members than at earlier points; {way_out}")]
+        if self.axes:
+            self._datasets[f"{level.name}/status"] = _STATUS
+        for monitor in MONITORS:
+            for name, dataset in monitor.datasets(spec, level):
+                if not self._add_dataset(f"{level.name}/{name}", dataset):
+                    way_out = "give each point the same arrays, or run separate sweeps"
+                    return [((), f"{name} runs along other members than at earlier points; {way_out}")]
         return []
 
     def add_check(self, level: str) -> None:
@@ -190,26 +187,12 @@ def _coordinate_path(group: str, dimension: str) -> str:
     return f"{group}/{dimension}" if dimension == "neuron" else dimension
 
 
-def axis_coordinate(axis: str, key: KeyPath, written: Sequence[object] | Array, unit: str = "1") -> tuple[Spec, Array]:
-    """Return the values that an axis gives to one key: in result units, or as text unless they are numbers of one kind.
-
-    `written` has the values as they stand in a config. An array of numbers, which is in `unit`, is taken as it is.
-    """
-    if not isinstance(written, np.ndarray):
-        written, unit = _parsed(key, written)
-    dtype = {"O": "str", "i": "i8"}.get(written.dtype.kind, "f8")
-    return Spec((axis,), written.shape, unit, format_path(key), dtype), written
-
-
-def _parsed(key: KeyPath, written: Sequence[object]) -> tuple[Array, str]:
-    quantities = [quantity for value in written if isinstance(value, str) and (quantity := units.quantity(value))]
-    if len(quantities) == len(written) and len({dimension for _, dimension in quantities}) == 1:
-        return np.array([number for number, _ in quantities]), units.RESULT_UNIT[quantities[0][1]]
-    numbers = [scalar(value) if isinstance(value, str) else value for value in written]
-    if all(type(number) is float or (type(number) is int and abs(number) < 2**63) for number in numbers):
-        values = np.array(numbers)
-        is_count = key[-1] in WHOLE_KEYS and np.abs(values).max() < 2**63
-        return values.astype(np.int64) if is_count else values, "1"
-    return np.array(
-        [value if isinstance(value, str) else to_text(value, one_line=True) for value in written], object
-    ), "1"
+def axis_coordinate(axis: str, key: KeyPath, column: Column) -> tuple[Spec, Array]:
+    """Return the values that an axis gives to one key: in result units, or as text unless they are such numbers."""
+    values = column.numbers
+    if values is None:
+        values = np.array([item if isinstance(item, str) else to_text(item, one_line=True) for item in column], object)
+    elif key[-1] in WHOLE_KEYS and np.abs(values).max() < 2**63:
+        values = values.astype(np.int64)
+    dtype = {"O": "str", "i": "i8"}.get(values.dtype.kind, "f8")
+    return Spec((axis,), values.shape, column.unit, format_path(key), dtype), values

@@ -8,13 +8,16 @@ import numpy as np
 from stprun.config.grid import Axis
 from stprun.config.load import Config, keys_of, problem, source_of
 from stprun.config.plausibility import unit_warnings
+from stprun.config.schema import Experiment
+from stprun.config.stacks import Stack
 from stprun.equations.stp import MOST_LOAD
 from stprun.errors import setting
 from stprun.keys.paths import Document, KeyPath, Problem, leaves, parameter_name
-from stprun.levels import Level
+from stprun.levels import LEVELS, Level
 from stprun.monitors.base import RunSpec
 from stprun.monitors.recorder import MONITORS
-from stprun.network.delays import delay_steps
+from stprun.network import Network, tree
+from stprun.network.delays import delay_limits
 from stprun.network.populations import IntegrateAndFireNeurons
 from stprun.network.signals import Constant, Noise, Signal
 from stprun.network.timing import Timing
@@ -29,51 +32,55 @@ class Finding(NamedTuple):
 
     kind: Hashable
     position: int  # of the point in the job
+    path: KeyPath | None  # the key that it is about
     text: str
     severity: float = 0.0
 
 
-def before_running(config: Config, plans: list[Plan]) -> Iterator[str]:
-    """Yield the warnings about one point that need no simulation."""
-    spec, levels = plans[0].spec, [plan.level for plan in plans]
+def before_running(stack: Stack, plans: list[Plan]) -> Iterator[str]:
+    """Yield the warnings that any point of a stack deserves before it runs."""
+    config, spec = stack.config, plans[0].spec
+    levels = [LEVELS[name] for name in config.levels]
     for path, text in (
-        *unit_warnings(keys_of(config)),
-        *_about_connections(config, spec, levels),
-        *_about_populations(spec, levels),
+        *(warning for keys in stack.extremes for warning in unit_warnings(keys)),
+        *_about_connections(keys_of(config), stack.network, spec.timing, levels),
+        *_about_populations(stack.network, spec.timing, levels),
         *_about_recording(spec, levels, is_random=any(plan.is_random for plan in plans)),
     ):
         yield problem(config, path, text)
 
 
-def _about_connections(config: Config, spec: RunSpec, levels: list[Level]) -> Iterator[Problem]:
-    network, timing = spec.network, spec.timing
+def _about_connections(keys: Experiment, network: Network, timing: Timing, levels: list[Level]) -> Iterator[Problem]:
     tracks_neurons = any(level.spiking or level.resolved for level in levels)
     for connection in network.connections:
-        path, written = ("connections", connection.name), config.connections[connection.name]
+        path, written = ("connections", connection.name), keys.connections[connection.name]
         if written.target is None and (written.coupling or written.weight):
             yield path, "it has no target, so it drives nothing; add one to use its coupling"
-        if connection.projection and delay_steps(connection.projection.delay, timing.dt).start >= timing.steps:
-            yield (*path, "delay"), "longer than the run, so nothing arrives; check its unit"
+        if connection.projection:
+            shortest, _ = delay_limits(connection.projection.delay, timing.dt)
+            if (network.by_point(shortest) >= timing.steps).all(axis=1).any():
+                yield (*path, "delay"), "longer than the run, so nothing arrives; check its unit"
         if connection.stp and tracks_neurons and not network.populations[connection.source].is_replayed:
             for key in ("tau_d", "tau_f"):
                 tau = getattr(connection.stp.mean, key)
-                if tau.min() < timing.dt and ((tau > 0) & (tau < timing.dt)).any():
+                if ((tau > 0) & (tau < timing.dt)).any():
                     way_out = "lower dt, or write 0 ms to turn it off"
                     yield (*path, "stp", key), f"shorter than a step, which biases micro and mf2_age; {way_out}"
 
 
-def _about_populations(spec: RunSpec, levels: list[Level]) -> Iterator[Problem]:
-    for population in spec.network.populations:
+def _about_populations(network: Network, timing: Timing, levels: list[Level]) -> Iterator[Problem]:
+    for population in network.populations:
         path = "populations", population.name
         for place, signal in population.signals.items():
-            for text in _about_signal(signal, len(population.size), spec.timing):
+            for text in _about_signal(signal, len(population.size) // network.n_points, timing):
                 yield (*path, *place), text
-        for place, text in population.warnings(levels, spec.timing):
+        for place, text in population.warnings(levels, timing):
             yield (*path, *place), text
 
 
 def _about_signal(signal: Signal, members: int, timing: Timing) -> Iterator[str]:
-    if any(term.onset() >= timing.duration * (1 - 1e-12) for term in signal.terms):
+    are_late = (term.onset() >= timing.duration * (1 - 1e-12) for term in signal.terms)
+    if any(is_late.any() and is_late.reshape(-1, members).all(axis=1).any() for is_late in are_late):
         yield "a pulse or the first step comes after the end of the run; check its time, or raise the duration"
     if signal.is_rate and (noises := signal.of_kind(Noise)):
         sd = np.sqrt(sum(term.masked(term.sd**2) for term in noises))
@@ -123,7 +130,8 @@ def about_changes(config: Config, axes: tuple[Axis, ...]) -> Iterator[str]:
         texts = [text for path in axis.values for text in unused(path)]
         if any(name == axis.name and config.record.keeps_trace(owner, name) for owner, name in config.variables()):
             texts.append(f"in xarray the trace {axis.name} will hide this axis's values; rename the axis")
-        if len(set(map(repr, zip(*axis.values.values(), strict=True)))) < len(axis):
+        codes = [column.codes for column in axis.values.values()]
+        if max(map(np.max, codes)) + 1 < len(axis) and len(tree.groups(*codes)) < len(axis):
             texts.append("some values are repeated, and give the same numbers; drop them, or lower count")
         yield from (problem(config, ("sweep", axis.name), text) for text in texts)
 
@@ -140,17 +148,17 @@ def _used_parameters(document: Document) -> set[str | None]:
 def after_running(job: Job, outcome: Outcome) -> Iterator[Finding]:
     """Yield the warnings about a finished job."""
     for text in outcome.warnings:
-        yield Finding(text, 0, text)
+        yield Finding(text, 0, None, text)
     for kind in job.plan.monitors:
         for position, (path, text) in kind.result_warnings(job.plan.spec, outcome.values):
-            yield Finding(path, position, problem(job.configs[position], path, f"at {job.level}, {text}"))
+            yield Finding(path, position, path, f"at {job.level}, {text}")
     if job.plan.level.simulated:
         yield from _about_time_step(job, outcome)
 
 
 def _about_time_step(job: Job, outcome: Outcome) -> Iterator[Finding]:
     """Find sources that fire too often per step for the update of their synapses, which is first order in dt."""
-    level, network = job.plan.level, job.networks[0]
+    level, network = job.plan.level, job.plan.network
     for synapses in network.synapse_groups:
         source = network.populations[synapses.source]
         knows_who_fires = level.resolved and isinstance(source, IntegrateAndFireNeurons)
@@ -163,4 +171,4 @@ def _about_time_step(job: Job, outcome: Outcome) -> Iterator[Finding]:
                 f"at {level.name}, {source.name} reached {load / network.dt:.4g} Hz, so rate * dt is {load:.2g}, "
                 f"and the step of the synapses needs it well below {MOST_LOAD}; lower dt"
             )
-            yield Finding("dt", position, problem(job.configs[position], ("dt",), text), severity=load)
+            yield Finding("dt", position, ("dt",), text, severity=load)

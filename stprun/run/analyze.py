@@ -1,6 +1,6 @@
 """`analyze`: from a config to the theory's questions, and from their answers to a result."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stprun import files, units
-from stprun.config.grid import Axis
+from stprun.config.grid import Axis, Column
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, load_config, point, problem
-from stprun.config.resolve import resolve, resolve_defaults, sample_points
+from stprun.config.resolve import resolve, resolve_defaults
+from stprun.config.stacks import Grid
 from stprun.engine.refusals import refusals
 from stprun.errors import ConfigError, option, setting, shorten, suggest, warn
 from stprun.keys import fields
@@ -133,8 +134,11 @@ class Request:
 
     def _settle_defaults(self) -> Network:
         """Write the defaults into the config, so that a whole sweep has one `population_dt`. Return its network."""
-        variants = sample_points(self.config) if axes_of(self.config) else ()
-        self.config, _ = resolve_defaults(self.config, self.inputs, variants)
+        try:
+            grid = Grid(self.config, axes_of(self.config), self.inputs)
+            self.config, _ = resolve_defaults(self.config, self.inputs, grid.cases)
+        except ConfigError:  # `_axis` reports the bad points
+            self.config, _ = resolve_defaults(self.config, self.inputs)
         return self._network(self.config)
 
     def _analyze(self, network: Network, axis: SweepAxis | None) -> Analysis:
@@ -185,11 +189,10 @@ class Request:
         return networks
 
     def _interpolated(self, axis: Axis, networks: list[Network], base: Network) -> SweepAxis:
-        try:
-            values, unit = _numbers(next(iter(axis.values.values())))
-        except ValueError:
-            text = "a bifurcation diagram needs numbers on its axis; put a path with numbers first"
-            raise self._refusal(axis, text) from None
+        column = next(iter(axis.values.values()))
+        if column.numbers is None:
+            raise self._refusal(axis, "a bifurcation diagram needs numbers on its axis; put a path with numbers first")
+        values = column.numbers.astype(float).tolist()
         if len(set(values)) < len(values):
             text = "a value comes twice, so a diagram has no place for it; give the first path distinct values"
             raise self._refusal(axis, text)
@@ -206,32 +209,27 @@ class Request:
                 raise self._refusal(axis, f"{cause}; sweep numbers only") from None
         if [group.labels for group in base.populations] != [group.labels for group in networks[0].populations]:
             raise self._refusal(axis, "its points have other members than the config itself; give them the same")
-        return SweepAxis(axis.name, unit, sorted(values), segments)
+        return SweepAxis(axis.name, column.unit, sorted(values), segments)
 
     def _circuit_between(
         self, axis: Axis, first: int, second: int, sharing: Mapping[str, Hashable], share: float
     ) -> Circuit | None:
         """Return the circuit a share of the way between two positions on the axis, if a config can describe it."""
         changes: dict[str, object] = {"sweep": None}
+        for path, written in axis.values.items():
+            ends = Column([written[first], written[second]])
+            if ends.numbers is None:
+                return None
+            low, high = ends.numbers.tolist()
+            value = low + share * (high - low)
+            changes[format_path(path)] = value if ends.unit == "1" else f"{value!r} {ends.unit}"
         try:
-            for path, written in axis.values.items():
-                (low, high), unit = _numbers([written[first], written[second]])
-                value = low + share * (high - low)
-                changes[format_path(path)] = value if unit == "1" else f"{value!r} {unit}"
             return circuit_of(self._network(self.config.replace(changes)), sharing)
         except ValueError:
             return None
 
     def _refusal(self, axis: Axis, text: str) -> ConfigError:
         return ConfigError(problem(self.config, ("sweep", axis.name), text))
-
-
-def _numbers(written: Sequence[object]) -> tuple[list[float], str]:
-    """Return an axis's values in result units, and those units. Raises ValueError."""
-    quantity = units.quantity(written[0]) if isinstance(written[0], str) else None
-    if quantity:
-        return [units.parse(value, quantity[1]) for value in written], units.RESULT_UNIT[quantity[1]]
-    return [float(fields.number(value)) for value in written], "1"
 
 
 def _start_rates(written: object, network: Network) -> dict[str, Array]:

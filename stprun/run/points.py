@@ -1,34 +1,36 @@
-"""The points of a run: validating each of them, and grouping them into jobs. No other module loops over the grid."""
+"""The points of a run: validating them, and grouping them into jobs."""
 
-import itertools
 import math
+import sys
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stprun.config.defaults import left_out
 from stprun.config.grid import Axis
 from stprun.config.inputs import Inputs
-from stprun.config.load import Config, point, problem
+from stprun.config.load import Config, keys_of, problem
+from stprun.config.stacks import Grid, Indices, Stack
 from stprun.errors import ConfigError
-from stprun.monitors.base import Point
+from stprun.levels import LEVELS
+from stprun.network import tree
+from stprun.network.domain import is_in_paper_domain
 from stprun.results.layout import Layout
 from stprun.run import advice, preflight
-from stprun.run.plans import Plan, plans_of
-from stprun.run.progress import Progress
+from stprun.run.plans import Plan, plans_of_stack
 from stprun.run.work import Job
 
-MAX_PROBLEMS = 30
 MAX_WARNINGS = 20
 MIN_JOB_SECONDS = 0.02  # a shorter job isn't worth splitting among workers
 MAX_OPEN_JOBS = 16  # that still have room for more points
-# The plans of so many points, if each needs fewer bytes than this, are kept from their validation until they run.
-MAX_KEPT_POINTS, MAX_KEPT_BYTES = 2048, 2**22
+MAX_SOLVED_POINTS = 64  # in a stack. The theory validates them one by one, and progress shows only between stacks
+# Up to so many plans, with so many values in their networks, are kept from their validation until they run.
+MAX_KEPT_PLANS, MAX_KEPT_VALUES = 4096, 2**22
 
 
-class Points:
-    """The grid of a sweep. Without axes it has one point, whose index is ``()``.
+class Points(Grid):
+    """The points of a config whose defaults are settled. `validate` fills the attributes.
 
     Attributes
     ----------
@@ -41,124 +43,93 @@ class Points:
     worker_bytes
         The most memory that one worker needs.
     most_synapses
-        The most synapses that one job has to wire.
+        The most synapses that one point has to wire.
+    is_in_paper_domain
+        Whether all points are.
     """
 
     def __init__(self, config: Config, axes: tuple[Axis, ...], inputs: Inputs, is_local: bool) -> None:
-        """The attributes are filled by `validate`."""
-        self.config, self.axes, self.inputs = config, axes, inputs
+        super().__init__(config, axes, inputs)
         self.layout = Layout(axes)
-        self.shape = self.layout.shape
-        self.count = math.prod(self.shape)
         self.seconds = np.zeros((*self.shape, len(config.levels)), np.float32)
         self.warnings: dict[str, None] = {}
         self.worker_bytes = 0.0
         self.most_synapses = 0.0
+        self.is_in_paper_domain = True
         self.is_local = is_local
-        self._kept: dict[Point, tuple[Config, list[Plan]]] = {}
-        self._latest_plans: list[Plan] = []
-        self._latest_shapes: list[tuple[Hashable, ...]] = []
+        self._kept: list[list[Plan]] = []  # for each stack, unless they are too many
 
-    def label(self, index: Point) -> str:
-        """Return the values of the axes at one point, as text."""
-        return ", ".join(axis.label(position) for axis, position in zip(self.axes, index, strict=True))
+    def validate(self) -> Iterator[int]:
+        """Check every point, and yield how many have passed so far. Raises ConfigError as `Grid.map` does."""
+        n_points = n_plans = n_values = 0
+        for plans in self.map(self._add, _most_points):
+            n_points += sum(len(plan.points) for plan in plans if plan.level is plans[0].level)
+            n_plans += len(plans)
+            n_values += sum(tree.count_values(plan.network) for plan in plans)
+            self._kept.append(plans)
+            if self.axes and (n_plans > MAX_KEPT_PLANS or n_values > MAX_KEPT_VALUES):
+                self._kept.clear()
+            yield n_points
 
-    def located(self, text: str, index: Point) -> str:
-        """Return a message with the point that it is about."""
-        return f"{text} (at {self.label(index)})" if self.axes else text
-
-    def planned(self, index: Point) -> tuple[Config, list[Plan]]:
-        """Return one point's config, and its plan for each level. Raises ConfigError."""
-        if index in self._kept:
-            return self._kept[index]
-        config = point(self.config, index) if self.axes else self.config
+    def _add(self, stack: Stack) -> list[Plan]:
+        config = stack.config
         if config.seed is None:
             raise ConfigError(problem(config, ("seed",), "a point needs a seed; list whole numbers on this axis"))
-        self._latest_plans = plans_of(config, self.inputs, self._latest_plans)
-        return config, self._latest_plans
-
-    def least_result_bytes(self) -> int:
-        """Return the size of the result as judged from a few points, so that a huge grid is refused at once."""
-        layout = Layout(self.axes)
-        origin = (0,) * len(self.shape)
-        probes = {
-            (*origin[:axis], position, *origin[axis + 1 :])
-            for axis, length in enumerate(self.shape)
-            for position in (0, length // 2, length - 1)
-        }
-        with suppress(ConfigError):  # `validate` reports bad points
-            for index in sorted(probes):
-                _, plans = self.planned(index)
-                if layout.add(plans[0].spec, [plan.level for plan in plans]):
-                    return 0
-            return layout.size()
-        return 0
-
-    def validate(self, progress: Progress) -> None:
-        """Check every point. Raises ConfigError with each distinct problem, and the first point that has it."""
-        problems: dict[str, str] = {}
-        with progress.stage("validating", self.count if self.axes else None):
-            for count, index in enumerate(np.ndindex(self.shape)):
-                try:
-                    self._add(index)
-                except ConfigError as error:
-                    for text in error.problems:
-                        problems.setdefault(text, self.located(text, index))
-                    if len(problems) >= MAX_PROBLEMS and count + 1 < self.count:
-                        raise ConfigError([*problems.values(), "there may be more; mend these first"]) from None
-                progress.update(count)
-        if problems:
-            raise ConfigError(problems.values())
-
-    def _add(self, index: Point) -> None:
-        config, plans = self.planned(index)
+        plans = plans_of_stack(stack)
         preflight.require_runnable(config, plans, self.is_local)
-        if (shapes := [plan.shape for plan in plans]) != self._latest_shapes:  # equal shapes have equal datasets
-            if conflicts := self.layout.add(plans[0].spec, [plan.level for plan in plans]):
-                raise ConfigError(problem(config, *conflict) for conflict in conflicts)
-            self._latest_shapes = shapes
-        if len(self.warnings) < MAX_WARNINGS:
-            self.warnings |= dict.fromkeys(advice.before_running(config, plans))
-        self.seconds[index] = [plan.seconds for plan in plans]
         for plan in plans:
-            needed = sum(plan.memory_needs.values())
-            self.worker_bytes = max(self.worker_bytes, needed * plan.max_replicas)
-            self.most_synapses = max(self.most_synapses, plan.estimate.synapses)
-        if not self._kept or (len(self._kept) < MAX_KEPT_POINTS and needed < MAX_KEPT_BYTES):
-            self._kept[index] = config, plans
+            if conflicts := self.layout.add(plan.spec, plan.level):
+                raise ConfigError(problem(config, *conflict) for conflict in conflicts)
+            self.seconds[self._index(plan)] = plan.seconds
+            self.worker_bytes = max(self.worker_bytes, plan.replica_bytes * plan.max_replicas)
+            self.most_synapses = max(self.most_synapses, plan.estimate.synapses.max())
+        if len(self.warnings) < MAX_WARNINGS:
+            self.warnings |= dict.fromkeys(advice.before_running(stack, plans))
+        self.is_in_paper_domain &= is_in_paper_domain(stack.network)
+        return plans
+
+    def _index(self, plan: Plan) -> tuple[Indices, ...]:
+        """Return the index of a plan's points in an array that is shaped like `seconds`."""
+        return *plan.points.T, np.full(len(plan.points), self.config.levels.index(plan.level.name))
 
     def jobs(self, missing: NDArray[np.bool_], workers: Callable[[], int]) -> Iterator[Job]:
         """Yield the jobs for the points and levels that are `missing`, an array shaped like `seconds`.
 
-        Points of the same structure share a job, in which the engine runs them side by side. A job stays small enough
-        that every worker gets about two of each level.
+        Points of the same shape share a job, even from different stacks, and the engine runs them side by side. A job
+        stays small enough that every worker gets about two of each level.
         """
-        open_jobs: list[Job] = []
+        open_jobs: list[tuple[Hashable, list[Plan]]] = []  # each with its shape
         points_per_level = int(missing.sum()) // missing.shape[-1]
-        for index in np.ndindex(self.shape):
-            if not missing[index].any():
-                continue
-            config, plans = self.planned(index)
-            self._kept.pop(index, None)
-            fair_share = points_per_level // (2 * max(workers(), 1))
-            for plan in sorted(itertools.compress(plans, missing[index]), key=lambda plan: -plan.seconds):
-                job = next((job for job in open_jobs if job.plan.shape == plan.shape), None)
-                if job is None:
-                    job = Job(plan, self.layout.windows)
-                    open_jobs.append(job)
-                job.add(index, config, plan)
-                if _is_full(job, plan, fair_share):
-                    open_jobs.remove(job)
-                    yield job
+        for plans in self._kept or self.map(plans_of_stack, _most_points):
+            queue = [(plan, np.flatnonzero(missing[self._index(plan)])) for plan in plans]
+            while queue := [(plan, positions) for plan, positions in queue if len(positions)]:
+                # The levels of a point run together, the slowest first.
+                queue.sort(key=lambda entry: (entry[0].points[entry[1][0]].tolist(), -entry[0].seconds[entry[1][0]]))
+                plan, positions = queue[0]
+                parts = next((parts for shape, parts in open_jobs if shape == plan.shape), [])
+                if not parts:
+                    open_jobs.append((plan.shape, parts))
+                capacity = _capacity(plan, fair_share=points_per_level // (2 * max(workers(), 1)))
+                room = max(capacity - sum(len(part.points) for part in parts), 1)
+                parts.append(plan.take(positions[:room]))
+                queue[0] = plan, positions[room:]
+                if len(positions) >= room:
+                    open_jobs = [job for job in open_jobs if job[1] is not parts]
+                    yield Job(Plan.join(parts), self.layout.windows)
                 elif len(open_jobs) > MAX_OPEN_JOBS:
-                    yield open_jobs.pop(0)
-        yield from open_jobs
+                    yield Job(Plan.join(open_jobs.pop(0)[1]), self.layout.windows)
+        for _, parts in open_jobs:
+            yield Job(Plan.join(parts), self.layout.windows)
 
 
-def _is_full(job: Job, latest: Plan, fair_share: int) -> bool:
-    """Return whether a job should take no more points. `latest` is the plan of its last point."""
-    replicas_with_one_more = (len(job.points) + 1) * latest.trials_per_part
-    if replicas_with_one_more > min(latest.max_replicas, job.plan.max_replicas):
-        return True
-    is_worth_a_task = replicas_with_one_more > latest.free_replicas and job.seconds >= MIN_JOB_SECONDS
-    return is_worth_a_task and len(job.points) >= fair_share
+def _most_points(first: Config) -> int:
+    """Return how many points the stack may have that begins with this one."""
+    if left_out(keys_of(first)) - {"record.bin"}:  # an axis has removed a key, so each point has its own default
+        return 1
+    return sys.maxsize if all(LEVELS[name].simulated for name in first.levels) else MAX_SOLVED_POINTS
+
+
+def _capacity(plan: Plan, fair_share: int) -> int:
+    """Return how many points one job should have."""
+    worth_a_task = max(plan.free_replicas // plan.trials_per_part, math.ceil(MIN_JOB_SECONDS / plan.seconds.mean()))
+    return min(plan.max_replicas // plan.trials_per_part, max(worth_a_task, fair_share))

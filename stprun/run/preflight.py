@@ -1,7 +1,8 @@
-"""The checks of one point that go beyond its config's values: whether its levels can run it, and whether it fits."""
+"""The checks that go beyond a config's values: whether its levels can run it, and whether it fits."""
 
 import shutil
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from stprun.config.load import Config, problem
@@ -21,28 +22,28 @@ def usable_memory() -> float:
 
 
 def require_runnable(config: Config, plans: list[Plan], is_local: bool = True) -> None:
-    """Raise ConfigError if any level can't run this point. Only a local run has to fit this machine's memory."""
+    """Raise ConfigError if any level can't run all its points. Only a local run has to fit this machine's memory."""
     problems = [problem(config, *refusal) for plan in plans for refusal in _refusals(plan, is_local)]
     if problems:
         raise ConfigError(problems)
 
 
 def _refusals(plan: Plan, is_local: bool) -> Iterator[Problem]:
-    level, network, needs = plan.level, plan.spec.network, plan.memory_needs
-    total = sum(needs.values())
+    level, needs, total = plan.level, plan.memory_needs, plan.replica_bytes
     if is_local and total > usable_memory():
-        path, way_out = max(needs, key=needs.__getitem__)
+        path, way_out = max(needs, key=lambda key: needs[key].max())
         limit = format_bytes(usable_memory())
         yield path, f"this needs {format_bytes(total)} of memory, and the limit here is {limit}; {way_out}"
     elif not level.simulated:
         from stprun.run.solving import task_of  # the theory imports SciPy, which a simulation doesn't wait for
         from stprun.theory.levels import problems
 
-        yield from problems(task_of(plan.spec), level)
+        for position in range(len(plan.points)):
+            yield from problems(task_of(replace(plan.spec, network=plan.network.take([position]))), level)
     for kind in plan.monitors:
         yield from kind.refusals(plan.spec, level)
     if level.simulated:
-        yield from refusals(network, level)
+        yield from refusals(plan.network, level)
 
 
 def require_space(config: Config, size: int, path: Path | None) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 from stprun import files
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, axes_of, problem
-from stprun.config.resolve import resolve_defaults, sample_points
+from stprun.config.resolve import resolve_defaults
+from stprun.config.stacks import Grid
 from stprun.errors import SimulationError, for_caller, warn
 from stprun.monitors.base import Point
 from stprun.results.file_store import FileStore
@@ -28,7 +29,7 @@ from stprun.run.warning_log import WarningLog
 from stprun.run.work import Job, Outcome
 
 MANY_SYNAPSES = 3e7  # wiring more than these takes seconds
-MANY_POINTS = 500  # validating more than these takes a noticeable time
+MAX_REPORTED_FAILURES = 20
 
 
 def with_seed(config: Config, seed: int | None = None) -> Config:
@@ -166,9 +167,9 @@ class Runner:
     def _settle_defaults(self, seed: int | None = None) -> None:
         """Write the seed into the config, and the defaults that depend on the network. They hold for all points."""
         config = with_seed(self.config, seed)
-        variants = sample_points(config) if self.is_sweep else ()
+        grid = Grid(config, axes_of(config) if self.is_sweep else (), self._inputs)
         with self._progress.stage("reading the config", None):  # and the files that it names
-            self.config, self._default_notes = resolve_defaults(config, self._inputs, variants)
+            self.config, self._default_notes = resolve_defaults(config, self._inputs, grid.cases)
 
     def _prepare(self, path: Path | None, is_new: bool = True) -> None:
         """Validate the points, and issue their warnings. A new result must also fit into its place."""
@@ -177,11 +178,11 @@ class Runner:
         config = self.config
         axes = axes_of(config) if self.is_sweep else ()
         points = self.points = Points(config, axes, self._inputs, is_local=self._scheduler is None)
-        if is_new and points.count > MANY_POINTS:
-            preflight.require_space(config, points.least_result_bytes(), path)
-        points.validate(self._progress)
-        if is_new:
-            preflight.require_space(config, points.layout.size(), path)
+        with self._progress.stage("validating", points.count if axes else None):
+            for n_valid in points.validate():
+                self._progress.update(n_valid)
+                if is_new:  # the first few points already show that a huge grid won't fit
+                    preflight.require_space(config, points.layout.size(), path)
         if path:
             output_path(path, config, self._inputs)  # the input files are known only now
 
@@ -227,7 +228,7 @@ class Runner:
                 scheduler.run(points.jobs(missing, backend.workers))
         finally:
             store.commit(now=True)
-            self.warnings.add_worst_findings(points.located)
+            self.warnings.add_worst_findings(points)
 
     def _finish(self, store: Store) -> Result:
         with self._progress.stage("completing the result", None):
@@ -236,13 +237,13 @@ class Runner:
     def _on_failure(self, job: Job, position: int, error: str) -> None:
         if not self.is_sweep:
             raise SimulationError(error)
-        index = job.points[position]
+        index = tuple(job.plan.points[position].tolist())
         self.failures.setdefault(index, error)
-        if not self._quiet:
+        if not self._quiet and len(self.failures) <= MAX_REPORTED_FAILURES:
             warn(f"the point {self.points.label(index)} failed: {error}")
 
     def _on_finished(self, job: Job, outcome: Outcome) -> None:
-        points = np.array(job.points, np.int64)
+        points = job.plan.points
         for name, values in outcome.values.items():
             self._store.write(f"{job.level}/{name}", points, values)
         self._store.mark(job.level, points, has_failed=[error is not None for error in outcome.errors])

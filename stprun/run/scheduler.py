@@ -104,7 +104,7 @@ class Scheduler:
             parts = job.plan.parts()
             state = self._states[job] = _JobState(len(parts))
             for position, trials in enumerate(parts):
-                if len(state.failed) == len(job.points):  # the remaining trials are of no use
+                if len(state.failed) == len(job.plan.points):  # the remaining trials are of no use
                     state.parts_left -= len(parts) - position
                     self._finish_if_complete(job)
                     break

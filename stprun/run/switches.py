@@ -1,9 +1,10 @@
 """The warning about rare switches between states, which a standard error misses until a run has seen many."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
-from stprun.config.load import problem
 from stprun.network import Network
 from stprun.network.populations import Neurons, PoissonNeurons, PoissonSource
 from stprun.run.advice import Finding
@@ -26,41 +27,42 @@ class SwitchDetector:
         """Return the warning for the first point of a finished job that needs it, if none was given before."""
         if self._has_found or not job.plan.level.simulated:
             return []
-        for position, error in enumerate(outcome.errors):
-            if not error and (effect := self._effect(job, outcome, position)):
+        for position, effect in self._effects(job, outcome):
+            if not outcome.errors[position]:
                 self._has_found = True
                 way_out = "raise duration until each trial has many, or compare several seeds"
                 text = f"at {job.level}, switches between states are rare, so {effect}; {way_out}"
-                return [Finding("switches", position, problem(job.configs[position], ("duration",), text))]
+                return [Finding("switches", position, ("duration",), text)]
         return []
 
-    def _effect(self, job: Job, outcome: Outcome, position: int) -> str | None:
-        if job.plan.level.noisy and (self._searches < MAX_QUICK_SEARCHES or job.plan.seconds > QUICK_SECONDS):
-            self._searches += 1
-            if effect := _unvisited_states(job, outcome, position):
-                return effect
-        return _outlying_trials(job, outcome, position)
+    def _effects(self, job: Job, outcome: Outcome) -> Iterator[tuple[int, str]]:
+        if job.plan.level.noisy:
+            is_searched = job.plan.seconds > QUICK_SECONDS
+            is_searched[: max(MAX_QUICK_SEARCHES - self._searches, 0)] = True
+            for position in np.flatnonzero(is_searched).tolist():
+                self._searches += 1
+                if not outcome.errors[position] and (effect := _unvisited_states(job, outcome, position)):
+                    yield position, effect
+        if job.plan.trials >= MIN_TRIALS and not job.plan.spec.record.choices:  # those trials are meant to differ
+            yield from _outlying_trials(job, outcome)
 
 
-def _outlying_trials(job: Job, outcome: Outcome, position: int) -> str | None:
-    """Describe a member whose trials crowd at one end of a range that is far wider than the error of spike counts."""
-    if job.plan.trials < MIN_TRIALS:
-        return None
-    for population in job.networks[position].populations:
+def _outlying_trials(job: Job, outcome: Outcome) -> Iterator[tuple[int, str]]:
+    """Describe the members whose trials crowd at one end of a range far wider than the error of spike counts."""
+    network = job.plan.network
+    for population in network.populations:
         if not isinstance(population, Neurons):
             continue
         rates = outcome.rates[population.name]
-        low, high, mean = rates.lowest[position], rates.highest[position], rates.mean[position]
-        counting_error = np.sqrt(high / (population.size * job.plan.spec.timing.duration))
+        low, high, mean = rates.lowest, rates.highest, rates.mean
+        counting_error = np.sqrt(high / (network.by_point(population.size) * job.plan.spec.timing.duration))
         is_lopsided = np.abs(high + low - 2.0 * mean) > 0.6 * (high - low)
         is_wide = high - low > np.maximum(0.2 * mean, 20.0 * counting_error)
-        for member in np.flatnonzero(is_lopsided & is_wide):
+        for position, member in np.argwhere(is_lopsided & is_wide).tolist():
             name = member_names(population.name, population.labels)[member]
-            return (
-                f"a few trials decide the mean of {name} (they run from {low[member]:.3g} to {high[member]:.3g} Hz), "
-                "and its _sem may be several times too small"
-            )
-    return None
+            span = f"they run from {low[position, member]:.3g} to {high[position, member]:.3g} Hz"
+            effect = f"a few trials decide the mean of {name} ({span}), and its _sem may be several times too small"
+            yield position, effect
 
 
 def _unvisited_states(job: Job, outcome: Outcome, position: int) -> str | None:
@@ -68,7 +70,7 @@ def _unvisited_states(job: Job, outcome: Outcome, position: int) -> str | None:
 
     With n visits to another state, the standard error is about sqrt(2 / n) of the distance that they move the mean.
     """
-    network = job.networks[position]
+    network = job.plan.network.take([position])
     if not _may_be_multistable(network):
         return None
     stable = _stable_rates(network, job.plan.level.order)

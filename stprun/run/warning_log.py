@@ -1,7 +1,9 @@
 """The warnings of a run, which are issued once each and stored in its result."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 
+from stprun.config.load import point, problem
+from stprun.config.stacks import Grid
 from stprun.errors import warn
 from stprun.monitors.base import Point
 from stprun.run import advice, switches
@@ -17,7 +19,7 @@ class WarningLog:
     def __init__(self, quiet: bool = False) -> None:
         self.texts: list[str] = []
         self._quiet = quiet
-        self._worst: dict[Hashable, tuple[float, Point, str]] = {}  # by kind; the smallest entry is the worst
+        self._worst: dict[Hashable, tuple[float, Point, Finding]] = {}  # by kind; the smallest entry is the worst
         self._switches = switches.SwitchDetector()
 
     def add(self, *texts: str) -> None:
@@ -31,12 +33,19 @@ class WarningLog:
     def add_findings(self, job: Job, outcome: Outcome) -> None:
         """Remember what a finished job gives reason to warn of. Of each kind, only the worst point is kept."""
         findings: list[Finding] = [*advice.after_running(job, outcome), *self._switches.findings(job, outcome)]
-        for kind, position, text, severity in findings:
-            if not outcome.errors[position]:
-                entry = -severity, job.points[position], text
-                self._worst[kind] = min(entry, self._worst.get(kind, entry))
+        for finding in findings:
+            if not outcome.errors[finding.position]:
+                entry = -finding.severity, tuple(job.plan.points[finding.position].tolist()), finding
+                self._worst[finding.kind] = min(entry, self._worst.get(finding.kind, entry), key=_rank)
 
-    def add_worst_findings(self, located: Callable[[str, Point], str]) -> None:
-        """Add the warnings that `add_findings` has kept. `located` adds the point to a message."""
-        for _, index, text in sorted(self._worst.values(), key=lambda entry: entry[1:]):
-            self.add(text if self._quiet else located(text, index))
+    def add_worst_findings(self, grid: Grid) -> None:
+        """Add the warnings that `add_findings` has kept, each with its point."""
+        for _, index, finding in sorted(self._worst.values(), key=lambda entry: _rank(entry)[1:]):
+            text = finding.text
+            if finding.path is not None:
+                text = problem(point(grid.config, index), finding.path, text)
+            self.add(text if self._quiet else grid.located(text, index))
+
+
+def _rank(entry: tuple[float, Point, Finding]) -> tuple[float, Point, str]:
+    return entry[0], entry[1], entry[2].text

@@ -5,18 +5,16 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stprun.config.load import Config
 from stprun.engine.batch import Batch, Block, Fired
 from stprun.engine.context import QuenchedDraws
 from stprun.errors import option
-from stprun.monitors.base import MonitorContext, Point, Sink
+from stprun.monitors.base import MonitorContext, Sink
 from stprun.monitors.recorder import Recorder
-from stprun.network import Network
 from stprun.run.plans import Plan
 
 
@@ -26,25 +24,15 @@ class Stopped(Exception):
 
 @dataclass(eq=False)
 class Job:
-    """One level at some points whose plans have the same shape. The lists run along those points."""
+    """A plan whose points fit into one batch."""
 
     plan: Plan
     windows: dict[str, int]  # each window's position in the result
-    points: list[Point] = field(default_factory=list)
-    networks: list[Network] = field(default_factory=list)
-    seeds: list[int] = field(default_factory=list)
-    configs: list[Config] = field(default_factory=list)  # only for messages, so they aren't sent to a cluster
-    seconds: float = 0.0  # the estimated CPU time of all points and trials
 
-    def add(self, point: Point, config: Config, plan: Plan) -> Self:
-        """Add a point, and return the job."""
-        assert config.seed is not None
-        self.points.append(point)
-        self.networks.append(plan.spec.network)
-        self.seeds.append(config.seed)
-        self.configs.append(config)
-        self.seconds += plan.seconds
-        return self
+    @cached_property
+    def seconds(self) -> float:
+        """The estimated CPU time of all points and trials."""
+        return float(self.plan.seconds.sum())
 
     @property
     def level(self) -> str:
@@ -57,10 +45,10 @@ class Job:
     @cached_property
     def draws(self) -> list[QuenchedDraws]:
         """Each point's wiring and parameters. They are cached so that the parts of a job share them."""
-        return [QuenchedDraws(seed) for seed in self.seeds]
+        return [QuenchedDraws(int(seed)) for seed in self.plan.seeds.tolist()]
 
     def __getstate__(self) -> dict[str, object]:
-        return {key: value for key, value in self.__dict__.items() if key not in ("draws", "configs")}
+        return {key: value for key, value in self.__dict__.items() if key != "draws"}
 
 
 @dataclass(frozen=True)
@@ -102,7 +90,7 @@ class Outcome:
     @classmethod
     def failure(cls, job: Job, cause: str) -> "Outcome":
         """Return the outcome of a job whose points have all failed."""
-        return cls([f"{job.level}: {cause}"] * len(job.points))
+        return cls([f"{job.level}: {cause}"] * len(job.plan.points))
 
     def merge(self, later: "Outcome") -> None:
         """Take in the outcome of the following trials."""
@@ -168,12 +156,8 @@ class BufferedSink:
 def run_part(job: Job, trials: range, sink: Sink, control: Control) -> Outcome:
     """Run some trials of a job. Traces and spikes go to `sink` as they arise."""
     plan = job.plan
-    sizes = {
-        population.name: np.array([network.populations[index].size for network in job.networks])
-        for index, population in enumerate(plan.spec.network.populations)
-    }
-    points = np.array(job.points, np.int64)
-    context = MonitorContext(plan.spec, plan.level, points, trials, plan.is_random, sink, job.windows, sizes)
+    sizes = {population.name: plan.network.by_point(population.size) for population in plan.network.populations}
+    context = MonitorContext(plan.spec, plan.level, plan.points, trials, plan.is_random, sink, job.windows, sizes)
     try:
         with np.errstate(all="ignore"):  # a point that fails may hold any numbers
             return _simulate(job, context, control) if plan.level.simulated else _solve(job, context, control)
@@ -199,24 +183,22 @@ def _solve(job: Job, context: MonitorContext, control: Control) -> Outcome:
 
 def _simulate(job: Job, context: MonitorContext, control: Control) -> Outcome:
     plan, trials, timing = job.plan, context.trials, job.plan.spec.timing
-    seconds = len(job.points) * len(trials) * plan.trial_seconds
+    seconds = len(trials) * float(plan.trial_seconds.sum())
     wiring_done = 0.0
 
     def report_wiring(synapses: float) -> None:
         nonlocal wiring_done
-        wiring_done += plan.estimate.wiring_seconds * synapses / max(plan.estimate.synapses, 1.0)
+        wiring_done += plan.estimate.wiring_seconds.sum() * synapses / max(plan.estimate.synapses.sum(), 1.0)
         control.report(job, trials, wiring_done)
 
     def threads() -> int:
         return control.threads if plan.level.spiking and plan.estimate.gains_from_threads else 1
 
-    batch = Batch(
-        Network.stack(job.networks), job.draws, trials, plan.level, timing, plan.wanted, plan.block_bins, report_wiring
-    )
+    batch = Batch(plan.network, job.draws, trials, plan.level, timing, plan.wanted, plan.block_bins, report_wiring)
     started = time.thread_time()
     context.rows = batch.rows
     recorder = Recorder(plan.monitors, context)
-    by_point = len(job.points), len(trials)  # the engine's arrays run along each point's trials in turn
+    by_point = len(plan.points), len(trials)  # the engine's arrays run along each point's trials in turn
     for output in batch.run(threads):
         control.report(job, trials, wiring_done + batch.progress * seconds)
         if isinstance(output, Block):

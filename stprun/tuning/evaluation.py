@@ -109,7 +109,7 @@ class Evaluator:
         variables = [".".join(variable) for variable in plan.spec.network.quantities if not plan.spec.signal(variable)]
         (plan,) = plans_of(_changed(config, {"record.only": [*config.populations, *variables]}), self.inputs)
         layout = Layout()
-        layout.add(plan.spec, [plan.level])
+        layout.add(plan.spec, plan.level)
         return Catalogue(config.levels[0], layout)
 
     def run(

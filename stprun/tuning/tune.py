@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stprun import files
-from stprun.config.defaults import preferred_levels
-from stprun.config.load import Config, axes_of, keys_of, load_config, problem
+from stprun.config.defaults import Case, preferred_levels
+from stprun.config.load import Config, axes_of, case_of, keys_of, load_config, problem
 from stprun.config.resolve import resolve, resolve_defaults
 from stprun.errors import ConfigError, SimulationError, for_caller
 from stprun.levels import LEVELS
@@ -154,7 +154,7 @@ class _Tuner:
         self.parts = network_parts(self.config, self.recorded)
         self.level = self.keys.level or self._cheapest_level()
         self._read_block()
-        self.config, self.default_notes = resolve_defaults(config, evaluator.inputs, self._extremes())
+        self.config, self.default_notes = resolve_defaults(config, evaluator.inputs, self._extremes)
         self._require_runnable_candidate()
         self.statistics = [target.statistic for target in self.targets]
         levels = [self.level, "micro"] if "micro" in self.config.levels else [self.level]
@@ -173,7 +173,7 @@ class _Tuner:
         seconds = dict.fromkeys((population_level, "micro"), math.inf)
         for level in seconds:
             with suppress(ConfigError):
-                seconds[level] = self.evaluator.validate(reduced(self.config, level, self.parts)).seconds
+                seconds[level] = self.evaluator.validate(reduced(self.config, level, self.parts)).seconds.item()
         return min(seconds, key=seconds.__getitem__)
 
     def _read_block(self) -> None:
@@ -197,13 +197,15 @@ class _Tuner:
             raise ConfigError(problems)
         self.start = np.array([parameter.initial_position for parameter in self.parameters])
 
-    def _extremes(self) -> Iterator[Config]:
+    def _extremes(self) -> Iterator[Case]:
         """Yield the config with each parameter at each end of its range, and with all of them at the same end."""
-        count = len(self.parameters)
+        count, inputs = len(self.parameters), self.evaluator.inputs
+        yield case_of(self.written, inputs)
         for is_moved in (*np.eye(count, dtype=bool), np.ones(count, bool)):
             for end in (0.0, 1.0):
                 with suppress(ConfigError):
-                    yield with_positions(self.written, self.parameters, np.where(is_moved, end, self.start))
+                    moved = with_positions(self.written, self.parameters, np.where(is_moved, end, self.start))
+                    yield case_of(moved, inputs)
 
     def _require_runnable_candidate(self) -> None:
         """Raise the error of the starting point if no random point can run either, as the fault then lies elsewhere."""

@@ -12,6 +12,7 @@ from test_new_models import ADEX, IZHIKEVICH, UNITS, config
 
 import stprun
 from stprun.config.resolve import resolve
+from stprun.network.distributions import mean_of, variance_of
 
 CASES = Path(__file__).parent / "cases"
 RECORDING = {"model": "recorded", "times": [[100, 1234], [700]], "time_unit": "ms"}
@@ -104,7 +105,8 @@ def test_neurons_start_apart_and_trials_differ():
     ],
 )
 def test_single_neurons_and_those_without_a_range_start_at_one_value(neurons, start):
-    assert resolve(load(neurons)).populations[0].v_init == start
+    v_init = resolve(load(neurons)).populations[0].v_init
+    assert v_init is None if start is None else (mean_of(v_init), variance_of(v_init)) == (start, 0)
 
 
 def test_a_fraction_of_an_input_keeps_its_drive():

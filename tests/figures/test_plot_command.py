@@ -123,7 +123,9 @@ def test_an_interrupted_figure_runs_only_what_is_missing_or_damaged(tmp_path, mo
     with experiments.obtain(config, tmp_path / "a.h5", None, print) as whole:
         expected = whole["mf2/E/A_mean"]
     ran, run_part = [], backends.run_part
-    monkeypatch.setattr(backends, "run_part", lambda job, *rest: ran.extend(job.points) or run_part(job, *rest))
+    monkeypatch.setattr(
+        backends, "run_part", lambda job, *rest: ran.extend(job.plan.points.tolist()) or run_part(job, *rest)
+    )
     with h5py.File(tmp_path / "a.h5", "r+") as file:
         file["mf2/status"][1], file["mf2/E/A_mean"][1] = 0, np.nan
     for _ in range(2):

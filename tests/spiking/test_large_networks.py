@@ -56,7 +56,7 @@ def test_the_estimate_is_near_the_peak(name):
     if name == "poisson_rate":  # its room for ten spikes of each neuron is not written to, and so takes no memory
         peak -= 4 * most_poisson_spikes(MANY["size"])
     (plan,) = plans_of(config, Inputs())
-    assert 0.9 < sum(plan.memory_needs.values()) / peak < 1.6
+    assert 0.9 < plan.replica_bytes / peak < 1.6
 
 
 @pytest.fixture
@@ -104,7 +104,7 @@ def test_wiring_is_announced_shows_progress_and_can_be_stopped(monkeypatch, caps
     assert "wiring 800,000 synapses first" in capsys.readouterr().err
 
     shares, control = [0.0], work.Control(seconds_done=Watched())
-    job = work.Job(plan := plans_of(config, Inputs())[0], {}).add((), config, plan)
+    job = work.Job(plans_of(config, Inputs())[0], {})
     with pytest.raises(work.Stopped):
         work.run_part(job, range(1), None, control)
     assert shares[-1] < 1 and all(0 <= after - before < 0.15 for before, after in pairwise(shares))

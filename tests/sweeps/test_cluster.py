@@ -85,7 +85,7 @@ def test_a_sweep_says_that_it_waits_for_workers_and_sends_a_recording_once(tmp_p
         {"populations.P": source, "levels": ["micro", "mf1", "mf2"], "sweep": {"n": {"seed": list(range(8))}}}
     )
     monkeypatch.setattr("stprun.run.scheduler.MAX_PARTS_PER_TASK", 1)
-    monkeypatch.setattr("stprun.engine.cost.MOST_REPLICAS", 1)
+    monkeypatch.setattr("stprun.run.plans._BATCH_BYTES", 1)
     sizes, submit = [], distributed.Client.submit
 
     def measured(client, function, *arguments, **options):

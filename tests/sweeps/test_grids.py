@@ -12,7 +12,6 @@ from typer.testing import CliRunner
 import stprun
 from stprun.cli import app
 from stprun.run import work
-from stprun.run.plans import plans_of
 
 TAUS = {"from": "10 ms", "to": "1 s", "count": 3, "scale": "log"}
 GRID = {
@@ -155,13 +154,11 @@ def test_text_axes_stay_text_in_a_spreadsheet(tmp_path):
     assert {row["axis_level"] for row in rows} == {"discrete", "gaussian"}
 
 
-def test_a_sweep_that_cannot_fit_is_refused_from_a_few_points(tmp_path, monkeypatch):
-    validated = []
-    monkeypatch.setattr("stprun.run.points.plans_of", lambda *point: validated.append(point) or plans_of(*point))
-    grid = {name: {key: {"from": 1, "to": 1000, "count": 1000}} for name, key in (("a", "seed"), ("b", "trials"))}
+def test_a_sweep_that_cannot_fit_is_refused(tmp_path):
+    many = {"from": 1, "to": 1000, "count": 1000}
+    grid = {"a": {"seed": many}, "b": {"populations.P.size": many}}
     with pytest.raises(stprun.ConfigError, match=r"record: the result needs .* [TP]B"):
         stprun.sweep(feedforward({"duration": "100 s", "sweep": grid}), tmp_path / "r.h5")
-    assert len(validated) < 10
 
 
 def test_a_warning_names_the_worst_point():

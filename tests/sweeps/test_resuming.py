@@ -39,7 +39,7 @@ def ran(monkeypatch):
     log, original = [], backends.run_part
 
     def logged(job, *arguments):
-        log.extend((job.level, *point) for point in job.points)
+        log.extend((job.level, *point) for point in job.plan.points.tolist())
         return original(job, *arguments)
 
     monkeypatch.setattr(backends, "run_part", logged)

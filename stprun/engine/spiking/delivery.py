@@ -14,6 +14,7 @@ from stprun.engine.spiking.wiring import Wiring
 from stprun.jit.decorators import kernel
 from stprun.jit.processor import prefetch
 from stprun.jit.structs import Floats, Indices, Integers, Struct, add_to
+from stprun.network.tree import Array
 
 _LOOKAHEAD = 8  # spikes
 _CACHE_LINE = 16  # synapses
@@ -40,18 +41,18 @@ class Delivery(Struct):
     target: Blocks
 
 
-def _ring_length(n_delays: int, n_neurons: int) -> int:
-    return 1 << ((n_delays + 1) * n_neurons - 1).bit_length()
+def _ring_length(n_delays: int, n_neurons: Array) -> Array:
+    return 2 ** np.ceil(np.log2((n_delays + 1) * n_neurons))
 
 
-def bytes_for(n_delays: int, n_neurons: int) -> int:
-    """Return the memory that a source of so many neurons needs, with its `Wiring.starts`."""
+def bytes_for(n_delays: int, n_neurons: Array) -> Array:
+    """Return the memory that sources of so many neurons need, with their `Wiring.starts`."""
     return 16 * _ring_length(n_delays, n_neurons) + 8 * (n_delays + 1) * n_neurons
 
 
 def add_delivery(source: BuildContext, replica: int, releases: Floats, wiring: Wiring, target: Blocks) -> None:
     n_neurons = int(source.sizes(replica).sum())
-    length = _ring_length(wiring.n_delays, n_neurons)
+    length = int(_ring_length(wiring.n_delays, np.array(n_neurons)))
     pending = Pending(
         spikes=source.spikes[replica],
         releases=releases,

@@ -106,7 +106,7 @@ def draw(network: Network, connection: Connection, run_steps: int, draws: Quench
         cumulative[-1] = 1.0
         starts = _sort_by_delay(starts, targets, sizes, cumulative, streams, report)
     weights = np.zeros(0, np.float32)
-    if weights_differ(projection, in_degree):
+    if weights_differ(projection, in_degree).any():
         generator = draws.generator(connection.name, "weights")
         weights = _draw_weights(projection, targets, member_starts, target_sizes, generator, report)
     member_weight = projection.weight[in_degree.argmax(axis=0), np.arange(len(sizes))]
@@ -281,11 +281,12 @@ def _sort_by_delay(
     return starts
 
 
-def weights_differ(projection: Projection, in_degree: Array) -> bool:
-    """Say whether the wired synapses of any source member have more than one weight."""
-    highest = np.where(in_degree > 0, projection.weight, -np.inf).max(axis=0)
-    lowest = np.where(in_degree > 0, projection.weight, np.inf).min(axis=0)
-    return projection.weight_factor is not None or bool((highest > lowest).any())
+def weights_differ(projection: Projection, in_degree: Array, n_points: int = 1) -> Array:
+    """Say for each point whether the wired synapses of any source member have more than one weight."""
+    by_point = n_points, -1, in_degree.shape[1]
+    highest = np.where(in_degree > 0, projection.weight, -np.inf).reshape(by_point).max(axis=1)
+    lowest = np.where(in_degree > 0, projection.weight, np.inf).reshape(by_point).min(axis=1)
+    return (highest > lowest).any(axis=1) | (projection.weight_factor is not None)
 
 
 def _draw_weights(

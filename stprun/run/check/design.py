@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stprun.config.defaults import WARMUP_TIME_CONSTANTS, settling_time
-from stprun.config.load import Config
+from stprun.config.load import Config, point
 from stprun.errors import ConfigError
 from stprun.levels import LEVELS
 from stprun.monitors.base import Point
@@ -55,11 +55,12 @@ class Candidate:
         self.index, self.config, self.network = index, config, plans[0].spec.network
         self.variables = _compared_variables(self.network, plans[0].spec.variables)
         timing = plans[0].spec.timing
-        simulated = [Plan(plans[0].spec, LEVELS["micro"]), *(plan for plan in plans if plan.level.simulated)]
+        simulated = [replace(plans[0], level=LEVELS["micro"]), *(plan for plan in plans if plan.level.simulated)]
         theories = len(plans) + 1 - len(simulated)
-        self._fixed_cost = simulated[0].estimate.wiring_seconds + SETUP_SECONDS * len(simulated)
+        self._fixed_cost = simulated[0].estimate.wiring_seconds.item() + SETUP_SECONDS * len(simulated)
         self._fixed_cost += THEORY_SECONDS * theories
-        self._cost_per_second = sum(plan.estimate.seconds(timing) for plan in simulated) / (timing.steps * timing.dt)
+        seconds = sum(plan.estimate.seconds(timing).item() for plan in simulated)
+        self._cost_per_second = seconds / (timing.steps * timing.dt)
         # The theory gives the stationary state, which micro has to reach first.
         self._least_warmup = settling_time(self.network) if theories else 0.0
         self.warmup = max(config.warmup, self._least_warmup)
@@ -150,7 +151,7 @@ class Design(NamedTuple):
 def design_check(points: Points) -> Design | None:
     """Return the check that fits into the budget, or None if the run needs none."""
     config = points.config
-    if config.check is False or "micro" in config.levels:
+    if config.check is False or "micro" in config.levels or points.is_in_paper_domain:
         return None
     budget = config.check
     if budget is True:
@@ -161,7 +162,8 @@ def design_check(points: Points) -> Design | None:
     cost, skipped = 0.0, 0
     for index in _spread_over(points.shape):
         skipped += 1
-        point_config, plans = points.planned(index)
+        point_config = point(config, index)
+        plans = plans_of(point_config, points.inputs)
         if _needs_check(plans[0]):
             needing.append(candidate := Candidate(index, point_config, plans))
             if cost + candidate.useful_cost <= budget:

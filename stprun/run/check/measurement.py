@@ -45,14 +45,10 @@ class Comparison:
 def run_probes(probes: list[Probe], backend: Backend, progress: Progress) -> list[dict[str, Outcome]]:
     """Return the outcome of each probe at each level."""
     outcomes: list[dict[str, Outcome]] = [{} for _ in probes]
-    jobs = [
-        Job(plan, {}).add((position,), probe.config, plan)
-        for position, probe in enumerate(probes)
-        for plan in probe.plans
-    ]
+    jobs = {Job(plan, {}): found for probe, found in zip(probes, outcomes, strict=True) for plan in probe.plans}
 
     def keep(job: Job, outcome: Outcome) -> None:
-        outcomes[job.points[0][0]][job.level] = outcome
+        jobs[job][job.level] = outcome
 
     with progress.stage("checking against micro", sum(job.seconds for job in jobs)):
         Scheduler(backend, BufferedSink(), progress, keep).run(jobs)
