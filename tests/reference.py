@@ -8,6 +8,8 @@ import math
 from collections import defaultdict
 from types import SimpleNamespace
 
+BLOCK_SIZE = 32  # the neurons that share random streams; the tests set the engine's to this
+
 
 def phi(z):
     return -math.expm1(-z) / z if z else 1.0
@@ -76,13 +78,13 @@ def theta(model, age):
 
 
 class ThresholdNeurons:
-    """lif, and gif, whose neurons draw their budgets in blocks of 1024."""
+    """lif, and gif, whose neurons draw their budgets block by block."""
 
     def __init__(self, model, dt, draws, each):
         self.model, self.dt, self.v_th, self.v_reset = model, dt, each("v_th"), each("v_reset")
         self.V, self.hazard = list(self.v_reset if model.v_init is None else each("v_init")), [0.0] * model.size
-        self.draws = [draws("count", block) for block in range(model.size // 1024 + 1)]
-        self.budget = [self.draws[i // 1024].exponential() for i in range(model.size)]
+        self.draws = [draws("count", block) for block in range(model.size // BLOCK_SIZE + 1)]
+        self.budget = [self.draws[i // BLOCK_SIZE].exponential() for i in range(model.size)]
         self.spikes = [[] for _ in range(model.size)]
 
     def step(self, step, mu, rises):
@@ -99,7 +101,11 @@ class ThresholdNeurons:
                 self.hazard[i] = hazard
             missed = 0.5826 * (model.sigma or 0.0) * math.sqrt(dt / model.tau_m)
             if self.budget[i] < 0 if model.model == "gif" else gap + missed >= 0:
-                self.V[i], self.hazard[i], self.budget[i] = self.v_reset[i], 0.0, self.draws[i // 1024].exponential()
+                self.V[i], self.hazard[i], self.budget[i] = (
+                    self.v_reset[i],
+                    0.0,
+                    self.draws[i // BLOCK_SIZE].exponential(),
+                )
                 past.append(step)
                 self.fired.append(i)
         self.n = len(self.fired)
@@ -107,7 +113,9 @@ class ThresholdNeurons:
 
 def uniforms(size, draws, purpose):
     """A number for each neuron. Sixteen neurons at a time take two from each of their block's eight streams."""
-    return [number for i in range(0, size, 2) for number in draws(purpose, i // 1024 * 8 + i % 16 // 2).two_uniforms()]
+    return [
+        number for i in range(0, size, 2) for number in draws(purpose, i // BLOCK_SIZE * 8 + i % 16 // 2).two_uniforms()
+    ]
 
 
 def own_noise(model, dt, draws):

@@ -112,7 +112,7 @@ def network(level, sparse=False, gaussian=False):
         "TR": link("T", "R", -2, tau_s="1 ms"),
     }
     if not gaussian:
-        populations["E"] = GIF | {"size": 1030 if sparse else 45, "mu": "24 mV", "adaptation": adaptation}
+        populations["E"] = GIF | {"size": 45, "mu": "24 mV", "adaptation": adaptation}
         populations["E"] |= {"history": "30 ms", "v_reset": "5 mV"}
         populations["I"] = GIF | {"size": 20, "mu": "22 mV", "t_ref": "0.5 ms", "history": "11 ms"}
         connections |= {
@@ -130,6 +130,11 @@ def network(level, sparse=False, gaussian=False):
 
 CASES = [(level, {}) for level in SIMULATED]
 CASES += [("micro", {"sparse": True}), ("mf1", {"gaussian": True}), ("mf2", {"gaussian": True})]
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr("stprun.engine.spiking.blocks.BLOCK_SIZE", reference.BLOCK_SIZE)
 
 
 def assert_every_step(config, level, signals, loose=()):
