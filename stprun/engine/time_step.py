@@ -4,10 +4,11 @@ import numpy as np
 
 from stprun.network.delays import delay_limits
 from stprun.network.distributions import mean_of
-from stprun.network.input_statistics import typical_input
+from stprun.network.input_statistics import efficacy, typical_input, typical_output
 from stprun.network.network import Network
-from stprun.network.populations import IntegrateAndFireNeurons, PoissonNeurons, RateUnits
+from stprun.network.populations import IntegrateAndFireNeurons, Neurons, PoissonNeurons, RateUnits
 from stprun.network.signals import Noise, Sine
+from stprun.network.synapses import Connection, Projection
 from stprun.network.tree import Array
 
 LONGEST_STEP = 1e-3  # s
@@ -15,6 +16,20 @@ _STEPS_PER_TAU_M = 10
 _STEPS_PER_EFFECTIVE_TAU = 2.5  # of a membrane with its conductances, at the high rates of `typical_input`
 _STEPS_PER_SLOW_TAU = 5  # of plasticity and of adaptation
 _STEPS_PER_PERIOD = 20
+_LATE_EXCITATION = 60.0  # mV: the coupling times the share of tau_s by which it may be late
+
+
+def _allowed_lateness(network: Network, connection: Connection, projection: Projection) -> Array:
+    """Return by how much (s) a connection's input may be late, for each member of its target.
+
+    Input that is late strengthens fast rhythms, but a filter can make up for some of that. Strong excitation sets off
+    volleys that grow faster than the filter, and so may be less late.
+    """
+    neurons, receptor = network.populations[projection.target], projection.receptor
+    assert isinstance(neurons, Neurons)
+    release = network.along_columns(connection, typical_output(network, connection)[1])
+    excitation = (network.coupling(connection) * release).sum(axis=1) * efficacy(receptor, neurons)
+    return receptor.correlation_time * np.minimum(0.5, _LATE_EXCITATION / np.maximum(excitation, 1e-9))
 
 
 def longest_population_step(network: Network) -> float:
@@ -44,8 +59,7 @@ def longest_population_step(network: Network) -> float:
         if (projection := connection.projection) and isinstance(
             populations[connection.source], IntegrateAndFireNeurons
         ):
-            # Input that arrives late strengthens fast rhythms, but a filter can make up for some of the lateness.
             delay = np.maximum(mean_of(projection.delay), delay_limits(projection.delay, network.dt)[0] * network.dt)
-            filter_time = network.by_point(projection.receptor.correlation_time).min(axis=1, keepdims=True)
-            limits.append(network.by_point(delay) + 0.5 * filter_time)
+            allowance = network.by_point(_allowed_lateness(network, connection, projection)).min(axis=1, keepdims=True)
+            limits.append(network.by_point(delay) + allowance)
     return max(min(float(limit.min(initial=np.inf)) for limit in limits) * (1 + 1e-9), network.dt)
