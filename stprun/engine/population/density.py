@@ -47,6 +47,7 @@ from stprun.jit.structs import Floats, Floats2D, Integers, Stage, Struct, run
 
 FINENESS = 1.25  # cells for each standard deviation that the noise adds in a step
 _CURRENT_SHARE = 0.8  # filtered noise needs finer cells than white noise of the same variance
+_SKEW_SHARE = 0.9  # a bent Gaussian current crosses a threshold more often than shot noise of the same skew
 _RATE_AVERAGING = 0.03  # s
 _REVIEW_INTERVAL = 4  # steps
 
@@ -306,7 +307,7 @@ def step_density(density: Density, clock: Clock) -> None:
     if clock.step % _REVIEW_INTERVAL == 0:
         _estimate_regularity(density)
     shift = _lower_threshold(density, current) - moving.white_noise.mean
-    third = noise.current_third[c] / bent_skew(density.membrane.time_constant[c], filter_steps(memory))
+    third = _SKEW_SHARE * noise.current_third[c] / bent_skew(density.membrane.time_constant[c], filter_steps(memory))
     bend = third * current_sd / max(6.0 * current * current, 1e-200)
     lowest, highest = transport.move(moving, shift, clip(bend, -0.25, 0.25))
     grid.low = max(min(lowest + moving.white_noise.lowest, grid.low), FLOOR) // WIDE_WIDTH * WIDE_WIDTH

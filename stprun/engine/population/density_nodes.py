@@ -15,16 +15,22 @@ from stprun.jit.simd import at_least, element, wide_broadcast, wide_index
 from stprun.jit.structs import Floats, Singles, Singles2D, Struct, wide_zeros
 from stprun.network.tree import Array
 
-# Five values and their weights, whose chain has the boundary layer and the large deviations of a Gaussian current.
-_FIVE = (-2.35105, -1.03943, 0.0, 1.03943, 2.35105), (0.036231, 0.277422, 0.372693, 0.277422, 0.036231)
-# A slow current holds each value for long, and so needs more of them: evenly spaced, with Gaussian weights.
-_NODE_COUNTS = {0.0: 1, 0.35: len(_FIVE[0]), 3.0: 9, math.inf: 15}  # up to each ratio of the time constants
-_LARGEST_VALUE = 3.2
+# The values, in standard deviations, and their weights. They lie closest where neurons fire. Each set is fitted so that
+# leaky neurons with Poisson input have the rates of micro, and was checked on as many other cases.
+_NODES = {
+    1: ((0.0,), (1.0,)),
+    5: ((-2.26, -0.728, 0.245, 1.14, 2.337), (0.06287, 0.35887, 0.3343, 0.20761, 0.03634)),
+    9: (
+        (-2.539, -1.479, -0.398, 0.322, 0.894, 1.422, 1.986, 2.577, 3.416),
+        (0.01881, 0.15196, 0.3311, 0.23617, 0.14132, 0.07905, 0.03114, 0.00957, 0.00088),
+    ),
+}
+_SLOW_FILTER = 0.35  # of the membrane's time constant; a slower current holds each value for long, and so needs more
 
 
 def node_count(filter_time: Array, membrane_time: Array) -> Array:
     """Return the nodes for noise through a filter with this time constant, which is 0 if all noise is white."""
-    return np.array([*_NODE_COUNTS.values()])[np.searchsorted(list(_NODE_COUNTS), filter_time / membrane_time)]
+    return np.select([filter_time == 0, filter_time <= _SLOW_FILTER * membrane_time], [1, 5], 9)
 
 
 class NodeChain(Struct):
@@ -37,12 +43,9 @@ class NodeChain(Struct):
 
 @cache
 def _modes(n_nodes: int) -> tuple[Array, Array, Singles, Singles2D]:
-    if n_nodes == len(_FIVE[0]):
-        values, weights = map(np.array, _FIVE)
-    else:
-        values = np.linspace(-_LARGEST_VALUE, _LARGEST_VALUE, n_nodes) if n_nodes > 1 else np.zeros(1)
-        weights = np.exp(-0.5 * values**2)
+    values, weights = map(np.array, _NODES[n_nodes])
     weights /= weights.sum()
+    values -= weights @ values
     values /= math.sqrt(weights @ values**2 or 1.0)
     flux = -np.cumsum(weights * values)[:-1] / np.diff(values)  # between neighbours, each way
     laplacian = np.diag(np.append(flux, 0.0) + np.append(0.0, flux)) - np.diag(flux, 1) - np.diag(flux, -1)

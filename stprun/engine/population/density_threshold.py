@@ -13,7 +13,6 @@ from stprun.jit.decorators import kernel
 # A filter acts like a threshold that is higher by the root of this number times tau_s / dt, in standard deviations of a
 # step's noise (Fourcaud and Brunel 2002). It is zeta(1/2)^2 / 2.
 _FILTER_LAYER = 1.0664
-_NODE_OVERSHOOT = 0.656  # `MISSED_CROSSINGS` for a walk whose steps are the nodes, measured by Monte Carlo
 _LEAD = 0.27  # steps, by which the lowered threshold makes the response to an input early, under white noise
 _LEAD_MEMORY = 0.65  # from which on a filtered noise causes no such lead
 
@@ -38,7 +37,7 @@ def filtered_allowance(variance: float, memory: float, drift: float, per_substep
     """Return the same for filtered noise, which adds `variance` a step over long times."""
     steps = filter_steps(memory)
     new_in_substep = 1.0 - steps / (per_substep + math.sqrt(per_substep**2 + steps**2))
-    ours = math.sqrt(_FILTER_LAYER * steps + (_NODE_OVERSHOOT * (1.0 - memory)) ** 2)
+    ours = math.sqrt(_FILTER_LAYER * steps + (MISSED_CROSSINGS * (1.0 - memory)) ** 2)
     micros = math.sqrt(_FILTER_LAYER * steps + (MISSED_CROSSINGS * new_in_substep) ** 2 * per_substep)
     return (ours - micros) * math.sqrt(variance) * _missed_share(variance, drift)
 

@@ -1,7 +1,7 @@
 """The private noise of a column in each step, gathered from `sigma`, the backgrounds and sparse wiring.
 
 Noise without a filter is white, and may come in jumps. All filtered noise counts as one Ornstein-Uhlenbeck current,
-which has the same variance and gives the potential the same. A conductance counts with its driving force at the
+which gives the potential the same variance. A conductance counts with its driving force at the
 threshold.
 """
 
@@ -22,6 +22,9 @@ from stprun.network.tree import Array
 
 # The rows of cumulants of jumps. The third cumulants are taken positive.
 UP_VARIANCE, DOWN_VARIANCE, UP_THIRD, DOWN_THIRD = range(4)
+# Unequal filters can be merged so as to keep the variance of the current, or to a slower and weaker current that keeps
+# the potential's correlation time. This weight of the second has the rates of micro in open loop.
+_SLOW_WEIGHT = 2 / 3
 
 
 class PrivateNoise(Struct):
@@ -65,7 +68,7 @@ def sum_noise(total: NoiseSum, clock: Clock) -> None:
         white = total.sigma_variance[c] * uptake * 0.5 * (1.0 + leak)
         variance = leak * leak * noise.variance[c] + white
         third = leak * leak * leak * noise.third[c]
-        current = slope = curvature = lasting = current_third = broadcast(0.0)
+        current = slope = curvature = lasting = slow = current_third = broadcast(0.0)
         for row in range(4):
             noise.jumps[row, c] = 0.0
         for index in range(len(total.channels)):
@@ -94,8 +97,12 @@ def sum_noise(total: NoiseSum, clock: Clock) -> None:
             current += filtered
             slope += filtered * 2.0 * channel.force_slope[c]
             curvature += filtered * channel.force_slope[c] * channel.force_slope[c]
-            lasting += filtered * (1.0 + leak * memory) / (1.0 - leak * memory)
+            gain = (1.0 + leak * memory) / (1.0 - leak * memory)  # on the variance of V, beside white noise
+            lasting += filtered * gain
+            slow += filtered * gain * gain
             current_third += (1.0 - is_white) * III
+        shrink = 1.0 + _SLOW_WEIGHT * (lasting * lasting / at_least(slow * current, 1e-200) - 1.0)
+        current, slope, curvature = current * shrink, slope * shrink, curvature * shrink
         noise.white[c] = white + noise.jumps[UP_VARIANCE, c] + noise.jumps[DOWN_VARIANCE, c]
         noise.variance[c], noise.third[c] = variance, third
         noise.current[c], noise.current_third[c] = current, current_third
