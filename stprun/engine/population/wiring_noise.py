@@ -17,6 +17,7 @@ from stprun.jit.structs import Floats, Floats2D, Struct, padded, tail
 from stprun.network.tree import Array
 
 _AVERAGING_TIME = 0.05  # s, for a source's rate, where only its lasting part counts
+_LEAST_FILTER = 0.005  # s, for the rate that unequal in-degrees multiply; the membrane smooths it at least as much
 _REFRESH_TIME = 0.008  # s, after which the factors for regular firing are worked out anew
 
 
@@ -34,10 +35,11 @@ class WiringNoise(Struct):
     released: Floats  # these two after the delay
     squared: Floats
     per_site: Floats  # 1 over the release sites of a synapse; or empty
-    averaging: float  # the weight of this step in the next three
+    averaging: float  # the weight of this step in the next two
     rate: Floats  # spikes per neuron and step
     rate_over_cv: Floats
-    release_rate: Floats  # Hz
+    following: Floats  # by column, the weight of this step in the next
+    release_rate: Floats  # Hz, as the receptor passes it on
 
     n_sources: int  # in one replica
     n_targets: int
@@ -77,6 +79,7 @@ def add_wiring_noise(
         averaging=-np.expm1(-source.dt / _AVERAGING_TIME),
         rate=source.zeros(),
         rate_over_cv=source.zeros(),
+        following=padded(-np.expm1(-source.dt / np.repeat(np.maximum(filter_time, _LEAST_FILTER), n_sources))),
         release_rate=source.zeros(),
         n_sources=n_sources,
         n_targets=n_targets,
@@ -102,7 +105,7 @@ def _average_source(noise: WiringNoise, dt: float) -> None:
         rate = source.count[c] * source.inverse_size[c]
         noise.rate[c] += weight * (rate - noise.rate[c])
         noise.rate_over_cv[c] += weight * (rate / source.interval_cv[c] - noise.rate_over_cv[c])
-        noise.release_rate[c] += weight * (
+        noise.release_rate[c] += noise.following[c] * (
             noise.released[c] * source.inverse_size[c] * (1.0 / dt) - noise.release_rate[c]
         )
 
