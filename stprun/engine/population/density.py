@@ -47,7 +47,7 @@ from stprun.jit.structs import Floats, Floats2D, Integers, Stage, Struct, run
 
 FINENESS = 1.25  # cells for each standard deviation that the noise adds in a step
 _CURRENT_SHARE = 0.8  # filtered noise needs finer cells than white noise of the same variance
-_SKEW_SHARE = 0.9  # a bent Gaussian current crosses a threshold more often than shot noise of the same skew
+_MOST_BEND = 0.25
 _RATE_AVERAGING = 0.03  # s
 _REVIEW_INTERVAL = 4  # steps
 
@@ -274,6 +274,22 @@ def _report_firing(density: Density, dt: float) -> None:
     density.mass = max(density.mass - flux, 0.0)
 
 
+@kernel
+def _bend(density: Density, filtered: float, current_sd: float) -> float:
+    """Return how far to bend the nodes, so that the filtered noise gives the potential its third cumulant.
+
+    At equal cumulants, a bent Gaussian current crosses a threshold more often than many slow inputs do, and less often
+    than a few. The factors for that are fitted to micro.
+    """
+    c = density.column
+    tau_m, tau_s = density.membrane.time_constant[c], filter_steps(density.noise.memory[c])
+    third = density.noise.current_third[c] / bent_skew(tau_m, tau_s)
+    bend = min(third * current_sd / max(6.0 * filtered * filtered, 1e-200), _MOST_BEND)
+    if bend > 0.0:
+        return bend * (0.9 + tau_s / (tau_s + tau_m) * (6.5 * bend - 0.85))
+    return max(0.9 * bend, -_MOST_BEND)
+
+
 def step_density(density: Density, clock: Clock) -> None:
     grid, moving, noise, c = density.grid, density.transport, density.noise, density.column
     leak, memory, current_sd = density.membrane.leak[c], noise.memory[c], math.sqrt(noise.current[c])
@@ -307,9 +323,7 @@ def step_density(density: Density, clock: Clock) -> None:
     if clock.step % _REVIEW_INTERVAL == 0:
         _estimate_regularity(density)
     shift = _lower_threshold(density, current) - moving.white_noise.mean
-    third = _SKEW_SHARE * noise.current_third[c] / bent_skew(density.membrane.time_constant[c], filter_steps(memory))
-    bend = third * current_sd / max(6.0 * current * current, 1e-200)
-    lowest, highest = transport.move(moving, shift, clip(bend, -0.25, 0.25))
+    lowest, highest = transport.move(moving, shift, _bend(density, current, current_sd))
     grid.low = max(min(lowest + moving.white_noise.lowest, grid.low), FLOOR) // WIDE_WIDTH * WIDE_WIDTH
     if moving.is_diffusive:
         transport.diffuse(moving, lowest, highest)
