@@ -26,7 +26,7 @@ from stprun.levels import Level
 from stprun.network.delays import Delay, delay_on_grid
 from stprun.network.input_statistics import typical_output, wiring_cumulants
 from stprun.network.network import Network, Variable
-from stprun.network.populations import IntegrateAndFireNeurons, RateUnits
+from stprun.network.populations import IntegrateAndFireNeurons
 from stprun.network.synapses import Connection, Projection
 from stprun.network.timing import Timing
 from stprun.network.tree import Array
@@ -125,9 +125,8 @@ class Builder:
         ]
 
     def _keeps_means(self, source: int) -> bool:
-        """Say whether the synapses of a source must follow the means of u and x within each step."""
-        feeds_rate_units = self.level.noisy and any(isinstance(p, RateUnits) for p in self.network.populations)
-        return feeds_rate_units or not self.populations[source].context.wanted.isdisjoint("uxR")
+        """Say whether the synapses of a source must sum up the means of u and x."""
+        return not self.populations[source].context.wanted.isdisjoint("uxR")
 
     def _release(self, connection: Connection) -> Release:
         """Add what a connection's synapses need beyond those of their group, and return what they send."""
@@ -268,6 +267,8 @@ class Fluctuation(Struct):
 
 def _add_fluctuation(source: BuildContext, release: Release) -> Floats:
     """Return an array that holds how far each step's release is from its expectation."""
+    if release.synapses:
+        synapses.follow_means(source, release.synapses)
     fluctuation = Fluctuation(
         released=release.released,
         expected_count=source.activity.expected,

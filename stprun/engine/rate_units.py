@@ -71,7 +71,9 @@ def advance_rates(state: RateState, clock: Clock) -> None:
         else:
             target = rate_at(state.transfer, c, h)
         # Noise may take r below zero for a moment. Only the spikes are kept from that, so that the mean of r is right.
-        rate = state.rate[c] + state.relaxation[c] * (target - state.rate[c])
+        rate = state.rate[c]
+        if clock.step > 0:  # the first step sends the initial rates, since nothing has arrived from them yet
+            rate += state.relaxation[c] * (target - rate)
         state.rate[c] = rate
         for term in range(len(state.adaptation)):
             distance = state.adaptation_gain[term, c] * rate - state.adaptation[term, c]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stprun.engine.activity import Activity
-from stprun.engine.context import EMPTY, BuildContext, Output
+from stprun.engine.context import EMPTY, EMPTY_2D, BuildContext, Output
 from stprun.equations import stp
 from stprun.equations.membrane import phi
 from stprun.jit.decorators import kernel
@@ -31,8 +31,8 @@ class SynapseState(Struct):
     squared: Floats  # the same for the squares of the releases, as expected
     normals: Floats2D  # two standard normal numbers, which decide how the synapses that fire differ from their mean
     firing_u: Floats  # the mean of u over those synapses
-    keeps_means: bool  # whether u, x or R are recorded, or anything reads `step_means`
-    step_means: Floats2D  # of a, b and ab, over the step
+    keeps_means: bool  # whether u, x or R are recorded
+    step_means: Floats2D  # of a, b and ab, over the step; empty unless `follow_means` asks for them
     bin_sums: Floats2D  # of the release, and of u, x and R less their values at rest
 
 
@@ -53,9 +53,14 @@ def new_synapse_state(source: BuildContext, parameters: MeanPlasticity, keeps_me
         normals=source.zeros(2),
         firing_u=source.zeros(),
         keeps_means=keeps_means,
-        step_means=source.zeros(3),
+        step_means=EMPTY_2D,
         bin_sums=source.zeros(4),
     )
+
+
+def follow_means(source: BuildContext, synapses: SynapseState) -> None:
+    """Have the synapses set their `step_means`."""
+    synapses.keeps_means, synapses.step_means = True, source.zeros(3)
 
 
 @kernel
@@ -68,8 +73,9 @@ def report_step(synapses: SynapseState, c: int, released: Real, a: Real, b: Real
     """Set this step's release, and the means of a, b and ab over the step."""
     synapses.released[c] = released
     synapses.bin_sums[0, c] += released
-    if synapses.keeps_means:
+    if len(synapses.step_means):
         synapses.step_means[0, c], synapses.step_means[1, c], synapses.step_means[2, c] = a, b, ab
+    if synapses.keeps_means:
         synapses.bin_sums[1, c] += a
         synapses.bin_sums[2, c] += b
         synapses.bin_sums[3, c] += a - ab - synapses.U0[c] * b

@@ -13,7 +13,7 @@ from stprun.network.tree import Array
 
 LONGEST_STEP = 1e-3  # s
 _STEPS_PER_TAU_M = 10
-_STEPS_PER_EFFECTIVE_TAU = 2.5  # of a membrane with its conductances, at `typical_input`; twice that at a hard threshold
+_STEPS_PER_EFFECTIVE_TAU = 2.5  # of a membrane with its typical conductances; twice that for a hard threshold
 _STEPS_PER_SLOW_TAU = 5  # of plasticity and of adaptation
 _STEPS_PER_PERIOD = 20
 _LATE_EXCITATION = 60.0  # mV: the coupling times the share of tau_s by which it may be late

@@ -87,7 +87,6 @@ def test_decisions_at_micro():
 
 
 @pytest.mark.validation
-@pytest.mark.xfail(strict=True, reason="the density of I fires a tenth too fast, which slows the decisions")
 def test_decisions_at_mf2_age():
     for point, (is_correct, times, rates) in enumerate(decisions("mf2_age")):
         assert is_correct.mean() == pytest.approx(SHARE_CORRECT[point][0], abs=0.06)
@@ -165,7 +164,6 @@ def test_the_rates_under_a_weak_drive_at_mf2_age(state, expected):
 
 
 @pytest.mark.validation
-@pytest.mark.xfail(strict=True, reason="the Up states of the density end too early, and so are too frequent")
 def test_the_number_of_up_states_at_mf2_age():
     (result,) = over_wirings("up_down", "mf2_age", {"duration": "200 s"}, 1)
     assert result["mf2_age/up_states/rate"] == pytest.approx(UP_STATES["rate"][0], rel=0.3)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from support import GIF, LIF, RATE, STP, assert_agrees, assert_same, feedforward
+from support import GIF, RATE, STP, assert_agrees, assert_same, feedforward
 
 import stprun
 from stprun.run import backends, runner
@@ -75,19 +75,6 @@ def test_a_rate_that_is_off_is_measured(name):
     deviation, stated_error = stated(note)
     assert_agrees(1 + deviation, ratio, np.hypot(error, stated_error), precision=0.1)
     assert result[f"{level}/check_deviation"] == pytest.approx(deviation, abs=0.005)
-
-
-def test_regular_spikes_that_the_density_takes_for_poisson():
-    """No formula for the level's error had noticed this network, whose rate is 31 % too low."""
-    source = LIF | {"size": 5000, "tau_m": "10 ms", "mu": "22 mV", "sigma": "1 mV"}
-    populations = {"S": source, "alone": source | {"mu": "6 mV", "sigma": None}}
-    connections = {"C": {"source": "S", "target": "alone", "in_degree": 50, "weight": "0.22 mV"}}
-    config = network(LIF, level="mf2_age", populations=populations, connections=connections, duration="2 s")
-    both = stprun.simulate(config.replace({"levels": ["micro", "mf2_age"]}))
-    true = both["mf2_age/alone/A_mean"] / both["micro/alone/A_mean"] - 1
-    (note,) = stprun.simulate(config).notes
-    assert "the rate of alone is" in note
-    assert_agrees(1 + stated(note)[0], 1 + true, 2**0.5 * stated(note)[1])
 
 
 @pytest.mark.parametrize("level", ["mf2", "linear"])

@@ -110,7 +110,7 @@ class Density(Struct):
 def _hold_fired(density: Density, step: int) -> None:
     """Put the neurons that fired in the last step among the refractory ones."""
     held, moving, n_nodes, c = density.refractory, density.transport, density.grid.n_nodes, density.column
-    share, fired = density.activity.count[c] * density.activity.inverse_size[c], moving.fired_by_field[0]
+    share, fired = density.activity.reset[c] * density.activity.inverse_size[c], moving.fired_by_field[0]
     if share == 0.0:
         return
     early, late = held.ring[(step + held.steps) % len(held.ring)], held.ring[(step + held.steps + 1) % len(held.ring)]
@@ -133,7 +133,7 @@ def _hold_fired(density: Density, step: int) -> None:
         early[n_nodes + field] += (1.0 - held.late_share) * share * mean * held.decay[field]
         late[n_nodes + field] += held.late_share * share * mean * held.decay[field] * moving.decay[field]
     density.totals[0] += share
-    held.count += density.activity.count[c]
+    held.count += density.activity.reset[c]
 
 
 @routine

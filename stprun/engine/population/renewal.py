@@ -10,6 +10,8 @@ from stprun.engine.loop import Clock
 from stprun.jit import sampling
 from stprun.jit.structs import Floats, Floats2D, Integers, Streams, Struct
 
+_LEAST_EQUIVALENT_SIZE = 20.0  # neurons that would fire all spikes of a member at the rate of one class
+
 
 class PerNeuronMoments(Struct):
     """Quantities that belong to each neuron, decay between its spikes, and jump at them, as (quantity, column).
@@ -49,7 +51,11 @@ def add_renewal_counts(context: BuildContext, candidates: Floats) -> None:
 
 
 def draw_counts(counts: RenewalCounts, clock: Clock) -> None:
-    """Draw a binomial count for each member, and share it among its classes as they were expected to fire."""
+    """Draw a binomial count for each member, and share it among its classes as they were expected to fire.
+
+    In a small member a quick class may stand for a neuron or less. Its solver would then often be told of more spikes
+    than it has neurons for, which biases the rate. So it is told of only a part of the count's fluctuation.
+    """
     activity = counts.activity
     for member in range(len(counts.member_starts) - 1):
         first, end = counts.member_starts[member], counts.member_starts[member + 1]
@@ -66,3 +72,8 @@ def draw_counts(counts: RenewalCounts, clock: Clock) -> None:
         for c in range(first, end):
             share = count * (activity.expected[c] / expected) if count > 0.0 else 0.0
             emit(activity, c, share, share)
+            activity.reset[c] = share
+            if end - first > 1 and activity.expected[c] > 0.0:
+                equivalent_size = activity.size[c] * expected / activity.expected[c]
+                untold = max(1.0 - equivalent_size / _LEAST_EQUIVALENT_SIZE, 0.0)
+                activity.reset[c] -= untold * (share - activity.expected[c])

@@ -5,7 +5,7 @@ import numpy as np
 from stprun.engine.context import BuildContext, Phase
 from stprun.engine.population import carried_synapses, mean_field, quantal_release, release_noise
 from stprun.engine.population.renewal import NO_MOMENTS, PerNeuronMoments
-from stprun.engine.synapses import Release, SynapseState, new_synapse_state, plastic_release
+from stprun.engine.synapses import Release, SynapseState, follow_means, new_synapse_state, plastic_release
 from stprun.jit.structs import padded
 from stprun.network.network import SynapseGroup
 from stprun.network.synapses import MeanPlasticity
@@ -71,6 +71,7 @@ def add_release_sites(
 ) -> Release:
     """Make one connection's release quantal. `sites` are those of all synapses of a source neuron, by member."""
     assert mean.synapses
+    follow_means(source, mean.synapses)
     quantal = new_synapse_state(source, source.by_column(parameters), mean.synapses.keeps_means)
     release = quantal_release.QuantalRelease(
         deterministic=mean.synapses,
