@@ -63,7 +63,7 @@ def _meaning(field: FieldInfo) -> str:
 
 
 if __name__ == "__main__":
-    for page in sorted(DOCS.glob("*.md")):
+    for page in sorted(DOCS.rglob("*.md")):
         text = page.read_text("utf-8")
         if updated(text) != text:
             page.write_text(updated(text), "utf-8")

@@ -22,7 +22,11 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
-      - run: .ci/run
+      - run: .ci/run # the tests, the linters, the manual and the figures
+      - uses: actions/upload-artifact@v4
+        with:
+          name: manual
+          path: site
 
   other-systems:
     strategy:

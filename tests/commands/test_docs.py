@@ -26,7 +26,7 @@ def test_the_gallery_has_each_example_in_its_group_with_a_small_picture():
         assert gallery.picture_of(name).stat().st_size < 100_000
 
 
-@pytest.mark.parametrize("page", PAGES.values(), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES.values(), ids=list(PAGES))
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
         path = page.parent / target if target else page

@@ -164,7 +164,7 @@ def run_block(language, content, names):
         if name := re.match(r"# (\w+\.yaml)", content):
             Path(name[1]).write_text(content)
     else:
-        assert language in ("text", ""), f"no rule for {language}"
+        assert language in ("text", "math", ""), f"no rule for {language}"
         for line in re.findall(r"^stprun .*", content, re.MULTILINE):
             check_names(line)
     return printed
