@@ -163,33 +163,25 @@ def _fixed_points(result: Datasets, states: Sequence[_State]) -> Sheet:
 
     def draw_members(axes: Axes, state: _State) -> None:
         members = np.arange(state.values.shape[1], dtype=float)
-        curves = [
-            Curve(members, values, _stroke(*style_of))
-            for values, *style_of in zip(state.values, stabilities, levels, strict=True)
-        ]
+        curves = [Curve(members, *pair) for pair in zip(state.values, map(_stroke, stabilities, levels), strict=True)]
         charts.draw_curves(axes, curves, "member", style.with_unit(state.quantity, state.unit))
         _scale_rates(axes, state.values, state.unit)
 
-    arrays = [
-        Panel(state.title, partial(draw_members, state=state), state.name) for state in states if state.values.ndim == 2
-    ]
+    arrays, table = [], []
+    for state in states:
+        if state.values.ndim == 2:
+            arrays.append(Panel(state.title, partial(draw_members, state=state), state.name))
+        else:
+            name = style.with_unit(f"{state.title}: {state.quantity}", state.unit)
+            table.append([name, *(style.number(state.values[point], 4) for point in titles)])
     panels, left_out = layout.most_important(arrays, _MAX_PANELS - _MAX_FIXED_POINTS)
     if "eigenvalue_real" in result:
-        panels += [
-            Panel(f"{title}\neigenvalues without delays", partial(_draw_eigenvalues, result=result, point=point))
-            for point, title in titles.items()
-        ]
+        for point, title in titles.items():
+            draw = partial(_draw_eigenvalues, result=result, point=point)
+            panels.append(Panel(f"{title}\neigenvalues without delays", draw))
     rows, width = layout.grid(panels)
-    if table := [
-        [
-            style.with_unit(f"{state.title}: {state.quantity}", state.unit),
-            *(style.number(state.values[point], 4) for point in titles),
-        ]
-        for state in states
-        if state.values.ndim == 1
-    ]:
-        header = [style.line(levels[point], label=title) for point, title in titles.items()]
-        rows.append(layout.table_row(header, table[: 2 * _MAX_PANELS]))
+    if table:
+        rows.append(layout.table_row([style.line(levels[point], label=titles[point]) for point in titles], table))
     sheet = Sheet(result.metadata.description, rows, max(width, layout.width_for(2)), left_out=left_out)
     sheet.legend = _legend(stabilities, ()) if arrays else []
     if len(titles) < len(levels):

@@ -42,7 +42,7 @@ def draw_curves(axes: Axes, curves: Sequence[Curve], xlabel: str = "", ylabel: s
         axes.plot(x, y, **look)
         if error is None or not (error > 0).any():
             continue
-        if "marker" in look:
+        if look.get("marker"):
             axes.vlines(x, y - error, y + error, color=look["color"], linewidth=0.7)
         else:
             axes.fill_between(x, y - error, y + error, color=look["color"], alpha=0.2, linewidth=0)
@@ -133,9 +133,13 @@ def add_colour_bar(axes: Axes, image: AxesImage) -> None:
     axes.figure.colorbar(image, cax=bar, ticks=MaxNLocator(4))
 
 
-def add_legend(axes: Axes, looks: Sequence[Look]) -> None:
-    """Name the curves inside a panel."""
-    axes.legend(*legend_entries(looks), fontsize=7, handlelength=1.5, labelspacing=0.2)
+def draw_member_map(axes: Axes, cells: Values, colours: Normalize, members: Sequence[str] | Sequence[int]) -> AxesImage:
+    """Draw a map with a colour bar, whose rows are an array's members, or groups of them, from the top down."""
+    image = draw_map(axes, cells, colours)
+    add_colour_bar(axes, image)
+    scales.category_ticks(axes.yaxis, members)
+    axes.set_ylim(len(members) - 0.5, -0.5)
+    return image
 
 
 def legend_entries(looks: Sequence[Look]) -> tuple[list[Line2D], list[str]]:

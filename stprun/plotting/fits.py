@@ -69,7 +69,7 @@ def _draw_protocol(axes: Axes, fit: Fit, trains: list[Indices]) -> None:
     gaps = np.flatnonzero(numbers == 1)[1:]  # no line joins one train to the next
     model = Curve(np.insert(numbers, gaps, np.nan), np.insert(fit.predicted[pulses], gaps, np.nan), _MODEL)
     charts.draw_curves(axes, [data, model], "pulse number", style.with_unit("amplitude", fit.unit))
-    scales.from_zero(axes)
+    scales.include(axes, 0)
     if len(trains) == 1 and len(pulses) <= scales.FEW_POINTS:
         scales.label_ticks(axes.xaxis, numbers, [style.number(1e3 * time, 4) for time in design.times[pulses]])
         axes.set_xlabel("time of the pulse (ms), evenly spaced")

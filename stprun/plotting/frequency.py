@@ -1,6 +1,6 @@
 """Panels over frequency: power spectra, the frequency response of `linear`, and the coherence of pairs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,7 @@ from stprun.results.hdf5 import Array
 
 _BANDS_PER_DECADE = 30
 _FEWEST_FREQUENCIES = 8  # of a pair
-_PAIR_LABELS = {"gain": "gain", "coherence": "squared coherence", "phase": "phase"}
+_LEAST_RANGE = {"gain": [0.0], "coherence": [0.0, 1.0], "phase": [-np.pi / 2, np.pi / 2]}
 
 
 def band_means(frequency: Values, values: Array, per_decade: int = _BANDS_PER_DECADE) -> tuple[Values, Array]:
@@ -30,54 +30,48 @@ def band_means(frequency: Values, values: Array, per_decade: int = _BANDS_PER_DE
     return np.add.reduceat(frequency, starts) / counts, np.add.reduceat(values, starts) / counts
 
 
-def _over_neurons(result: Datasets, path: str, index: Index, values: Array) -> Array:
-    """Return the values of the dataset at `path` at one point, averaged over the neurons if it is an array's."""
+def _read(result: Datasets, path: str, index: Index, phases: str | None = None) -> Array:
+    """Return a dataset over frequency at one point, as complex numbers if it has `phases`, for the mean neuron."""
+    values = result.read(path, index)
+    if phases:
+        values = values * np.exp(1j * result.read(phases, index))
     array = series.array_of(result, path)
     return series.weighted_mean(values.T, series.member_sizes(result, array)[index]) if array else values
 
 
-def _has_frequencies(result: Datasets) -> bool:
-    return "frequency" in result and result.spec("frequency").shape[0] > 2
+def _has(result: Datasets, path: str) -> bool:
+    """Say whether a result has a dataset, with enough frequencies for a curve."""
+    return path in result and result.spec(path).shape[-1] > 2
 
 
-def spectrum_panels(subject: Subject, points: Mapping[Index, str], rank: int) -> list[Panel]:
-    """Return a panel of a variable's power spectra for each titled point at which it fluctuates."""
+def spectrum_panels(subject: Subject, points: Mapping[Index, str], lower_by: int) -> Iterator[Panel]:
+    """Yield a panel of a variable's power spectra for each titled point at which it fluctuates."""
     result = subject.first.result
-    entries = [entry for entry in subject.entries() if entry.path("_psd") in result]
-    if not (entries and _has_frequencies(result)):
-        return []
-
-    def draw(axes: Axes, shown: list[selection.Entry], index: Index) -> None:
-        curves = []
-        for entry in shown:
-            power = _over_neurons(result, entry.path("_psd"), index, result.read(entry.path("_psd"), index))
-            curves.append(Curve(*band_means(result["frequency"], power), entry.look))
-        curves = [curve for curve in curves if (curve.y > 0).any()]
-        if curves:
-            label = "members' mean PSD" if subject.array else "two-sided PSD"
-            charts.draw_spectra(axes, curves, style.with_unit(label, result.spec(shown[0].path("_psd")).units))
-
-    panels = []
+    entries = [entry for entry in subject.entries() if _has(result, entry.path("_psd"))]
     for index, title in points.items():
-        numbers = [entry.series.pooled[entry.level] for entry in entries]
-        fluctuates = [sd[index] > 1e-6 * abs(mean[index]) for mean, _, sd in numbers]
-        if shown := [entry for entry, is_shown in zip(entries, fluctuates, strict=True) if is_shown]:
-            drawing = partial(draw, shown=shown, index=index)
-            panels.append(Panel(f"{subject.title}: {title}", drawing, subject.name, rank, left=0.75))
-    return panels
+        curves = []
+        for entry in entries:
+            mean, _, sd = entry.series.pooled[entry.level]
+            if sd[index] > 1e-6 * abs(mean[index]):
+                curves.append(
+                    Curve(*band_means(result["frequency"], _read(result, entry.path("_psd"), index)), entry.look)
+                )
+        if any((curve.y > 0).any() for curve in curves):
+            name = "members' mean PSD" if subject.array else "two-sided PSD"
+            label = style.with_unit(name, result.spec(entries[0].path("_psd")).units)
+            yield subject.panel(title, partial(charts.draw_spectra, curves=curves, ylabel=label), lower_by, left=0.75)
 
 
-def has_response(subject: Subject) -> bool:
-    """Say whether `linear` gives a variable's frequency response. That of a source is trivial."""
+def gain_path(subject: Subject) -> str | None:
+    """Return the path of the gain that `linear` gives for a variable, or None. That of a source is trivial."""
     variable = subject.first
-    has_gain = f"linear/{variable.owner}/{variable.variable}_gain" in variable.result
-    return has_gain and _has_frequencies(variable.result) and not selection.is_input(variable)
+    path = f"linear/{variable.owner}/{variable.variable}_gain"
+    return path if _has(variable.result, path) and not selection.is_input(variable) else None
 
 
-def response(result: Datasets, path: str, index: Index) -> Array:
-    """Return the complex response whose gain and phase are at `path` plus those words, for the mean over neurons."""
-    values = result.read(f"{path}gain", index) * np.exp(1j * result.read(f"{path}phase", index))
-    return _over_neurons(result, f"{path}gain", index, values)
+def response(result: Datasets, gain: str, index: Index) -> Array:
+    """Return the complex frequency response whose gain is at the path `gain`."""
+    return _read(result, gain, index, gain.removesuffix("gain") + "phase")
 
 
 def response_looks(points: Mapping[Index, str]) -> list[Look]:
@@ -86,61 +80,47 @@ def response_looks(points: Mapping[Index, str]) -> list[Look]:
     return [{"color": colour, "label": label} for colour, label in zip(colours, points.values(), strict=True)]
 
 
-def response_panels(subject: Subject, points: Mapping[Index, str]) -> list[Panel]:
-    """Return the gain and the phase of a variable's frequency response, with a curve for each labelled point."""
-    if not has_response(subject):
-        return []
-    result, path = subject.first.result, f"linear/{subject.first.owner}/{subject.first.variable}_"
+def response_panels(subject: Subject, points: Mapping[Index, str]) -> Iterator[Panel]:
+    """Yield the gain and the phase of a variable's frequency response, with a curve for each labelled point."""
+    result, path = subject.first.result, gain_path(subject)
+    if path is None:
+        return
     looks = response_looks(points) if len(points) > 1 else [style.line("linear", linestyle="solid")]
-
-    def draw(axes: Axes, part: str) -> None:
-        curves = []
-        for index, look in zip(points, looks, strict=True):
-            frequency, values = band_means(result["frequency"], response(result, path, index))
-            curves.append(Curve(frequency, np.abs(values) if part == "gain" else np.unwrap(np.angle(values)), look))
-        _draw_over_frequency(axes, curves, part, result.spec(path + part).units)
-
-    drive = style.text(str(result.metadata.response_input or "the input").removeprefix("populations."), 24)
-    title = f"{subject.title}: {subject.quantity}\nin response to {drive}"
-    return [Panel(title, partial(draw, part=part), subject.name, subject.rank) for part in ("gain", "phase")]
+    gains, phases = [], []
+    for index, look in zip(points, looks, strict=True):
+        frequency, values = band_means(result["frequency"], response(result, path, index))
+        gains.append(Curve(frequency, np.abs(values), look))
+        phases.append(Curve(frequency, np.unwrap(np.angle(values)), look))
+    drive = style.text((result.metadata.response_input or "the input").removeprefix("populations."), 24)
+    title = f"{subject.quantity}\nin response to {drive}"
+    yield subject.panel(title, partial(_draw, curves=gains, part="gain", unit=result.spec(path).units))
+    yield subject.panel(title, partial(_draw, curves=phases, part="phase", unit="rad"))
 
 
-def pair_panels(subject: Subject, part: str, points: Mapping[Index, str], rank: int) -> list[Panel]:
-    """Return a panel of a pair's "gain", "coherence" or "phase" for each titled point."""
+def pair_panels(subject: Subject, part: str, points: Mapping[Index, str], lower_by: int) -> Iterator[Panel]:
+    """Yield a panel of a pair's "gain", "coherence" or "phase" for each titled point."""
     result, owner = subject.first.result, subject.first.owner
-    entries = [entry for entry in subject.entries() if f"{entry.level}/{owner}/coherence" in result]
-    if not (entries and _has_frequencies(result)):
-        return []
-    pair = result.metadata.pairs.get(owner)  # it is missing if only an axis of a sweep defines it
+    looks = {path: look for _, level, look in subject.entries() if _has(result, path := f"{level}/{owner}/{part}")}
+    if not looks:
+        return
     frequency = result["frequency"]
-    if pair:
+    if pair := result.metadata.pairs.get(owner):  # it is missing if only an axis of a sweep defines it
         frequency = frequency[: max(int(np.searchsorted(frequency, pair.up_to * (1 + 1e-9))), _FEWEST_FREQUENCIES + 1)]
-    unit = result.spec(f"{entries[0].level}/{owner}/{part}").units
-
-    def curve(level: str, look: Look, index: Index) -> Curve:
-        values = result.read(f"{level}/{owner}/{part}", index)[: len(frequency)]
-        if part != "phase":
-            return Curve(*band_means(frequency, values), look)
-        bands, phasors = band_means(frequency, np.exp(1j * values))
-        return Curve(bands, np.angle(phasors), look)
-
-    def draw(axes: Axes, index: Index) -> None:
-        _draw_over_frequency(axes, [curve(entry.level, entry.look, index) for entry in entries], part, unit)
-
-    return [
-        Panel(f"{subject.title}: {title}", partial(draw, index=index), subject.name, rank)
-        for index, title in points.items()
-    ]
+    for index, title in points.items():
+        curves = []
+        for path, look in looks.items():
+            values = result.read(path, index)[: len(frequency)]
+            bands, means = band_means(frequency, np.exp(1j * values) if part == "phase" else values)
+            curves.append(Curve(bands, np.angle(means) if part == "phase" else means, look))
+        yield subject.panel(title, partial(_draw, curves=curves, part=part, unit=result.spec(path).units), lower_by)
 
 
-def _draw_over_frequency(axes: Axes, curves: list[Curve], part: str, unit: str) -> None:
-    charts.draw_curves(axes, curves, "frequency (Hz)", style.with_unit(_PAIR_LABELS[part], unit))
+def _draw(axes: Axes, curves: list[Curve], part: str, unit: str) -> None:
+    """Draw curves of a "gain", a "coherence" or a "phase" over a logarithmic axis of frequency."""
+    label = "squared coherence" if part == "coherence" else style.with_unit(part, unit)
+    charts.draw_curves(axes, curves, "frequency (Hz)", label)
     axes.set_xlim(curves[0].x[0], curves[0].x[-1])
     scales.logarithmic(axes.xaxis)
+    scales.include(axes, *_LEAST_RANGE[part])
     if part == "phase":
         axes.axhline(0, color="0.8", linewidth=0.6, zorder=0)
-        scales.include(axes, -np.pi / 2, np.pi / 2)
-    else:
-        scales.from_zero(axes)
-    if part == "coherence":
-        axes.set_ylim(0, 1)

@@ -16,8 +16,9 @@ from stprun.plotting.selection import CONTEXT, DETAIL, MAIN, Index, Subject
 from stprun.results import series
 from stprun.results.datasets import Datasets
 
-_ROOM, _MOST_ROOM = 4.3, 7.5  # inches, for the strips: with details, and for the main ones or those that `only` names
+_ROOM, _MOST_ROOM = 4.9, 7.5  # inches, for the strips: with details, and for the main ones or those that `only` names
 _COLUMNS, _PANEL_HEIGHT = 4, 1.25
+_MAX_GRID_PANELS = 9  # of a picture without traces
 _MAX_TABLE_ROWS = 8
 _FEWEST_INTERVALS = 20  # for a histogram
 
@@ -28,11 +29,8 @@ def compose(result: Datasets, only: Sequence[str], overlay: Sequence[str], time:
     variables = [word for word in only if word not in signals]
     subjects = selection.subjects(result, variables, overlay) if variables or not only else []
     subjects = [subject for subject in subjects if subject.rank == MAIN or not _is_constant(subject)]
-    paths = [
-        time_courses.trace_path(entry)
-        for subject in sorted(subjects, key=lambda subject: subject.rank)
-        for entry in subject.entries()
-    ]
+    by_rank = sorted(subjects, key=lambda subject: subject.rank)
+    paths = (time_courses.trace_path(entry) for subject in by_rank for entry in subject.entries())
     bins = time_span.default(result, next(filter(None, paths), None)) if time is None else time_span.parse(result, time)
     courses = time_courses.TimeCourses(result, bins)
     strips = courses.strips(subjects, only)
@@ -68,7 +66,7 @@ def compose(result: Datasets, only: Sequence[str], overlay: Sequence[str], time:
 
 def compose_point(result: Datasets, subjects: Sequence[Subject], index: Index) -> Sheet:
     """Return the picture of a run without traces, or of the only point of a sweep."""
-    panels, _ = layout.most_important(_panels(subjects, index), 9)
+    panels, _ = layout.most_important(_panels(subjects, index), _MAX_GRID_PANELS)
     rows, width = layout.grid(panels)
     table, not_listed = _table(subjects, index, has_room=not panels)
     if not (panels or table):
@@ -92,8 +90,8 @@ def _is_constant(subject: Subject) -> bool:
 
 
 def _describe_means(subjects: Sequence[Subject]) -> str:
-    compared = [subject.first for subject in subjects if len(selection.distinct_levels(subject.first)) > 1]
-    against = next(filter(None, map(selection.reference_level, compared)), None)
+    levels = selection.levels_in(subjects) if subjects else []
+    against = selection.reference_level(levels) if len(levels) > 1 else None
     words = "Means of the whole run ± standard error"
     return f"{words} (deviation from {against})." if against else f"{words}."
 
@@ -105,17 +103,15 @@ def _panels(subjects: Sequence[Subject], index: Index) -> list[Panel]:
     for subject in subjects:
         panels += _bar_panels(subject, index)
         panels += frequency.response_panels(subject, {index: ""})
-        for part, rank in (("gain", MAIN), ("coherence", MAIN), ("phase", DETAIL)):
-            panels += frequency.pair_panels(subject, part, {index: part}, subject.rank + rank)
+        for part, lower_by in (("gain", 0), ("coherence", 0), ("phase", DETAIL)):
+            panels += frequency.pair_panels(subject, part, {index: part}, lower_by)
         if not index:
             panels += _interval_and_rate_panels(subject)
     has_stimuli = any(subject.first.result.metadata.stimuli for subject in subjects)
     if len(panels) > 1 and (has_stimuli or selection.levels_in(subjects) == ["linear"]):
         return panels  # a spectrum would mostly repeat the stimuli, or the response
     for subject in subjects:
-        panels += frequency.spectrum_panels(
-            subject, {index: f"{subject.quantity} spectrum"}, 2 * subject.rank + CONTEXT
-        )
+        panels += frequency.spectrum_panels(subject, {index: f"{subject.quantity} spectrum"}, subject.rank + CONTEXT)
         if not index:
             panels += _activity_panels(subject)
     return panels
@@ -123,35 +119,31 @@ def _panels(subjects: Sequence[Subject], index: Index) -> list[Panel]:
 
 def _bar_panels(subject: Subject, index: Index) -> Iterator[Panel]:
     """Yield the bars of a variable: for the options of a choice, for its windows, or else for an array's members."""
-    variable, entries = subject.first, subject.entries()
-    result = variable.result
-    label = f"mean {subject.quantity}" if variable.is_time_course else subject.quantity
-    title, rank = f"{subject.title}: {subject.quantity}", subject.rank
+    variable, parts = subject.first, selection.parts(subject.first)
     names: Sequence[str] | Sequence[int]
-    if parts := selection.parts(variable):
-        names = [str(part.option if part.window is None else part.window) for part in parts]
+    if parts:
+        names = list(map(selection.part_name, parts))
+        title = subject.quantity
         if variable.is_time_course:
-            title = f"{subject.title}, all members: windows" if subject.array else f"{subject.title}: windows"
-        entries = [entry for entry in entries if entry.level in parts[0].central_paths]
+            title = "windows, over all members" if subject.array else "windows"
     elif subject.array and variable.is_time_course:
-        names, title = series.members(result, subject.array), f"{subject.title}: members"
+        names, title = series.members(variable.result, subject.array), "members"
     else:
         return
+    entries = [entry for entry in subject.entries() if not parts or entry.level in parts[0].central_paths]
 
     def draw(axes: Axes) -> None:
         curves = []
-        for one, level, look in entries:
+        for shown, level, look in entries:
             if parts:
-                mean, sem, _ = np.array(
-                    [[values[index] for values in part.pooled[level]] for part in selection.parts(one)]
-                ).T
+                mean, sem, _ = np.stack([part.pooled[level] for part in selection.parts(shown)], axis=-1)
             else:
-                mean, sem, _ = (values[index] for values in one.levels[level])
-            curves.append(Curve(np.arange(len(names), dtype=float), mean, look, sem))
-        charts.draw_bars(axes, names, curves, label, variable.unit)
+                mean, sem, _ = shown.levels[level]
+            curves.append(Curve(np.arange(len(names), dtype=float), mean[index], look, sem[index]))
+        charts.draw_bars(axes, names, curves, subject.mean_label, variable.unit)
 
     if len(names) * len(entries) > 1:
-        yield Panel(title, draw, subject.name, MAIN if variable.owner in result.metadata.choices else rank)
+        yield subject.panel(title, draw)
 
 
 def _activity_panels(subject: Subject) -> Iterator[Panel]:
@@ -165,7 +157,7 @@ def _activity_panels(subject: Subject) -> Iterator[Panel]:
 
     is_plain = all(variable.variable == "A" and not variable.array for variable in subject.variables)
     if is_plain and any(entry.series.pooled[entry.level].sd > 0 for entry in noisy):
-        yield Panel(f"{subject.title}: activity distribution", draw, subject.name, 2 * subject.rank + DETAIL)
+        yield subject.panel("activity distribution", draw, subject.rank + DETAIL)
 
 
 def _interval_and_rate_panels(subject: Subject) -> Iterator[Panel]:
@@ -176,7 +168,7 @@ def _interval_and_rate_panels(subject: Subject) -> Iterator[Panel]:
         n_trials = 1 if metadata.populations[owner].role == "recording" else metadata.trials
         rates = Sample(result[f"micro/{owner}/neuron_rate"], 1 / (metadata.duration * n_trials), style.line("micro"))
         draw = partial(charts.draw_histograms, samples=[rates], label="rate", unit="Hz")
-        yield Panel(f"{style.text(owner, 22)}: rates of the neurons", draw, subject.name, subject.rank)
+        yield Subject([variable], subject.rank).panel("rates of the neurons", draw)
     if variable.variable == "rate" and owner in metadata.events:
         samples = []
         for _, level, look in entries:
@@ -186,7 +178,7 @@ def _interval_and_rate_panels(subject: Subject) -> Iterator[Panel]:
                 samples.append(Sample(intervals, metadata.bin, look))
         if samples:
             draw = partial(charts.draw_histograms, samples=samples, label="from onset to onset", unit="s")
-            yield Panel(f"{subject.title}: intervals", draw, subject.name, subject.rank + CONTEXT)
+            yield subject.panel("intervals", draw, CONTEXT)
 
 
 def _table(subjects: Sequence[Subject], index: Index, has_room: bool) -> tuple[list[Row], list[Subject]]:

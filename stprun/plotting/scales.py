@@ -31,17 +31,12 @@ def include(axes: Axes, *values: float) -> None:
     axes.autoscale(axis="y")
 
 
-def from_zero(axes: Axes) -> None:
-    """Start the y axis at zero, so that a small difference looks small."""
-    include(axes, 0)
-
-
 def value_axis(axes: Axes, unit: str) -> None:
-    """Start the y axis at zero or, for a potential, whose zero is arbitrary, let it span at least 10 mV."""
+    """Keep small differences small: start the y axis at zero or, for a potential, let it span at least 10 mV."""
     if unit == "mV":
         no_narrower_than(axes, 10)
     else:
-        from_zero(axes)
+        include(axes, 0)
 
 
 def no_narrower_than(axes: Axes, span: float) -> None:
@@ -84,7 +79,9 @@ def label_ticks(axis: Axis, positions: Values, labels: Sequence[str], is_slanted
     """Put a tick at each of the rising `positions`. If not all labels fit, prefer a selection of short ones."""
     scaled = axis.get_transform().transform(positions)
     inches = (scaled - scaled[0]) / (np.ptp(scaled) or 1) * length(axis) * (1 - 1 / max(len(positions), 2))
-    needed = _width(labels) if isinstance(axis, XAxis) and not is_slanted else style.LINE_HEIGHT
+    needed = _width(labels) if isinstance(axis, XAxis) else style.LINE_HEIGHT
+    if is_slanted:
+        needed = 1.5 * style.LINE_HEIGHT
 
     def spaced(gap: float) -> list[int]:
         kept = [0]

@@ -1,18 +1,23 @@
 """Which variables of a result a picture shows, how much each matters, and how its levels look and compare."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
 
 from stprun.errors import ConfigError, option
 from stprun.levels import THEORY
 from stprun.plotting import style
+from stprun.plotting.layout import Panel
 from stprun.plotting.style import Look
 from stprun.results import deviation, series
 from stprun.results.datasets import Datasets
 from stprun.results.deviation import Estimate
-from stprun.results.series import Numbers, Series
+from stprun.results.hdf5 import Array
+from stprun.results.series import Series
 
 Index = tuple[int, ...]  # of a point of a sweep, and () in a run
 
@@ -63,14 +68,18 @@ class Subject:
         return ", ".join(dict.fromkeys(style.variable_name(variable.variable) for variable in self.variables))
 
     @property
-    def label(self) -> str:
-        """What is measured, with its unit."""
-        return style.with_unit(self.quantity, self.first.unit)
+    def mean_label(self) -> str:
+        """What its one number is called, such as "mean activity" or "rate"."""
+        return f"mean {self.quantity}" if self.first.is_time_course else self.quantity
 
     @property
     def array(self) -> str | None:
         """The array whose members it shows. In an overlay, an array stands for the mean over its neurons."""
         return self.first.array if len(self.variables) == 1 else None
+
+    def panel(self, title: str, draw: Callable[[Axes], object], lower_by: int = 0, **options: Any) -> Panel:
+        """Return a panel of this subject, whose rank is `lower_by` below the subject's."""
+        return Panel(f"{self.title}: {title}", draw, self.name, self.rank + lower_by, **options)
 
     def entries(self, markers: bool = False) -> list[Entry]:
         """Return its curves. The first variable has the levels' colours, and each further one a colour of its own."""
@@ -132,6 +141,11 @@ def parts(variable: Series) -> list[Series]:
     return [part for part in found if part.window is not None or part.option is not None]
 
 
+def part_name(part: Series) -> str:
+    """Return the name of a window or an option, not yet escaped. The option E.A[left] is just E[left]."""
+    return part.window or re.sub(r"\.A\b", "", str(part.option))
+
+
 def _rank(result: Datasets, owner: str, variable: str, kept: Sequence[str]) -> int:
     """Return how much a variable matters among the `kept` ones of its owner."""
     metadata, rank = result.metadata, series.rank(result, owner, variable)
@@ -141,6 +155,8 @@ def _rank(result: Datasets, owner: str, variable: str, kept: Sequence[str]) -> i
         return {"x": DETAIL, "u": EXTRA}.get(variable, HIDDEN)  # the release mostly repeats the source's activity
     if owner in metadata.events:
         return {"rate": MAIN, "fraction": CONTEXT}.get(variable, DETAIL)
+    if owner in metadata.choices:
+        return CONTEXT if variable == "undecided" else MAIN
     is_source = owner in metadata.populations and metadata.populations[owner].role == "source"
     if result.axes and is_source and variable == "A":  # its mean only repeats the config
         return HIDDEN
@@ -169,14 +185,15 @@ def _overlaid(result: Datasets, words: Sequence[str]) -> list[Series]:
     return variables
 
 
-def reference_level(variable: Series) -> str | None:
-    """Return the level against which the others are measured, if there is one."""
-    return next((level for level in ("micro", "exact") if level in distinct_levels(variable)), None)
+def reference_level(levels: Iterable[str]) -> str | None:
+    """Return the level against which the others are measured, if there is one among these."""
+    return min({"micro", "exact"}.intersection(levels), key=("micro", "exact").index, default=None)
 
 
-def relative_deviation(numbers: Numbers, reference: Numbers) -> Estimate:
-    """Return the relative deviation of a level's means from the reference level's, with its standard error."""
-    return deviation.relative_deviation(Estimate(*numbers[:2]), Estimate(*reference[:2]))
+def percent_deviation(values: Sequence[Array], reference: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the deviation (%) from a reference, and its error. Both arguments start with a mean and its error."""
+    share, error = deviation.relative_deviation(Estimate(*values[:2]), Estimate(*reference[:2]))
+    return 100 * share, 100 * error
 
 
 def mean_text(variable: Series, level: str, index: Index = (), by_member: bool = False) -> str:
@@ -187,14 +204,14 @@ def mean_text(variable: Series, level: str, index: Index = (), by_member: bool =
         return "no value"
     unit = "" if variable.unit == "1" else f" {variable.unit}"
     decimals = max(2 - math.floor(math.log10(abs(mean))), 0) if abs(mean) > 1e-6 else 0  # for three digits
-    against = reference_level(variable)
+    against = reference_level(distinct_levels(variable))
     if against is None or against == level:
         return _with_error(mean, sem, decimals) + unit
     text = _with_error(mean, 0, decimals) + unit
     if variable.unit == "mV":  # a percentage would depend on the potential's arbitrary zero
         difference = mean - by_level[against].mean[index]
         return f"{text} ({_with_error(difference, math.hypot(sem, by_level[against].sem[index]), 1, '+')} mV)"
-    percent, error = (100 * values[index] for values in relative_deviation(by_level[level], by_level[against]))
+    percent, error = (values[index] for values in percent_deviation(by_level[level], by_level[against]))
     if not math.isfinite(percent):
         return text
     return f"{text} ({_with_error(percent, error, 0 if abs(percent) >= 10 or error >= 3 else 1, '+')} %)"
@@ -213,8 +230,6 @@ def levels_in(shown: Sequence[Subject]) -> list[str]:
 
 
 def legend(shown: Sequence[Subject], markers: bool = False) -> list[Look]:
-    """Return the legend of a picture: its levels, or with an overlay all curves of that."""
-    if len(shown[0].variables) > 1 and len(shown) == 1:
-        return [entry.look for entry in shown[0].entries(markers)]
+    """Return the legend of a picture: its levels, and the variables that are laid over another."""
     looks = [style.points(level) if markers else style.line(level) for level in levels_in(shown)]
     return looks + [entry.look for entry in shown[0].entries(markers) if entry.series is not shown[0].first]

@@ -17,10 +17,7 @@ from stprun.plotting import charts, frequency, layout, scales, selection, style,
 from stprun.plotting.layout import Panel, Row, Sheet
 from stprun.plotting.scales import SweepAxis, Values
 from stprun.plotting.selection import CONTEXT, Subject
-from stprun.results import deviation
 from stprun.results.datasets import Datasets
-from stprun.results.deviation import Estimate
-from stprun.results.series import Series
 
 _MAX_ROWS, _FEWEST_COLUMNS = 3, 3
 
@@ -64,7 +61,7 @@ def compose(result: Datasets, subjects: Sequence[Subject], varied: Sequence[Swee
         panels = [replace(panel, title=f"{panel.title}\n{row.heading}".strip()) for row in rows for panel in row.panels]
         rows, width = layout.grid(panels, sweep.labels_height(x))
     sheet = Sheet(result.metadata.description, rows, width, left_out=left_out)
-    if any(np.isnan(values).any() for quantity in kept for values in quantity.values.values()):
+    if any(map(_has_gaps, kept)):
         sheet.subtitle = "Grey cells have no value."
     if len(slices) < n_slices:
         names = ", ".join(axis.name for axis in outer)
@@ -76,42 +73,37 @@ def compose(result: Datasets, subjects: Sequence[Subject], varied: Sequence[Swee
 def _quantities(subject: Subject) -> Iterator[_Quantity]:
     """Yield the means of a variable, its standard deviation, its windows or options, and its peak gain."""
     variable, result = subject.first, subject.first.result
-    levels = selection.distinct_levels(variable)
+    levels, parts = selection.distinct_levels(variable), selection.parts(variable)
 
-    def means(part: Series, title: str, rank: int) -> _Quantity:
-        values = {level: part.pooled[level].mean for level in levels if level in part.pooled}
-        return _Quantity(f"{subject.title}: {title}", variable.unit, values, subject.name, subject.rank + rank)
+    def quantity(title: str, values: Mapping[str, Values], lower_by: int = 0, unit: str = variable.unit) -> _Quantity:
+        return _Quantity(f"{subject.title}: {title}", unit, values, subject.name, subject.rank + lower_by)
 
-    parts = selection.parts(variable)
-    if not variable.is_time_course:
-        for part in parts:
-            yield means(part, f"{subject.quantity}, {style.text(part.option, 12)}", -1)
-        if not parts:
-            yield means(variable, subject.quantity, 0)
-        return
-    yield means(variable, f"mean {subject.quantity}", 0)
+    if variable.is_time_course or not parts:
+        yield quantity(subject.mean_label, {level: variable.pooled[level].mean for level in levels})
     for part in parts:
-        yield means(part, f"{subject.quantity} in {style.text(part.window, 12)}", CONTEXT)
-    # Without noise, the deviation would be -100 % wherever the network rests, and would set the scale for all.
-    noisy = [level for level in levels if level not in MACRO] or levels
-    sds = {level: variable.pooled[level].sd for level in noisy}
-    yield _Quantity(
-        f"{subject.title}: SD of the {subject.quantity}", variable.unit, sds, subject.name, subject.rank + CONTEXT
-    )
-    if frequency.has_response(subject):
-        path = f"linear/{variable.owner}/{variable.variable}_"
-        shape = result.spec(f"{path}gain").shape[: len(result.axes)]
+        means = {level: part.pooled[level].mean for level in levels if level in part.pooled}
+        yield quantity(f"{subject.quantity}, {style.text(selection.part_name(part), 12)}", means, CONTEXT)
+    if variable.is_time_course:
+        # Without noise, the deviation would be -100 % wherever the network rests, and would set the scale for all.
+        noisy = [level for level in levels if level not in MACRO] or levels
+        yield quantity(f"SD of the {subject.quantity}", {level: variable.pooled[level].sd for level in noisy}, CONTEXT)
+    if path := frequency.gain_path(subject):
+        shape = result.spec(path).shape[: len(result.axes)]
         peaks = [np.fmax.reduce(np.abs(frequency.response(result, path, index))) for index in np.ndindex(shape)]
-        unit = result.spec(f"{path}gain").units
-        yield _Quantity(
-            f"{subject.title}: peak gain", unit, {"linear": np.reshape(peaks, shape)}, subject.name, subject.rank
-        )
+        yield quantity("peak gain", {"linear": np.reshape(peaks, shape)}, unit=result.spec(path).units)
+
+
+def _has_gaps(quantity: _Quantity) -> bool:
+    """Say whether a point has no value, or no deviation because the reference is 0."""
+    against = selection.reference_level(quantity.values) if len(quantity.values) > 1 else None
+    if against and (quantity.values[against] == 0).any():
+        return True
+    return any(np.isnan(values).any() for values in quantity.values.values())
 
 
 def percent_deviation(values: Values, reference: Values) -> Values:
-    """Return the relative deviation in percent, or NaN where the reference is 0."""
-    no_error = np.zeros(1)
-    return 100 * deviation.relative_deviation(Estimate(values, no_error), Estimate(reference, no_error)).value
+    """Return the deviation (%) of values that have no errors, or NaN where the reference is 0."""
+    return selection.percent_deviation((values, np.zeros(1)), (reference, np.zeros(1)))[0]
 
 
 def largest_deviation(percent: Values) -> str:
@@ -122,7 +114,7 @@ def largest_deviation(percent: Values) -> str:
 
 def _panels(quantity: _Quantity, index: tuple[int | slice, ...], x: SweepAxis, y: SweepAxis) -> Iterator[Panel]:
     """Yield a map for each level of one slice of the sweep: the reference's values, and the others' deviations."""
-    against = next((level for level in ("micro", "exact") if level in quantity.values), None)
+    against = selection.reference_level(quantity.values)
     if against is None or quantity.unit == "mV":
         plain, compared = list(quantity.values), {}
     else:

@@ -188,7 +188,7 @@ class TimeCourses:
                     dashes = "solid" if _first_trial(path) else entry.look["linestyle"]  # they break up a noisy trace
                     shown.append(_Trace(path, _first_trial(path), entry.look | {"linewidth": 0.8, "linestyle": dashes}))
             draw = partial(self._draw_traces, shown=shown, entries=group)
-            yield Strip(f"{subject.title}\n{subject.label}", draw, key)
+            yield Strip(f"{subject.title}\n{style.with_unit(subject.quantity, subject.first.unit)}", draw, key)
 
     def _array_strips(self, subject: Subject) -> Iterator[Strip]:
         """Yield a strip for each level, with a curve for each of a few members, or else with a map."""
@@ -263,7 +263,7 @@ class TimeCourses:
                 axes.axhline(float(entry.series.pooled[entry.level].mean), **entry.look)
             self._mark_events(axes, entry)
         if result.spec(shown[0].path).units == "Hz":
-            scales.from_zero(axes)
+            scales.include(axes, 0)
         else:
             scales.no_narrower_than(axes, 0.1 * float(np.abs(axes.get_ylim()).max()))
         axes.locator_params(axis="y", nbins=int(np.clip(scales.length(axes.yaxis) / 0.2, 2, 4)))
@@ -273,13 +273,10 @@ class TimeCourses:
         """Draw an array's members over time, on one colour scale with the maps at the paths in `peers`."""
         result, cells = self._result, self._member_map(path)
         colours = charts.value_colours(list(map(self._member_map, peers)), result.spec(path).units)
-        image = charts.draw_map(axes, cells, colours)
         members = series.members(result, str(series.array_of(result, path)))
+        image = charts.draw_member_map(axes, cells, colours, members)
         n_bins = cells.shape[1] * math.ceil(len(self._bins) / traces.MAP_COLUMNS)  # the last cell may be cut off
         image.set_extent((self.span[0], self.span[0] + n_bins * result.metadata.bin, -0.5, len(members) - 0.5))
-        scales.category_ticks(axes.yaxis, members)
-        axes.set_ylim(len(members) - 0.5, -0.5)
-        charts.add_colour_bar(axes, image)
         for entry in entries:
             self._mark_events(axes, entry)
 

@@ -74,7 +74,7 @@ def default(result: Datasets, main_trace: str | None) -> range:
 
     decade = 10.0 ** math.floor(math.log10(length))
     n_bins = metadata.bins(next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= 0.999 * length))
-    if len(everything) <= max(1.3 * n_bins, 2 * _FEWEST_BINS):
+    if len(everything) <= max(1.5 * n_bins, 2 * _FEWEST_BINS):
         return everything
     if not stimuli and metadata.bins(focus) < 0.9 * n_bins:
         return range(n_bins)

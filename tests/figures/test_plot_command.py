@@ -133,7 +133,7 @@ def test_an_interrupted_figure_runs_only_what_is_missing_or_damaged(tmp_path, mo
             mended = experiments.obtain(config, tmp_path / "a.h5", None, print)
         np.testing.assert_array_equal(mended["mf2/E/A_mean"], expected)
         flip_bit(tmp_path / "a.h5", "mf2/E/A_mean")
-    assert ran == [(1,), (0,)]
+    assert ran == [[1], [0]]
 
 
 @pytest.mark.parametrize("quality", ["quick", "paper"])

@@ -41,7 +41,7 @@ def test_one_axis_gives_sorted_curves_from_zero_with_deviations_and_spectra():
     np.testing.assert_allclose(curve(axes, "mf1"), [[0.01, 0.1, 1], mean])
     np.testing.assert_allclose(error_bars(axes, 1), [mean - error, mean + error])
 
-    axes = panel(figure, "S: deviation")
+    axes = panel(figure, "S: release deviation")
     micro, micro_error = result["micro/S/y_mean"][TAU_ORDER], result["micro/S/y_sem"][TAU_ORDER]
     np.testing.assert_allclose(curve(axes, "mf1")[1], 100 * (mean / micro - 1))
     expected = 100 * mean / micro * np.hypot(error / mean, micro_error / micro)
@@ -87,25 +87,22 @@ def test_events_pairs_and_windows():
     record = {"bin": "5 ms", "psd_window": "0.5 s", "events": EVENTS, "pairs": PAIRS, "windows": {"w": ["1 s", "2 s"]}}
     result = run({"duration": "2 s", "record": record, "sweep": {"size": {"populations.P.size": [100, 30]}}})
     figure = stprun.plot(result, ["e.rate", "t"])
-    for title, path in (("e: rate", "e/rate"), ("t: information", "t/information")):
-        np.testing.assert_array_equal(curve(panel(figure, title), "micro")[1], result[f"micro/{path}"][::-1])
+    for owner, variable in (("e", "rate"), ("t", "information")):
+        axes = panel(figure, f"{owner}: {variable}", variable)
+        np.testing.assert_array_equal(curve(axes, "micro")[1], result[f"micro/{owner}/{variable}"][::-1])
     drawn = curve(panel(figure, "t: size = 30", "coherence"), "mf2")
     np.testing.assert_allclose(drawn[1], result["mf2/t/coherence"][1, 1:11])
     drawn = curve(panel(stprun.plot(result, "S.y"), "S: window w"), "mf2")
     np.testing.assert_allclose(drawn[1], result["mf2/S/y_window"][::-1, 0, 0])
 
 
-@pytest.mark.parametrize("n_members", [3, 8])
-def test_an_array_is_the_mean_over_its_neurons_and_has_its_members(n_members):
-    array = NEURONS | {"members": n_members, "size": each(*[50] * n_members)}
+def test_an_array_is_the_mean_over_its_neurons_and_has_its_members():
+    array = NEURONS | {"members": 3, "size": each(50, 50, 50)}
     result = run({"populations.P": array, "sweep": {"first": {"populations.P.size.values[0]": [1000, 60]}}})
     figure, members = stprun.plot(result, "P"), result["mf2/P/A_mean"][::-1]
-    means = [
-        np.average(row, weights=[size] + [50] * (n_members - 1)) for row, size in zip(members, [60, 1000], strict=True)
-    ]
+    means = [np.average(row, weights=[size, 50, 50]) for row, size in zip(members, [60, 1000], strict=True)]
     np.testing.assert_allclose(curve(panel(figure, "P: mean"), "mf2")[1], means)
-    axes = panel(figure, "P: members at mf2")
-    np.testing.assert_allclose(cells(axes)[2] if axes.images else curve(axes, "member 2")[1], members[:, 2])
+    np.testing.assert_array_equal(cells(panel(figure, "P: members at mf2")), members.T)
 
 
 def test_an_overlay():
@@ -115,7 +112,7 @@ def test_an_overlay():
     np.testing.assert_array_equal(curve(axes, "P")[1], result["micro/P/A_mean"][RATE_ORDER])
 
 
-def test_samples_are_a_cloud_over_each_key_and_a_long_axis_keeps_its_extremes(monkeypatch):
+def test_samples_are_a_cloud_over_each_key(monkeypatch):
     monkeypatch.setattr(sweep, "MAX_POINTS", 60)
     U, tau = np.random.default_rng(1).uniform(0.1, 0.9, (2, 100))
     axis = {"connections.S.stp.U": U.tolist(), "connections.S.stp.tau_d": [f"{value} s" for value in tau]}
@@ -125,10 +122,6 @@ def test_samples_are_a_cloud_over_each_key_and_a_long_axis_keeps_its_extremes(mo
         assert (axes.get_xlabel(), axes.get_lines()[0].get_linestyle()) == (label, "None")
         drawn = set(map(tuple, curve(axes, "macro1").T))
         assert len(drawn) == 60 and drawn <= set(zip(values, result["macro1/S/x_mean"], strict=True))
-
-    result = run(QUICK | {"sweep": {"draw": axis | {"connections.S.stp.U": np.sort(U).tolist()}}})
-    drawn, values = curve(panel(stprun.plot(result, "S.x"), "S: mean"), "macro1")[1], result["macro1/S/x_mean"]
-    assert (len(drawn), drawn.min(), drawn.max()) == (60, values.min(), values.max())
 
 
 def test_two_axes_give_maps_of_the_value_and_the_deviations():

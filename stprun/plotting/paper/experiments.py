@@ -90,7 +90,7 @@ PLANS: dict[str, dict[str, Plan]] = {
         ),
     },
     "fig8": {
-        "traces": Plan("gif_network", _length(20) | sizes(100, 1000)),
+        "traces": Plan("gif_network", _length(60) | sizes(100, 1000)),
         "sizes": Plan(
             "gif_network",
             SPECTRA | sizes(50, 100, 200, 500, 1000),

@@ -7,7 +7,7 @@ from stprun.plotting.paper import panels
 from stprun.plotting.traces import activity_sample
 from stprun.results.result import Result
 
-_SHOWN = 15.0  # seconds
+_SHOWN = 60.0  # seconds
 
 
 def draw(traces: Result, sizes: Result) -> Figure:
