@@ -36,4 +36,5 @@ connections:              # named source first
 
 record:
   bin: 10 ms
-  only: [E.A, I.A, E.V, E.w]
+  only: [E, I, E.V, E.w]
+  neurons: 40             # for a raster

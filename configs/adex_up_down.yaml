@@ -51,6 +51,7 @@ connections:              # named source first
 
 record:
   bin: 10 ms
-  only: [E.A, I.A, E.w]
+  only: [E, I, E.w]
+  neurons: 60             # for a raster
   events:
     up_states: {of: E.A, above: 0.5 Hz, gap: 150 ms}

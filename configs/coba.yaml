@@ -32,3 +32,4 @@ connections:              # named source first
 record:
   bin: 10 ms
   only: [E, I]
+  neurons: 40             # for a raster

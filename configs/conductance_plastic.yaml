@@ -35,3 +35,4 @@ connections:              # named source first
 record:
   bin: 10 ms
   only: [E, I, EE.x]
+  neurons: 40             # for a raster

@@ -47,3 +47,4 @@ connections:              # named source first
 
 record:
   bin: 10 ms
+  neurons: 40             # for a raster

@@ -55,3 +55,5 @@ connections:
 
 record:
   bin: 10 ms
+  neurons: 30             # for a raster
+  neuron_traces: []

@@ -47,3 +47,4 @@ connections:              # named source first. A neuron hears a tenth of each p
 record:
   bin: 10 ms
   only: [E, I, EE.x, EI.u]
+  neurons: 40             # for a raster

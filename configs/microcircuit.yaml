@@ -111,3 +111,4 @@ connections:              # named source first. A matrix has a row for each targ
 record:
   bin: 2 ms
   only: [E, I]
+  neurons: 100            # for a raster

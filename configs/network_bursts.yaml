@@ -51,7 +51,7 @@ connections:              # named source first. A weight is their A times tau_s 
 record:
   bin: 5 ms
   only: [E, I, EE.x]
-  neurons: 100            # for a raster
+  neurons: 50             # for a raster
   neuron_traces: []
   events:
     bursts: {of: E.A, above: 30 Hz, gap: 100 ms}

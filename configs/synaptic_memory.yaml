@@ -63,3 +63,4 @@ record:
   bin: 10 ms
   only: [S, N, I, SS.u, SS.x]
   windows: {spontaneous: [0.55 s, 3 s], cue: [3 s, 3.35 s], delay: [3.35 s, 4.1 s], readout: [4.1 s, 4.35 s]}
+  neurons: 30             # for a raster

@@ -2,8 +2,7 @@
 # Two like populations share their inhibition. One gets a cue at 0.5 s, and both get a weak pulse at 2 s.
 #
 # Look for: in the delay both are back at 0.3 Hz, but u of within_cued has risen from 0.4 to near 0.7. The pulse
-# then sets off a population spike in `cued` alone: 12 Hz in the window `readout`, against 0.6 Hz. Draw it with
-#     stprun plot results/working_memory.h5 --only cued --only other --only within_cued
+# then sets off a population spike in `cued` alone: 12 Hz in the window `readout`, against 0.6 Hz.
 # With --set "parameters.synapse.tau_f=200 ms" the trace is gone before the pulse comes. With
 # --set "parameters.recurrence=400 mV" the cued population refreshes it by population spikes of its own.
 description: A memory held by facilitation, and read out by an unspecific pulse
@@ -64,3 +63,5 @@ record:
   bin: 10 ms
   trial_average: true
   windows: {before: [0 s, 0.5 s], cue: [0.5 s, 0.8 s], delay: [1.2 s, 2 s], readout: [2 s, 2.3 s]}
+  only: [cued, other, I, within_cued.u, within_cued.x]
+  neurons: 30             # for a raster

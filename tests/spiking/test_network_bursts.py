@@ -42,7 +42,7 @@ def test_rates_and_bursts_lie_within_the_scatter_over_wirings(half_range, wiring
 
 
 def test_a_burst_takes_most_of_E_and_empties_its_synapses():
-    result = stprun.simulate(example("network_bursts"))
+    result = stprun.simulate(example("network_bursts", {"record.neurons": 100}))
     x, times, neurons = result["micro/EE/x"][0], result["micro/E/spike_time"], result["micro/E/spike_neuron"]
     onsets = [onset for onset in result["micro/bursts/onset"] if 0.1 < onset < 19.9]
     assert len(onsets) >= 3
