@@ -1,6 +1,9 @@
-"""The pictures of docs/gallery.md: python -m scripts.gallery [EXAMPLE]...
+"""The pictures of the manual: python -m scripts.gallery [NAME]...
 
-Runs the commands under each example's heading in an empty folder, and keeps a small copy of the picture that they draw.
+A NAME is an example, or a picture in docs/images such as `tutorial`. By default all are drawn.
+
+docs/gallery.md has a section for each example, with a caption and the commands that draw its picture. A new example
+gets a section with its description and the default commands, which can then be edited on the page.
 """
 
 import re
@@ -12,43 +15,99 @@ from pathlib import Path
 
 from PIL import Image
 
-PAGE = Path(__file__).parents[1] / "docs" / "gallery.md"
-SIDE = 1200  # pixels, at most
-COLOURS = 128  # with fewer, a map's pale blue turns into the grey of a missing cell
+from stprun import examples
+
+DOCS = Path(__file__).parents[1] / "docs"
+PAGE = DOCS / "gallery.md"
+WIDTH = 1060  # pixels; less where a picture would be too large
+MAX_BYTES = 100_000
+
+# The other pictures in docs/images, each with the page whose commands draw it, and the file that those write.
+OTHERS = {
+    "fit": ("tutorial.md", "fit.png"),
+    "tutorial": ("tutorial.md", "network.png"),
+    **{f"analysis_{name}": ("analysis.md", f"analysis_{name}.png") for name in ("branches", "spectra", "response")},
+}
+
+
+def sections() -> dict[str, str]:
+    """Return the caption and the commands of each example that has a section on the page."""
+    return dict(re.findall(r"^### (\w+)\n\n(.*?\n```\n)", PAGE.read_text("utf-8"), re.MULTILINE | re.DOTALL))
 
 
 def entries() -> dict[str, list[str]]:
-    """Each example's commands."""
-    found = re.findall(r"^### (\w+)\n.*?^```sh\n(.*?)^```", PAGE.read_text("utf-8"), re.MULTILINE | re.DOTALL)
-    return {name: commands.splitlines() for name, commands in found}
+    """Return the commands of each example that has a section on the page."""
+    return {name: re.findall("^stprun .*", section, re.MULTILINE) for name, section in sections().items()}
+
+
+def default_section(name: str) -> str:
+    """Return the caption and the commands for a new example."""
+    command = examples.command(name)
+    lines = [f"stprun {command} {name}.yaml", f"stprun plot results/{name}.h5"]
+    if command == "analyze":
+        lines[0] += f" -o results/{name}.h5"
+    elif command == "tune":
+        lines[1:] = [f"stprun simulate {name}_tuned.yaml", f"stprun plot results/{name}_tuned.h5"]
+    return "\n".join([f"{examples.description(name)}.", "", "```sh", *lines, "```", ""])
+
+
+def page() -> str:
+    """Return the gallery with a section for every example, in the groups of `stprun init --list`."""
+    parts, written = [PAGE.read_text("utf-8").partition("\n## ")[0]], sections()
+    for title, names in examples.listed().items():
+        parts.append(f"## {title}\n")
+        for name in names:
+            parts.append(f"### {name}\n\n{written.get(name) or default_section(name)}")
+            parts.append(f"![{examples.description(name)}](images/gallery/{name}.png)\n")
+    return "\n".join(parts)
 
 
 def picture_of(name: str) -> Path:
-    return PAGE.parent / "images" / "gallery" / f"{name}.png"
-
-
-def draw(name: str, commands: list[str]) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        for line in [f"stprun init {name}", *commands]:
-            print(f"$ {line}", flush=True)
-            subprocess.run([sys.executable, "-m", *shlex.split(line)], cwd=folder, check=True)
-        (drawn,) = Path(folder).rglob("*.png")
-        shrink(drawn, picture_of(name))
+    """Return the file of an example's picture."""
+    return DOCS / "images" / "gallery" / f"{name}.png"
 
 
 def shrink(source: Path, target: Path) -> None:
-    image = Image.open(source).convert("RGB")
-    image.thumbnail((SIDE, SIDE), Image.Resampling.LANCZOS)
-    target.parent.mkdir(exist_ok=True)
-    image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
+    """Write a copy of a picture with fewer pixels and colours, which keeps the repository small."""
+    for width in range(WIDTH, 0, -40):
+        image = Image.open(source).convert("RGB")
+        image.thumbnail((width, 2 * width), Image.Resampling.LANCZOS)
+        image = image.quantize(256, Image.Quantize.FASTOCTREE)
+        image.putpalette([255 if value > 250 else value for value in image.getpalette()])  # keeps the background white
+        image.save(target, optimize=True)
+        if target.stat().st_size < MAX_BYTES:
+            return
+
+
+def draw(markdown: str, drawn: str, target: Path) -> None:
+    """Run the stprun commands of some Markdown until a file matches `drawn`, and keep a small copy of that file.
+
+    They run in an empty folder, in which each YAML block that starts with a file's name is saved under that name.
+    """
+    commands = re.findall(r"^(?:\$ )?(stprun .*)", markdown.replace("\\\n", " "), re.MULTILINE)
+    with tempfile.TemporaryDirectory() as folder:
+        for content, name in re.findall(r"^```yaml\n(# (\S+\.yaml)\n.*?)^```", markdown, re.MULTILINE | re.DOTALL):
+            Path(folder, name).write_text(content, "utf-8")
+        for command in commands:
+            print(f"$ {command}", flush=True)
+            subprocess.run([sys.executable, "-m", *shlex.split(command, comments=True)], cwd=folder, check=True)
+            if found := list(Path(folder).rglob(drawn)):
+                shrink(found[0], target)
+                return
+    sys.exit(f"error: no command has drawn {target.name}")
 
 
 def main(names: list[str]) -> None:
-    known = entries()
-    if unknown := [name for name in names if name not in known]:
-        sys.exit(f"error: {unknown[0]} is not in the gallery; choose from {', '.join(known)}")
-    for name in names or known:
-        draw(name, known[name])
+    PAGE.write_text(page(), "utf-8")
+    gallery = sections()
+    if unknown := [name for name in names if name not in gallery | OTHERS]:
+        sys.exit(f"error: no picture is named {unknown[0]}; choose from {', '.join(gallery | OTHERS)}")
+    for name in names or gallery | OTHERS:
+        if name in gallery:
+            draw(f"stprun init {name}\n{gallery[name]}", "*.png", picture_of(name))
+        else:
+            source, drawn = OTHERS[name]
+            draw((DOCS / source).read_text("utf-8"), drawn, DOCS / "images" / f"{name}.png")
 
 
 if __name__ == "__main__":
