@@ -33,6 +33,7 @@ MAX_POINTS = 1_000_000
 MAX_AXES = 12
 
 _KEPT_COLUMNS = 16  # every change of a config reads its axes anew, and converting a million numbers takes a second
+_LONGEST_UNNUMBERED = 100  # values of an axis. On a longer one, a message gives the position too
 _LIST_KEYS = ("values", "unit")
 _RANGE_KEYS = ("from", "to", "count", "scale")
 WHOLE_KEYS = ("size", "trials", "seed", "neurons", "members", "sites")
@@ -119,7 +120,8 @@ class Axis:
     def label(self, index: int) -> str:
         """Return the axis's name with the value of its first path at one position."""
         value = next(iter(self.values.values()))[index]
-        return f"{self.name} = {shorten(value if isinstance(value, str) else to_text(value, one_line=True))}"
+        name = f"{self.name}[{index}]" if len(self) > _LONGEST_UNNUMBERED else self.name
+        return f"{name} = {shorten(value if isinstance(value, str) else to_text(value, one_line=True))}"
 
 
 def axis_name(path: KeyPath) -> str:

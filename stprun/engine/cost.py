@@ -30,7 +30,8 @@ from stprun.network.timing import Timing
 from stprun.network.tree import Array
 
 MOST_REPLICAS = 64  # whose state stays in the fastest cache
-_BRIEF_STEPS = 2**22  # of all replicas together. In a briefer batch, setting it up outweighs the misses of that cache
+# A batch that is done sooner spends more time being set up than missing the cache, so it may grow up to these.
+_BRIEF_SECONDS, _BRIEF_BYTES = 0.02, 2**24
 _CACHE_BYTES = 2**20  # of state, that the replicas of a batch should not pass together
 _THREADS_FROM = 15e3  # ns a step, from which threads gain by sharing one trial
 _WIRING_SECONDS = 2.5e-8  # for a synapse
@@ -64,8 +65,10 @@ class Estimate:
 
     def replicas(self, timing: Timing) -> tuple[Array, Array]:
         """Return how many replicas take little longer than one, and the most that should run side by side."""
-        limit = max(MOST_REPLICAS, _BRIEF_STEPS * self.substeps // timing.steps)
-        most = np.clip(_CACHE_BYTES // (sum(self.needs.values()) + 1), 1, limit)
+        size = sum(self.needs.values()) + 1
+        seconds = 1e-9 * timing.steps / self.substeps * (self.shared_step / SIMD_WIDTH + self.own_step)
+        brief = np.minimum(_BRIEF_SECONDS // seconds, _BRIEF_BYTES // size)
+        most = np.maximum(np.clip(_CACHE_BYTES // size, 1, MOST_REPLICAS), brief)
         return np.where(self.own_step < self.shared_step, np.minimum(SIMD_WIDTH, most), 1), most
 
 

@@ -93,8 +93,8 @@ class Scope:
         """If an axis sets the key, write its numbers into `by_point`, which holds the first point's number so far."""
         path = without_first_index((*self.path, *keys))
         numbers = self.resolution.swept.get(path)
-        if numbers is not None and numbers[0] == by_point[0]:  # they differ if a `unit` beside the key scales it
-            by_point[:] = numbers
+        if numbers is not None and numbers[0] == by_point.flat[0]:  # they differ if a `unit` beside it scales it
+            by_point.T[:] = numbers
             self.resolution.used.add(path)
 
     def array(self, block: object, key: str) -> Array:
@@ -108,16 +108,18 @@ class Scope:
     def values(self, value: float | tuple[float, ...], *keys: str | int) -> Array:
         """Return a number, or the values of an `each`, as an array along the members."""
         if not isinstance(value, tuple):
-            by_point = np.full(self.n_points, float(value) if self.has_dimension(value, *keys) else math.nan)
-            self.sweep_into(by_point, *keys)
-            return np.repeat(by_point, self.n_members)
+            values = self.full(value if self.has_dimension(value, *keys) else math.nan)
+            if self.resolution.swept:
+                self.sweep_into(values.reshape(self.n_points, -1), *keys)
+            return values
         if len(value) != self.n_members:
             members = f"{self.n_members} members" if self.labels else "a population without `members`"
             self.at(*keys).report("values", f"{len(value)} values for {members}; give one for each member")
         elif all(self.has_dimension(item, *keys, "values", index) for index, item in enumerate(value)):
             values = self.tiled(value)
-            for member in range(self.n_members):
-                self.sweep_into(values[member :: self.n_members], *keys, "values", member)
+            if self.resolution.swept:
+                for member in range(self.n_members):
+                    self.sweep_into(values[member :: self.n_members], *keys, "values", member)
             return values
         return self.full(math.nan)
 

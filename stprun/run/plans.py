@@ -98,7 +98,8 @@ class Plan:
     @cached_property
     def block_bins(self) -> int:
         """The number of bins that the engine hands to the monitors at a time."""
-        fewest = min(256, 2**22 // self._output_rows + 1)
+        worthwhile = max(256, 2 * len(self.wanted.variables))  # Python handles each variable of each block
+        fewest = min(worthwhile, 2**22 // self._output_rows + 1)
         return min(max(BLOCK_VALUES // self._output_rows, fewest), self.spec.timing.bins)
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,28 +98,37 @@ class Points(Grid):
         Points of the same shape share a job, even from different stacks, and the engine runs them side by side. A job
         stays small enough that every worker gets about two of each level.
         """
-        open_jobs: list[tuple[Hashable, list[Plan]]] = []  # each with its shape
-        points_per_level = int(missing.sum()) // missing.shape[-1]
+        open_jobs: list[list[Plan]] = []  # the parts of each
+        points_per_level = math.ceil(missing.sum() / missing.shape[-1])
+        for plan, capacity in self._pieces(missing, points_per_level, workers):
+            if len(plan.points) == capacity:
+                yield Job(plan, self.layout.windows)
+                continue
+            parts = next((parts for parts in open_jobs if parts[0].shape == plan.shape), [])
+            if not parts:
+                open_jobs.append(parts)
+            if sum(len(part.points) for part in parts) + len(plan.points) > capacity:
+                yield Job(Plan.join(parts), self.layout.windows)
+                parts.clear()
+            parts.append(plan)
+            if len(open_jobs) > MAX_OPEN_JOBS:
+                yield Job(Plan.join(open_jobs.pop(0)), self.layout.windows)
+        for parts in open_jobs:
+            yield Job(Plan.join(parts), self.layout.windows)
+
+    def _pieces(
+        self, missing: NDArray[np.bool_], points_per_level: int, workers: Callable[[], int]
+    ) -> Iterator[tuple[Plan, int]]:
+        """Yield plans for what is missing, each with the number of points that its job should have, or fewer."""
         for plans in self._kept or self.map(plans_of_stack, _most_points):
             queue = [(plan, np.flatnonzero(missing[self._index(plan)])) for plan in plans]
             while queue := [(plan, positions) for plan, positions in queue if len(positions)]:
                 # The levels of a point run together, the slowest first.
                 queue.sort(key=lambda entry: (entry[0].points[entry[1][0]].tolist(), -entry[0].seconds[entry[1][0]]))
                 plan, positions = queue[0]
-                parts = next((parts for shape, parts in open_jobs if shape == plan.shape), [])
-                if not parts:
-                    open_jobs.append((plan.shape, parts))
-                capacity = _capacity(plan, fair_share=points_per_level // (2 * max(workers(), 1)))
-                room = max(capacity - sum(len(part.points) for part in parts), 1)
-                parts.append(plan.take(positions[:room]))
-                queue[0] = plan, positions[room:]
-                if len(positions) >= room:
-                    open_jobs = [job for job in open_jobs if job[1] is not parts]
-                    yield Job(Plan.join(parts), self.layout.windows)
-                elif len(open_jobs) > MAX_OPEN_JOBS:
-                    yield Job(Plan.join(open_jobs.pop(0)[1]), self.layout.windows)
-        for _, parts in open_jobs:
-            yield Job(Plan.join(parts), self.layout.windows)
+                capacity = _capacity(plan, points_per_level, workers())
+                queue[0] = plan, positions[capacity:]
+                yield plan.take(positions[:capacity]), capacity
 
 
 def _most_points(first: Config) -> int:
@@ -129,7 +138,8 @@ def _most_points(first: Config) -> int:
     return sys.maxsize if all(LEVELS[name].simulated for name in first.levels) else MAX_SOLVED_POINTS
 
 
-def _capacity(plan: Plan, fair_share: int) -> int:
-    """Return how many points one job should have."""
+def _capacity(plan: Plan, n_points: int, n_workers: int) -> int:
+    """Return how many of `n_points` one job should have."""
+    fair_share = n_points // (2 * max(n_workers, 1))
     worth_a_task = max(plan.free_replicas // plan.trials_per_part, math.ceil(MIN_JOB_SECONDS / plan.seconds.mean()))
-    return min(plan.max_replicas // plan.trials_per_part, max(worth_a_task, fair_share))
+    return min(plan.max_replicas // plan.trials_per_part, max(worth_a_task, fair_share), n_points)

@@ -94,14 +94,14 @@ def test_an_error_names_the_first_bad_sample(path, value, message):
     with pytest.raises(stprun.ConfigError, match=message) as caught:
         stprun.sweep(feedforward({"levels": ["micro"], "sweep": {"sample": axis}}))
     (problem,) = caught.value.problems
-    assert path.rpartition(".")[0] in problem and problem.endswith("(at sample = 1234)")
+    assert path.rpartition(".")[0] in problem and problem.endswith("(at sample[1234] = 1234)")
 
 
 def test_the_first_bad_point_is_named_when_most_are_bad():
     grid = {"U": {"connections.S.stp.U": [0.5, *np.linspace(2, 3, 500)]}, "n": {"trials": [1, 0]}}
     with pytest.raises(stprun.ConfigError) as caught:
         stprun.sweep(feedforward({"sweep": grid}))
-    assert caught.value.problems[0].endswith("(at U = 0.5, n = 0)")
+    assert caught.value.problems[0].endswith("(at U[0] = 0.5, n = 0)")
     assert "there may be more" in caught.value.problems[-1]
 
 
