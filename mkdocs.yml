@@ -34,7 +34,10 @@ nav:
       - Tutorial: tutorial.md
       - Gallery: gallery.md
   - Concepts:
+      - The synapse: synapse.md
       - Levels and their accuracy: levels.md
+      - Errors of statistics: errors.md
+      - Glossary: glossary.md
   - Guides:
       - Porting from NEST: translation.md
       - Fitting a synapse: fit.md
@@ -42,9 +45,26 @@ nav:
       - Analysing a network: analysis.md
       - Sweeps: sweeps.md
   - Models:
-      - Models: models.md
+      - Overview: models/index.md
+      - Neurons:
+          - lif: models/lif.md
+          - gif: models/gif.md
+          - adex: models/adex.md
+          - izhikevich: models/izhikevich.md
+          - poisson_rate: models/poisson_rate.md
+          - rate: models/rate.md
+          - Transfer functions: models/transfer.md
+      - Synapses:
+          - Weights and receptors: models/receptors.md
+          - Short-term plasticity: models/stp.md
+      - Inputs:
+          - poisson: models/poisson.md
+          - recorded: models/recorded.md
+          - Background input: models/background.md
+          - Signals: models/signals.md
   - Reference:
       - Config: config.md
+      - Command line: cli.md
       - Python: python.md
       - Results: results.md
       - Statistics: statistics.md

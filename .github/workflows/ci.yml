@@ -22,11 +22,7 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
-      - run: .ci/run # the tests, the linters, the manual and the figures
-      - uses: actions/upload-artifact@v4
-        with:
-          name: manual
-          path: site
+      - run: .ci/run # make test, make lint, make docs and make figures
 
   other-systems:
     strategy:

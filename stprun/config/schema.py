@@ -175,7 +175,7 @@ class Experiment(Block):
         "Named values. With `{tau: 200 ms}`, write `$tau` anywhere below, and set or sweep `parameters.tau`.", {}
     )
     populations: Annotated[ByName[AnyModel], AfterValidator(_refuse_empty)] = key(
-        "The [populations](models.md) by name."
+        "The [populations](models/index.md) by name."
     )
     connections: ByName[Connection] = key("The [connections](config.md#connections) by name.", {})
     record: Record = key("[What is kept](config.md#record).", {})

@@ -198,7 +198,7 @@ def _explain_other_forms(value: object) -> object:
     if isinstance(value, dict) and value.get("kind") == "each":
         raise ValueError("this key holds for each pair of members; write {kind: matrix, values: [[1, 2], [3, 4]]}")
     if isinstance(value, dict) and value.get("kind") in ("normal", "lognormal", "uniform"):
-        raise ValueError("this key takes no spread; to make the weights differ, give a factor as `weight_spread`")
+        raise ValueError("this key takes no distribution; to make the weights differ, give a factor as `weight_spread`")
     return value
 
 

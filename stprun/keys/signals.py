@@ -68,10 +68,10 @@ class Term(Block):
 
 
 class Piecewise(Term):
-    """A course through some points.
+    """A time course through some points.
 
     With `steps`, each value holds until the next time, and the first time is 0. With `ramp`, straight lines join the
-    points, and the signal is level before the first and after the last.
+    points, and the signal is constant before the first and after the last.
     """
 
     kind: Literal["steps", "ramp"]
@@ -172,7 +172,7 @@ class Noise(Term):
 
 
 class SignalFile(Term):
-    """A course from [a table of times and values](data-files.md#signals). Each value holds until the next time."""
+    """A signal from [a table of times and values](data-files.md#signals). Each value holds until the next time."""
 
     kind: Literal["file"]
     path: fields.File = key("The table's file.")
@@ -231,7 +231,7 @@ class Signal(RootModel):  # type: ignore[type-arg]
             elif may_spread:
                 terms.append(signals.Heterogeneous(distribution=term.resolve(term_scope)))
             else:
-                text = "all neurons share this signal, so it takes no spread; for a random course, use `kind: noise`"
+                text = "all neurons share this signal, so it takes no distribution; for noise, use `kind: noise`"
                 term_scope.report("kind", text)
                 terms.append(signals.Constant(value=scope.full(math.nan)))
         signal = signals.Signal(terms=tuple(terms), unit=units.RESULT_UNIT[dimension] if dimension else "1")

@@ -79,6 +79,6 @@ def resolve_parameter(
             (high, highest > high, "above", "a `max` of {} or less"),
         ):
             shown = f"{limit:g} {unit}".strip()
-            cause = f"this spread can give a value {side} {shown}, which is impossible here"
+            cause = f"this distribution can give a value {side} {shown}, which is impossible here"
             scope.refuse(name, where, f"{cause}; give it {way_out.format(shown)}")
     return distribution

@@ -134,11 +134,11 @@ def physical_membrane(scope: Scope, c_m: Array, g_l: Array, e_l: Array, current:
 
 # Descriptions of keys that several models have.
 TAU_M = "The membrane time constant (ms)."
-MU = "The potential (mV) that the neuron reaches without synaptic input: a signal, whose terms may be spreads."
+MU = "The potential (mV) that the neuron reaches without synaptic input: a signal, whose terms may be distributions."
 C_M = "The membrane capacitance (pF)."
 G_L = "The leak conductance (nS)."
 E_L = "The resting potential (mV)."
-CURRENT = "An injected current (pA): a signal, whose terms may be spreads. By default there is none."
+CURRENT = "An injected current (pA): a signal, whose terms may be distributions. By default there is none."
 SIGMA = (
     "The strength (mV) of each neuron's own white noise. Without a threshold it would give V the standard deviation "
     "`sigma`/√2."

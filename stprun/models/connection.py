@@ -42,7 +42,7 @@ def _connecting(value: object) -> object:
 def _only_spread(value: object) -> object:
     if not isinstance(value, dict):
         raise ValueError(
-            f"expected a spread, found {found(value)}; write one like {{kind: lognormal, mean: 1, sd: 0.5}}"
+            f"expected a distribution, found {found(value)}; write one like {{kind: lognormal, mean: 1, sd: 0.5}}"
         )
     return value
 
@@ -71,10 +71,12 @@ class Connection(ReceptorKeys):
         None,
     )
     weight_spread: Annotated[AnySpread, BeforeValidator(_only_spread)] | None = key(
-        "[A spread](config.md#spreads) of a factor on each synapse's weight.", None
+        "[A distribution](config.md#distributions) of factors, by which the weights of single synapses differ.", None
     )
     p: PerPair[Annotated[fields.Probability, BeforeValidator(_connecting)]] = key(
-        "The share of the source's neurons from which each target neuron gets input, itself included.", 1
+        "The connection probability: the fraction of the source's neurons from which a target neuron gets input. A "
+        "neuron can connect to itself.",
+        1,
     )
     in_degree: PerPair[Annotated[fields.Real, BeforeValidator(_connecting)]] | None = key(
         "The number of inputs of each target neuron, in place of `p`.", None
@@ -89,10 +91,10 @@ class Connection(ReceptorKeys):
     )
     delay: OrSpread[fields.Time] | None = key(
         "The time (ms) from a spike to its arrival, in whole steps. It is at least one step, which is the default. It "
-        "may be a spread, whose values are rounded to steps.",
+        "may be a distribution, whose values are rounded to steps.",
         None,
     )
-    stp: Stp | None = key("Short-term plasticity. Without it each spike releases 1.", None)
+    stp: Stp | None = key("[Short-term plasticity](models/stp.md). Without it each spike releases 1.", None)
 
     @model_validator(mode="after")
     def _keys_fit_together(self) -> Self:
@@ -225,7 +227,7 @@ class Connection(ReceptorKeys):
             if self.stp.sites is not None:
                 scope.report(("stp", "sites"), f"{cause}, so its synapses can't release at random; leave sites out")
         for path in spreads:
-            scope.report(path, f"{cause}, so its synapses can't differ; use no spread here")
+            scope.report(path, f"{cause}, so its synapses can't differ; use no distribution here")
         if not isinstance(source, RateUnits | PoissonSource):
             text = f"the unfiltered spikes of {source.name} would pass through the transfer of rate units"
             scope.refuse("tau_s", receptor.tau_s == 0, f"{text}; give a tau_s above 0, such as 5 ms")

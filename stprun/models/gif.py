@@ -33,7 +33,7 @@ class Gif(LeakyIntegrateAndFire):
 
     model: Literal["gif"]
     v_init: OrSpread[fields.Voltage] | None = key(
-        "The potential (mV) at the start of the warm-up. A spread is drawn anew in each trial. By default it is "
+        "The potential (mV) at the start of the warm-up. A distribution is drawn anew in each trial. By default it is "
         "`v_reset`.",
         None,
     )

@@ -41,11 +41,11 @@ class IntegrateAndFire(Neuron):
     A model with the key `v_peak` fires there. Any other fires at `v_th`.
     """
 
-    v_th: OrSpread[Voltage] = key("The threshold (mV). It may be a spread.")
-    v_reset: OrSpread[Voltage] = key("The potential (mV) after a spike. It may be a spread.")
+    v_th: OrSpread[Voltage] = key("The threshold (mV). It may be a distribution.")
+    v_reset: OrSpread[Voltage] = key("The potential (mV) after a spike. It may be a distribution.")
     t_ref: PerMember[PositiveTime] = key(T_REF)
     v_init: OrSpread[Voltage] | None = key(
-        "The potential (mV) at the start of the warm-up. A spread is drawn anew in each trial. By default it is "
+        "The potential (mV) at the start of the warm-up. A distribution is drawn anew in each trial. By default it is "
         "uniform between `v_reset` and `v_th`, or `v_reset` for a single neuron.",
         None,
     )
@@ -170,7 +170,7 @@ class AdaptiveIntegrateAndFire(IntegrateAndFire):
 
     t_ref: PerMember[PositiveTime] | None = key(f"{T_REF} By default it is one step.", None)  # type: ignore[assignment]
     v_init: OrSpread[Voltage] | None = key(
-        "The potential (mV) at the start of the warm-up. A spread is drawn anew in each trial. By default it is "
+        "The potential (mV) at the start of the warm-up. A distribution is drawn anew in each trial. By default it is "
         "uniform between `v_reset` and `v_th`, or `e_l` for a single neuron and for a reset above `v_th`.",
         None,
     )

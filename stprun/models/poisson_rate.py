@@ -33,7 +33,7 @@ class PoissonRate(base.Neuron):
     tau_m: PerMember[fields.PositiveTime] = key(base.TAU_M)
     mu: Signal = key(base.MU)
     sigma: PerMember[fields.VoltageWidth] | None = key(base.SIGMA, None)
-    transfer: Transfer = key("The rate as [a function](models.md#transfer-functions) of the potential h.")
+    transfer: Transfer = key("The rate as [a function](models/transfer.md) of the potential h.")
 
     def resolve(self, name: str, scope: Scope) -> PoissonNeurons:
         membrane = base.voltage_membrane(scope, scope.array(self, "tau_m"), self.mu)

@@ -8,11 +8,12 @@ The rate r (Hz) of a population and each term a of its adaptation follow
 where y is the release rate of a connection onto it: the rate of its source, times u x for plastic synapses. `input`,
 `coupling` and a have no unit.
 
-`macro1` integrates these equations. The finite levels add the noise of `size` Poisson neurons that fire at the rate r.
+`macro1` integrates these equations. The levels of finite size add the noise of `size` Poisson neurons that fire at
+the rate r.
 
 References
 ----------
-Dayan and Abbott (2001), Theoretical Neuroscience, chapter 7.
+Dayan and Abbott (2001), Theoretical Neuroscience, MIT Press.
 """
 
 from typing import ClassVar, Literal
@@ -43,7 +44,7 @@ class Rate(ArrayModel):
     )
     tau: PerMember[PositiveTime] = key("The time constant (ms) of the rate.")
     input: Signal = key("The external input: a signal without a unit.")
-    transfer: Transfer = key("The steady rate as [a function](models.md#transfer-functions) of the total input h.")
+    transfer: Transfer = key("The steady rate as [a function](models/transfer.md) of the total input h.")
     adaptation: tuple[Adaptation, ...] = key("A list of terms such as `[{gain: 0.5, tau: 200 ms}]`.", [])
     r_init: PerMember[fields.Rate] | None = key(
         "The rate (Hz) at the start of the warm-up. By default it is 0 Hz.", None

@@ -1,13 +1,13 @@
 """Short-term plasticity: Tsodyks-Markram synapses (the block ``stp`` of a connection).
 
-A synapse has a release probability u and a share x of available resources. A spike releases u x, read just before it.
-Then u rises by U (1 - u), and x falls by the release. Between spikes
+A synapse has a release probability u and a fraction x of available resources. A spike releases u x, with the values
+just before it. Then u rises by U (1 - u), and x falls by the release. Between spikes
 
     tau_f du/dt = U0 - u
     tau_d dx/dt = 1 - x
 
-With `sites`, each full release site lets go with the probability u, and the release is the share that did. That leaves
-its mean unchanged.
+With `sites`, release is quantal: at a spike each full release site empties with the probability u, and the release is
+the fraction of all sites that did. Empty sites refill at the rate 1 / tau_d. The mean release stays the same.
 
 References
 ----------
@@ -32,15 +32,15 @@ MAX_SITES = 10**6
 class Stp(Block):
     """Tsodyks-Markram synapses."""
 
-    U: OrSpread[Probability] = key("The share of 1 − u by which each spike raises u. It may be a spread.")
+    U: OrSpread[Probability] = key("The fraction of 1 − u by which each spike raises u. It may be a distribution.")
     U0: PerMember[Probability] | None = key(
         "The value of u at rest, and so the first release. By default it is each synapse's `U`.", None
     )
     tau_d: OrSpread[Time] = key(
-        "The time constant (ms) of the recovery from depression; 0 ms turns depression off. It may be a spread."
+        "The time constant (ms) of the recovery from depression; 0 ms turns depression off. It may be a distribution."
     )
     tau_f: OrSpread[Time] = key(
-        "The time constant (ms) of the decay of facilitation; 0 ms turns facilitation off. It may be a spread."
+        "The time constant (ms) of the decay of facilitation; 0 ms turns facilitation off. It may be a distribution."
     )
     u_init: PerMember[Probability] | None = key("The value of u at the start. By default it is `U0`.", None)
     x_init: PerMember[Probability] | None = key("The value of x at the start. By default it is 1.", None)

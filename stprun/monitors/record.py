@@ -65,44 +65,44 @@ def _unit_of(scope: Scope, path: KeyPath, variable: Variable, network: Network) 
     return None
 
 
-def _check_level(scope: Scope, variable: Variable, unit: str, above: float) -> None:
-    """Refuse a level in the wrong unit, or one that the variable can never cross."""
+def _check_threshold(scope: Scope, variable: Variable, unit: str, above: float) -> None:
+    """Refuse a threshold in the wrong unit, or one that the variable can never cross."""
     name = ".".join(variable)
     if not scope.in_unit(units.dimension_of(unit)).has_dimension(above, "above"):
         return
     if variable[1] in ("u", "x", "R") and not 0 <= above <= 1:
-        scope.report("above", f"{name} stays between 0 and 1, so it never crosses this; use a level between them")
+        scope.report("above", f"{name} stays between 0 and 1, so it never crosses this; use a value between them")
     elif unit == "Hz" and above < 0:
         scope.report("above", f"{name} is a rate, so it never crosses this; use 0 Hz or more")
 
 
 class Event(Block):
-    """An event starts when a variable rises above a level, and ends with its last bin above that level."""
+    """An event starts when a variable rises above a threshold, and ends with its last bin above that threshold."""
 
     of: VariableName = key("A variable, such as `E.A`, `E.V` or `EE.y`, or a population's signal, such as `E.mu`.")
-    above: Amount = key("The level, in the unit of the variable.")
+    above: Amount = key("The threshold, in the unit of the variable.")
     gap: fields.Time = key("A dip that is shorter than this (ms) doesn't end the event.", "0 ms")
 
     def check(self, scope: Scope, network: Network) -> None:
         if unit := _unit_of(scope, ("of",), self.of, network):
-            _check_level(scope, self.of, unit, self.above)
+            _check_threshold(scope, self.of, unit, self.above)
 
 
 class Choice(Block):
-    """A trial is decided in the first bin in which an option is above a level, for the highest option."""
+    """A trial is decided in the first bin in which an option is above a threshold. The highest option wins."""
 
     of: OneOrMore[OptionName] = key(
         "The options: an array's variable, whose members compete, or a list such as `[left.A, right.A]` or "
         "`['E.A[A]', 'E.A[B]']`."
     )
-    above: Amount = key("The level that decides, in the unit of the variable.")
+    above: Amount = key("The threshold that decides, in the unit of the variable.")
     after: fields.Time = key("The time (s) from which a trial can be decided, in whole bins.", "0 s")
 
     def check(self, scope: Scope, network: Network) -> None:
         option_units = [_unit_of(scope, ("of", i), option.variable, network) for i, option in enumerate(self.of)]
         if option_units[0] is None or None in option_units:
             return
-        _check_level(scope, self.of[0].variable, option_units[0], self.above)
+        _check_threshold(scope, self.of[0].variable, option_units[0], self.above)
         for index, option in enumerate(self.of):
             if option in self.of[:index]:
                 scope.report(("of", index), f"{option} is listed twice; delete one")

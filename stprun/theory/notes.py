@@ -51,7 +51,7 @@ def on_keys(network: Network) -> Iterator[str]:
             if signal.of_kind(Noise):
                 yield f"{key} counts without its noise"
     if keys := _listed(_distributed_keys(network)):
-        yield f"the spread of {keys} counts with its mean, as at macro1 and macro2; micro has all spreads"
+        yield f"the distribution of {keys} counts with its mean, as at macro1 and macro2; micro draws from it"
     if keys := _listed(_keys_of_unequal_inputs(network)):
         yield (
             f"neurons' inputs differ through {keys}, which is left out as at macro1 and macro2 (for lif, only "

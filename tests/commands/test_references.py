@@ -1,18 +1,16 @@
 """The manual's references say what the code has: no less, and no more."""
 
-import inspect
 import pkgutil
 import re
 
 import pytest
 import yaml
-from manual import blocks, quoted, tables, text
-from support import example, feedforward
+from manual import PAGES, ROOT, blocks, quoted, tables, text
+from support import example
 
 import stprun
-from scripts import key_tables
+from scripts.manual import pages
 from stprun.config.inputs import Inputs
-from stprun.config.schema import Experiment
 from stprun.keys.blocks import Block
 from stprun.levels import LEVELS
 from stprun.run.plans import plans_of
@@ -22,13 +20,17 @@ def subclasses(block):
     return {block}.union(*map(subclasses, block.__subclasses__()))
 
 
-@pytest.mark.parametrize("page", ["config.md", "models.md"])
-def test_the_tables_of_keys_are_up_to_date(page):
-    assert key_tables.updated(text(page)) == text(page), "run python -m scripts.key_tables"
+def generated_from(*names):
+    return [part[2] for name in names for part in pages.GENERATED.finditer(text(name))]
+
+
+@pytest.mark.parametrize("page", [name for name in PAGES if generated_from(name) and PAGES[name].parent != ROOT])
+def test_generated_parts_are_up_to_date(page):
+    assert pages.up_to_date(PAGES[page]) == text(page), "run python -m scripts.manual"
 
 
 def test_every_block_of_keys_has_its_table():
-    names = [match[2] for match in key_tables.GENERATED.finditer(text("config.md") + text("models.md"))]
+    names = generated_from(*PAGES)
     documented = {parent for name in names for parent in getattr(pkgutil.resolve_name(name), "__mro__", ())}
     assert {block for block in subclasses(Block) if block.__module__.startswith("stprun")} <= documented
 
@@ -52,23 +54,14 @@ def test_every_dataset_is_documented():
         for path, _ in kind.datasets(plan.spec, plan.level)
     }
     names = {re.sub("^[AyuxR]_", "_", path.partition("/")[2]) for path in paths}
-    pages = text("results.md") + text("statistics.md")
-    assert [name for name in names if f"{name}`" not in pages and name.removesuffix("_sem") not in names] == []
+    documented = text("results.md") + text("statistics.md")
+    assert [name for name in names if f"{name}`" not in documented and name.removesuffix("_sem") not in names] == []
 
 
-@pytest.mark.parametrize("heading", ["Names", "Config", "Result"])
-def test_the_python_reference(heading):
-    if heading == "Names":
-        owner, names = stprun, set(stprun.__all__)
-    elif heading == "Config":
-        owner, names = feedforward(), set(vars(stprun.Config)) - set(Experiment.model_fields)
-    else:
-        owner = stprun.analyze(feedforward())
-        names = set(dir(owner)) - set(dir(dict))
-    (rows,) = [rows for each, _, rows in tables("python.md") if each == heading]
-    listed = [entry.partition("(") for row in rows for entry in quoted(row[0])]
-    assert {name for name, _, _ in listed} == {name for name in names if heading == "Names" or name[0] != "_"}
-    for name, bracket, rest in listed:
-        if inspect.isroutine(value := getattr(owner, name)):
-            bare = [each.replace(annotation=each.empty) for each in inspect.signature(value).parameters.values()]
-            assert bracket + rest == str(inspect.Signature(bare)), name
+def test_the_python_reference_has_every_public_name():
+    assert {f"stprun.{name}" for name in stprun.__all__} - set(generated_from("python.md")) == {"stprun.__version__"}
+
+
+@pytest.mark.parametrize("name", ["Result.spikes", "Result.complete", "Config.replace", "Fit.predict", "Fit.stp"])
+def test_the_python_reference_has_methods_and_properties(name):
+    assert f"#### {name}\n" in text("python.md")

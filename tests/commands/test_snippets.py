@@ -6,6 +6,7 @@
 - A file that a page doesn't make is the example of that name, and `network` stands for the first example.
 - Not run, but checked to exist: make targets and the scripts behind them. Not run: installs, and what needs a cluster
   or NEST. tests/networks/test_translation.py runs NEST's snippets.
+- A `pycon` block is generated from a docstring, and is left to the doctests.
 """
 
 import contextlib
@@ -164,7 +165,7 @@ def run_block(language, content, names):
         if name := re.match(r"# (\w+\.yaml)", content):
             Path(name[1]).write_text(content)
     else:
-        assert language in ("text", "math", ""), f"no rule for {language}"
+        assert language in ("text", "math", "pycon", ""), f"no rule for {language}"
         for line in re.findall(r"^stprun .*", content, re.MULTILINE):
             check_names(line)
     return printed
