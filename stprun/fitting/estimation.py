@@ -64,17 +64,17 @@ def find_obstacle(data: Amplitudes, parameter_count: int) -> str | None:
     if len(design.times) > MAX_DISTINCT_PULSES:
         return (
             f"{data.source}: {len(design.times):,} distinct pulses are over the limit of {MAX_DISTINCT_PULSES:,}; "
-            "give the sweeps of a protocol the same intervals, or fit a part of the data"
+            "give the trains of a protocol the same intervals, or fit a part of the data"
         )
     if len(design.amplitudes) <= parameter_count:
         return (
             f"{data.source}: {len(design.amplitudes)} amplitudes can't determine {parameter_count} parameters and "
-            "their intervals; add pulses, protocols or single sweeps"
+            "their intervals; add pulses, protocols or single trains"
         )
     if np.isinf(design.intervals[design.pulses]).all():
         return (
-            f"{data.source}: no sweep has a measured pulse after its first; give all rows of one train the same "
-            "protocol and sweep"
+            f"{data.source}: no train has a measured pulse after its first; give all rows of one train the same "
+            "values in the columns protocol and sweep"
         )
     if np.abs(design.means).max() < 1e-100:
         return f"{data.source}: the amplitudes are all 0, or average to it; check the column and its decimals"

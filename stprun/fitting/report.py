@@ -42,12 +42,12 @@ def as_text(fit: Fit) -> str:
     """Return the report that `stprun fit` prints. It ends with the lines to paste into a config."""
     design, unit = fit.design, f" {shorten(fit.unit, 20)}".rstrip()
     summary = (
-        f"{len(design.amplitudes):,} amplitudes in {counted(design.sweep_count, 'sweep')} of "
+        f"{len(design.amplitudes):,} amplitudes in {counted(design.sweep_count, 'train')} of "
         f"{counted(len(set(design.protocols)), 'protocol')}; RMSE {fit.rmse:.7g}{unit}"
     )
     if design.counts.max() > 1:
         scatter = math.sqrt(design.scatter.sum() / len(design.amplitudes))
-        summary += f" (the scatter between sweeps alone: {scatter:.4g}{unit})"
+        summary += f" (the scatter between repetitions alone: {scatter:.4g}{unit})"
     if fit.held_out_rmse is not None:
         summary += (
             f"\nheld-out RMSE of the pulses' means, predicted from other protocols: {fit.held_out_rmse:.4g}{unit}"
@@ -97,7 +97,7 @@ def _format_interval(name: str, low: float, high: float, suffix: str) -> str:
 def undetermined_notes(fit: Fit) -> list[str]:
     """Return a sentence for each parameter that the data leave open."""
     if fit.intervals["A"] == (-math.inf, math.inf):
-        return ["These amplitudes are too few or too noisy to tell any response from none. Add sweeps or cells."]
+        return ["These amplitudes are too few or too noisy to tell any response from none. Add trains or cells."]
     return [_undetermined_note(fit, name) for name in fit.parameters if name in fit.undetermined]
 
 

@@ -7,7 +7,7 @@ from stprun.keys.paths import format_path
 from stprun.levels import LEVELS, MACRO
 from stprun.network.distributions import Distribution
 from stprun.network.network import Network
-from stprun.network.populations import DrivenPopulation, KeyPath
+from stprun.network.populations import DrivenPopulation, IntegrateAndFireNeurons, KeyPath
 from stprun.network.signals import Heterogeneous, Noise
 from stprun.network.tree import Node
 from stprun.theory import search
@@ -57,6 +57,11 @@ def on_keys(network: Network) -> Iterator[str]:
             f"neurons' inputs differ through {keys}, which is left out as at macro1 and macro2 (for lif, only "
             "the part that lasts); mf2_age has it"
         )
+    if keys := _listed(_plastic_outputs_of_spiking_neurons(network)):
+        yield (
+            f"macro1 and macro2 take the spikes that reach {keys} for Poisson spikes, so the rates of regularly "
+            "firing neurons can be tens of percent off; simulate mf2_age to see how far"
+        )
 
 
 def _listed(paths: Iterator[KeyPath]) -> str:
@@ -76,6 +81,14 @@ def _distributed_keys(network: Network) -> Iterator[KeyPath]:
     for connection in network.connections:
         keys = distributed(connection.stp) if connection.stp else []
         yield from (("connections", connection.name, "stp", key) for key in keys if key != "U0")  # it only repeats U
+
+
+def _plastic_outputs_of_spiking_neurons(network: Network) -> Iterator[KeyPath]:
+    """Yield the plastic connections through which integrate-and-fire neurons drive a population."""
+    for connection in network.connections:
+        source = network.populations[connection.source]
+        if connection.stp and connection.projection and isinstance(source, IntegrateAndFireNeurons):
+            yield "connections", connection.name
 
 
 def _keys_of_unequal_inputs(network: Network) -> Iterator[KeyPath]:

@@ -82,7 +82,9 @@ def _verdict(point: FixedPoint) -> str:
     verdict = _VERDICTS[point.stable]
     if point.delays_matter:
         verdict += f" ({_VERDICTS[point.stable_with_delays]} with the delays and dt)"
-    return verdict if point.frequency is None else f"{verdict}, {_oscillation(point)}"
+    if point.frequency is None:
+        return verdict
+    return f"{verdict}, damped {_oscillation(point)}" if point.stable else f"{verdict}, {_oscillation(point)}"
 
 
 def _oscillation(point: FixedPoint) -> str:

@@ -327,6 +327,7 @@ class _Tuner:
                 count = 1
             if LEVELS[level].simulated:
                 self.progress.say_once(f"judging at {level}, on {count} fresh {'seeds' if count > 1 else 'seed'}")
+            self.progress.describe(f"judging at {level}")
             seeds = list(itertools.islice(self.seeds, count))
             measured = self.evaluator.run(config, self.statistics, seeds, self.parameters, [point] * count)
             verdicts[level] = Verdict.of(level, self.statistics, targets, self.keys.tolerance, measured)

@@ -90,13 +90,13 @@ def test_amplitudes_are_grouped_and_sorted(table):
 
 
 def test_repeats_without_a_sweep_column(table):
-    with pytest.warns(StprunWarning, match='protocol "a" repeat, and are read as 2 sweeps'):
+    with pytest.warns(StprunWarning, match='protocol "a" repeat, and are read as 2 trains'):
         found = read_amplitudes(table("protocol,t_ms,amplitude", "a,0,1", "a,10,2", "b,0,5", "a,0,3", "a,10,4"))
     assert [each.amplitudes.tolist() for each in found.sweeps] == [[1, 2], [3, 4], [5]]
 
 
 def test_a_dropped_row_is_reported_without_a_pulse_column(table):
-    with pytest.warns(StprunWarning, match=":4: this sweep has 1 pulses where another of its protocol has 2"):
+    with pytest.warns(StprunWarning, match=":4: this train has 1 pulses where another of its protocol has 2"):
         read_amplitudes(table("protocol,sweep,t_ms,amplitude", "a,1,0,1", "a,1,10,2", "a,2,10,3"))
 
 

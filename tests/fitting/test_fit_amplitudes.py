@@ -132,7 +132,7 @@ def test_a_misfit_is_reported():
     [
         ([Sweep("a", np.arange(4.0), np.ones(4))], "4 amplitudes can't determine 4 parameters"),
         ([Sweep("a", np.arange(9.0), np.full(9, np.nan))], "0 amplitudes can't"),
-        ([Sweep("a", np.zeros(1), np.ones(1))] * 9, "no sweep has a measured pulse after its first"),
+        ([Sweep("a", np.zeros(1), np.ones(1))] * 9, "no train has a measured pulse after its first"),
         ([Sweep("a", PROTOCOLS["10Hz"], np.zeros(11))], "the amplitudes are all 0"),
         ([Sweep("a", np.arange(20_001.0), np.ones(20_001))], "over the limit of 20,000"),
     ],

@@ -35,13 +35,19 @@ def branches(tmp_path_factory):
 
 def test_text_and_json():
     text = run("analyze", CONFIGS / "population_spikes.yaml").stdout
-    assert "macro2, fixed point 1 of 1: stable, oscillation at 0.445 Hz\n  E            A = 5.55224 Hz" in text
+    assert "macro2, fixed point 1 of 1: stable, damped oscillation at 0.445 Hz\n  E            A = 5.55224 Hz" in text
     assert "-4.6564 +/- 2.7961i" in text
     first, second = json.loads(run("analyze", CONFIGS / "population_spikes.yaml", "--json").stdout)["fixed_points"]
     assert (first["level"], first["stable"], second["level"], second["stable"]) == ("macro1", False, "macro2", True)
     assert second["rates"] == {"E": pytest.approx(5.5522, abs=5e-5)}
     assert second["eigenvalues"][0] == pytest.approx([-4.656, 2.796], abs=5e-4)
     assert second["connections"]["EE"]["y"] == pytest.approx(second["rates"]["E"] * second["connections"]["EE"]["R"])
+
+
+@pytest.mark.parametrize(("example", "is_noted"), [("gif_network", True), ("population_spikes", False)])
+def test_a_note_says_where_regular_spikes_count_as_poisson_spikes(example, is_noted):
+    notes = json.loads(run("analyze", CONFIGS / f"{example}.yaml", "--json").stdout)["notes"]
+    assert any("connections.EE" in note and "Poisson" in note for note in notes) == is_noted
 
 
 def test_the_keys_of_the_json_stay(branches):

@@ -96,7 +96,7 @@ def _read_row_per_pulse(table: Table, default_protocol: str) -> Pulses:
     if time is None:
         pulse_numbers = columns.numbers["pulse"]
         if not are_whole(pulse_numbers):
-            raise ConfigError(f"{table.place}: the pulses' numbers aren't whole; count them from 1 in each sweep")
+            raise ConfigError(f"{table.place}: the pulses' numbers aren't whole; count them from 1 in each train")
         intervals, protocols = _intervals_and_protocols(table, columns, named)
         times = (pulse_numbers - pulse_numbers.min()) * intervals
     else:

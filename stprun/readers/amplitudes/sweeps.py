@@ -42,7 +42,7 @@ def find_sweeps(
         protocol = protocols.at(int(repeats.argmax()))
         table.warnings.append(
             f'{table.source}: the times of protocol "{shorten(protocol)}" repeat, and are read '
-            f"as {repeats.max() + 1} sweeps in the order of the rows; add a sweep column to say so"
+            f"as {repeats.max() + 1} trains in the order of the rows; add a sweep column to say so"
         )
     order = np.lexsort((times, repeats, codes))
     sweeps = np.split(order, np.flatnonzero(np.diff(codes[order]) | np.diff(repeats[order])) + 1)
@@ -85,9 +85,9 @@ def _refuse_simultaneous_pulses(table: Table, times: FloatArray, lines: IndexArr
     simultaneous = np.flatnonzero(np.diff(times) < 1e-6)
     if simultaneous.size:
         row = simultaneous[0]
-        way_out = "give each repetition its own sweep" if has_sweep_column else "add a sweep column"
+        way_out = "give each repetition its own label in the sweep column" if has_sweep_column else "add a sweep column"
         raise ConfigError(
-            f"{table.source}:{lines[row + 1]}: a second pulse at {format_time(times[row])} in the same sweep as line "
+            f"{table.source}:{lines[row + 1]}: a second pulse at {format_time(times[row])} in the same train as line "
             f"{lines[row]}; delete the row if it is a copy, or {way_out}"
         )
 
@@ -104,7 +104,7 @@ def _refuse_missing_pulses(
             if pulse_numbers[row] > expected and expected not in pulse_numbers[sweep]:
                 way_out = f"add a row for pulse {expected}, with an empty amplitude if it wasn't measured"
             else:
-                way_out = "number each sweep's pulses in the order of their times"
+                way_out = "number each train's pulses in the order of their times"
             raise ConfigError(
                 f"{table.source}:{lines[row]}: this is pulse {pulse_numbers[row]:g}, but by its time it is pulse "
                 f'{expected} of its sweep in protocol "{shorten(protocols.at(row))}"; {way_out}'
@@ -117,7 +117,7 @@ def _warn_of_short_sweeps(table: Table, lines: IndexArray, protocols: Labels, sw
     for sweep in sweeps:
         if len(sweep) < longest[protocols.at(sweep[0])]:
             table.warnings.append(
-                f"{table.source}:{lines[sweep[0]]}: this sweep has {len(sweep)} pulses where another of its protocol "
+                f"{table.source}:{lines[sweep[0]]}: this train has {len(sweep)} pulses where another of its protocol "
                 f"has {longest[protocols.at(sweep[0])]}; a pulse that was given needs its row, with an empty "
                 "amplitude if it wasn't measured"
             )
