@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from stprun.levels import LEVELS
 from stprun.plotting import charts, scales, selection, style
 from stprun.plotting.charts import Curve
 from stprun.plotting.layout import Panel
@@ -18,14 +19,22 @@ from stprun.results.datasets import Datasets
 from stprun.results.hdf5 import Array
 
 _BANDS_PER_DECADE = 30
+_ESTIMATES_IN_BAND = 15  # independent ones, which leave a relative error of about a quarter
+_FEWEST_BANDS = 15  # of a spectrum
 _FEWEST_FREQUENCIES = 8  # of a pair
 _LEAST_RANGE = {"gain": [0.0], "coherence": [0.0, 1.0], "phase": [-np.pi / 2, np.pi / 2]}
 
 
-def band_means(frequency: Values, values: Array, per_decade: int = _BANDS_PER_DECADE) -> tuple[Values, Array]:
-    """Return frequencies and values without 0 Hz, averaged over bands of equal width on a log axis."""
+def band_means(
+    frequency: Values, values: Array, per_decade: int = _BANDS_PER_DECADE, fewest: int = 1
+) -> tuple[Values, Array]:
+    """Return frequencies and values without 0 Hz, averaged over bands of equal width on a log axis.
+
+    Each band but the last holds a multiple of `fewest` frequencies.
+    """
     frequency, values = frequency[1:], values[1:]
     starts = np.unique(np.floor(np.log10(frequency) * per_decade + 1e-9), return_index=True)[1]
+    starts = np.unique(starts // fewest * fewest)
     counts = np.diff(starts, append=len(frequency))
     return np.add.reduceat(frequency, starts) / counts, np.add.reduceat(values, starts) / counts
 
@@ -44,6 +53,15 @@ def _has(result: Datasets, path: str) -> bool:
     return path in result and result.spec(path).shape[-1] > 2
 
 
+def _fewest_in_band(result: Datasets, level: str) -> int:
+    """Return how many neighbouring frequencies to average, so that a short run's spectrum isn't mostly noise."""
+    if not LEVELS[level].noisy:
+        return 1
+    frequency = result["frequency"]
+    n_windows = result.metadata.duration * result.metadata.trials * frequency[1]
+    return max(min(int(_ESTIMATES_IN_BAND / n_windows), len(frequency) // _FEWEST_BANDS), 1)
+
+
 def spectrum_panels(subject: Subject, points: Mapping[Index, str], lower_by: int) -> Iterator[Panel]:
     """Yield a panel of a variable's power spectra for each titled point at which it fluctuates."""
     result = subject.first.result
@@ -53,9 +71,9 @@ def spectrum_panels(subject: Subject, points: Mapping[Index, str], lower_by: int
         for entry in entries:
             mean, _, sd = entry.series.pooled[entry.level]
             if sd[index] > 1e-6 * abs(mean[index]):
-                curves.append(
-                    Curve(*band_means(result["frequency"], _read(result, entry.path("_psd"), index)), entry.look)
-                )
+                power = _read(result, entry.path("_psd"), index)
+                bands = band_means(result["frequency"], power, fewest=_fewest_in_band(result, entry.level))
+                curves.append(Curve(*bands, entry.look))
         if any((curve.y > 0).any() for curve in curves):
             name = "members' mean PSD" if subject.array else "two-sided PSD"
             label = style.with_unit(name, result.spec(entries[0].path("_psd")).units)

@@ -92,7 +92,9 @@ def _is_constant(subject: Subject) -> bool:
 def _describe_means(subjects: Sequence[Subject]) -> str:
     levels = selection.levels_in(subjects) if subjects else []
     against = selection.reference_level(levels) if len(levels) > 1 else None
-    words = "Means of the whole run ± standard error"
+    words = "Means of the whole run"
+    if any((numbers.sem > 0).any() for subject in subjects for numbers in subject.first.pooled.values()):
+        words += " ± standard error"
     return f"{words} (deviation from {against})." if against else f"{words}."
 
 
@@ -123,7 +125,7 @@ def _bar_panels(subject: Subject, index: Index) -> Iterator[Panel]:
     names: Sequence[str] | Sequence[int]
     if parts:
         names = list(map(selection.part_name, parts))
-        title = subject.quantity
+        title = "choices" if variable.variable == "share" else "latencies"
         if variable.is_time_course:
             title = "windows, over all members" if subject.array else "windows"
     elif subject.array and variable.is_time_course:

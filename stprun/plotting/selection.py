@@ -219,6 +219,8 @@ def mean_text(variable: Series, level: str, index: Index = (), by_member: bool =
 
 def _with_error(value: float, error: float, decimals: int, sign: str = "") -> str:
     """Return a value as text, with its error unless that rounds to zero."""
+    if 0 < error < math.inf:  # it gets no more than two digits
+        decimals = min(decimals, max(1 - math.floor(math.log10(error)), 0))
     text = f"{value:{sign}z.{decimals}f}".replace("-", "−")
     return f"{text} ± {error:.{decimals}f}" if error >= 0.5 * 10**-decimals else text
 

@@ -26,12 +26,16 @@ _MAIN_WINDOWS = 4  # further ones have ever lower ranks
 
 def axis_of(result: Datasets, name: str) -> SweepAxis:
     """Return the axis of a sweep that has this name."""
-    return SweepAxis(name, result.spec(name).units, np.asarray(result[name]))
+    axis = SweepAxis(name, result.spec(name).units, np.asarray(result[name]))
+    if result.spec(name).long_name == "seed":  # it may only number the samples of further keys
+        axis.is_sample = any(key.is_sample for key in _sampled_keys(result, name))
+    return axis
 
 
 def _sampled_keys(result: Datasets, name: str) -> Iterator[SweepAxis]:
-    """Yield an axis for each key of the config that the axis `name` sets, named after that key."""
-    for path in series.axis_paths(result, name)[:_MAX_SAMPLED_KEYS]:
+    """Yield an axis for each key of the config that the axis `name` sets, except the seed, named after that key."""
+    paths = [path for path in series.axis_paths(result, name) if result.spec(path).long_name != "seed"]
+    for path in paths[:_MAX_SAMPLED_KEYS]:
         spec = result.spec(path)
         yield SweepAxis(spec.long_name.partition(".")[2] or spec.long_name, spec.units, np.asarray(result[path]))
 
@@ -43,7 +47,9 @@ def compose(result: Datasets, subjects: Sequence[Subject], along: SweepAxis) -> 
     kept, left_out = layout.most_important(panels, min(max(n_main, _MAX_PANELS), layout.MAX_PANELS))
     sheet = Sheet(result.metadata.description, *layout.grid(kept, labels_height(along)), left_out=left_out)
     sheet.legend = selection.legend(subjects, markers=len(along) <= FEW_POINTS)
-    if any(map(frequency.gain_path, subjects)) and not along.is_sample:
+    if along.is_sample:
+        sheet.legend = [look | {"linestyle": "none", "marker": "o"} for look in sheet.legend]
+    elif any(map(frequency.gain_path, subjects)):
         sheet.legend += frequency.response_looks(_points(result, along, _MAX_RESPONSES))
     if len(along) > MAX_POINTS:
         sheet.subtitle = f"{MAX_POINTS:,} of {len(along):,} points."
@@ -88,9 +94,13 @@ def _panels(subject: Subject, along: SweepAxis) -> Iterator[Panel]:
         return
     if variable.variable == "undecided" and not any((mean > 0).any() for mean, _, _ in numbers):
         return
-    for axis in _sampled_keys(result, along.name) if along.is_sample else [along]:
-        yield subject.panel(subject.mean_label, partial(_draw_means, subject=subject, along=axis))
-    if subject.rank > CONTEXT or along.is_sample:
+    if along.is_sample:
+        for key in _sampled_keys(result, along.name):
+            key.is_sample = True  # also where its values happen to be sorted
+            yield subject.panel(subject.mean_label, partial(_draw_means, subject=subject, along=key))
+        return
+    yield subject.panel(subject.mean_label, partial(_draw_means, subject=subject, along=along))
+    if subject.rank > CONTEXT:
         return
 
     levels = selection.distinct_levels(variable)
@@ -132,6 +142,8 @@ def _draw_means(axes: Axes, subject: Subject, along: SweepAxis, part: int | None
         if level in by_level:
             curves.append(curve(along, by_level[level].mean, look, by_level[level].sem))
     draw_along(axes, along, curves, subject.mean_label, subject.first.unit)
+    if subject.first.variable in ("share", "undecided"):
+        axes.set_ylim(-0.04, 1.04)
 
 
 def _draw_sds(axes: Axes, subject: Subject, along: SweepAxis) -> None:
@@ -170,7 +182,6 @@ def _choice_panels(subject: Subject, options: Sequence[Series], along: SweepAxis
         _draw_means(axes, subject, along, position)
         if is_share:
             axes.axhline(1 / len(options), color="0.6", linewidth=0.6, linestyle="dotted", zorder=1)  # chance
-            axes.set_ylim(0, 1.04)
 
     # The shares add up to 1, so the last of one or two says nothing. In a detection task, `undecided` is the curve.
     for position, option in enumerate(options[:-1] if is_share and len(options) <= 2 else options):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from stprun.levels import THEORY
+from stprun.levels import LEVELS, THEORY
 from stprun.plotting import charts, layout, raster, scales, selection, style, traces
 from stprun.plotting.layout import Panel, Row
 from stprun.plotting.selection import CONTEXT, MAIN, Entry, Index, Subject
@@ -24,6 +24,7 @@ _STRIP_HEIGHT, _ARRAY_HEIGHT, _RASTER_HEIGHT = 0.42, 0.7, 1.1  # inches
 _LEAST_TOTAL_HEIGHT = 2.6  # inches; a few strips are stretched to this
 _KEY_MARGIN = 2.15  # inches; to the right of the strips
 _MAX_SEPARATE_STRIPS = 8  # beyond this, the levels of an activity share one strip
+_FEW_NEURONS = 5  # whose raster is as low as other strips
 _MAX_MARKS = 300  # more would merge into a line
 _NEURON_GREYS = ("0", "0.45", "0.7")
 _THRESHOLD: dict[str, Any] = {"color": "0.5", "linewidth": 0.6, "linestyle": "dotted", "zorder": 1}
@@ -84,6 +85,16 @@ def _first_trial(path: str) -> Index:
     return () if path.endswith("_trial_mean") else (0,)
 
 
+def _trace_look(entry: Entry, path: str) -> Look:
+    """Return the look of a trace. Dashes would hide the peaks of a single trial, so only trial means have them."""
+    look = entry.look | {"linewidth": 0.8 if LEVELS[entry.level].noisy else 1.2}
+    if _first_trial(path):
+        return look | {"linestyle": "solid"}
+    if look["linestyle"] != "solid":
+        return look | {"zorder": 2.1}  # micro's line would cover one that agrees with it
+    return look
+
+
 def describe_traces(result: Datasets, subjects: Sequence[Subject]) -> str:
     """Return what a reader must know about the traces, such as "First of 4 trials, in bins of 10 ms."."""
     n_trials, width = result.metadata.trials, format_time(result.metadata.bin)
@@ -122,7 +133,8 @@ class TimeCourses:
         owners = {owner for subject in subjects for owner in subject.owners}
         populations = [name for name in result.metadata.populations if name in owners and (not only or name in only)]
         spiking = [name for name in populations if f"micro/{name}/spike_time" in result]
-        strips = [self._raster_strip(spiking)] if spiking else []
+        has_spikes = any(result.spec(f"micro/{name}/spike_time").shape[0] for name in spiking)
+        strips = [self._raster_strip(spiking)] if has_spikes else []
 
         traced = [subject for subject in subjects if any(map(trace_path, subject.entries()))]
         traced.sort(key=lambda subject: subject.first.variable != "A")  # the activities lie just below the raster
@@ -165,11 +177,11 @@ class TimeCourses:
 
     def _raster_strip(self, populations: Sequence[str]) -> Strip:
         n_neurons = sum(int(raster.kept_neurons(self._result, name).sum()) for name in populations)
-        key = [(style.GREY, f"micro: {n_neurons:,} neurons")]
+        key = [(style.GREY, "micro: 1 neuron" if n_neurons == 1 else f"micro: {n_neurons:,} neurons")]
         if self._result.metadata.trials > 1:
             key.append((style.GREY, "first trial"))
         draw = partial(raster.draw, result=self._result, populations=populations, bins=self._bins)
-        return Strip("spikes", draw, key, _RASTER_HEIGHT)
+        return Strip("spikes", draw, key, _RASTER_HEIGHT if n_neurons > _FEW_NEURONS else _STRIP_HEIGHT)
 
     def _plain_strips(self, subject: Subject, by_level: bool) -> Iterator[Strip]:
         """Yield one strip for all levels of a variable, or one for each. An input or a theory is in all of those."""
@@ -185,8 +197,7 @@ class TimeCourses:
                 mean = selection.mean_text(entry.series, entry.level)
                 key.append((entry.look["color"], f"{entry.look['label']}: {mean}"))
                 if path := trace_path(entry):
-                    dashes = "solid" if _first_trial(path) else entry.look["linestyle"]  # they break up a noisy trace
-                    shown.append(_Trace(path, _first_trial(path), entry.look | {"linewidth": 0.8, "linestyle": dashes}))
+                    shown.append(_Trace(path, _first_trial(path), _trace_look(entry, path)))
             draw = partial(self._draw_traces, shown=shown, entries=group)
             yield Strip(f"{subject.title}\n{style.with_unit(subject.quantity, subject.first.unit)}", draw, key)
 
@@ -264,7 +275,9 @@ class TimeCourses:
             self._mark_events(axes, entry)
         if result.spec(shown[0].path).units == "Hz":
             scales.include(axes, 0)
-        else:
+            if axes.dataLim.y1 == 0:  # the population is silent
+                scales.include(axes, 1)
+        elif entries:  # a small difference between levels should look small
             scales.no_narrower_than(axes, 0.1 * float(np.abs(axes.get_ylim()).max()))
         axes.locator_params(axis="y", nbins=int(np.clip(scales.length(axes.yaxis) / 0.2, 2, 4)))
         self._stimuli.shade(axes)

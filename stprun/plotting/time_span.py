@@ -95,10 +95,10 @@ def _event_onsets(result: Datasets) -> Values:
 
 
 def _correlation_time(result: Datasets, path: str) -> float:
-    """Return the lag (s) at which a trace's autocorrelation has fallen to a half, or 0 if it is constant."""
+    """Return the lag (s) at which a trace's autocorrelation has fallen to a half, or the duration if it is constant."""
     values = result.read(path, (0,) * (len(result.spec(path).dims) - 1) + (slice(_SAMPLE_BINS),))
     if not np.ptp(values) > 1e-6 * np.abs(values).max():
-        return 0.0
+        return result.metadata.duration
     covariance = np.fft.irfft(np.abs(np.fft.rfft(values - values.mean(), 2 * len(values))) ** 2)
     lag = float(np.argmax(covariance <= covariance[0] / 2)) * result.metadata.bin
     return lag / 2 if series.array_of(result, path) else lag  # a wave across the members should look slanted

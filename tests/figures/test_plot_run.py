@@ -73,11 +73,41 @@ def test_means_and_deviations_stand_beside_the_traces(network):
 def test_spectra_and_histograms_are_of_the_whole_run(network):
     figure = stprun.plot(network, time=(0, 0.1))
     frequency, power = curve(panel(figure, "P: activity spectrum"), "mf2")
-    np.testing.assert_allclose([frequency[:10], power[:10]], [network["frequency"][1:11], network["mf2/P/A_psd"][1:11]])
+    assert frequency[:3] == pytest.approx([3.5, 9.5, 15.5])  # in so short a run, means over six frequencies
+    np.testing.assert_allclose(power[:3], network["mf2/P/A_psd"][1:19].reshape(3, 6).mean(axis=1))
     drawn = curve(panel(figure, "P: activity distribution"), "micro")
     assert_histogram(drawn, network["micro/P/A"].ravel())
     spikes_per_bar = np.diff(drawn[0][::2]) * 50 * 0.005
     np.testing.assert_allclose(spikes_per_bar, np.round(spikes_per_bar))
+
+
+def test_a_long_run_s_spectrum_keeps_its_lowest_frequencies():
+    result = run({"duration": "20 s", "levels": ["mf2"]})
+    drawn = curve(panel(stprun.plot(result), "S: release spectrum"), "mf2")
+    np.testing.assert_allclose(drawn[:, :10], [result["frequency"][1:11], result["mf2/S/y_psd"][1:11]])
+
+
+def test_a_silent_cell_shows_all_of_its_small_potentials():
+    cell = {"model": "lif", "size": 1, "tau_m": "20 ms", "mu": "-70 mV", "v_reset": "-70 mV", "v_th": "-50 mV"}
+    result = run(
+        {
+            "levels": ["micro"],
+            "populations": {"P": POISSON | {"size": 1}, "cell": cell | {"t_ref": "2 ms"}},
+            "connections.S": {"source": "P", "target": "cell", "weight": "0.2 mV"},
+            "record": {"only": ["cell"], "neurons": 1, "neuron_traces": ["V"]},
+        }
+    )
+    figure = stprun.plot(result)
+    potential = strip(figure, "cell potential")
+    assert potential.get_xlim() == (0, 1)
+    assert np.ptp(potential.get_ylim()) < 1.2 * np.ptp(result["micro/cell/neuron_V"])
+    assert strip(figure, "cell activity").get_ylim() == pytest.approx((0, 1), abs=0.1)
+    assert not strips(figure, "spikes")
+
+
+def test_a_run_without_noise_speaks_of_no_standard_error(tmp_path):
+    text = " ".join(words(stprun.plot(run({"levels": ["macro1"], "warmup": "5 s"})), tmp_path / "a.svg"))
+    assert "Means of the whole run." in text
 
 
 def test_levels_that_share_their_spikes_share_a_strip():
@@ -184,8 +214,8 @@ def test_choices():
     choices = {"d": {"of": "P.A", "above": "35 Hz", "after": "0.1 s"}}
     result = run({"populations.P.members": ["A", "B"], "trials": 20, "connections": {}, "record.choices": choices})
     figure = stprun.plot(result)
-    np.testing.assert_allclose(bars(panel(figure, "d: share"), "mf2"), result["mf2/d/share"])
-    np.testing.assert_allclose(bars(panel(figure, "d: decision time"), "mf2"), result["mf2/d/latency_mean"])
+    np.testing.assert_allclose(bars(panel(figure, "d: choices"), "mf2"), result["mf2/d/share"])
+    np.testing.assert_allclose(bars(panel(figure, "d: latencies"), "mf2"), result["mf2/d/latency_mean"])
     assert curve(strip(figure, "P activity"), "events")[0] == pytest.approx([0.1 + result["micro/d/latency"][0]])
 
 

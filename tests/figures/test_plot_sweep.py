@@ -48,7 +48,7 @@ def test_one_axis_gives_sorted_curves_from_zero_with_deviations_and_spectra():
     np.testing.assert_allclose(np.ptp(error_bars(axes, 0), axis=0) / 2, expected)
     assert axes.get_ylim()[0] <= -10 and axes.get_ylim()[1] >= 10
     np.testing.assert_allclose(curve(panel(figure, "S: fluct"), "mf2")[1] ** 2, result["mf2/S/y_var"][TAU_ORDER])
-    np.testing.assert_allclose(curve(panel(figure, "S: tau = 1 s"), "mf2")[1][:10], result["mf2/S/y_psd"][0, 1:11])
+    assert curve(panel(figure, "S: tau = 1 s"), "mf2")[1][0] == pytest.approx(result["mf2/S/y_psd"][0, 1:7].mean())
     assert_nothing_is_cut_off(figure)
 
 
@@ -112,11 +112,12 @@ def test_an_overlay():
     np.testing.assert_array_equal(curve(axes, "P")[1], result["micro/P/A_mean"][RATE_ORDER])
 
 
-def test_samples_are_a_cloud_over_each_key(monkeypatch):
+@pytest.mark.parametrize("first_keys", [{}, {"seed": list(range(100))}])
+def test_samples_are_a_cloud_over_each_key_but_the_seed(monkeypatch, first_keys):
     monkeypatch.setattr(sweep, "MAX_POINTS", 60)
     U, tau = np.random.default_rng(1).uniform(0.1, 0.9, (2, 100))
     axis = {"connections.S.stp.U": U.tolist(), "connections.S.stp.tau_d": [f"{value} s" for value in tau]}
-    result = run(QUICK | {"sweep": {"draw": axis}})
+    result = run(QUICK | {"sweep": {"draw": first_keys | axis}})
     first, second = (axes for axes in stprun.plot(result, "S.x").axes if axes.get_title().startswith("S: mean"))
     for axes, values, label in ((first, U, "S.stp.U"), (second, tau, "S.stp.tau_d (s)")):
         assert (axes.get_xlabel(), axes.get_lines()[0].get_linestyle()) == (label, "None")
