@@ -40,6 +40,13 @@ nav:
       - Glossary: glossary.md
   - Guides:
       - Porting from NEST: translation.md
+      - Writing a rate model: guides/rate-model.md
+      - From amplitudes in pA to a network: guides/amplitudes.md
+      - A decision task: guides/decision.md
+      - Finding a second stable state: guides/bistability.md
+      - A phase diagram: guides/phase-diagram.md
+      - Inferring parameters from samples: guides/inference.md
+      - Running on a cluster: guides/cluster.md
       - Fitting a synapse: fit.md
       - Tuning a network: tune.md
       - Analysing a network: analysis.md
