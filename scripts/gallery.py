@@ -24,6 +24,7 @@ MAX_BYTES = 100_000
 
 # The other pictures in docs/images, each with the page whose commands draw it, and the file that those write.
 OTHERS = {
+    "bursts": ("../README.md", "bursts.png"),
     "fit": ("tutorial.md", "fit.png"),
     "tutorial": ("tutorial.md", "network.png"),
     **{f"analysis_{name}": ("analysis.md", f"analysis_{name}.png") for name in ("branches", "spectra", "response")},
