@@ -78,7 +78,7 @@ nav:
       - Plots: plots.md
       - Data files: data-files.md
       - Performance: performance.md
-      - The paper's claims: reproduction.md
+      - Reproducing the paper: reproduction.md
       - Changelog: CHANGELOG.md
   - Developers:
       - Contributing: CONTRIBUTING.md
