@@ -39,7 +39,6 @@ validate: $(VENV)/.dev
 	$(BIN)/python -m scripts.calibration
 
 bench: bench-own
-	$(BIN)/python -m scripts.bench lanes
 	$(BIN)/python -m scripts.bench.peers
 
 bench-own: $(VENV)/.run

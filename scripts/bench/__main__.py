@@ -6,16 +6,15 @@ import os
 import platform
 
 PARTS = ("kernels", "bare", "quantal", "scaling", "arrays", "column", "theory", "loading")
-PEERS = ("lanes",)  # which installs JAX, and so runs only by name
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
     parser = argparse.ArgumentParser(description="Time stprun. Run it on a machine that is otherwise idle.")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"lanes, or {', '.join(PARTS)} (the default)")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--plot", metavar="FILE.png", help="draw the kernels' cost against the size of the network")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - {*PARTS, *PEERS}:
-        parser.error(f"there is no part {unknown.pop()}; choose from {', '.join(PARTS + PEERS)}")
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()}; choose from {', '.join(PARTS)}")
 
     import llvmlite.binding
 

@@ -1,17 +1,25 @@
-"""Run a job in a peer's own environment, which is created when it is first needed."""
+"""Running a job in a peer's own environment, which is created when it is first needed.
+
+The environments are the folders `.venv-<peer>` in the repository, or in the folder that `STPRUN_PEERS` names.
+"""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
+Job = dict[str, Any]  # for a peer's script, and also its answer
+
 HERE = Path(__file__).resolve().parent
 REQUIREMENTS = {
-    "nest": ["nest-simulator==3.10.*"],
-    "brian2": ["brian2==2.9.*", "numpy<2.3", "setuptools"],
+    "annarchy": ["ANNarchy==5.0.*", "nanobind"],  # needs cmake and g++
+    "brian2": ["brian2==2.9.*", "numpy<2.3", "setuptools"],  # needs g++
     "jax": ["jax==0.10.*"],
+    "nest": ["nest-simulator==3.10.*"],
+    "neurolib": ["neurolib==0.6.*"],
 }
 
 
@@ -20,27 +28,28 @@ class PeerError(RuntimeError):
 
 
 def interpreter(peer: str) -> Path:
-    folder = HERE.parents[1] / f".venv-{peer}"
-    python, stamp, wanted = folder / "bin" / "python", folder / "installed.txt", "\n".join(REQUIREMENTS[peer])
-    # The stamp is written last, so an interrupted installation is taken up again.
-    if not (python.exists() and stamp.exists() and stamp.read_text() == wanted):
-        print(f"installing {peer} in {folder.name}", file=sys.stderr)
-        _call(f"creating {folder.name}", [sys.executable, "-m", "venv", folder])
+    """Return the Python of a peer's environment, and install the peer there if need be."""
+    folder = Path(os.environ.get("STPRUN_PEERS") or HERE.parents[1]).resolve() / f".venv-{peer}"
+    python, stamp = folder / "bin" / "python", folder / "installed.txt"
+    requirements = "\n".join(REQUIREMENTS[peer])
+    if not (python.exists() and stamp.exists() and stamp.read_text() == requirements):
+        print(f"installing {peer} in {folder}", file=sys.stderr)
+        _call(f"creating {folder}", [sys.executable, "-m", "venv", folder])
         _call(f"installing {peer}", [python, "-m", "pip", "install", "--quiet", *REQUIREMENTS[peer]])
-        stamp.write_text(wanted)
+        stamp.write_text(requirements)  # last of all, so that an interrupted installation is taken up again
     return python
 
 
-def run(peer: str, job: dict[str, Any]) -> dict[str, Any]:
-    """The answer of `run_<peer>.py` to `job`. They go through files, as both peers print on their own."""
+def run(peer: str, job: Job) -> Job:
+    """Return the answer of `run_<peer>.py` to a job. Both go through files, since the peers print on their own."""
     with tempfile.TemporaryDirectory() as folder:
-        question, answer = Path(folder, "job.json"), Path(folder, "answer.json")
-        question.write_text(json.dumps(job))
-        _call(f"running {peer}", [interpreter(peer), HERE / f"run_{peer}.py", question, answer])
-        return json.loads(answer.read_text())
+        job_file, answer_file = Path(folder, "job.json"), Path(folder, "answer.json")
+        job_file.write_text(json.dumps(job))
+        _call(f"running {peer}", [interpreter(peer), HERE / f"run_{peer}.py", job_file, answer_file])
+        return json.loads(answer_file.read_text())
 
 
-def _call(action: str, command: list[Any]) -> None:
+def _call(action: str, command: list[str | Path]) -> None:
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         raise PeerError(f"{action} failed:\n{done.stderr[-2000:]}")

@@ -1,64 +1,79 @@
-"""Run a job from `translate.to_brian2` in Brian2's C++ standalone mode: run_brian2.py JOB.json ANSWER.json.
+"""Run a job in Brian2's C++ standalone mode, on one thread: run_brian2.py JOB.json ANSWER.json.
 
-In a dense network each neuron has one event-driven synapse onto a shared input, so a spike costs one update and not N.
-With "per_spike" draws a neuron fires when its integrated hazard has used up an Exp(1) draw. That is harder to
-read than comparing `rand()` with the hazard at each step, and faster.
+A job from `sparse_job.py` has one of these forms:
 
-In a sparse network of lif neurons, u and x belong to the source neuron, and weights and delays are constants. The
-background is Brian2's "poisson_input", or comes "by_table" from one `rand()` for each neuron and step, which is faster.
+- "equations": as Brian2 is usually written, with differential equations, the midpoint method, `PoissonInput`, and STP
+  in each synapse. It shares no numerical method with stprun, and so serves as a check.
+- "table": the code of `sparse_code.py` in single precision. A neuron's background count in a step comes from comparing
+  one `rand()` with a table.
+- "waiting_time": the same, but a neuron draws the time to its next background spike. That is faster for a weak one.
+
+In a job from `dense_job.py`, each neuron has one synapse onto a shared input, so that a spike costs one update and not
+N. Its forms are:
+
+- "per_step": a neuron compares `rand()` with its hazard in each step.
+- "per_spike": it fires when its integrated hazard has used up an exponential draw, which is faster.
 
 The project is built in the job's "folder". A second run there compiles nothing.
 """
 
 import json
-import math
 import sys
 import time
-from itertools import accumulate
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import brian2 as b2
 import numpy as np
+from sparse_code import Dialect, Job, count_probabilities, jump, neuron_code
 
-Job = dict[str, Any]
-Built = tuple[dict[str, b2.NeuronGroup], list[b2.BrianObject], Job]  # the populations, all else, and shared constants
+DIALECT = Dialect(indicator="int({})".format, time="t / second", receptor="g{}".format)
+# Unlike Brian2's own flags, these let g++ vectorise a step that has exp and many arrays.
+FAST_FLAGS = [
+    "-w",
+    "-O3",
+    "-ffast-math",
+    "-march=native",
+    "-std=c++11",
+    "--param=vect-max-version-for-alias-checks=200",
+]
+N_INPUTS = 10_000  # behind a PoissonInput, whose count is binomial
 
-INPUT_STEP = """
-drive = mu * (1 - keep_m) + coupling * (I * from_current + y * from_release)
-I = y + (I - y) * keep_s
-y = 0
+DEPRESSION = "dx/dt = (1 - x) / (tau_d * second) : 1 (event-driven)\n"
+FACILITATION = "du/dt = (U0 - u) / (tau_f * second) : 1 (event-driven)\n"
+SHARED_INPUT_STEP = """
+drive = mu * (1 - membrane_decay) + s * s_effect + arrived * input_effect
+s = arrived + (s - arrived) * s_decay
+arrived = 0
 """
-POISSON_STEP = """
-h = h * keep_m + drive
-chance = step * r_max / (1 + exp(-beta * (h - h0)))
-spent += chance
+SHARED_POTENTIAL_STEP = """
+h = h * membrane_decay + drive
+hazard = (dt / second) * r_max / (1 + exp(-beta * (h - h0)))
+spent += hazard
 """
-SYNAPSE = """
-du/dt = (U0 - u) / (tau_f * second) : 1 (event-driven)
-dx/dt = (1 - x) / (tau_d * second) : 1 (event-driven)
-"""
-ON_SPIKE = """
-y_post += u * x / (size * step)
-x -= u * x
-u += U * (1 - u)
-"""
-RELEASE = """
-u{k} = {U0} + (u{k} - {U0}) * exp((t{k} - t / second) / {tau_f})
-x{k} = 1 + (x{k} - 1) * exp((t{k} - t / second) / {tau_d})
-r{k} = u{k} * x{k}
-x{k} -= r{k}
-u{k} += {U} * (1 - u{k})
-t{k} = t / second
-"""
-INPUTS = 10_000  # behind a PoissonInput, whose count is binomial
+
+
+@dataclass
+class Model:
+    populations: dict[str, b2.NeuronGroup]
+    others: list[b2.BrianObject] = field(default_factory=list)
+
+
+def plastic_synapses(
+    source: b2.NeuronGroup, target: b2.NeuronGroup, variable: str, constants: Job, **options: object
+) -> b2.Synapses:
+    """Return Tsodyks-Markram synapses that add their `weight` times the release to a variable of the target."""
+    model, on_pre = DEPRESSION + "u : 1", f"{variable}_post += weight * u * x\nx -= u * x"
+    if constants["tau_f"]:
+        model, on_pre = DEPRESSION + FACILITATION, on_pre + "\nu += U * (1 - u)"
+    return b2.Synapses(source, target, model, on_pre=on_pre, namespace=constants, **options)
 
 
 def poisson_neurons(job: Job, shared: b2.NeuronGroup) -> b2.NeuronGroup:
-    """They all have the same potential, which the shared input holds."""
-    if job["draws"] == "per_step":
-        neurons = b2.NeuronGroup(job["size"], "chance : 1 (linked)", threshold="rand() < chance")
-        neurons.chance = b2.linked_var(shared, "chance")
+    """Return neurons that all have the potential that the shared input holds."""
+    if job["form"] == "per_step":
+        neurons = b2.NeuronGroup(job["size"], "hazard : 1 (linked)", threshold="rand() < hazard")
+        neurons.hazard = b2.linked_var(shared, "hazard")
         return neurons
     model = "spent : 1 (linked)\nbudget : 1"
     neurons = b2.NeuronGroup(job["size"], model, threshold="spent > budget", reset="budget -= log(1 - rand())")
@@ -68,11 +83,11 @@ def poisson_neurons(job: Job, shared: b2.NeuronGroup) -> b2.NeuronGroup:
 
 
 def gif_neurons(job: Job, shared: b2.NeuronGroup) -> b2.NeuronGroup:
-    hazard = "step * c * exp((v - v_th) / delta_u)"
-    update = "v += int(not_refractory) * (v * (keep_m - 1) + drive)"
+    hazard = "(dt / second) * c * exp((v - v_th) / delta_u)"
+    step = "v += int(not_refractory) * (v * (membrane_decay - 1) + drive)"
     threshold, reset = f"rand() < {hazard}", "v = v_reset"
-    if job["draws"] == "per_spike":
-        update += f"\nbudget -= int(not_refractory) * {hazard}"
+    if job["form"] == "per_spike":
+        step += f"\nbudget -= int(not_refractory) * {hazard}"
         threshold, reset = "budget < 0", reset + "\nbudget = -log(1 - rand())"
     neurons = b2.NeuronGroup(
         job["size"],
@@ -80,117 +95,173 @@ def gif_neurons(job: Job, shared: b2.NeuronGroup) -> b2.NeuronGroup:
         threshold=threshold,
         reset=reset,
         refractory=job["constants"]["t_ref"] * b2.second,
+        namespace=job["constants"],
     )
     neurons.drive = b2.linked_var(shared, "drive")
     neurons.v = job["constants"]["v_reset"]
     neurons.budget = "-log(1 - rand())"
-    neurons.run_regularly(update, when="after_groups")
+    neurons.run_regularly(step, when="after_groups")
     return neurons
 
 
-def dense_network(job: Job) -> Built:
-    constants = job["constants"] | {"size": job["size"], "step": job["dt"]}
-    is_gif = job["model"] == "gif"
-    shared = b2.NeuronGroup(1, "\n".join(f"{name} : 1" for name in ("y", "I", "drive", "h", "chance", "spent")))
+def dense_network(job: Job) -> Model:
+    constants = job["constants"]
+    variables = "\n".join(f"{name} : 1" for name in ("arrived", "s", "drive", "h", "hazard", "spent"))
+    shared = b2.NeuronGroup(1, variables, namespace=constants)
     shared.h = constants["mu"]
-    shared.run_regularly(INPUT_STEP + ("" if is_gif else POISSON_STEP))
-    neurons = (gif_neurons if is_gif else poisson_neurons)(job, shared)
-    synapses = b2.Synapses(neurons, shared, SYNAPSE, on_pre=ON_SPIKE)
+    if job["model"] == "gif":
+        shared.run_regularly(SHARED_INPUT_STEP)
+        neurons = gif_neurons(job, shared)
+    else:
+        shared.run_regularly(SHARED_INPUT_STEP + SHARED_POTENTIAL_STEP)
+        neurons = poisson_neurons(job, shared)
+    synapses = plastic_synapses(neurons, shared, "arrived", constants)
     synapses.connect(j="0")
-    synapses.u, synapses.x = constants["U0"], 1
-    return {job["name"]: neurons}, [shared, synapses], constants
+    synapses.set_states({"u": constants["U0"], "x": 1})
+    return Model({job["name"]: neurons}, [shared, synapses])
 
 
-def poisson_count(mean: float) -> str:
-    """As an expression in `number`, which is uniform. It leaves out counts with a chance below 1e-9."""
-    chances = [math.exp(-mean)]
-    while 1 - sum(chances) > 1e-9:
-        chances.append(chances[-1] * mean / len(chances))
-    return " + ".join(f"int(number > {each})" for each in accumulate(chances))
+def wire(synapses: b2.Synapses, job: Job, index: int) -> None:
+    """Give each target its in-degree of distinct sources. Brian2 is fastest with synapses in their sources' order."""
+    is_source = np.arange(len(synapses.source)) < job["connections"][index]["in_degree"]
+    is_wired = np.tile(is_source[:, None], len(synapses.target))
+    sources, targets = np.nonzero(np.random.default_rng([job["seed"], index]).permuted(is_wired, axis=0))
+    synapses.connect(i=sources, j=targets)
+    synapses.pre.when = "after_resets"
 
 
-def lif_neurons(job: Job, name: str) -> b2.NeuronGroup:
-    """Filter k has the current Ik, and yk is what arrives there. Connection k has uk, xk and its last release rk."""
-    own, dt = job["populations"][name], job["dt"]
-    variables, update, rise, reset = ["v"], [], "v * (keep_m - 1) + mu * (1 - keep_m)", ["v = v_reset"]
-    for each in own["background"] if job["draws"] == "by_table" else ():
-        count = poisson_count(each["rate"] * dt)
-        update += ["number = rand()", f"y{each['filter']} += {each['weight']} * ({count})"]
-    afterwards = []
-    for k, gains in enumerate(own["filters"]):
-        variables.append(f"y{k}")
-        rise += f" + y{k} * {gains['from_release'] / dt}"
-        if gains["keep_s"]:
-            variables.append(f"I{k}")
-            rise += f" + I{k} * {gains['from_current'] / dt}"
-            afterwards.append(f"I{k} = y{k} + (I{k} - y{k}) * {gains['keep_s']}")
-        afterwards.append(f"y{k} = 0")
-    starts = {"v": own["constants"]["v_reset"]}
-    for k, link in enumerate(job["connections"]):
-        if link["source"] == name and link["stp"]:
-            starts |= {f"u{k}": link["stp"]["U0"], f"x{k}": 1.0, f"r{k}": 0.0, f"t{k}": 0.0}
-            reset.append(RELEASE.format(k=k, **link["stp"]))
+def delay_of(job: Job, connection: Job) -> b2.Quantity:
+    """Return Brian2's delay. What arrives there acts in the step after."""
+    return (connection["delay"] - job["dt"]) * b2.second
+
+
+def receiving_variable(population: Job, source: Job) -> str:
+    return f"g{source['receptor']}" if population["receptors"][source["receptor"]]["tau_s"] else "v"
+
+
+def neurons_by_equations(population: Job) -> b2.NeuronGroup:
+    slope, equations, reset = "(mu - v) / tau_m", [], "v = v_reset"
+    if population["delta_t"]:
+        slope += " + delta_t * exp((clip(v, -inf, v_spike) - v_th) / delta_t) / tau_m"
+    if population["adaptation"]:
+        slope += " - w"
+        equations.append("dw/dt = (a * (v - e_l) - w) / (tau_w * second) : 1")
+        reset += "\nw += b"
+    for index, receptor in enumerate(population["receptors"]):
+        if tau_s := receptor["tau_s"]:
+            driving_force = 1 if receptor["reversal"] is None else f"({receptor['reversal']} - v)"
+            slope += f" + g{index} * {driving_force} / {tau_s}"
+            equations.append(f"dg{index}/dt = -g{index} / ({tau_s} * second) : 1")
+    constants = {key: value for key, value in population.items() if isinstance(value, float)}
     neurons = b2.NeuronGroup(
-        own["size"],
-        "\n".join(f"{variable} : 1" for variable in dict.fromkeys([*variables, *starts])),
-        threshold="v >= v_th",
-        reset="\n".join(reset),
-        refractory=own["constants"]["t_ref"] * b2.second,
-        namespace=own["constants"],
+        population["size"],
+        "\n".join([f"dv/dt = ({slope}) / second : 1 (unless refractory)", *equations]),
+        threshold="v >= v_spike",
+        reset=reset,
+        refractory=population["t_ref"] * b2.second,
+        method="rk2",
+        namespace=constants | (population["adaptation"] or {}),
     )
-    neurons.set_states(starts)
-    update += [f"v += int(not_refractory) * ({rise})", *afterwards]
-    neurons.run_regularly("\n".join(update), when="after_groups")
+    neurons.v = population["v_init"]
     return neurons
 
 
-def lif_network(job: Job) -> Built:
-    groups, parts = {name: lif_neurons(job, name) for name in job["populations"]}, []
-    for name, own in job["populations"].items():
-        for each in own["background"] if job["draws"] == "poisson_input" else ():
-            rate = each["rate"] / INPUTS * b2.Hz
-            parts.append(b2.PoissonInput(groups[name], f"y{each['filter']}", INPUTS, rate, each["weight"]))
-    for k, link in enumerate(job["connections"]):
-        # The source is still refractory when its spike arrives, so rk is that spike's release.
-        on_pre = f"y{link['filter']}_post += {link['weight']}" + (f" * r{k}_pre" if link["stp"] else "")
-        delay = (link["delay"] - job["dt"]) * b2.second  # what arrives counts in the next step
-        parts.append(b2.Synapses(groups[link["source"]], groups[link["target"]], on_pre=on_pre, delay=delay))
-        parts[-1].pre.when = "after_resets"
-        # Brian2 is quickest with synapses in the order of their sources.
-        sources, targets = fixed_in_degree(len(parts[-1].source), len(parts[-1].target), link, job["seed"] + k)
-        parts[-1].connect(i=sources, j=targets)
-    return groups, parts, {}
+def network_by_equations(job: Job) -> Model:
+    model = Model({name: neurons_by_equations(population) for name, population in job["populations"].items()})
+    for name, population in job["populations"].items():
+        background = population["background"]
+        variable, rate = receiving_variable(population, background), background["rate"] / N_INPUTS * b2.Hz
+        model.others.append(b2.PoissonInput(model.populations[name], variable, N_INPUTS, rate, background["weight"]))
+    for index, connection in enumerate(job["connections"]):
+        ends = model.populations[connection["source"]], model.populations[connection["target"]]
+        variable = receiving_variable(job["populations"][connection["target"]], connection)
+        delay = delay_of(job, connection)
+        if stp := connection["stp"]:
+            synapses = plastic_synapses(*ends, variable, stp | {"weight": connection["weight"]}, delay=delay)
+            wire(synapses, job, index)
+            synapses.set_states({"u": stp["U0"], "x": 1})
+        else:
+            synapses = b2.Synapses(*ends, on_pre=f"{variable}_post += {connection['weight']}", delay=delay)
+            wire(synapses, job, index)
+        model.others.append(synapses)
+    return model
 
 
-def fixed_in_degree(sources: int, targets: int, link: Job, seed: int) -> tuple[np.ndarray, ...]:
-    wired = np.tile(np.arange(sources)[:, None] < link["in_degree"], targets)
-    return np.nonzero(np.random.default_rng(seed).permuted(wired, axis=0))
+def fast_neurons(job: Job, name: str) -> b2.NeuronGroup:
+    """Return a population whose random numbers are drawn in a loop of their own, so that its step is vectorised."""
+    population = job["populations"][name]
+    if job["form"] == "table":
+        limits = {f"limit{index}": limit for index, limit in enumerate(count_probabilities(job, name))}
+        code = neuron_code(job, name, DIALECT, " + ".join(f"int(number > {limit})" for limit in limits))
+        code.constants |= limits
+        events = {}
+    else:  # `number` is the time to the next background spike, in steps
+        code = neuron_code(job, name, DIALECT, None)
+        code.step.append("number -= 1")
+        events = {"background": "number < 0"}
+    variables = code.variables | code.spike_variables | {"number": 0.0}
+    model = [*(f"{key} : 1" for key in variables), *(f"{key} : 1 (shared, constant)" for key in code.constants)]
+    neurons = b2.NeuronGroup(
+        population["size"], "\n".join(model), threshold=code.threshold, reset="\n".join(code.reset), events=events
+    )
+    neurons.set_states(variables | code.constants)
+    neurons.run_regularly("\n".join(code.step), when="groups")
+    if job["form"] == "table":
+        neurons.run_regularly("number = rand()")
+    else:
+        background = population["background"]
+        wait = f"-log(1 - rand()) / {background['rate'] * job['dt']}"
+        neurons.number = wait
+        neurons.run_on_event("background", f"g{background['receptor']} += background_jump\nnumber += {wait}")
+    return neurons
+
+
+def fast_network(job: Job) -> Model:
+    b2.prefs.core.default_float_dtype = np.float32
+    b2.prefs.codegen.cpp.extra_compile_args_gcc = FAST_FLAGS
+    model = Model({name: fast_neurons(job, name) for name in job["populations"]})
+    for index, connection in enumerate(job["connections"]):
+        on_pre = f"g{connection['receptor']}_post += {jump(job, connection['target'], connection)}"
+        if connection["stp"]:
+            on_pre += f" * release{index}_pre"
+        ends = model.populations[connection["source"]], model.populations[connection["target"]]
+        synapses = b2.Synapses(*ends, on_pre=on_pre, delay=delay_of(job, connection))
+        wire(synapses, job, index)
+        model.others.append(synapses)
+    return model
+
+
+BUILDERS = {
+    "equations": network_by_equations,
+    "table": fast_network,
+    "waiting_time": fast_network,
+    "per_step": dense_network,
+    "per_spike": dense_network,
+}
 
 
 def simulate(job: Job) -> Job:
     started = time.perf_counter()
     b2.set_device("cpp_standalone", build_on_run=False)
-    b2.prefs.devices.cpp_standalone.extra_make_args_unix = []
+    b2.prefs.devices.cpp_standalone.extra_make_args_unix = []  # compile on one core
     b2.defaultclock.dt = job["dt"] * b2.second
     b2.seed(job["seed"])
-    groups, parts, constants = (lif_network if job["model"] == "lif" else dense_network)(job)
-    monitors = {name: b2.PopulationRateMonitor(neurons) for name, neurons in groups.items()}
-    network = b2.Network(*groups.values(), *parts, *monitors.values())
-    network.run(job["warmup"] * b2.second, namespace=constants)
-    network.run(job["duration"] * b2.second, namespace=constants)
+    model = BUILDERS[job["form"]](job)
+    monitors = {name: b2.PopulationRateMonitor(neurons) for name, neurons in model.populations.items()}
+    network = b2.Network(*model.populations.values(), *model.others, *monitors.values())
+    network.run(job["warmup"] * b2.second, namespace={})
+    network.run(job["duration"] * b2.second, namespace={})
     b2.device.build(directory=job["folder"], run=False)
-    built = time.perf_counter()
+    setup_seconds = time.perf_counter() - started
     b2.device.run(with_output=False)
 
-    warmup, bin_steps = (round(job[key] / job["dt"]) for key in ("warmup", "bin"))
-    return {
-        "seconds": b2.device._last_run_time,  # the binary's own clock around the last `run`
-        "setup_seconds": built - started,
-        "A": {
-            name: each.rate_[warmup:].reshape(-1, bin_steps).mean(axis=1).tolist() for name, each in monitors.items()
-        },
-        "version": b2.__version__,
+    warmup_steps, bin_steps = round(job["warmup"] / job["dt"]), round(job["bin"] / job["dt"])
+    activity = {
+        name: monitor.rate_[warmup_steps:].reshape(-1, bin_steps).mean(axis=1).tolist()
+        for name, monitor in monitors.items()
     }
+    # The binary measures the CPU time of its last `run` itself.
+    return {"seconds": b2.device._last_run_time, "setup_seconds": setup_seconds, "A": activity}
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Run a job from `translate.to_nest` in NEST, on one thread: run_nest.py JOB.json ANSWER.json.
+"""Run a job from `nest_job.py` in NEST, on one thread: run_nest.py JOB.json ANSWER.json.
 
 A job with "spike_times" sends those through one synapse instead, and answers with the weight of each.
 """
@@ -16,8 +16,8 @@ import numpy as np
 Job = dict[str, Any]
 
 
-def drawn(value: Any, least: float = -math.inf) -> Any:
-    """A number as it is, and a spread as NEST's parameter."""
+def drawn(value: float | Job, least: float = -math.inf) -> Any:
+    """Return a number as it is, and the description of a distribution as a random parameter of NEST."""
     if not isinstance(value, dict):
         return value
     if value["kind"] == "uniform":
@@ -27,50 +27,51 @@ def drawn(value: Any, least: float = -math.inf) -> Any:
     else:
         width = math.sqrt(math.log1p((value["sd"] / value["mean"]) ** 2))
         draw = nest.random.lognormal(math.log(value["mean"]) - width**2 / 2, width)
-    low, high = (end if value[key] is None else value[key] for key, end in (("min", -math.inf), ("max", math.inf)))
+    low = -math.inf if value["min"] is None else value["min"]
+    high = math.inf if value["max"] is None else value["max"]
     return nest.math.max(nest.math.redraw(draw, low, high) * value["scale"] + value["shift"], least)
 
 
 def simulate_network(job: Job) -> Job:
     nest.set(resolution=job["dt"], rng_seed=job["seed"], local_num_threads=1)
     started = time.perf_counter()
-    lumped = job["model"] == "gif_pop_psc_exp"
+    is_population_model = job["model"] == "gif_pop_psc_exp"
     nodes, recorders = {}, {}
     for name, population in job["populations"].items():
         params = {key: drawn(value) for key, value in population["params"].items()}
-        nodes[name] = nest.Create(job["model"], 1 if lumped else population["size"], params)
+        nodes[name] = nest.Create(job["model"], 1 if is_population_model else population["size"], params)
     for link in job["connections"]:
         synapse = link["synapse"]
         synapse = synapse | {"weight": drawn(synapse["weight"]), "delay": drawn(synapse["delay"], job["dt"])}
         nest.Connect(nodes[link["source"]], nodes[link["target"]], link["rule"], synapse)
     # NEST exchanges spikes once per shortest delay, so a device mustn't bring a shorter one.
-    tap = {"delay": nest.min_delay if job["connections"] else 1.0}
+    device_synapse = {"delay": nest.min_delay if job["connections"] else 1.0}
     for name, population in nodes.items():
-        for each in job["populations"][name]["generators"]:
-            generator = nest.Create(each["model"], params=each["params"])
-            nest.Connect(generator, population, syn_spec=tap | {"weight": each["weight"]})
-        if lumped:
+        for device in job["populations"][name]["generators"]:
+            generator = nest.Create(device["model"], params=device["params"])
+            nest.Connect(generator, population, syn_spec=device_synapse | {"weight": device["weight"]})
+        if is_population_model:
             recorders[name] = nest.Create("multimeter", params={"record_from": ["n_events"], "interval": job["dt"]})
-            nest.Connect(recorders[name], population, syn_spec=tap)
+            nest.Connect(recorders[name], population, syn_spec=device_synapse)
         else:
             recorders[name] = nest.Create("spike_recorder")
-            nest.Connect(population, recorders[name], syn_spec=tap)
+            nest.Connect(population, recorders[name], syn_spec=device_synapse)
     with nest.RunManager():
-        built = time.perf_counter()
+        setup_seconds = time.perf_counter() - started
         nest.Run(job["warmup"])
-        warm = time.perf_counter()
+        started = time.process_time()
         nest.Run(job["duration"])
-        ended = time.perf_counter()
-        nest.Run(2 * tap["delay"])  # the last events are still on their way to the recorders
+        seconds = time.process_time() - started
+        nest.Run(2 * device_synapse["delay"])  # the last events are still on their way to the recorders
 
     # A spike carries the time at which its step ends.
     edges = job["warmup"] + job["dt"] / 2 + job["bin"] * np.arange(round(job["duration"] / job["bin"]) + 1)
     activity = {}
     for name, recorder in recorders.items():
         events = recorder.events
-        counts, _ = np.histogram(events["times"], edges, weights=events["n_events"] if lumped else None)
+        counts, _ = np.histogram(events["times"], edges, weights=events["n_events"] if is_population_model else None)
         activity[name] = (counts / (job["populations"][name]["size"] * job["bin"] * 1e-3)).tolist()
-    return {"seconds": ended - warm, "setup_seconds": built - started, "A": activity}
+    return {"seconds": seconds, "setup_seconds": setup_seconds, "A": activity}
 
 
 def probe_synapse(job: Job) -> Job:
@@ -86,4 +87,4 @@ if __name__ == "__main__":
     nest.verbosity = nest.VerbosityLevel.ERROR
     job = json.loads(Path(sys.argv[1]).read_text())
     answer = probe_synapse(job) if "spike_times" in job else simulate_network(job)
-    Path(sys.argv[2]).write_text(json.dumps(answer | {"version": nest.__version__}))
+    Path(sys.argv[2]).write_text(json.dumps(answer))

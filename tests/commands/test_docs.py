@@ -65,6 +65,6 @@ def test_a_new_model_is_one_module_and_one_line(tmp_path):
         assert result["mf2_age/E/A_mean"] == pytest.approx(1 / interval, rel=0.03)
 
 
-@pytest.mark.parametrize("part", [*bench.PARTS, *bench.PEERS, "peers"])
+@pytest.mark.parametrize("part", [*bench.PARTS, "peers"])
 def test_each_benchmark_can_start(part):
     assert callable(importlib.import_module(f"scripts.bench.{part}").main)

@@ -32,7 +32,7 @@ from stprun.config import grid, load
 from stprun.keys.paths import block_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
-ELSEWHERE = re.compile(r"^(pip|git|dask) |--scheduler|^(import|from) (nest|dask_jobqueue)\b", re.MULTILINE)
+ELSEWHERE = re.compile(r"^(pip|git|dask) |--scheduler|^(import|from) (nest|brian2|dask_jobqueue)\b", re.MULTILINE)
 SUBSTITUTE = load.substitute_parameters
 NUMBER = re.compile(r"([-+]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)")
 

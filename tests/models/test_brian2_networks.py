@@ -1,10 +1,13 @@
-"""The examples with conductances, against the same networks in Brian2."""
+"""The examples with conductances, against Brian2: its stored figures, and under `validation` a live one."""
 
+import numpy as np
 import pytest
 from model_cases import long
 from support import example
 
 import stprun
+from scripts.peers import launch
+from scripts.peers.sparse_job import to_sparse_network
 
 # Brian2 2.9 as standalone C++, by the midpoint method at 0.1 ms, for 6 s (adex_ei) or 12 s after 2 s of warm-up.
 # For each population: the rate, and the standard deviation of the activity in 10 ms bins, both in Hz.
@@ -30,3 +33,15 @@ def test_rates_and_fluctuations(name, level, rate_limit, sd_limit):
     for population, (rate, sd) in BRIAN2[name].items():
         assert result[f"{level}/{population}/A_mean"] == pytest.approx(rate, rel=rate_limit)
         assert result[f"{level}/{population}/A_var"] ** 0.5 == pytest.approx(sd, rel=sd_limit)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize(("name", "rate_limit"), [("conductance_plastic", 0.03), ("adex_ei", 0.03), ("coba", 0.1)])
+def test_a_live_brian2(name, rate_limit, tmp_path):
+    config = example(name, {"levels": ["micro"], "duration": "8 s"})
+    answer = launch.run("brian2", to_sparse_network(config, "equations") | {"folder": str(tmp_path)})
+    result = stprun.simulate(config)
+    for population in "EI":
+        activity = answer["A"][population]
+        assert result[f"micro/{population}/A_mean"] == pytest.approx(np.mean(activity), rel=rate_limit)
+        assert result[f"micro/{population}/A_var"] ** 0.5 == pytest.approx(np.std(activity), rel=0.2)

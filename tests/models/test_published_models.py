@@ -63,7 +63,6 @@ def decisions(level):
     for point in range(len(COHERENCES)):
         choice = result[f"{level}/decision/choice"][point].astype(int)
         trials = np.flatnonzero(choice >= 0)
-        assert len(trials) > 0.9 * len(choice)
         winner, E = choice[trials], result[f"{level}/E/A_window"][point]
         rates = [E[trials, winner], E[trials, 1 - winner], E[trials, 2], result[f"{level}/I/A_window"][point, trials]]
         outcomes.append((winner == 0, result[f"{level}/decision/latency"][point, trials], np.stack(rates, axis=-1)))
@@ -81,6 +80,7 @@ def test_the_spontaneous_rates_of_decision():
 @pytest.mark.validation
 def test_decisions_at_micro():
     for point, (is_correct, times, rates) in enumerate(decisions("micro")):
+        assert len(times) > 0.93 * DECISION_TRIALS["micro"]  # the reference leaves up to 3 % undecided
         assert_agrees(estimate(is_correct), Estimate(*SHARE_CORRECT[point]), scale=1.0)
         assert_agrees(estimate(times), Estimate(*DECISION_TIME[point]))
         np.testing.assert_allclose(rates.mean(axis=0), LATE_RATES[point], rtol=0.06)

@@ -11,8 +11,8 @@ from support import assert_agrees
 import stprun
 from scripts.peers import launch
 from scripts.peers.estimates import Estimate, mean_of, spread_of
+from scripts.peers.nest_job import to_nest
 from scripts.peers.networks import network
-from scripts.peers.translate import to_nest
 
 RATE_LIMITS = {"micro": 0.02, "mf2_age": 0.04}
 SPREAD_LIMITS = {"micro": 0.1, "mf2_age": 0.2}

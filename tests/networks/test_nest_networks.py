@@ -10,8 +10,8 @@ from support import assert_agrees
 import stprun
 from scripts.peers import launch
 from scripts.peers.estimates import Estimate, mean_of, spread_of
+from scripts.peers.nest_job import to_nest
 from scripts.peers.networks import network
-from scripts.peers.translate import to_nest
 
 
 def simulate(name, level, seconds, **settings):

@@ -14,7 +14,7 @@ from support import LIF, assert_agrees
 import stprun
 from scripts.peers import launch
 from scripts.peers.estimates import Estimate, mean_of
-from scripts.peers.translate import C_M, to_nest
+from scripts.peers.nest_job import C_M, to_nest
 
 PAGE = (Path(__file__).parents[2] / "docs" / "translation.md").read_text(encoding="utf-8")
 (SCRIPT,), (CONFIG,) = (re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL) for language in ("python", "yaml"))
