@@ -1,25 +1,27 @@
-"""stprun beside other simulators: python -m scripts.bench.peers [ROW ...] [--quick] [--repeats N] [--scale SHARE]
+"""Speed beside other simulators: python -m scripts.bench.peers [ROW ...] [--repeats N] [--scale SHARE]
 
 Both sides of a row run the same network on one core, and take turns so that a slow spell of the machine hits them
 alike. A cost is CPU time without compiling and building. A ratio is given only where the rates agree.
+
+What a peer compiles is kept in its environment, so a row takes longer the first time.
 """
 
 import argparse
+import itertools
+import re
 import sys
-import tempfile
 import time
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from statistics import median
 from typing import Protocol
 
 import numpy as np
 
 import stprun
-from scripts.bench.timing import one_core, print_table
+from scripts.bench.timing import REPEATS, one_core, print_table, rounded, speedup_cells, time_run
 from scripts.peers import launch
 from scripts.peers.dense_job import to_dense_network
 from scripts.peers.estimates import Estimate, mean_of, result_rates
@@ -31,8 +33,7 @@ from scripts.peers.sparse_job import to_sparse_network
 from stprun import Config
 from stprun.config.resolve import resolve
 
-REPEATS = 3
-SCALE = 0.25  # of the microcircuit. NEST then takes a minute for each repeat, and 3 GB
+SCALE = 0.1  # the microcircuit's share of its neurons. At 0.25, NEST takes a minute for each repeat, and 3 GB
 SWEPT_MU = np.linspace(-15.0, -11.0, 1024)  # mV
 TRIALS = 256
 
@@ -65,8 +66,8 @@ def networks(scale: float) -> dict[str, tuple[str, Callable[[], Config]]]:
     return {
         "one_static": ("`one_static`", partial(network, "one_static", population_dt="dt")),
         "ei_adapting": ("`ei_adapting`", partial(network, "ei_adapting", population_dt="dt")),
-        "fig8": ("Fig. 8, N = 1000", lambda: network("fig8").replace({"populations.E.size": 1000})),
-        "fig6": ("Fig. 6, N = 5000", lambda: network("fig6").replace({"populations.E.size": 5000})),
+        "fig8": ("`gif_network`, 1000 neurons", lambda: network("fig8").replace({"populations.E.size": 1000})),
+        "fig6": ("`population_spikes`, 5000 neurons", lambda: network("fig6").replace({"populations.E.size": 5000})),
         "lif_balanced": ("`lif_balanced`", partial(network, "lif_balanced", warmup="0.2 s")),
         "lif_plastic": ("`lif_plastic`", partial(network, "lif_plastic", warmup="1 s")),
         "adex_ei": ("`adex_ei`", lambda: network("adex_ei", warmup="1 s").replace({"record.only": ["E.A", "I.A"]})),
@@ -76,11 +77,14 @@ def networks(scale: float) -> dict[str, tuple[str, Callable[[], Config]]]:
             f"`microcircuit` at scale {scale:g}",
             lambda: microcircuit(scale, warmup="0.1 s").replace({"record.bin": "10 ms"}),
         ),
-        "fig6_sweep": (f"Fig. 6, {len(SWEPT_MU)} sweep points", fig6_sweep),
-        "fig6_trials": (f"Fig. 6, {TRIALS} trials", partial(without_warmup, "fig6", {"trials": TRIALS})),
+        "fig6_sweep": (f"`population_spikes`, {len(SWEPT_MU)} sweep points", fig6_sweep),
+        "fig6_trials": (f"`population_spikes`, {TRIALS} trials", partial(without_warmup, "fig6", {"trials": TRIALS})),
         "ring": ("`replay_ring`", partial(ring, -1.4)),
         "active_ring": ("`replay_ring`, μ = −0.9 mV", partial(ring, -0.9)),
-        "full_rank_ring": ("the same with a matrix of full rank", partial(ring, -0.9, has_full_rank=True)),
+        "full_rank_ring": (
+            "`replay_ring`, μ = −0.9 mV, a matrix of full rank",
+            partial(ring, -0.9, has_full_rank=True),
+        ),
     }
 
 
@@ -90,7 +94,6 @@ def networks(scale: float) -> dict[str, tuple[str, Callable[[], Config]]]:
 @dataclass(frozen=True)
 class Measurement:
     cost: float  # CPU s for a simulated second, of all trials and points together
-    setup: float  # s
     rates: dict[str, Estimate]
 
 
@@ -98,19 +101,12 @@ class Side(Protocol):
     title: str
     duration: float  # simulated s
 
-    def measure(self, config: Config, folder: Path) -> Measurement:
-        """Run a config. The folder is this side's own, and outlasts the repeats."""
-
-
-def timed(run: Callable[..., stprun.Result], config: Config) -> tuple[float, stprun.Result]:
-    started = time.process_time()
-    result = run(config, jobs=1)
-    return time.process_time() - started, result
+    def measure(self, config: Config, network_name: str) -> Measurement: ...
 
 
 @dataclass(frozen=True)
 class Simulate:
-    """The whole of `simulate` with its statistics, less a run of two bins, which is all setup."""
+    """A call of `simulate` with its statistics, from the first step on."""
 
     level: str
     duration: float
@@ -120,16 +116,11 @@ class Simulate:
     def title(self) -> str:
         return f"`{self.level}`" if self.merge_cohorts else f"`{self.level}`, `merge_cohorts: false`"
 
-    def measure(self, config: Config, folder: Path) -> Measurement:
-        config = config.replace({"levels": [self.level], "check": False})
+    def measure(self, config: Config, network_name: str) -> Measurement:
         if not self.merge_cohorts:
             config = config.replace({f"populations.{name}.merge_cohorts": False for name in config.populations})
-        shortest = config.replace({"warmup": "0 s", "duration": f"{2 * config.record.bin} s"})
-        with_compiling, _ = timed(stprun.simulate, shortest)
-        setup, _ = timed(stprun.simulate, shortest)
-        seconds, result = timed(stprun.simulate, config)
-        cost = (seconds - setup) / (config.warmup + config.duration - shortest.duration)
-        return Measurement(cost, with_compiling, result_rates(result, self.level))
+        run = time_run(config, self.level)
+        return Measurement(run.cost, result_rates(run.result, self.level))
 
 
 @dataclass(frozen=True)
@@ -143,15 +134,17 @@ class WholeCall:
     def title(self) -> str:
         return f"`{self.level}`"
 
-    def measure(self, config: Config, folder: Path) -> Measurement:
+    def measure(self, config: Config, network_name: str) -> Measurement:
         config = config.replace({"levels": [self.level], "check": False})
         run = stprun.sweep if config.sweep else stprun.simulate
-        with_compiling, _ = timed(run, config.replace({"duration": "1 s"}))
-        seconds, result = timed(run, config)
+        run(config.replace({"duration": "1 s"}), jobs=1, progress=False)  # this compiles
+        started = time.process_time()
+        result = run(config, jobs=1, progress=False)
+        seconds = time.process_time() - started
         (name,) = config.populations
         activity = result[f"{self.level}/{name}/A"]
         rate = mean_of(activity.reshape(-1, activity.shape[-1]).mean(axis=0))
-        return Measurement(seconds / config.duration, with_compiling, {name: rate})
+        return Measurement(seconds / config.duration, {name: rate})
 
 
 @dataclass(frozen=True)
@@ -161,10 +154,11 @@ class Peer:
     translate: Callable[[Config], launch.Job]
     duration: float
 
-    def measure(self, config: Config, folder: Path) -> Measurement:
+    def measure(self, config: Config, network_name: str) -> Measurement:
+        folder = launch.environment(self.program) / "builds" / re.sub(r"\W+", "_", f"{network_name} {self.title}")
         answer = launch.run(self.program, self.translate(config) | {"folder": str(folder)})
         rates = {name: mean_of(activity) for name, activity in answer["A"].items()}
-        return Measurement(answer["seconds"] / config.duration, answer["setup_seconds"], rates)
+        return Measurement(answer["seconds"] / config.duration, rates)
 
 
 def nest(model: str, duration: float) -> Peer:
@@ -183,8 +177,8 @@ def brian2(form: str, duration: float) -> Peer:
 
 
 def annarchy(form: str, duration: float) -> Peer:
-    title = {"own_generator": "ANNarchy", "handwritten_generator": "ANNarchy, hand-written generator"}[form]
-    return Peer("annarchy", title, partial(to_sparse_network, form=form), duration)
+    generator = {"own_generator": "its own", "handwritten_generator": "a hand-written"}[form]
+    return Peer("annarchy", f"ANNarchy with {generator} generator", partial(to_sparse_network, form=form), duration)
 
 
 def jax(level: str, duration: float, mu: np.ndarray | None = None) -> Peer:
@@ -217,16 +211,16 @@ def micro(duration: float) -> Simulate:
 
 # Durations are simulated seconds, chosen so that most runs take a second or two.
 ROWS = {
-    "lif_plastic/micro/annarchy": Row("lif_plastic", micro(40), annarchy("own_generator", 20)),
+    "lif_plastic/micro/annarchy/own": Row("lif_plastic", micro(40), annarchy("own_generator", 20)),
     "lif_plastic/micro/annarchy/handwritten": Row("lif_plastic", micro(40), annarchy("handwritten_generator", 40)),
     "lif_plastic/micro/brian2": Row("lif_plastic", micro(40), brian2("table", 8)),
     "lif_plastic/micro/nest": Row("lif_plastic", micro(40), nest("iaf_psc_exp", 2)),
-    "lif_balanced/micro/annarchy": Row("lif_balanced", micro(20), annarchy("own_generator", 8)),
+    "lif_balanced/micro/annarchy/own": Row("lif_balanced", micro(20), annarchy("own_generator", 8)),
     "lif_balanced/micro/annarchy/handwritten": Row("lif_balanced", micro(20), annarchy("handwritten_generator", 16)),
     "lif_balanced/micro/brian2": Row("lif_balanced", micro(20), brian2("table", 4)),
     "lif_balanced/micro/nest": Row("lif_balanced", micro(20), nest("iaf_psc_delta", 1)),
     "lif_balanced/mf2_age/nest": Row("lif_balanced", Simulate("mf2_age", 200), nest("iaf_psc_delta", 1), 0.04),
-    "adex_ei/micro/annarchy": Row("adex_ei", micro(10), annarchy("own_generator", 6), 0.03),
+    "adex_ei/micro/annarchy/own": Row("adex_ei", micro(10), annarchy("own_generator", 6), 0.03),
     "adex_ei/micro/annarchy/handwritten": Row("adex_ei", micro(10), annarchy("handwritten_generator", 10), 0.03),
     "adex_ei/micro/brian2": Row("adex_ei", micro(10), brian2("waiting_time", 4), 0.03),
     "adex_ei/micro/nest": Row("adex_ei", micro(10), nest("aeif_cond_exp", 0.4), 0.03),
@@ -258,15 +252,8 @@ USUAL = {
     "fig8/micro/brian2_usual": Row("fig8", micro(200), brian2("per_step", 40), 0.015),
     "fig6/micro/brian2_usual": Row("fig6", micro(600), brian2("per_step", 25), 0.015),
 }
-HEADER = ["network", "ours", "peer", "first rate, Hz", "CPU ms for a simulated second", "times faster", "setup, s"]
-NOTE = """\
-Pairs are ours / the peer's. Costs and ratios are medians over the repeats, and brackets hold the ratio's range.
-Setup is the first repeat's building and compiling. Our kernels are loaded or compiled in the first row that needs them.
-neurolib's tables fix its neuron, so beside `adex_ei` it runs `adex_aln`. Its cost doesn't depend on the parameters.
-In Fig. 8 NEST has N² of `tsodyks2_synapse_hpc`, and Brian2 one synapse for each neuron, onto a shared input.
-The microcircuit's scale is its share of the neurons, each with all its inputs. Its rate is that of E in layer 2/3."""
-
-Measurements = dict[tuple[str, str], list[Measurement]]  # by the network's name and the side's title
+HEADER = ["network", "level", "peer", "our rate (Hz)", "peer's rate (Hz)", "our cost (ms)", "peer's cost (ms)"]
+HEADER += ["times faster", "range"]
 
 
 def rows_named(name: str) -> list[str]:
@@ -278,29 +265,54 @@ def rows_named(name: str) -> list[str]:
     raise argparse.ArgumentTypeError(f"no row is called {name}; there are {', '.join(ROWS | USUAL)}")
 
 
-def measure(rows: list[Row], repeats: int, share: float, scale: float) -> Measurements:
-    """Run each side once in each repeat, for this `share` of its duration, even if several rows have it."""
-    sides = {(name, side.title): side for row in rows for name, side in row.runs}
-    measurements: Measurements = {key: [] for key in sides}
-    with tempfile.TemporaryDirectory() as folder, one_core():
-        for repeat in range(repeats):
-            for index, ((name, title), side) in enumerate(sides.items()):
-                print(f"repeat {repeat + 1} of {repeats}: {name}, {title}", file=sys.stderr)
-                _, make_config = networks(scale)[name]
-                config = make_config().replace({"duration": f"{side.duration * share} s"})
-                measurements[name, title].append(side.measure(config, Path(folder, str(index))))
-    return measurements
+@dataclass
+class Comparison:
+    """Runs rows, and collects what went wrong in them."""
+
+    repeats: int
+    scale: float
+    errors: list[str] = field(default_factory=list)
+
+    def table(self, rows: list[Row]) -> Iterator[list[str]]:
+        """Yield the cells of each row. The rows of a network share our runs."""
+        for network_name, grouped in itertools.groupby(rows, lambda row: row.network):
+            group = list(grouped)
+            try:
+                measurements = self._measure(group)
+            except launch.PeerError as error:
+                self.errors.append(f"{network_name}: {error}")
+                continue
+            for row in group:
+                ours, theirs = (measurements[name, side.title] for name, side in row.runs)
+                yield self._cells(row, ours, theirs)
+
+    def _measure(self, rows: list[Row]) -> dict[tuple[str, str], list[Measurement]]:
+        """Return the repeats of each side, by the network's name and the side's title."""
+        sides = {(name, side.title): side for row in rows for name, side in row.runs}
+        measurements: dict[tuple[str, str], list[Measurement]] = {key: [] for key in sides}
+        for _ in range(self.repeats):
+            for (name, title), side in sides.items():
+                _, make_config = networks(self.scale)[name]
+                config = make_config().replace({"duration": f"{side.duration} s"})
+                measurements[name, title].append(side.measure(config, name))
+        return measurements
+
+    def _cells(self, row: Row, ours: list[Measurement], theirs: list[Measurement]) -> list[str]:
+        title, _ = networks(self.scale)[row.network]
+        rates = [f"{next(iter(repeats[0].rates.values())).mean:.2f}" for repeats in (ours, theirs)]
+        our_costs, their_costs = ([run.cost for run in repeats] for repeats in (ours, theirs))
+        costs = [rounded(1e3 * median(our_costs)), rounded(1e3 * median(their_costs))]
+        speedup = speedup_cells(their_costs, our_costs)
+        if row.stand_in:
+            rates = ["", ""]
+        elif found := differences(row, ours[0].rates, theirs[0].rates):
+            self.errors += found
+            speedup = ["the rates differ", ""]
+        return [title, row.ours.title, row.peer.title, *rates, *costs, *speedup]
 
 
-def both_sides(row: Row, measurements: Measurements) -> list[list[Measurement]]:
-    return [measurements[name, side.title] for name, side in row.runs]
-
-
-def differences(row: Row, measurements: Measurements) -> list[str]:
+def differences(row: Row, ours: dict[str, Estimate], theirs: dict[str, Estimate]) -> list[str]:
     """Describe each rate on which the two sides of a row disagree."""
-    if row.stand_in:
-        return []
-    ours, theirs = (repeats[0].rates for repeats in both_sides(row, measurements))
     return [
         f"{row.network}: {name} fires at {rate} Hz at {row.ours.title}, and at {theirs[name]} Hz in {row.peer.title}"
         for name, rate in ours.items()
@@ -308,30 +320,11 @@ def differences(row: Row, measurements: Measurements) -> list[str]:
     ]
 
 
-def rounded(value: float, digits: int) -> str:
-    return np.format_float_positional(value, digits, fractional=False, trim="-")
-
-
-def table_cells(row: Row, measurements: Measurements, title: str) -> list[str]:
-    sides = both_sides(row, measurements)
-    ratios = [theirs.cost / ours.cost for ours, theirs in zip(*sides, strict=True)]
-    ratio = f"**{rounded(median(ratios), 3)}**"
-    if len(ratios) > 1:
-        ratio += f" ({rounded(min(ratios), 3)} to {rounded(max(ratios), 3)})"
-    if differences(row, measurements):
-        ratio = "none: the rates differ"
-    rates = " / ".join(f"{next(iter(repeats[0].rates.values())).mean:.2f}" for repeats in sides)
-    costs = " / ".join(rounded(1e3 * median(run.cost for run in repeats), 3) for repeats in sides)
-    setups = " / ".join(rounded(repeats[0].setup, 2) for repeats in sides)
-    return [title, row.ours.title, row.peer.title, "not comparable" if row.stand_in else rates, costs, ratio, setups]
-
-
 def main() -> None:
     """Print the table. Exit with status 1 if a peer fails, or if any rates differ."""
     parser = argparse.ArgumentParser(description="Time stprun beside ANNarchy, Brian2, NEST, neurolib and JAX.")
     parser.add_argument("rows", nargs="*", type=rows_named, help=f"any of these, or parts: {', '.join(ROWS | USUAL)}")
     parser.add_argument("--repeats", type=int, default=REPEATS)
-    parser.add_argument("--quick", action="store_true", help="one repeat of half the length")
     parser.add_argument("--scale", type=float, default=SCALE, help="the microcircuit's share of its neurons")
     options = parser.parse_args()
     if options.repeats < 1 or not 0.001 <= options.scale <= 1:
@@ -340,16 +333,12 @@ def main() -> None:
 
     wanted = {key for keys in options.rows for key in keys} or set(ROWS)
     rows = [row for key, row in (ROWS | USUAL).items() if key in wanted]
-    repeats, share = (1, 0.5) if options.quick else (options.repeats, 1.0)
-    try:
-        measurements = measure(rows, repeats, share, options.scale)
-    except launch.PeerError as error:
-        sys.exit(f"error: {error}")
-    titles = {name: title for name, (title, _) in networks(options.scale).items()}
-    print_table(HEADER, (table_cells(row, measurements, titles[row.network]) for row in rows))
-    print(NOTE)
-    if found := [line for row in rows for line in differences(row, measurements)]:
-        sys.exit("\n".join(f"error: {line}" for line in found))
+    comparison = Comparison(options.repeats, options.scale)
+    print("A cost is the CPU time for one simulated second. A rate is that of the first population.\n")
+    with one_core():
+        print_table(HEADER, comparison.table(rows))
+    if comparison.errors:
+        sys.exit("\n".join(f"error: {error}" for error in comparison.errors))
 
 
 if __name__ == "__main__":

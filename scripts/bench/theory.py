@@ -1,35 +1,30 @@
-"""How long the theory takes: python -m scripts.bench.theory [WORD]
+"""The CPU time of `analyze`, and of the levels `linear` and `exact`.
 
-With a word, only the cases whose title holds it are timed. The time is CPU time, with the theory's caches emptied
-before each repeat. Imports are left out, since they are the start-up of any command.
+The theory's caches are emptied before each run. The shortest run counts, since the first may import or compile.
 """
 
-import sys
-import time
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 import stprun
-from scripts.bench.timing import print_table
+from scripts.bench.timing import REPEATS, cpu_seconds, is_selected, print_table, rounded
 from stprun import Config, examples
 from stprun.theory import markov_synapse, operating_point
 
-REPEATS = 3
-LONG = 2.0  # s; such work runs only twice, of which the first time may compile
+LONG = 2.0  # s. Work that takes longer runs at most twice
 SIGMOID = {"kind": "sigmoid", "r_max": "100 Hz", "beta": "0.5 /mV"}
 
 
-def seconds(work: Callable[[], object]) -> float:
-    times: list[float] = []
-    while len(times) < REPEATS and not (len(times) > 1 and min(times) > LONG):
+def shortest_time(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for repeat in range(repeats):
         markov_synapse.stationary.cache_clear()
         operating_point.remembered.clear()
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
+        times.append(cpu_seconds(work))
+        if repeat and min(times) > LONG:
+            break
     return min(times)
 
 
@@ -46,12 +41,12 @@ def synapse(U: object) -> dict[str, object]:
     return {"U": U, "tau_d": "200 ms", "tau_f": "100 ms"}
 
 
-def along(config: Config, path: str, first: object, last: object, count: int) -> Config:
+def with_sweep(config: Config, path: str, first: object, last: object, count: int) -> Config:
     return config.replace({"sweep": {"p": {path: {"from": first, "to": last, "count": count}}}})
 
 
 def ring(members: int) -> Config:
-    """The example's ring, which is close to an oscillation and so has a sharp peak in its spectrum."""
+    """Return the example's ring, which is close to an oscillation and so has a sharp peak in its spectrum."""
     coupling = {"kind": "ring", "mean": f"{-1300 / members} mV", "amplitude": f"{3000 / members} mV"}
     changes = {"populations.ring.members": members, "populations.ring.size": 10**6, "record": {"bin": "10 ms"}}
     changes["levels"] = ["macro2"]
@@ -59,14 +54,14 @@ def ring(members: int) -> Config:
 
 
 def slow_ring(members: int) -> Config:
-    """With a delay, a filter and facilitation."""
+    """Return a ring with a delay, a synaptic filter and facilitation."""
     keys = {"delay": "1 ms", "tau_s": "2 ms", "stp.tau_f": "50 ms"}
     changes = {f"connections.lateral.{key}": value for key, value in keys.items()}
     return ring(members).replace(changes | {"populations.ring.mu": "-2 mV"})
 
 
 def all_to_all(count: int, n_kinds: int) -> Config:
-    """Poisson populations, a third of them inhibitory. Each has `n_kinds` different plastic synapses."""
+    """Return Poisson populations, a third of them inhibitory. Each has `n_kinds` different plastic synapses."""
     rng = np.random.default_rng(0)
     neurons = {"model": "poisson_rate", "size": 10**5, "tau_m": "15 ms", "transfer": SIGMOID}
     populations: dict[str, object] = {f"P{i}": neurons | {"mu": f"{rng.uniform(-8, -3)} mV"} for i in range(count)}
@@ -85,7 +80,7 @@ def readouts(members: int) -> Config:
 
 
 def rate_units(members: int) -> Config:
-    """Threshold-linear units with adaptation and random couplings."""
+    """Return threshold-linear units with adaptation and random couplings."""
     units = {"model": "rate", "members": members, "size": 10**5, "tau": "10 ms", "input": 5}
     units |= {"transfer": {"kind": "power", "r0": "1 Hz", "exponent": 1}, "adaptation": [{"gain": 0.5, "tau": "0.2 s"}]}
     values = np.random.default_rng(0).normal(0, 0.8 / np.sqrt(members), (members, members))
@@ -104,15 +99,15 @@ def solve(level: str, config: Config) -> Callable[[], object]:
 
 
 def cases() -> Iterator[tuple[str, Callable[[], object]]]:
-    yield "`analyze`, Fig. 6", analyze(example("population_spikes"))
-    yield "`analyze`, Fig. 8", analyze(example("gif_network"))
-    yield "`analyze`, the microcircuit", analyze(example("microcircuit"))
-    yield "`analyze`, branches of Fig. 6", analyze(example("bifurcation_population_spikes"))
+    yield "`analyze`, `population_spikes`", analyze(example("population_spikes"))
+    yield "`analyze`, `gif_network`", analyze(example("gif_network"))
+    yield "`analyze`, `microcircuit`", analyze(example("microcircuit"))
+    yield "`analyze`, branches of `population_spikes`", analyze(example("bifurcation_population_spikes"))
     for count in (6, 60):
-        branch = along(example("lif_plastic"), "populations.E.mu", "0 mV", "3 mV", count)
+        branch = with_sweep(example("lif_plastic"), "populations.E.mu", "0 mV", "3 mV", count)
         yield f"`analyze`, a branch of {count} values for 2 LIF populations", analyze(branch)
     for members in (10, 100):
-        branch = along(rate_units(members), "connections.EE.tau_s", "0 ms", "50 ms", 6)
+        branch = with_sweep(rate_units(members), "connections.EE.tau_s", "0 ms", "50 ms", 6)
         yield f"`analyze`, a branch for {members} rate units", analyze(branch)
         yield f"`linear`, {members} rate units", solve("linear", rate_units(members))
     for count, n_kinds in ((17, 1), (17, 17), (54, 1)):
@@ -131,16 +126,11 @@ def cases() -> Iterator[tuple[str, Callable[[], object]]]:
             yield f"`{level}`, {members} sources with readouts", solve(level, readouts(members))
     for width in ("0.1 s", "1 s"):
         wide = example("population_spikes").replace({"dt": "0.01 ms", "record": {"bin": width, "psd_window": "100 s"}})
-        yield f"`linear`, Fig. 6 with steps of 0.01 ms and bins of {width}", solve("linear", wide)
+        yield f"`linear`, `population_spikes` with steps of 0.01 ms and bins of {width}", solve("linear", wide)
     for level in ("linear", "exact"):
-        yield f"`{level}`, the 338 points of Fig. 4", solve(level, example("closure_error"))
+        yield f"`{level}`, the 338 points of `closure_error`", solve(level, example("closure_error"))
 
 
-def main() -> None:
-    warnings.simplefilter("ignore", stprun.StprunWarning)
-    word = sys.argv[1] if len(sys.argv) > 1 else ""
-    print_table(["task", "time"], ([title, f"{seconds(work):.2f} s"] for title, work in cases() if word in title))
-
-
-if __name__ == "__main__":
-    main()
+def main(words: Sequence[str] = (), repeats: int = REPEATS) -> None:
+    rows = ([title, rounded(shortest_time(work, repeats), 2)] for title, work in cases() if is_selected(title, words))
+    print_table(["task", "time (s)"], rows)

@@ -27,9 +27,14 @@ class PeerError(RuntimeError):
     """A peer couldn't be installed, or its run failed."""
 
 
+def environment(peer: str) -> Path:
+    """Return the folder of a peer's environment."""
+    return Path(os.environ.get("STPRUN_PEERS") or HERE.parents[1]).resolve() / f".venv-{peer}"
+
+
 def interpreter(peer: str) -> Path:
     """Return the Python of a peer's environment, and install the peer there if need be."""
-    folder = Path(os.environ.get("STPRUN_PEERS") or HERE.parents[1]).resolve() / f".venv-{peer}"
+    folder = environment(peer)
     python, stamp = folder / "bin" / "python", folder / "installed.txt"
     requirements = "\n".join(REQUIREMENTS[peer])
     if not (python.exists() and stamp.exists() and stamp.read_text() == requirements):

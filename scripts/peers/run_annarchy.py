@@ -69,6 +69,7 @@ def simulate(job: Job) -> Job:
     for index in range(len(job["connections"])):
         add_projection(network, job, index, populations)
     monitors = {name: network.monitor(population, "spike") for name, population in populations.items()}
+    Path(job["folder"]).parent.mkdir(exist_ok=True)
     network.compile(directory=job["folder"], compiler_flags=FLAGS, silent=True)
     setup_seconds = time.perf_counter() - started
 
@@ -87,7 +88,6 @@ def simulate(job: Job) -> Job:
 
 
 if __name__ == "__main__":
-    os.environ["PATH"] = (
-        str(Path(sys.executable).parent) + os.pathsep + os.environ["PATH"]
-    )  # for cmake to find nanobind
+    # With the environment's Python first on the path, cmake finds nanobind.
+    os.environ["PATH"] = str(Path(sys.executable).parent) + os.pathsep + os.environ["PATH"]
     Path(sys.argv[2]).write_text(json.dumps(simulate(json.loads(Path(sys.argv[1]).read_text()))))
