@@ -37,10 +37,10 @@ def test_the_example_has_the_rate_of_its_script(live):
     assert_agrees(np.mean(ours), theirs, np.std(ours, ddof=1) * np.sqrt(1 + 1 / 8), precision=0.06)
 
 
-def test_copied_weights_give_another_rate():
+def test_copied_weights_give_about_three_times_the_rate():
     weights = {"EE": 1.62, "EI": 1.62, "IE": -9, "II": -9}
-    rate = rate_of_cuba({f"connections.{name}.weight": f"{weight} mV" for name, weight in weights.items()})
-    assert rate == pytest.approx(float(re.search(r"fires at about (\d+) Hz\.", PAGE)[1]), rel=0.3)
+    copied = {f"connections.{name}.weight": f"{weight} mV" for name, weight in weights.items()}
+    assert 2 < rate_of_cuba(copied) / rate_of_cuba({}) < 4
 
 
 # For each row of the table of synapses: the term in dv/dt, the other equations, `on_pre`, and our keys. The neuron is

@@ -14,16 +14,17 @@ SIZE, SECONDS, RATES = 300, 4, (2000.0, 500.0)  # Hz, of the excitatory and the 
 FILTERS = {"tau_syn_ex": 2.0, "tau_syn_in": 5.0}
 LEAKY = FILTERS | {"C_m": 200.0, "E_L": -65.0, "V_th": -50.0, "V_reset": -60.0, "t_ref": 1.0, "I_e": 100.0}
 CONDUCTANCES = LEAKY | {"g_L": 10.0, "E_ex": 0.0, "E_in": -80.0}
-ADEX = CONDUCTANCES | {"Delta_T": 2.0, "V_peak": -30.0, "a": 4.0, "b": 20.0, "tau_w": 100.0}
-# For each model: NEST's parameters, the two weights, the step (ms), and the rate (Hz) that NEST 3.10 gave.
+ADAPTIVE_EXPONENTIAL = {"Delta_T": 2.0, "V_peak": -30.0, "a": 4.0, "b": 20.0, "tau_w": 100.0}
+ADEX = CONDUCTANCES | ADAPTIVE_EXPONENTIAL
+# For each model: NEST's parameters, the two weights, the step (ms), and NEST 3.10's rate (Hz) with its error.
 CASES = {
-    "iaf_psc_alpha": (LEAKY | {"tau_m": 20.0}, (40.0, -20.0), 0.1, None),
-    "iaf_cond_exp": (CONDUCTANCES, (2.0, -1.0), 0.1, None),
-    "iaf_cond_alpha": (CONDUCTANCES, (0.7, -0.5), 0.1, None),
-    "aeif_cond_exp": (ADEX, (2.0, -1.0), 0.1, None),
-    "aeif_cond_alpha": (ADEX, (0.7, -0.5), 0.1, None),
-    "aeif_psc_exp": ({key: ADEX[key] for key in ADEX if key not in ("E_ex", "E_in")}, (150.0, -50.0), 0.1, None),
-    "izhikevich": ({"a": 0.02, "b": 0.25, "c": -65.0, "d": 4.0, "I_e": 3.0}, (2.0, -3.0), 0.01, None),
+    "iaf_psc_alpha": (LEAKY | {"tau_m": 20.0}, (40.0, -20.0), 0.1, (125.55, 0.14)),
+    "iaf_cond_exp": (CONDUCTANCES, (2.0, -1.0), 0.1, (150.43, 0.12)),
+    "iaf_cond_alpha": (CONDUCTANCES, (0.7, -0.5), 0.1, (135.34, 0.12)),
+    "aeif_cond_exp": (ADEX, (2.0, -1.0), 0.1, (52.038, 0.062)),
+    "aeif_cond_alpha": (ADEX, (0.7, -0.5), 0.1, (43.565, 0.076)),
+    "aeif_psc_exp": (LEAKY | ADAPTIVE_EXPONENTIAL | {"g_L": 10.0}, (150.0, -50.0), 0.1, (74.366, 0.097)),
+    "izhikevich": ({"a": 0.02, "b": 0.25, "c": -65.0, "d": 4.0, "I_e": 3.0}, (2.0, -3.0), 0.01, (32.691, 0.026)),
 }
 
 

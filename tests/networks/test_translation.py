@@ -1,4 +1,4 @@
-"""Each rule of docs/translation.md. The worked example is read from that page."""
+"""The rules of docs/translation.md for synapses, noise and GIF neurons. The worked example is read from that page."""
 
 import math
 import re
@@ -15,6 +15,7 @@ import stprun
 from scripts.peers import launch
 from scripts.peers.estimates import Estimate, mean_of
 from scripts.peers.nest_job import C_M, to_nest
+from scripts.peers.networks import network
 
 PAGE = (Path(__file__).parents[2] / "docs" / "translation.md").read_text(encoding="utf-8")
 (SCRIPT,), (CONFIG,) = (re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL) for language in ("python", "yaml"))
@@ -153,3 +154,25 @@ def test_noise_that_nest_holds_for_a_millisecond_acts_like_a_higher_threshold():
     )
     assert_agrees(raised, theirs, allowance=0.02, precision=0.005)
     assert plain.mean > 1.1 * theirs.mean
+
+
+@pytest.mark.parametrize(
+    ("column", "example", "name"), [(1, "adex_ei", "E"), (2, "adex_ei", "I"), (3, "coba", "E"), (4, "coba", "I")]
+)
+def test_the_table_has_the_parameters_that_nest_gets(column, example, name):
+    lines = re.search(r"^\| in NEST .*?\n\n", PAGE, re.DOTALL | re.MULTILINE)[0].replace("`", "").splitlines()[2:-1]
+    rows = [[cell.strip() for cell in line.split("|")[1:]] for line in lines]
+    table = {row[0]: row[column] for row in rows if row[column]}
+    job = to_nest(network(example), table.pop("model"))
+    population = job["populations"][name]
+    (generator,) = population["generators"]
+    expected = population["params"] | {"number of neurons": population["size"]}
+    expected["rate of the poisson_generator"] = generator["params"]["rate"]
+    expected["weight of the poisson_generator"] = generator["weight"]
+    for connection in job["connections"]:
+        if connection["target"] == name:
+            expected[f"indegree from {connection['source']}"] = connection["rule"]["indegree"]
+            expected[f"weight from {connection['source']}"] = connection["synapse"]["weight"]
+            expected["delay"] = connection["synapse"]["delay"]
+    del expected["V_m"], expected["I_e"]
+    assert {key: float(value) for key, value in table.items()} == pytest.approx(expected)
