@@ -39,6 +39,7 @@ nav:
       - Errors of statistics: errors.md
       - Glossary: glossary.md
   - Guides:
+      - Porting from Brian2: brian2.md
       - Porting from NEST: translation.md
       - Writing a rate model: guides/rate-model.md
       - From amplitudes in pA to a network: guides/amplitudes.md
