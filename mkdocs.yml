@@ -1,4 +1,5 @@
-# The manual as a site: `make docs` builds it into site/, which also works offline, straight from the disk.
+# The manual as a site: `make docs` builds it into site/, which opens from the disk and needs no network.
+# Only its search needs a server, such as `mkdocs serve`.
 site_name: stprun
 site_description: Spiking networks with short-term plasticity, from every spike to closed-form theory
 
@@ -14,6 +15,9 @@ theme:
   name: material
   font: false # no web fonts, so that the site loads nothing from the network
   features: [navigation.tabs, navigation.footer, content.code.copy]
+
+extra_css:
+  - style.css
 
 hooks:
   - scripts/manual/site.py

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.plugins import get_plugin_logger
 from mkdocs.structure.files import File, Files
 from pymdownx.slugs import slugify
 
@@ -48,4 +49,8 @@ def on_page_content(content: str, **_: object) -> str:
 def _mathml(equation: re.Match[str]) -> str:
     tag, latex = equation.groups()
     display = "block" if tag == "div" else "inline"
-    return f'<{tag} class="arithmatex">{convert(html.unescape(latex), display=display)}</{tag}>'
+    latex = html.unescape(latex).replace("{aligned}", "{align*}")  # the converter knows only the latter
+    mathml = convert(latex, display=display)
+    if "\\" in mathml or "<mi>&</mi>" in mathml:  # the converter passes on what it doesn't know
+        get_plugin_logger(__name__).warning(f"unsupported LaTeX in the equation {latex}")
+    return f'<{tag} class="arithmatex">{mathml}</{tag}>'

@@ -140,7 +140,7 @@ class Experiment(Block):
     )
     warmup: fields.Time | None = key(
         "The time (s) that is simulated first and not recorded, in whole steps. [By default](config.md#the-warm-up) "
-        "it is five times the slowest time constant, or 0 s if the config describes a start.",
+        "it is five times the slowest time constant, or 0 s if the config describes an initial state.",
         None,
     )
     dt: fields.PositiveTime = key("The time step (ms). Keep it well below all time constants, and below 1 / rate.")
@@ -149,7 +149,7 @@ class Experiment(Block):
         "`dt`. [By default](config.md#the-population-step) it is the longest step that keeps the accuracy.",
         None,
     )
-    trials: Annotated[fields.Integer, Field(ge=1, le=MAX_TRIALS)] = key("The number of independent runs.", 1)
+    trials: Annotated[fields.Integer, Field(ge=1, le=MAX_TRIALS)] = key("The number of independent trials.", 1)
     seed: Annotated[fields.Integer, Field(ge=0)] | None = key(
         "The seed of all random numbers: any integer from 0. By default one is drawn, and stored in the result.", None
     )
@@ -157,18 +157,18 @@ class Experiment(Block):
         "The [levels](config.md#levels) at which to run. By default they are chosen to suit the network.", None
     )
     check: FlagOrTime = key(
-        "Whether a run without `micro` compares its start with `micro`. A time such as `20 s` gives that check a "
-        "larger budget of CPU time. It never changes a result's numbers.",
+        "Whether a run that doesn't list `micro` is [checked](levels.md) against a short run at `micro`. A time such "
+        "as `20 s` gives that check a larger budget of CPU time. The check never changes a result's numbers.",
         True,
     )
     counts: Literal["discrete", "gaussian"] = key(
-        "How the `mf` levels draw spike counts. `gaussian` is the paper's form for large populations, which "
-        "integrate-and-fire neurons don't have.",
+        "How the `mf` levels draw the number of spikes in a step: as a whole number with `discrete`, or from the "
+        "approximation for large populations with `gaussian`. Integrate-and-fire neurons take only `discrete`.",
         "discrete",
     )
     input_folder: fields.Text | None = key(
-        "The folder from which file names start, by default the config's. A stored config has it, so that it reruns "
-        "anywhere.",
+        "The folder to which the names of data files are relative. By default it is the config's folder. The config "
+        "that a result stores has this key, so that it can be run from any folder.",
         None,
     )
     parameters: ByName[Any] = key(
@@ -178,11 +178,11 @@ class Experiment(Block):
         "The [populations](models/index.md) by name."
     )
     connections: ByName[Connection] = key("The [connections](config.md#connections) by name.", {})
-    record: Record = key("[What is kept](config.md#record).", {})
+    record: Record = key("[What to record](config.md#record).", {})
     response: Response | None = key(
         "Asks `linear` for [the frequency response](analysis.md#4-frequency-response).", None
     )
-    sweep: ByText[Any] = key("[The axes of `stprun sweep`](sweeps.md). `simulate` runs the base point.", {})
+    sweep: ByText[Any] = key("[The axes of `stprun sweep`](sweeps.md). `stprun simulate` ignores them.", {})
     tune: Tune | None = key("[What `stprun tune` varies and matches](tune.md).", None)
 
     @property

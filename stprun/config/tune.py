@@ -71,12 +71,12 @@ class Tune(Block):
     level: Annotated[str, fields.one_of(LEVELS)] | None = key(
         "The level at which to search. By default it is the cheaper of `micro` and the best population level.", None
     )
-    tolerance: Annotated[float, BeforeValidator(_tolerance)] = key("The share by which a target may be missed.", 0.03)
+    tolerance: Annotated[float, BeforeValidator(_tolerance)] = key("The largest relative miss of a target.", 0.03)
     runs: Annotated[fields.Integer, Field(ge=1, le=10**7)] = key(
         "The number of runs after which the search ends.", 4000
     )
     corrections: Annotated[fields.Integer, Field(ge=0, le=100)] = key(
-        "How often it may [search again to hit `micro`](tune.md).", 0
+        "How many times [the search](tune.md) may be repeated to correct for its level's deviation from `micro`.", 0
     )
 
 

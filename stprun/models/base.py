@@ -77,7 +77,7 @@ class Model(Block):
 class ArrayModel(Model):
     """A model whose populations can be arrays."""
 
-    size: PerMember[Size] = key("The number of neurons, in each member.")
+    size: PerMember[Size] = key("The number of neurons. In an array, it is the number in each member.")
     members: Members | None = key(
         "Makes the population [an array](config.md#arrays): the number of its members, or a list of their names.", None
     )
@@ -92,9 +92,9 @@ class ArrayModel(Model):
 
 
 class Background(ReceptorKeys):
-    """Poisson spikes that each neuron has to itself."""
+    """A Poisson spike train that is independent for each neuron."""
 
-    rate: Signal = key("The rate (Hz) of the spikes, summed over one neuron's inputs: a signal, of any size.")
+    rate: Signal = key("The rate (Hz) of the spikes, summed over one neuron's inputs: a signal, with no upper limit.")
     weight: PerMember[Amount] = key("The effect of one spike (mV, pA or nS), as for a connection.")
 
     def resolve(self, scope: Scope, c_m: Array | None) -> populations.Background:
@@ -156,7 +156,7 @@ class Neuron(ArrayModel):
     """A model with a membrane potential, on which synapses act."""
 
     background: tuple[Background, ...] = key(
-        "A list of Poisson inputs that each neuron has to itself, such as `[{rate: 8 kHz, weight: 0.1 mV}]`.", []
+        "A list of [private Poisson inputs](models/background.md), such as `[{rate: 8 kHz, weight: 0.1 mV}]`.", []
     )
 
     def neuron_fields(self, name: str, scope: Scope, membrane: Membrane) -> NeuronFields:

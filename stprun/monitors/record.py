@@ -157,11 +157,12 @@ class Record(Block):
 
     bin: fields.Step = derived(
         "The width (ms) of the bins on which traces, variances and spectra are taken: a whole number of steps, or the "
-        "word `dt`. By default it is `population_dt`. `events` and `choices` need it written."
+        "word `dt`. By default it is `population_dt`. `events` and `choices` need an explicit value."
     )
     only: OneOrMore[Text] | None = key(
-        "A list such as `[E, EE.y]`. Nothing is kept of the rest, not even statistics. `E.V` and `E.w`, the means of "
-        "the potential and of the adaptation current, are kept only if this or `traces` names them.",
+        "The populations, connections or variables to record, such as `[E, EE.y]`. By default these are all. The "
+        "others get neither traces nor statistics. The mean potential `E.V` and the mean adaptation current `E.w` are "
+        "recorded only if this key or `traces` names them.",
         None,
     )
     traces: Traces = key(
@@ -171,7 +172,7 @@ class Record(Block):
     )
     trial_average: bool = key("Whether to keep the mean over trials in each bin, with or without traces.", False)
     windows: ByName[tuple[fields.Time, ...]] = key(
-        "Named spans in whole bins, such as `{late: [10 s, 20 s]}`, whose means are kept for each trial.", {}
+        "Named time intervals in whole bins, such as `{late: [10 s, 20 s]}`, whose means are kept for each trial.", {}
     )
     psd_window: fields.PositiveTime = derived(
         "The length (s) of a spectrum's segments, in whole bins, which sets its resolution. By default it is 2 s, or "
