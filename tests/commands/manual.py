@@ -14,16 +14,16 @@ def text(page):
 
 
 def fenced(page):
-    """Its code blocks, as (language, content)."""
+    """Return the code blocks of a page, as (language, content)."""
     return re.findall(r"^```(\w*)\n(.*?)^```", text(page), re.MULTILINE | re.DOTALL)
 
 
 def blocks(page, language):
-    return [content for each, content in fenced(page) if each == language]
+    return [content for block_language, content in fenced(page) if block_language == language]
 
 
 def tables(page):
-    """Each as (the heading above it, its header, its rows)."""
+    """Yield each table of a page, as (the heading above it, its header, its rows)."""
     heading = ""
     for part in text(page).split("\n\n"):
         if part.startswith("#"):

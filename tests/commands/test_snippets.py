@@ -1,11 +1,13 @@
-"""Every code block of the manual is run. A page is one session in an empty folder.
+"""Every code block of the manual is run. The blocks of one page run in order, in one empty folder.
 
-- A YAML block must load, laid over the first example. If it opens with `# NAME.yaml`, it is saved under that name.
-- In a `console` block the commands run in full, and must print the lines that are shown: the same numbers, or after a
-  noisy run the same estimates within their errors. Everywhere else runs are shortened, and pictures are drafts.
-- A file that a page doesn't make is the example of that name, and `network` stands for the first example.
-- Not run, but checked to exist: make targets and the scripts behind them. Not run: installs, and what needs a cluster
-  or NEST. tests/networks/test_translation.py runs NEST's snippets.
+- A `yaml` block must load as a config. One without `duration` is merged into the first example. If it opens with the
+  comment `# NAME.yaml`, it is saved under that name.
+- The commands of a `console` block run in full, and must print the lines that the page shows. Numbers must be the same,
+  or after a noisy run, estimates must agree within their errors. `...` stands for any text.
+- In `sh` and `python` blocks, runs are shortened and pictures are drafts.
+- A config that a page uses without writing it is the example of that name. `network` stands for the first example.
+- Make targets, scripts and tests are not run, but must exist. Installations are skipped, and so is whatever needs a
+  cluster or another simulator. The guides on porting have tests of their own in tests/models and tests/networks.
 - A `pycon` block is generated from a docstring, and is left to the doctests.
 """
 
@@ -32,13 +34,13 @@ from stprun.config import grid, load
 from stprun.keys.paths import block_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
-ELSEWHERE = re.compile(r"^(pip|git|dask) |--scheduler|^(import|from) (nest|brian2|dask_jobqueue)\b", re.MULTILINE)
-SUBSTITUTE = load.substitute_parameters
+SKIPPED = re.compile(r"^(pip|git|dask) |--scheduler|^(import|from) (nest|brian2|dask_jobqueue)\b", re.MULTILINE)
+UNSHORTENED = load.substitute_parameters
 NUMBER = re.compile(r"([-+]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 
 def shortened(document):
-    """At most four spectral segments of a quarter of a second, two trials, and 100 neurons that take input."""
+    """Return a config cut down to about a second, two trials, and 100 neurons in each population that takes input."""
 
     def seconds(written, default):
         return units.parse(written, "time") if written not in (None, "dt") else default
@@ -64,19 +66,21 @@ def shortened(document):
 
 @contextlib.contextmanager
 def short_runs():
-    def substitute(written, whole=load.substitute_parameters):
-        document, problems = whole(written)
+    """Shorten every config, keep only the ends of each range in a sweep, and draw pictures as drafts."""
+
+    def substitute(written, original=load.substitute_parameters):
+        document, problems = original(written)
         return shortened(document), problems
 
-    def few(*arguments, whole=grid._range):
-        values = whole(*arguments)
+    def few(*arguments, original=grid._range):
+        values = original(*arguments)
         return values[:: max(len(values) - 1, 1)]
 
-    def draft(figure, *arguments, whole=Figure.savefig, **options):
+    def draft(figure, *arguments, original=Figure.savefig, **options):
         figure.set_layout_engine("none")
         for axes in figure.axes:
             axes.set_axis_off()  # ticks take most of the time
-        whole(figure, *arguments, **options | {"dpi": 20})
+        original(figure, *arguments, **options | {"dpi": 20})
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(load, "substitute_parameters", substitute)
@@ -86,7 +90,7 @@ def short_runs():
 
 
 def supply(path):
-    """A file that the reader is taken to have."""
+    """Create a config or a result that the reader is assumed to have."""
     if not path.exists() and path.suffix == ".yaml":
         run(f"stprun init {examples.FIRST if path.stem == 'network' else path.stem} -o {path}")
     elif not path.exists() and path == Path("results/network.h5"):
@@ -94,30 +98,34 @@ def supply(path):
 
 
 def check_names(line):
-    """Of a command line that isn't run."""
+    """Check that the options, targets, modules or tests in a command line exist, without running it."""
     program, *words = re.findall(r"[\w./=-]+", line)
     if program == "stprun" and words and not words[0].startswith("-"):
         options = typer.main.get_command(app).commands[words[0]].params
-        assert {each for each in words if re.match("--?[a-z]", each)} <= {each for one in options for each in one.opts}
+        known_flags = {flag for option in options for flag in option.opts}
+        assert {word for word in words if re.match("--?[a-z]", word)} <= known_flags
     elif program == "make" and words:
         assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
     elif program == "python" and words[:1] == ["-m"]:
         assert find_spec(words[1])
     elif program == "pytest":
-        assert all((ROOT / each).exists() for each in words if each.startswith("tests"))
+        assert all((ROOT / word).exists() for word in words if word.startswith("tests"))
 
 
 def run(line):
-    """What it prints."""
+    """Run a command line, and return what it prints."""
     program, *words = shlex.split(line, comments=True)
-    if program in ("make", "python", "pytest") or ELSEWHERE.search(line):
-        return check_names(line)
+    if program in ("make", "python", "pytest") or SKIPPED.search(line):
+        check_names(line)
+        return ""
     assert program == "stprun", f"no rule for: {line}"
-    words, redirected = (words[:-2], words[-1]) if words[-2:-1] == [">"] else (words, None)
+    redirected = None
+    if words[-2:-1] == [">"]:
+        *words, _, redirected = words
     if words[0] != "init" and words[1:]:
         supply(Path(words[1]))
     done = CliRunner().invoke(app, words, catch_exceptions=False)
-    short_tune_missed = load.substitute_parameters is not SUBSTITUTE and "error: missed: " in done.output
+    short_tune_missed = load.substitute_parameters is not UNSHORTENED and "error: missed: " in done.output
     assert done.exit_code == 0 or short_tune_missed, f"{line}\n{done.output}"
     if redirected:
         Path(redirected).write_text(done.stdout)
@@ -125,67 +133,93 @@ def run(line):
 
 
 def shows(shown, printed, noisy):
-    """Whether a line of a page stands for a printed one. Another processor takes a noisy run along another path."""
+    """Say whether a line of a page matches a printed one. A noisy run gives other numbers on another processor."""
     parts = NUMBER.split(" ".join(shown.split()))
     pattern = NUMBER.pattern.join(".*".join(map(re.escape, part.split("..."))) for part in parts[::2])
     if not (found := re.fullmatch(pattern, " ".join(printed.split()))):
         return False
-    ours, theirs = ([float(each.replace(",", "")) for each in numbers] for numbers in (parts[1::2], found.groups()))
+    expected = [float(number.replace(",", "")) for number in parts[1::2]]
+    actual = [float(number.replace(",", "")) for number in found.groups()]
     if not noisy:
-        return theirs == pytest.approx(ours, rel=1e-3)
+        return actual == pytest.approx(expected, rel=1e-3)
     estimates = [index for index, after in enumerate(parts[2::2]) if after == " ± "]
-    return all(abs(theirs[i] - ours[i]) <= SIGMAS * math.hypot(ours[i + 1], theirs[i + 1]) for i in estimates)
+    return all(abs(actual[i] - expected[i]) <= SIGMAS * math.hypot(expected[i + 1], actual[i + 1]) for i in estimates)
 
 
-def run_block(language, content, names):
-    """What its commands print."""
-    content, printed = content.replace("\\\n", " "), ""
+def run_console(content):
+    """Run each command in full, check the lines that are shown below it, and return all that was printed."""
+    printed = ""
+    for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", content, re.MULTILINE):
+        output = run(command)
+        remaining_lines = iter(output.splitlines())  # so that the order counts too
+        for expected in shown.splitlines():
+            if expected not in ("", "..."):
+                assert any(shows(expected, line, "±" in shown) for line in remaining_lines), f"{expected}\n{output}"
+        printed += output
+    return printed
+
+
+def run_shell(content):
+    """Run each command with shortened runs, and return all that was printed."""
+    commands = [line for line in content.splitlines() if line.partition("#")[0].strip()]
+    with short_runs():
+        return "".join(run(command) for command in commands)
+
+
+def run_python(content, namespace):
+    code = compile(content, "the snippet", "exec")  # a skipped block must at least be valid Python
+    if SKIPPED.search(content):
+        return
+    with short_runs():
+        for name in re.findall(r'\("([\w/]+\.(?:yaml|h5))"', content):
+            supply(Path(name))
+        exec(code, namespace)
+
+
+def load_yaml(content):
+    written = yaml.safe_load(content)
+    config = {} if "duration" in written else yaml.safe_load(examples.path(examples.FIRST).read_text())
+    for key, value in written.items():
+        config[key] = config[key] | value if key in config and isinstance(value, dict) else value
+    stprun.load_config(config)
+    if name := re.match(r"# (\w+\.yaml)", content):
+        Path(name[1]).write_text(content)
+
+
+def run_block(language, content, namespace):
+    """Run or check a block as its language requires, and return what its commands print."""
+    content = content.replace("\\\n", " ")
     if language == "console":
-        for line, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", content, re.MULTILINE):
-            printed += (output := run(line) or "")
-            lines = iter(output.splitlines())
-            for each in shown.splitlines():
-                assert each in ("", "...") or any(shows(each, one, "±" in shown) for one in lines), f"{each}\n{output}"
-    elif language == "sh":
-        with short_runs():
-            printed = "".join(run(line) or "" for line in content.splitlines() if line.partition("#")[0].strip())
-    elif language == "python":
-        code = compile(content, "the snippet", "exec")
-        with short_runs():
-            for name in () if ELSEWHERE.search(content) else re.findall(r'\("([\w/]+\.(?:yaml|h5))"', content):
-                supply(Path(name))
-            exec("" if ELSEWHERE.search(content) else code, names)
+        return run_console(content)
+    if language == "sh":
+        return run_shell(content)
+    if language == "python":
+        run_python(content, namespace)
     elif language == "yaml":
-        written = yaml.safe_load(content)
-        base = {} if "duration" in written else yaml.safe_load(examples.path(examples.FIRST).read_text())
-        stprun.load_config(
-            base
-            | {key: base[key] | new if key in base and isinstance(new, dict) else new for key, new in written.items()}
-        )
-        if name := re.match(r"# (\w+\.yaml)", content):
-            Path(name[1]).write_text(content)
+        load_yaml(content)
     else:
         assert language in ("text", "math", "pycon", ""), f"no rule for {language}"
         for line in re.findall(r"^stprun .*", content, re.MULTILINE):
             check_names(line)
-    return printed
+    return ""
 
 
 @pytest.fixture
-def session(tmp_path, monkeypatch):
+def run_page(tmp_path, monkeypatch):
+    """A function that runs all blocks of a page in a new folder, and returns what they print."""
     shutil.copytree(examples.FOLDER, tmp_path / "configs")
     monkeypatch.chdir(tmp_path)
-    names = {}
-    return lambda page: "".join(run_block(*block, names) for block in fenced(page))
+    namespace = {}
+    return lambda page: "".join(run_block(*block, namespace) for block in fenced(page))
 
 
 @pytest.mark.parametrize("page", sorted(set(PAGES) - {"tutorial.md"}))
-def test_a_page_runs(page, session):
-    session(page)
+def test_a_page_runs(page, run_page):
+    run_page(page)
 
 
-def test_the_tutorial_runs_on_the_synapse_that_it_fits(session):
-    printed = session("tutorial.md")
+def test_the_tutorial_runs_on_the_synapse_that_it_fits(run_page):
+    printed = run_page("tutorial.md")
     assert re.search("^stp: .*", printed, re.MULTILINE)[0] in Path("network.yaml").read_text()
     assert Path("coupling.csv").read_text().startswith("connections_EE_coupling,")
 
