@@ -33,7 +33,7 @@ from scripts.peers.sparse_job import to_sparse_network
 from stprun import Config
 from stprun.config.resolve import resolve
 
-SCALE = 0.1  # the microcircuit's share of its neurons. At 0.25, NEST takes a minute for each repeat, and 3 GB
+SCALE = 0.25  # the microcircuit's share of its neurons. NEST then takes a minute for each repeat, and 3 GB
 SWEPT_MU = np.linspace(-15.0, -11.0, 1024)  # mV
 TRIALS = 256
 
@@ -41,14 +41,18 @@ TRIALS = 256
 # The networks
 
 
+def with_size(name: str, size: int) -> Config:
+    return network(name).replace({"populations.E.size": size})
+
+
 def without_warmup(name: str, changes: dict[str, object]) -> Config:
     """Return a network for JAX, whose script keeps the activity's trace from the first step on."""
     return network(name).replace({"warmup": "0 s", "record": {"bin": "10 ms"}} | changes)
 
 
-def fig6_sweep() -> Config:
+def sweep_of_mu() -> Config:
     values = {"from": f"{SWEPT_MU[0]} mV", "to": f"{SWEPT_MU[-1]} mV", "count": len(SWEPT_MU)}
-    return without_warmup("fig6", {"record.bin": "100 ms", "sweep": {"mu": {"populations.E.mu": values}}})
+    return without_warmup("population_spikes", {"record.bin": "100 ms", "sweep": {"mu": {"populations.E.mu": values}}})
 
 
 def ring(mu: float, has_full_rank: bool = False) -> Config:
@@ -66,8 +70,8 @@ def networks(scale: float) -> dict[str, tuple[str, Callable[[], Config]]]:
     return {
         "one_static": ("`one_static`", partial(network, "one_static", population_dt="dt")),
         "ei_adapting": ("`ei_adapting`", partial(network, "ei_adapting", population_dt="dt")),
-        "fig8": ("`gif_network`, 1000 neurons", lambda: network("fig8").replace({"populations.E.size": 1000})),
-        "fig6": ("`population_spikes`, 5000 neurons", lambda: network("fig6").replace({"populations.E.size": 5000})),
+        "gif_network": ("`gif_network`, 1000 neurons", partial(with_size, "gif_network", 1000)),
+        "population_spikes": ("`population_spikes`, 5000 neurons", partial(with_size, "population_spikes", 5000)),
         "lif_balanced": ("`lif_balanced`", partial(network, "lif_balanced", warmup="0.2 s")),
         "lif_plastic": ("`lif_plastic`", partial(network, "lif_plastic", warmup="1 s")),
         "adex_ei": ("`adex_ei`", lambda: network("adex_ei", warmup="1 s").replace({"record.only": ["E.A", "I.A"]})),
@@ -77,8 +81,11 @@ def networks(scale: float) -> dict[str, tuple[str, Callable[[], Config]]]:
             f"`microcircuit` at scale {scale:g}",
             lambda: microcircuit(scale, warmup="0.1 s").replace({"record.bin": "10 ms"}),
         ),
-        "fig6_sweep": (f"`population_spikes`, {len(SWEPT_MU)} sweep points", fig6_sweep),
-        "fig6_trials": (f"`population_spikes`, {TRIALS} trials", partial(without_warmup, "fig6", {"trials": TRIALS})),
+        "sweep": (f"`population_spikes`, {len(SWEPT_MU)} sweep points", sweep_of_mu),
+        "trials": (
+            f"`population_spikes`, {TRIALS} trials",
+            partial(without_warmup, "population_spikes", {"trials": TRIALS}),
+        ),
         "ring": ("`replay_ring`", partial(ring, -1.4)),
         "active_ring": ("`replay_ring`, μ = −0.9 mV", partial(ring, -0.9)),
         "full_rank_ring": (
@@ -222,7 +229,7 @@ ROWS = {
     "lif_balanced/mf2_age/nest": Row("lif_balanced", Simulate("mf2_age", 200), nest("iaf_psc_delta", 1), 0.04),
     "adex_ei/micro/annarchy/own": Row("adex_ei", micro(10), annarchy("own_generator", 6), 0.03),
     "adex_ei/micro/annarchy/handwritten": Row("adex_ei", micro(10), annarchy("handwritten_generator", 10), 0.03),
-    "adex_ei/micro/brian2": Row("adex_ei", micro(10), brian2("waiting_time", 4), 0.03),
+    "adex_ei/micro/brian2": Row("adex_ei", micro(10), brian2("table", 4), 0.03),
     "adex_ei/micro/nest": Row("adex_ei", micro(10), nest("aeif_cond_exp", 0.4), 0.03),
     "adex_ei/mf2_age/neurolib": Row("adex_ei", Simulate("mf2_age", 200), ALN_NODE, stand_in="adex_aln"),
     "adex_aln/mf2_age/neurolib": Row("adex_aln", Simulate("mf2_age", 200), ALN_NODE, 0.05),
@@ -234,11 +241,11 @@ ROWS = {
     "ei_adapting/mf2/nest": Row("ei_adapting", Simulate("mf2", 150), nest("gif_pop_psc_exp", 8), 0.015),
     "ei_adapting/unmerged/nest": Row("ei_adapting", Simulate("mf2", 40, False), nest("gif_pop_psc_exp", 8), 0.015),
     "ei_adapting/micro/nest": Row("ei_adapting", micro(80), nest("gif_psc_exp", 10), 0.015),
-    "fig8/micro/nest": Row("fig8", micro(200), nest("gif_psc_exp", 10), 0.015),
-    "fig8/micro/brian2": Row("fig8", micro(200), brian2("per_spike", 40), 0.015),
-    "fig6/micro/brian2": Row("fig6", micro(600), brian2("per_spike", 40), 0.015),
-    "fig6_sweep/macro1/jax": Row("fig6_sweep", WholeCall("macro1", 100), jax("macro1", 100, SWEPT_MU)),
-    "fig6_trials/mf2/jax": Row("fig6_trials", WholeCall("mf2", 100), jax("mf2", 100)),
+    "gif_network/micro/nest": Row("gif_network", micro(200), nest("gif_psc_exp", 10), 0.015),
+    "gif_network/micro/brian2": Row("gif_network", micro(200), brian2("per_spike", 40), 0.015),
+    "population_spikes/micro/brian2": Row("population_spikes", micro(600), brian2("per_spike", 40), 0.015),
+    "sweep/macro1/jax": Row("sweep", WholeCall("macro1", 100), jax("macro1", 100, SWEPT_MU)),
+    "trials/mf2/jax": Row("trials", WholeCall("mf2", 100), jax("mf2", 100)),
     "active_ring/macro1/jax": Row("active_ring", WholeCall("macro1", 50), jax("macro1", 50)),
     "full_rank_ring/macro1/jax": Row("full_rank_ring", WholeCall("macro1", 50), jax("macro1", 50)),
     "ring/mf2/jax": Row("ring", WholeCall("mf2", 50), jax("mf2", 50)),
@@ -249,8 +256,8 @@ USUAL = {
     "lif_balanced/micro/brian2_usual": Row("lif_balanced", micro(20), brian2("equations", 1)),
     "adex_ei/micro/brian2_usual": Row("adex_ei", micro(10), brian2("equations", 1), 0.03),
     "coba/micro/brian2_usual": Row("coba", micro(30), brian2("equations", 2), 0.1),
-    "fig8/micro/brian2_usual": Row("fig8", micro(200), brian2("per_step", 40), 0.015),
-    "fig6/micro/brian2_usual": Row("fig6", micro(600), brian2("per_step", 25), 0.015),
+    "gif_network/micro/brian2_usual": Row("gif_network", micro(200), brian2("per_step", 40), 0.015),
+    "population_spikes/micro/brian2_usual": Row("population_spikes", micro(600), brian2("per_step", 25), 0.015),
 }
 HEADER = ["network", "level", "peer", "our rate (Hz)", "peer's rate (Hz)", "our cost (ms)", "peer's cost (ms)"]
 HEADER += ["times faster", "range"]

@@ -62,7 +62,7 @@ def add_projection(network: ann.Network, job: Job, index: int, populations: dict
 
 
 def simulate(job: Job) -> Job:
-    started, random = time.perf_counter(), np.random.default_rng(job["seed"])
+    random = np.random.default_rng(job["seed"])
     network = ann.Network(dt=1e3 * job["dt"], seed=job["seed"])
     network.config(dtype=ann.float32, num_threads=1)
     populations = {name: add_population(network, job, name, random) for name in job["populations"]}
@@ -71,7 +71,6 @@ def simulate(job: Job) -> Job:
     monitors = {name: network.monitor(population, "spike") for name, population in populations.items()}
     Path(job["folder"]).parent.mkdir(exist_ok=True)
     network.compile(directory=job["folder"], compiler_flags=FLAGS, silent=True)
-    setup_seconds = time.perf_counter() - started
 
     network.simulate(1e3 * job["warmup"])
     started = time.process_time()
@@ -84,7 +83,7 @@ def simulate(job: Job) -> Job:
         steps = np.concatenate(list(monitor.get("spike").values()))
         counts, _ = np.histogram(job["dt"] * steps, edges)
         activity[name] = (counts / (populations[name].size * job["bin"])).tolist()
-    return {"seconds": seconds, "setup_seconds": setup_seconds, "A": activity}
+    return {"seconds": seconds, "A": activity}
 
 
 if __name__ == "__main__":

@@ -19,7 +19,6 @@ The project is built in the job's "folder". A second run there compiles nothing.
 
 import json
 import sys
-import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -241,7 +240,6 @@ BUILDERS = {
 
 
 def simulate(job: Job) -> Job:
-    started = time.perf_counter()
     b2.set_device("cpp_standalone", build_on_run=False)
     b2.prefs.devices.cpp_standalone.extra_make_args_unix = []  # compile on one core
     b2.defaultclock.dt = job["dt"] * b2.second
@@ -252,7 +250,6 @@ def simulate(job: Job) -> Job:
     network.run(job["warmup"] * b2.second, namespace={})
     network.run(job["duration"] * b2.second, namespace={})
     b2.device.build(directory=job["folder"], run=False)
-    setup_seconds = time.perf_counter() - started
     b2.device.run(with_output=False)
 
     warmup_steps, bin_steps = round(job["warmup"] / job["dt"]), round(job["bin"] / job["dt"])
@@ -261,7 +258,7 @@ def simulate(job: Job) -> Job:
         for name, monitor in monitors.items()
     }
     # The binary measures the CPU time of its last `run` itself.
-    return {"seconds": b2.device._last_run_time, "setup_seconds": setup_seconds, "A": activity}
+    return {"seconds": b2.device._last_run_time, "A": activity}
 
 
 if __name__ == "__main__":

@@ -169,13 +169,11 @@ def program(job: Job, form: Form) -> Callable[[jax.Array, jax.Array], jax.Array]
 
 def time_form(job: Job, form: Form, n_bins: int) -> Job:
     mu, keys = jnp.array(job["mu"]), jax.random.split(jax.random.key(job["seed"], impl=form.generator), n_bins)
-    started = time.perf_counter()
     run = jax.jit(program(job, form)).lower(mu, keys).compile()
-    setup_seconds = time.perf_counter() - started
     started = time.process_time()
     activity = np.asarray(run(mu, keys))
     seconds = time.process_time() - started
-    return {"seconds": seconds, "setup_seconds": setup_seconds, "A": {job["name"]: activity.mean(axis=1).tolist()}}
+    return {"seconds": seconds, "A": {job["name"]: activity.mean(axis=1).tolist()}}
 
 
 def simulate(job: Job) -> Job:

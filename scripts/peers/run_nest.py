@@ -34,7 +34,6 @@ def drawn(value: float | Job, least: float = -math.inf) -> Any:
 
 def simulate_network(job: Job) -> Job:
     nest.set(resolution=job["dt"], rng_seed=job["seed"], local_num_threads=1)
-    started = time.perf_counter()
     is_population_model = job["model"] == "gif_pop_psc_exp"
     nodes, recorders = {}, {}
     for name, population in job["populations"].items():
@@ -57,7 +56,6 @@ def simulate_network(job: Job) -> Job:
             recorders[name] = nest.Create("spike_recorder")
             nest.Connect(population, recorders[name], syn_spec=device_synapse)
     with nest.RunManager():
-        setup_seconds = time.perf_counter() - started
         nest.Run(job["warmup"])
         started = time.process_time()
         nest.Run(job["duration"])
@@ -71,7 +69,7 @@ def simulate_network(job: Job) -> Job:
         events = recorder.events
         counts, _ = np.histogram(events["times"], edges, weights=events["n_events"] if is_population_model else None)
         activity[name] = (counts / (job["populations"][name]["size"] * job["bin"] * 1e-3)).tolist()
-    return {"seconds": seconds, "setup_seconds": setup_seconds, "A": activity}
+    return {"seconds": seconds, "A": activity}
 
 
 def probe_synapse(job: Job) -> Job:

@@ -13,14 +13,12 @@ Job = dict[str, Any]
 
 
 def simulate(job: Job) -> Job:
-    started = time.perf_counter()
     model = ALNModel(seed=job["seed"])
     model.params.update(job["params"] | {"dt": job["dt"], "duration": job["warmup"]})
     # Its random start is a share of open synapses, which would be a huge input for synapses that hardly saturate.
     for name in ("seem", "seim", "siem", "siim", "seev", "seiv", "siev", "siiv"):
         model.params[f"{name}_init"] = np.zeros(1)
     model.run()  # this compiles
-    setup_seconds = time.perf_counter() - started
 
     model.params["duration"] = job["warmup"] + job["duration"]
     started = time.process_time()
@@ -31,7 +29,7 @@ def simulate(job: Job) -> Job:
         name: rates[0, warmup_steps:].reshape(-1, bin_steps).mean(axis=1).tolist()
         for name, rates in (("E", model.rates_exc), ("I", model.rates_inh))
     }
-    return {"seconds": seconds, "setup_seconds": setup_seconds, "A": activity}
+    return {"seconds": seconds, "A": activity}
 
 
 if __name__ == "__main__":
