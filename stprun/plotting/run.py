@@ -92,7 +92,7 @@ def _is_constant(subject: Subject) -> bool:
 def _describe_means(subjects: Sequence[Subject]) -> str:
     levels = selection.levels_in(subjects) if subjects else []
     against = selection.reference_level(levels) if len(levels) > 1 else None
-    words = "Means of the whole run"
+    words = "Means of the whole run" if any(LEVELS[level].simulated for level in levels) else "Stationary means"
     if any((numbers.sem > 0).any() for subject in subjects for numbers in subject.first.pooled.values()):
         words += " ± standard error"
     return f"{words} (deviation from {against})." if against else f"{words}."

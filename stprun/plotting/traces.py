@@ -43,8 +43,9 @@ def trace(result: Datasets, path: str, index: Index, bins: range, look: Look) ->
         extremes.append(np.column_stack([np.fmin.reduceat(block, starts), np.fmax.reduceat(block, starts)]))
     time = (np.array(bins[::group]) + group / 2) * result.metadata.bin
     values = np.concatenate(extremes)
-    if group > 1:  # dashes would hide peaks
-        return Curve(np.repeat(time, 2), values.ravel(), look | {"linestyle": "solid", "linewidth": 0.5})
+    if group > 1:  # dashes or a wide line would hide peaks
+        look = look | {"linestyle": "solid", "linewidth": look.get("linewidth", 0.8) - 0.3}
+        return Curve(np.repeat(time, 2), values.ravel(), look)
     return Curve(time, values[:, 0], look | {"marker": "o"} if len(bins) == 1 else look)
 
 
