@@ -1,7 +1,8 @@
 # The AdEx network of di Volo, Romagnoni, Capone and Destexhe (2019), Neural Comput 31:653. The parameters are those of its
 # code (ModelDB 263236) and, for the weak drive, of Goldman et al. (2021), bioRxiv 10.1101/2021.08.31.458365.
 #
-# Look for: Up and Down states, with an Up state every 1.2 to 1.5 s. The adaptation b alone decides between these and waking:
+# Look for: Up and Down states, with an Up state about every 1.4 s. mf2_age has this rhythm, but its Up states are about 30 %
+# too short. Weaker adaptation is enough to turn the rhythm into steady firing, as in waking:
 #     --set "parameters.b=1 pA"
 #
 # The parameters below lead to four states, with these rates of E and I in an independent simulation:
@@ -18,9 +19,9 @@ seed: 1
 levels: [micro, mf2_age]
 
 parameters:
-  b: 60 pA                # the adaptation of E by each spike
-  a: 0 nS                 # the adaptation of E below the threshold
-  drive: 140 Hz           # of each neuron: 400 inputs at 0.35 Hz
+  b: 60 pA                # the spike-triggered adaptation of E
+  a: 0 nS                 # the subthreshold adaptation of E
+  drive: 140 Hz           # each neuron's background rate: 400 inputs at 0.35 Hz
   e_l: -63 mV             # this and v_reset are those of E
   v_reset: -55 mV
 
@@ -43,7 +44,7 @@ populations:
     tau_w: 500 ms
   I: {<<: *neuron, size: 2000, e_l: -65 mV, v_reset: -65 mV, delta_t: 0.5 mV, v_peak: -47.5 mV}
 
-connections:              # named source first
+connections:              # EI goes from E to I
   EE: &ampa {source: E, target: E, p: 0.05, wiring: random, weight: 1.5 nS, reversal: 0 mV, tau_s: 5 ms}
   EI: {<<: *ampa, target: I}
   IE: &gaba {source: I, target: E, p: 0.05, wiring: random, weight: 5 nS, reversal: -80 mV, tau_s: 5 ms}
@@ -52,6 +53,6 @@ connections:              # named source first
 record:
   bin: 10 ms
   only: [E, I, E.w]
-  neurons: 60             # for a raster
+  neurons: 60             # keeps the spikes of this many neurons, for a raster
   events:
     up_states: {of: E.A, above: 0.5 Hz, gap: 150 ms}

@@ -1,10 +1,10 @@
-# The network of Fig. 6 of Schmutz, Gerstner and Schwalger (2020), over its input. Run
+# The fixed points of the network in Fig. 6 of Schmutz, Gerstner and Schwalger (2020), as its input mu varies. Run
 #     stprun analyze bifurcation_population_spikes.yaml -o branches.h5
 #     stprun plot branches.h5
 #
-# Look for: the low state loses its stability at a Hopf point, at -13.34 mV in macro1 and at -13.19 mV in
-# macro2. The paper's -13.3 mV lies between them, which is why a large network goes on bursting at first
-# order while the spiking one falls quiet.
+# Look for: the state of low activity loses its stability at a Hopf bifurcation, at -13.34 mV in macro1 and at -13.19 mV in
+# macro2. The paper's input of -13.3 mV lies between the two. That is why a large network keeps bursting in the first-order
+# mean field, while the spiking network stops.
 description: Where population spikes begin, at first and second order
 duration: 20 s
 warmup: 2 s
@@ -31,5 +31,5 @@ connections:
 record:
   bin: 10 ms
 
-sweep:                    # branches are followed between these values too, so a few are enough
+sweep:                    # the fixed points are also followed between these values, so a few are enough
   mu: {populations.E.mu: {from: -14 mV, to: -11 mV, count: 13}}

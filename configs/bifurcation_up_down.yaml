@@ -1,11 +1,11 @@
-# The network of Fig. 7 of Schmutz, Gerstner and Schwalger (2020), over its input. Run
+# The fixed points of the network in Fig. 7 of Schmutz, Gerstner and Schwalger (2020), as its input mu varies. Run
 #     stprun analyze bifurcation_up_down.yaml -o branches.h5
 #     stprun plot branches.h5
 #
-# Look for: Up and Down states coexist between a Hopf point on the left and a saddle-node on the right.
-# The second order moves the Hopf point from -9.01 to -8.96 mV. At the paper's -8.7 mV its Up state is
-# therefore nearer to its end, and noise leaves it sooner than at first order. The warnings are about
-# the one step of delay, which shifts each Hopf point by about a thousandth of a mV.
+# Look for: Up and Down states coexist between a Hopf bifurcation on the left and a saddle-node on the right. The Hopf
+# bifurcation is at -9.01 mV in macro1 and at -8.96 mV in macro2. At the paper's -8.7 mV, the Up state of the second-order
+# mean field is therefore closer to instability, and noise ends it sooner. The two warnings are harmless here: a simulated
+# spike arrives one time step late, which shifts each Hopf bifurcation by less than 0.001 mV.
 description: The range of Up and Down states, at first and second order
 duration: 20 s
 warmup: 2 s
@@ -32,5 +32,5 @@ connections:
 record:
   bin: 10 ms
 
-sweep:                    # branches are followed between these values too, so a few are enough
+sweep:                    # the fixed points are also followed between these values, so a few are enough
   mu: {populations.E.mu: {from: -9.3 mV, to: -8.2 mV, count: 12}}

@@ -5,9 +5,10 @@
 #   E    0.974  4.673  8.141  0.988 Hz
 #   I    2.861  5.650  9.013  7.530 Hz
 #
-# and mf2 is within 1.5 % of each; `stprun show --all` lists them. micro has 3e8 synapses: --set levels=[micro,mf2]
-# The run warns that mf2 is unchecked, since micro is too large for a quick check. mf2 leaves out the private noise of the
-# wiring, which puts it up to 4 % below micro; mf2_age is within 2 %.
+# Look for: mf2 is within 1.5 % of each of these rates, which `stprun show --all` lists. The run warns that mf2 is unchecked,
+# because the spiking network, with 300 million synapses, is too large for a quick comparison. To run that too:
+#     --set "levels=[micro, mf2, mf2_age]"
+# mf2 neglects the input noise from sparse wiring, and fires up to 5 % less than micro. mf2_age is within 2 %.
 description: The cortical column of Schwalger, Deger and Gerstner
 duration: 20 s
 warmup: 1 s
@@ -37,7 +38,7 @@ populations:
     size: {kind: each, values: [5834, 5479, 1065, 2948]}
     mu: {kind: each, values: [20.3625, 28.0687, 29.3295, 32.0812], unit: mV}
 
-connections:              # named source first. A matrix has a row for each target layer, and a column for each source layer
+connections:              # EI goes from E to I. A matrix has a row for each target layer, and a column for each source layer
   EE:
     <<: &synapse {tau_s: 0.5 ms, delay: 1.5 ms}
     source: E

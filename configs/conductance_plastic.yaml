@@ -1,6 +1,7 @@
 # Leaky integrate-and-fire neurons with conductances, whose excitatory synapses depress.
 #
-# Look for: rates of about 14.1 Hz in E and 9.3 Hz in I, as in Brian2, with large fluctuations that both levels show.
+# Look for: rates of about 14.1 Hz in E and 9.3 Hz in I, as in Brian2. The network oscillates near 50 Hz, more
+# strongly at mf2_age than at micro. Shorter bins resolve the oscillation: --set "record.bin=2 ms"
 description: 2000 conductance-based neurons with depressing excitation
 duration: 10 s
 warmup: 2 s
@@ -22,7 +23,7 @@ populations:
     g_l: 15 nS
     background: [{rate: 4 kHz, weight: 0.65 nS, reversal: 0 mV, tau_s: 2 ms}]
 
-connections:              # named source first
+connections:              # EI goes from E to I
   EE:
     <<: &ampa {source: E, p: 0.1, reversal: 0 mV, tau_s: 2 ms, delay: 1 ms}
     target: E
@@ -35,4 +36,4 @@ connections:              # named source first
 record:
   bin: 10 ms
   only: [E, I, EE.x]
-  neurons: 40             # for a raster
+  neurons: 40             # keeps the spikes of this many neurons, for a raster

@@ -1,9 +1,9 @@
 # One module of a patterned neuronal culture, after Yamamoto, Spitzner et al. (2023), Sci Adv 9:eade1755, with the parameters of
 # their code (github.com/Priesemann-Group/stimulating_modular_cultures). It has 40 Izhikevich neurons that are driven by
-# spontaneous release. A random graph takes the place of their grown axons. Their currents are in mV, and 1 mV is 1 pA here.
+# spontaneous release. A random graph takes the place of their grown axons. They give currents in mV, which are pA here.
 #
-# Look for: near silence, and about every 30 s a burst of all neurons that lasts 60 ms. A burst empties the synapses (x of EE
-# drops), and the next one waits until they have recovered. More noise, as under their optogenetic stimulation, makes the
+# Look for: near silence, and about every 35 s a burst of all neurons that lasts 60 ms. A burst depletes the synapses (x of EE
+# drops), and the next one comes only when they have recovered. More noise, as under their optogenetic stimulation, makes the
 # bursts smaller and three times as frequent:
 #     --set "parameters.noise=100 Hz"
 description: Bursts in a culture of 40 Izhikevich neurons with slow depression
@@ -34,7 +34,7 @@ populations:
     background: [{rate: $noise, weight: 15 pA, tau_s: 10 ms}]
   I: {<<: *neurons, size: 8}
 
-connections:              # named source first. A neuron has 30 inputs, and a rested synapse releases U times its weight
+connections:              # EI goes from E to I. A neuron has 30 inputs. A rested synapse gives U times its weight
   EE: &excitatory {source: E, target: E, p: 0.75, wiring: random, weight: 225 pA, tau_s: 10 ms, stp: $depression}
   EI: {<<: *excitatory, target: I}
   IE: &inhibitory {source: I, target: E, p: 0.75, wiring: random, weight: -250 pA, tau_s: 20 ms, stp: $depression}
@@ -43,7 +43,7 @@ connections:              # named source first. A neuron has 30 inputs, and a re
 record:
   bin: 20 ms
   only: [E, I, EE.x]
-  neurons: 32             # for a raster
+  neurons: 32             # keeps the spikes of this many neurons, for a raster
   neuron_traces: []
   events:
     bursts: {of: E.A, above: 10 Hz, gap: 100 ms}

@@ -4,7 +4,8 @@
 #
 # Look for: the pools rise together, until one wins and settles near 29 Hz. It stays near 18 Hz after the stimulus, and so
 # remembers the choice. `stprun simulate` runs a coherence of 12.8 %, at which A wins nine trials in ten, after 0.8 s.
-# `stprun sweep` runs four coherences, and `stprun plot` then draws the psychometric and the chronometric curve.
+# `stprun sweep` runs four coherences, and `stprun plot` then draws the psychometric and the chronometric curve. At the two
+# lowest coherences, mf2_age decides about 0.2 s later than the spiking network.
 description: A decision between two pools with slow NMDA feedback
 duration: 3 s
 warmup: 0 s
@@ -45,8 +46,8 @@ populations:
     t_ref: 1 ms
     background: [{rate: 2.4 kHz, weight: 1.62 nS, reversal: 0 mV, tau_s: 2 ms}]
 
-# All to all, and named source first. A matrix has a row for each target. Within A and within B the weights are 1.7 times those
-# onto N. The others onto A and B are 0.8765 times those, which keeps the sum of each row's inputs.
+# The wiring is all to all, and EI goes from E to I. A matrix has a row for each target pool. The weights within A and within B
+# are 1.7 times those onto N. The other weights onto A and B are 0.8765 times those, so that all pools get the same total input.
 connections:
   EE_ampa:
     <<: &ampa {source: E, reversal: 0 mV, tau_s: 2 ms, delay: 0.5 ms}

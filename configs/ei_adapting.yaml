@@ -1,10 +1,10 @@
-# A sparse E/I network of strongly adapting GIF neurons with static synapses. Its parameters are those of
-# NEST's example for gif_pop_psc_exp, after Schwalger, Deger and Gerstner (2017).
+# A sparse E/I network of strongly adapting GIF neurons with static synapses. Its parameters are those of NEST's example for
+# gif_pop_psc_exp, after Schwalger, Deger and Gerstner (2017).
 #
-# Look for: E fires at 5.66 Hz in the spiking network, at 5.65 Hz at mf2_age and at 5.44 Hz at mf2, which
-# gives all neurons the same input: with --set parameters.p=1 the spiking network drops to 5.52 Hz. With
+# Look for: E fires at 5.66 Hz in the spiking network and at mf2_age, but at 5.45 Hz at mf2. mf2 gives all neurons the same
+# input, as if the wiring were all to all. With --set parameters.p=1 it is, and the spiking network drops to 5.5 Hz. With
 #     --set "populations.E.mu=[24 mV, {kind: pulse, start: 10 s, duration: 2 s, amplitude: 20 mV}]"
-# the activity leaps at 10 s, rings and adapts, and nearly stops when the pulse ends.
+# E fires in synchronous volleys during the pulse, and adaptation nearly silences it afterwards.
 description: A sparse E/I network of adapting neurons
 duration: 20 s
 warmup: 5 s
@@ -12,7 +12,7 @@ dt: 0.5 ms
 seed: 1
 levels: [micro, mf2, mf2_age]
 parameters:
-  p: 0.2                  # at micro each neuron draws this share of a source as its inputs
+  p: 0.2                  # each neuron gets input from this fraction of each population
   adaptation: [{jump: 10 mV, tau: 100 ms}, {jump: 1 mV, tau: 1 s}]
 
 populations:
@@ -39,7 +39,7 @@ populations:
     delta_u: 2.5 mV
     adaptation: $adaptation
 
-connections:              # named source first
+connections:              # EI goes from E to I
   EE: {source: E, target: E, coupling: 48 mV, p: $p, tau_s: 3 ms, delay: 1 ms}
   EI: {source: E, target: I, coupling: 48 mV, p: $p, tau_s: 3 ms, delay: 1 ms}
   IE: {source: I, target: E, coupling: -60 mV, p: $p, tau_s: 6 ms, delay: 1 ms}
@@ -47,4 +47,4 @@ connections:              # named source first
 
 record:
   bin: 10 ms
-  neurons: 40             # for a raster
+  neurons: 40             # keeps the spikes of this many neurons, for a raster

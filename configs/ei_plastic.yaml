@@ -1,10 +1,11 @@
-# Excitatory and inhibitory GIF neurons. The same E spikes meet depressing synapses onto E, and
-# facilitating ones onto I.
+# A network of excitatory (E) and inhibitory (I) GIF neurons, which are integrate-and-fire neurons with escape noise. The
+# synapses from E to E depress, and those from E to I facilitate.
 #
-# Look for: EE has used up two thirds of its resources x, while EI has raised u from 0.1 to about 0.4.
-# mf2_age gets the rates of the spiking network more closely than mf1 and mf2. With
+# Look for: the resources x of EE fall to a third, while u of EI rises from 0.1 to about 0.4. mf2_age comes closer to the rates
+# of the spiking network than mf1 and mf2 do. With
 #     --set "populations.E.mu=30 mV"
-# E fires 70 % faster. y of EI grows as much, but y of EE by only a fifth: the extra spikes recruit inhibition.
+# E fires about 70 % faster. The release rate y of EI grows as much, but that of EE by only a fifth, so the additional spikes
+# mostly recruit inhibition.
 description: An E/I network with depressing and facilitating synapses
 duration: 50 s
 warmup: 5 s
@@ -36,7 +37,7 @@ populations:
     delta_u: 4 mV
 
 connections:
-  EE:                     # named source first
+  EE:                     # EI goes from E to I
     source: E
     target: E
     coupling: 120 mV
@@ -50,10 +51,10 @@ connections:
     tau_s: 3 ms
     delay: 1 ms
     stp: {U: 0.1, tau_d: 100 ms, tau_f: 500 ms}
-  IE: {source: I, target: E, coupling: -20 mV, tau_s: 6 ms, delay: 1 ms}   # no `stp`: static
+  IE: {source: I, target: E, coupling: -20 mV, tau_s: 6 ms, delay: 1 ms}   # without `stp`, a synapse is static
   II: {source: I, target: I, coupling: -20 mV, tau_s: 6 ms, delay: 1 ms}
 
 record:
   bin: 10 ms
-  neurons: 30             # for a raster
+  neurons: 30             # keeps the spikes of this many neurons, for a raster
   neuron_traces: []

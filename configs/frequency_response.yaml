@@ -1,9 +1,9 @@
-# How two kinds of synapse filter a small modulation of their input's rate. Nothing is simulated.
+# How two kinds of synapse filter a small sinusoidal modulation of their input rate. It is computed by linear theory.
 #
-# Look for: the depressing synapses pass fast changes better than slow ones, and lead their input. The
-# facilitating ones do the opposite, and lag. With
+# Look for: the depressing synapses are a high-pass filter, and their release leads the input. The facilitating synapses are a
+# low-pass filter, and lag. With
 #     --set "populations.source.rate=100 Hz"
-# depression takes over, and both pass fast changes best.
+# depression dominates, and both are high-pass filters.
 description: Synaptic filtering of a modulated rate
 duration: 50 s
 dt: 0.5 ms
@@ -17,7 +17,7 @@ populations:
     size: 1000
     rate: 5 Hz
 
-connections:              # no targets: two readouts of the same spikes
+connections:              # both get the same spikes. Without a target, they are recorded and drive nothing
   depressing:
     source: source
     stp: {U: 0.5, tau_d: 500 ms, tau_f: 0 ms}
@@ -26,5 +26,5 @@ connections:              # no targets: two readouts of the same spikes
     stp: {U: 0.05, tau_d: 30 ms, tau_f: 700 ms}
 
 record:
-  bin: 5 ms               # the highest frequency is half its inverse
-  psd_window: 50 s        # the lowest frequency is its inverse
+  bin: 5 ms               # the highest frequency is 1 / (2 bin)
+  psd_window: 50 s        # the lowest frequency is 1 / psd_window

@@ -1,8 +1,9 @@
-# What a population of depressing synapses tells of a noisy rate. Three readouts hear the same spikes.
+# How much the release of a population of synapses tells about a fluctuating input rate. Static, depressing and quantal
+# synapses get the same spikes.
 #
-# Look for: depression lowers the gain, most of all for slow changes, but it lowers the noise of the spikes
-# alike, so the coherence stays near that of static synapses. With five release sites the synapses add noise
-# of their own, and slow changes are lost in it first. More sites bring them back:
+# Look for: depression lowers the gain, most of all at low frequencies. It lowers the spiking noise by the same factor, so the
+# coherence stays near that of static synapses. With five release sites, random release adds noise, which lowers the coherence
+# most at low frequencies. More sites restore it:
 #     --set connections.quantal.stp.sites=50
 description: Information through static, depressing and quantal synapses
 duration: 500 s
@@ -18,7 +19,7 @@ populations:
     size: 200
     rate: {kind: noise, mean: 20 Hz, sd: 4 Hz, tau: 10 ms}
 
-connections:              # no targets: readouts
+connections:              # without a target, the synapses are recorded and drive nothing
   static: {source: input}
   depressing: {source: input, stp: {U: 0.2, tau_d: 500 ms, tau_f: 0 ms}}
   quantal: {source: input, stp: {U: 0.2, tau_d: 500 ms, tau_f: 0 ms, sites: 5}}

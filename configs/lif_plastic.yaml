@@ -1,9 +1,9 @@
-# A sparse network of leaky integrate-and-fire neurons. The same E spikes meet depressing synapses onto E, and
-# facilitating ones onto I.
+# A sparse network of leaky integrate-and-fire neurons. The synapses from E to E depress, and those from E to I facilitate.
 #
 # Look for: E fires at 8.4 Hz and I at 10.6 Hz, as in NEST. With
 #     --set parameters.sites=1
-# each synapse releases all or nothing. Its mean is the same, but the added noise takes I to 11.1 Hz, and E to 8.2 Hz.
+# each synapse has one release site, which releases at random. The mean release stays the same, but the added noise takes I
+# to 11.1 Hz and E to 8.2 Hz.
 description: Integrate-and-fire neurons with depressing and facilitating synapses
 duration: 20 s
 warmup: 2 s
@@ -30,7 +30,7 @@ populations:
     tau_m: 10 ms
     background: [{rate: 5 kHz, weight: 0.34 mV, tau_s: 2 ms}]
 
-connections:              # named source first. A neuron hears a tenth of each population
+connections:              # EI goes from E to I. A neuron gets input from a tenth of each population
   EE:
     <<: &from_E {source: E, p: 0.1, tau_s: 2 ms, delay: 1 ms}
     target: E
@@ -47,4 +47,4 @@ connections:              # named source first. A neuron hears a tenth of each p
 record:
   bin: 10 ms
   only: [E, I, EE.x, EI.u]
-  neurons: 40             # for a raster
+  neurons: 40             # keeps the spikes of this many neurons, for a raster

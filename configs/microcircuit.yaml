@@ -1,13 +1,14 @@
 # The cortical microcircuit of Potjans and Diesmann (2014), Cereb Cortex 24:785, at full scale: 77,169 neurons under one
-# square millimetre, and 3e8 synapses. The parameters are those of its NEST implementation, whose rates are
+# square millimetre, and 300 million synapses. The parameters are those of its NEST implementation, whose rates are
 #
 #        L23    L4     L5     L6
 #   E    0.90   4.41   7.57   1.11 Hz
 #   I    2.97   5.88   8.63   7.83 Hz
 #
-# micro needs 3 GB and half a minute to wire. For the population model alone: --set levels=mf2_age
-# To make all excitatory synapses plastic: --set 'parameters.stp={U: 0.5, tau_d: 100 ms, tau_f: 50 ms}'. A rested synapse
-# then releases U, and so is that much weaker than the static one.
+# Look for: micro is within 2 % of these rates. mf2_age is within 3 % of micro, except in L23 and L6 of E, which are 9 % off.
+# micro needs 3 GB of memory and about 20 s. To run only the population model: --set levels=mf2_age
+# To make all excitatory synapses plastic: --set 'parameters.stp={U: 0.5, tau_d: 100 ms, tau_f: 50 ms}'. A spike at a rested
+# synapse then gives U times the static weight.
 description: The cortical microcircuit of Potjans and Diesmann
 duration: 2 s
 warmup: 0.5 s
@@ -20,8 +21,8 @@ parameters:
   w_E: 0.175617 mV        # a postsynaptic potential with a peak of 0.15 mV
   w_I: -0.702468 mV
   factor: {kind: normal, mean: 1, sd: 0.1, min: 0}
-  # Published are 1.5 and 0.75 ms. NEST's input comes at the end of a step and ours is spread over it, so half a step is
-  # added. That matters here: it strengthens the fast rhythm, and L23 of E fires 5 % less without it.
+  # The published means are 1.5 and 0.75 ms. Input arrives at the end of a step in NEST and throughout the step in stprun, so
+  # half a step is added. That matters here: it strengthens the fast rhythm, and without it L23 of E fires 5 % less.
   delay_E: {kind: normal, mean: 1.55 ms, sd: 0.75 ms, min: 0.1 ms}
   delay_I: {kind: normal, mean: 0.8 ms, sd: 0.375 ms, min: 0.1 ms}
 
@@ -45,7 +46,7 @@ populations:
       mean: {kind: each, values: [1.84, 1.55, 3.34, 3.57], unit: mV}
       sd: {kind: each, values: [4.57, 4.94, 4.55, 4.48], unit: mV}
 
-connections:              # named source first. A matrix has a row for each target layer, and a column for each source layer
+connections:              # EI goes from E to I. A matrix has a row for each target layer, and a column for each source layer
   EE:
     <<: &synapse {wiring: repeats, weight_spread: $factor, tau_s: 0.5 ms}
     source: E
@@ -111,4 +112,4 @@ connections:              # named source first. A matrix has a row for each targ
 record:
   bin: 2 ms
   only: [E, I]
-  neurons: 100            # for a raster
+  neurons: 100            # keeps the spikes of this many neurons, for a raster

@@ -1,14 +1,15 @@
 # Fig. 6 of Schmutz, Gerstner and Schwalger (2020): population spikes in a small excitatory network.
 #
-# Look for: brief bursts in which the whole population fires, set off by finite-size noise. mf2 has the
-# spiking network's 1.1 bursts a second and its rate of 31.5 Hz; mf1 has half as many bursts again. With
+# Look for: brief bursts in which the whole population fires, set off by finite-size noise. The spiking network (micro) has
+# 1.1 bursts a second and a mean rate of 31 Hz. The second-order mean field (mf2) agrees, while the first-order one (mf1) has
+# about 50 % more bursts. With
 #     --set populations.E.size=5000
-# the bursts vanish from micro and mf2, while mf1 goes on bursting.
+# the bursts vanish at micro and mf2, while mf1 keeps bursting.
 description: Population spikes in a small Poisson network
 duration: 200 s           # recorded time per trial
 warmup: 2 s               # simulated first, and not recorded
 dt: 0.5 ms
-population_dt: dt  # as in the paper, all levels take the same step
+population_dt: dt         # as in the paper, all levels use the same time step
 trials: 4
 seed: 1
 levels: [micro, mf1, mf2]

@@ -1,13 +1,13 @@
-# Fig. 3 of Schmutz, Gerstner and Schwalger (2020): plastic synapses answer steps in their input's rate.
+# Fig. 3 of Schmutz, Gerstner and Schwalger (2020): the response of plastic synapses to steps in their input rate.
 #
-# Look for: at 10 Hz the release probability R first rises, as the synapses facilitate, and then sags, as
-# they run down; at 25 Hz it only falls. mf2 follows the spiking synapses through it all. mf1 is too high,
-# by 5 % at 10 Hz and by more just after a step, as it ignores that a synapse with a high u has a low x.
+# Look for: after the step to 10 Hz, R = u x first rises through facilitation and then falls through depression. After the step
+# to 25 Hz it only falls. mf2 follows the spiking synapses throughout. mf1 is 5 % too high at 10 Hz, and more just after the
+# step, because it ignores that a synapse with a high u has a low x.
 description: Plastic synapses under steps in the input rate
 duration: 3.5 s
-warmup: 0 s        # the synapses start at rest
+warmup: 0 s               # the synapses start at rest
 dt: 0.5 ms
-population_dt: dt  # as in the paper, all levels take the same step
+population_dt: dt         # as in the paper, all levels use the same time step
 trials: 200
 seed: 1
 levels: [micro, mf1, mf2]
@@ -20,7 +20,7 @@ populations:
 
 connections:
   synapses:
-    source: source        # no target: a readout, which is recorded and drives nothing
+    source: source        # without a target, the synapses are recorded and drive nothing
     stp: {U: 0.2, tau_d: 150 ms, tau_f: 150 ms}
 
 record:

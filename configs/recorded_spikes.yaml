@@ -1,8 +1,8 @@
-# Spike times from a file drive plastic synapses. data/spikes.csv is synthetic: 40 units that fire in bursts.
-# Name your own file to see whether the mean field holds for it.
+# Spike times from a file drive plastic synapses. data/spikes.csv is synthetic, with 40 units that fire in bursts. Name your
+# own file to see whether the mean field holds for your data.
 #
-# Look for: all levels get the same spikes, but the mf levels know only how many there are in a step, not who
-# fired. A burst depletes its own unit's synapses, so micro releases less than they predict.
+# Look for: all levels get the same spikes, but mf1 and mf2 use only their number in each time step, and not which unit fired.
+# A burst depletes the synapses of the unit that fires it, so they overestimate the release by a third or more.
 description: Recorded spikes through plastic synapses
 duration: 10 s
 dt: 0.5 ms
@@ -16,7 +16,7 @@ populations:
 
 connections:
   synapses:
-    source: units           # no target: a readout, which is recorded and drives nothing
+    source: units           # without a target, the synapses are recorded and drive nothing
     stp: {U: 0.25, tau_d: 300 ms, tau_f: 150 ms}   # `stprun fit data/amplitudes.csv` finds about these
 
 record:

@@ -1,10 +1,10 @@
 # Hippocampal replay, after Pietras, Schmutz and Schwalger (2022), PLoS Comput Biol 18:e1010809: a ring of 100 small
 # populations, with depressing synapses that excite their neighbours and inhibit the far side.
 #
-# Finite-size noise sets off bursts, and one in five travels around the ring as the synapses behind it tire. So micro
-# and mf2 fire at 0.98 Hz, while macro1, which has no noise, rests at 0.094 Hz. In `stprun plot` those bursts are slanted.
-#
-# For bursts that come without noise too: --set populations.ring.mu=-0.9mV
+# Look for: finite-size noise sets off bursts. Some of them travel along the ring, away from the synapses that they have
+# depleted, and appear as slanted streaks in `stprun plot`. micro and mf2 fire at about 1 Hz on average, while macro1, which
+# has no noise, rests at 0.094 Hz. With a stronger input, macro1 bursts too:
+#     --set populations.ring.mu=-0.9mV
 description: Replay in a ring of 100 populations with depressing synapses
 duration: 20 s
 warmup: 5 s

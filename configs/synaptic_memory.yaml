@@ -2,20 +2,20 @@
 # parameters in the code of Tiddia et al. (2022), Front Integr Neurosci 16:972055. Five selective populations stand for
 # five items. S1 gets a cue at 3 s, and all excitatory neurons get a weak readout pulse at 4.1 s.
 #
-# Look for: one parameter chooses how S1 holds its item, as in --set "parameters.background=23.7 mV"
+# Look for: the background input decides how S1 holds its item. Change it as in --set "parameters.background=23.7 mV"
 #   22.7 mV   silently, in u of SS. The readout then sets off a population spike in S1 alone
 #   23.7 mV   by population spikes, some 300 ms apart, which refresh u
 #   24.1 mV   by asynchronous firing at about 7 Hz, after a few population spikes
-# The last two overlap from trial to trial, and at 24.1 mV an item may light up without a cue. The source gives them no
-# readout: --set "parameters.readout=0 mV". At 5.2 s the background drops, which ends the firing.
+# At 24.1 mV, some trials keep their population spikes, and an item may become active without a cue. In the last two cases
+# the original has no readout pulse: --set "parameters.readout=0 mV". At 5.2 s the background drops, which ends the firing.
 #
-# Three things are translated from the source:
-# - It holds each value of its noise for 1 ms, and so misses the brief crossings that white noise makes. To look for
-#   crossings every h seconds is to raise the threshold by 0.58 sigma sqrt(h / tau_m). Both thresholds, 20 mV in the source,
-#   are raised here by that amount for h = 1 ms: by 0.213 mV and 0.261 mV.
-# - It draws a neuron's K inputs, a fifth of a population of N, with repeats. They are as noisy as K N / (K + N) distinct
+# Three parameters differ from the original code, so that the dynamics are the same:
+# - The original holds each value of its noise for h = 1 ms, and so misses the brief threshold crossings of white noise. That
+#   acts like a threshold that is higher by 0.58 sigma sqrt(h / tau_m). Its thresholds of 20 mV are therefore raised here, by
+#   0.213 mV in the excitatory neurons and by 0.261 mV in the inhibitory ones.
+# - It draws a neuron's K inputs from a population of N = 5 K with replacement. They are as noisy as K N / (K + N) distinct
 #   inputs with the same coupling, which is the in_degree here.
-# - Its delays are 0.1 to 1 ms. Its input comes at the end of a step and ours is spread over it, so half a step is added.
+# - Its delays are 0.1 to 1 ms. Input arrives at the end of a step there and throughout the step here, so half a step is added.
 description: A memory held by facilitation in 10,000 integrate-and-fire neurons
 duration: 6 s
 dt: 0.1 ms
@@ -27,7 +27,7 @@ parameters:
   cue: 3.5 mV             # 15 % of the background
   readout: 1.135 mV       # 5 %
   delay: {kind: uniform, min: 0.15 ms, max: 1.05 ms}
-  stp: {U: 0.19, U0: 0.3439, tau_d: 200 ms, tau_f: 1.5 s}   # U0 = U (2 - U): their u jumps before the release
+  stp: {U: 0.19, U0: 0.3439, tau_d: 200 ms, tau_f: 1.5 s}   # U0 = U (2 - U), as their u jumps before the release
 
 populations:
   S:                      # selective
@@ -42,7 +42,7 @@ populations:
   N: {<<: *excitatory, size: 4000, mu: [*background, *readout]}   # nonselective
   I: {<<: *excitatory, size: 2000, mu: 20.5 mV, tau_m: 10 ms, v_reset: 13 mV, v_th: 20.261 mV}
 
-connections:              # named source first. A coupling is the sum of the weights onto a neuron
+connections:              # SN goes from S to N. A coupling is the sum of the weights onto a neuron
   SS:
     <<: &from_S {source: S, in_degree: 133, tau_s: 2 ms, delay: $delay}
     target: S
@@ -63,4 +63,4 @@ record:
   bin: 10 ms
   only: [S, N, I, SS.u, SS.x]
   windows: {spontaneous: [0.55 s, 3 s], cue: [3 s, 3.35 s], delay: [3.35 s, 4.1 s], readout: [4.1 s, 4.35 s]}
-  neurons: 30             # for a raster
+  neurons: 30             # keeps the spikes of this many neurons, for a raster

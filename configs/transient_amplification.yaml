@@ -1,15 +1,16 @@
 # Nonlinear transient amplification, after Wu and Zenke (2021), eLife 10:e71263, with the parameters of their code
-# (github.com/fmi-basel/gzenke-nonlinear-transient-amplification). An E and an I rate unit have a quadratic transfer. A stimulus
-# makes them unstable, so that the rates shoot up, until short-term plasticity has weakened the excitatory feedback.
+# (github.com/fmi-basel/gzenke-nonlinear-transient-amplification). An E and an I rate unit have a quadratic transfer function.
+# A stimulus makes them unstable, so that the rates shoot up, until short-term plasticity has weakened the excitatory feedback.
 # There are two separate circuits. In E1 and I1 the synapses among E depress, and in E2 and I2 those from E to I facilitate.
 #
 # Look for: a brief peak after the stimulus comes on at 0.5 s, and then a far lower steady rate. E1 peaks at 8 Hz and settles at
-# 0.62 Hz. E2 peaks at 86 Hz and settles at 1.26 Hz. The peak grows steeply with the stimulus, and so does the error of the step:
-#     --set parameters.stimulus_1=2 --set "dt=0.001 ms"      E1 peaks at 450 Hz
-description: Rate units that amplify the onset of a stimulus, held by STP
+# 0.62 Hz. E2 peaks at 86 Hz and settles at 1.26 Hz. The peak grows steeply with the stimulus, and a higher peak needs a
+# shorter time step. With these settings, E1 peaks at 450 Hz:
+#     --set parameters.stimulus_1=2 --set "dt=0.001 ms"
+description: Transient amplification in rate units that STP stabilizes
 duration: 3 s
 warmup: 3 s
-dt: 0.005 ms              # the peak of E2 grows by a fifth at 0.1 ms
+dt: 0.005 ms              # a step of 0.1 ms would make the peak of E2 a fifth too high
 levels: [macro1]
 
 parameters:
@@ -28,14 +29,14 @@ populations:
     input: {kind: steps, times: [0 s, 0.5 s, 2.5 s], values: [1.55, $stimulus_2, 1.55]}
   I2: {<<: *unit, tau: 10 ms, input: 2}
 
-connections:              # named source first
+connections:              # EI1 goes from E1 to I1
   EE1: {source: E1, target: E1, coupling: 1.8, stp: {U: 1, tau_d: 200 ms, tau_f: 0 ms}}
   EI1: {source: E1, target: I1, coupling: 1}
   IE1: {source: I1, target: E1, coupling: -1}
   II1: {source: I1, target: I1, coupling: -0.6}
 
   EE2: {source: E2, target: E2, coupling: 1.8}
-  # Their facilitation runs from 1 at rest up to 6, which is 6 u.
+  # Their facilitation variable runs from 1 at rest up to 6. It equals 6 u here.
   EI2: {source: E2, target: I2, coupling: 6, stp: {U: 1, U0: 0.16666667, tau_d: 0 ms, tau_f: 200 ms}}
   IE2: {source: I2, target: E2, coupling: -1}
   II2: {source: I2, target: I2, coupling: -0.6}

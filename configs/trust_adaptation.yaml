@@ -1,8 +1,8 @@
 # Each level's error over the strength of adaptation and the sparseness of the wiring, in the network of
 # ei_plastic. Run it with `stprun sweep`.
 #
-# Look for: strong adaptation slows mf1 and mf2, and hardly mf2_age. With few inputs all three fail, since they
-# give every neuron the same input.
+# Look for: with strong adaptation, mf1 and mf2 underestimate the rate, the more so the fewer inputs a neuron has.
+# mf2_age is within 1 %, except at p = 0.01, where it is up to 3 % off.
 description: Error of the levels over adaptation and sparseness
 duration: 100 s
 warmup: 5 s

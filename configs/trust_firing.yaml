@@ -2,7 +2,7 @@
 # Run it with `stprun sweep`.
 #
 # Look for: mf1 and mf2 release too little, the more so the more regular the firing.
-# mf2_age has the mean of y right everywhere.
+# mf2_age gets the mean release rate y right everywhere.
 description: Error of the levels over rate and regularity
 duration: 200 s
 warmup: 5 s

@@ -1,5 +1,5 @@
 # Each level's error over the size and the coupling of the recurrent network of gif_network.
-# Run it with `stprun sweep`; it takes several minutes.
+# Run it with `stprun sweep`; it takes about a minute.
 #
 # Look for: the errors of mf1 and mf2 peak where finite-size noise only just sets off population spikes.
 # With three neurons a population spike can fill half a step, which draws a warning about dt.

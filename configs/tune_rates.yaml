@@ -1,9 +1,9 @@
-# Which drives make this E/I network fire at 5 and 15 Hz? Run it with `stprun tune`, which searches at a population level,
-# confirms on the spiking network, and writes this file again with the values that it found.
+# Which inputs make this E/I network fire at 5 and 15 Hz? `stprun tune` searches at a population level, confirms the answer on
+# the spiking network, and writes a copy of this file with the values that it found.
 #
-# Look for: both rates are within a percent of their targets, at micro too. Now vary a third value,
+# Look for: both rates are within 1 % of their targets, at micro too. If you let a third value vary,
 #     --set "tune.vary.connections.EI.coupling=[100 mV, 400 mV]"
-# and a warning says that different values fit equally well: two rates can't decide three values.
+# a warning says that different values fit equally well, since two rates can't determine three parameters.
 description: Tuning an E/I network to two rates
 duration: 10 s
 warmup: 2 s
@@ -24,7 +24,7 @@ populations:
     tau_m: 10 ms
     mu: 13 mV
 
-connections:              # named source first
+connections:              # EI goes from E to I
   EE: {source: E, target: E, coupling: 120 mV, tau_s: 3 ms, delay: 1 ms, stp: {U: 0.5, tau_d: 300 ms, tau_f: 20 ms}}
   EI: {source: E, target: I, coupling: 200 mV, tau_s: 3 ms, delay: 1 ms, stp: {U: 0.1, tau_d: 100 ms, tau_f: 500 ms}}
   IE: {source: I, target: E, coupling: -20 mV, tau_s: 6 ms, delay: 1 ms}

@@ -1,13 +1,12 @@
 # Fig. 7 of Schmutz, Gerstner and Schwalger (2020): a bistable network with depressing synapses.
 #
-# Look for: finite-size noise switches the activity between a Down state near 6 Hz and an Up state near
-# 86 Hz, so its histogram has two peaks. mf2 shares its time between them as the spiking network does;
-# mf1 stays Up too long.
+# Look for: finite-size noise switches the activity between a Down state near 6 Hz and an Up state near 86 Hz, so its histogram
+# has two peaks. The spiking network and mf2 spend about a third of the time in the Up state, and mf1 about 60 %.
 description: Up and Down states in a small Poisson network
 duration: 500 s
 warmup: 2 s
 dt: 0.5 ms
-population_dt: dt  # as in the paper, all levels take the same step
+population_dt: dt         # as in the paper, all levels use the same time step
 trials: 4
 seed: 1
 levels: [micro, mf1, mf2]

@@ -1,10 +1,10 @@
-# Working memory held by facilitation, after Mongillo, Barak and Tsodyks (2008), retuned for GIF neurons.
-# Two like populations share their inhibition. One gets a cue at 0.5 s, and both get a weak pulse at 2 s.
+# Working memory held by facilitation, after Mongillo, Barak and Tsodyks (2008), with parameters retuned for GIF neurons. Two
+# identical populations share their inhibition. One gets a cue at 0.5 s, and both get a weak pulse at 2 s.
 #
-# Look for: in the delay both are back at 0.3 Hz, but u of within_cued has risen from 0.4 to near 0.7. The pulse
-# then sets off a population spike in `cued` alone: 12 Hz in the window `readout`, against 0.6 Hz.
-# With --set "parameters.synapse.tau_f=200 ms" the trace is gone before the pulse comes. With
-# --set "parameters.recurrence=400 mV" the cued population refreshes it by population spikes of its own.
+# Look for: during the delay both fire at 0.3 Hz again, but u of within_cued has risen from 0.4 to about 0.7. The pulse then
+# sets off a population spike only in `cued`, which fires at 12 Hz in the window `readout`, against 0.6 Hz in `other`.
+# With --set "parameters.synapse.tau_f=200 ms", the facilitation has decayed before the pulse comes.
+# With --set "parameters.recurrence=400 mV", the cued population refreshes it by spontaneous population spikes.
 description: A memory held by facilitation, and read out by an unspecific pulse
 duration: 3 s
 warmup: 5 s
@@ -17,7 +17,7 @@ parameters:
   cue: {kind: pulse, start: 0.5 s, duration: 300 ms, amplitude: 6 mV}
   readout: {kind: pulse, start: 2 s, duration: 250 ms, amplitude: 2.4 mV}
   recurrence: 250 mV
-  synapse: {U: 0.2, U0: 0.36, tau_d: 200 ms, tau_f: 1.5 s}   # U0 = U (2 - U): their u jumps before the release
+  synapse: {U: 0.2, U0: 0.36, tau_d: 200 ms, tau_f: 1.5 s}   # U0 = U (2 - U), as their u jumps before the release
 
 populations:
   cued:
@@ -64,4 +64,4 @@ record:
   trial_average: true
   windows: {before: [0 s, 0.5 s], cue: [0.5 s, 0.8 s], delay: [1.2 s, 2 s], readout: [2 s, 2.3 s]}
   only: [cued, other, I, within_cued.u, within_cued.x]
-  neurons: 30             # for a raster
+  neurons: 30             # keeps the spikes of this many neurons, for a raster
