@@ -21,6 +21,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 PAGE = DOCS / "gallery.md"
 WIDTH = 1060  # pixels; less where a picture would be too large
 MAX_BYTES = 100_000
+PAPER_FIGURE = "fig6"  # the one that docs/plots.md shows
 
 # The other pictures in docs/images, each with the page whose commands draw it, and the file that those write.
 OTHERS = {
@@ -34,11 +35,6 @@ OTHERS = {
 def sections() -> dict[str, str]:
     """Return the caption and the commands of each example that has a section on the page."""
     return dict(re.findall(r"^### (\w+)\n\n(.*?\n```\n)", PAGE.read_text("utf-8"), re.MULTILINE | re.DOTALL))
-
-
-def entries() -> dict[str, list[str]]:
-    """Return the commands of each example that has a section on the page."""
-    return {name: re.findall("^stprun .*", section, re.MULTILINE) for name, section in sections().items()}
 
 
 def default_section(name: str) -> str:
@@ -70,8 +66,9 @@ def picture_of(name: str) -> Path:
 
 def shrink(source: Path, target: Path) -> None:
     """Write a copy of a picture with fewer pixels and colours, which keeps the repository small."""
+    original = Image.open(source).convert("RGB")
     for width in range(WIDTH, 0, -40):
-        image = Image.open(source).convert("RGB")
+        image = original.copy()
         image.thumbnail((width, 2 * width), Image.Resampling.LANCZOS)
         image = image.quantize(256, Image.Quantize.FASTOCTREE)
         image.putpalette([255 if value > 250 else value for value in image.getpalette()])  # keeps the background white
@@ -101,11 +98,14 @@ def draw(markdown: str, drawn: str, target: Path) -> None:
 def main(names: list[str]) -> None:
     PAGE.write_text(page(), "utf-8")
     gallery = sections()
-    if unknown := [name for name in names if name not in gallery | OTHERS]:
-        sys.exit(f"error: no picture is named {unknown[0]}; choose from {', '.join(gallery | OTHERS)}")
-    for name in names or gallery | OTHERS:
+    known = [*gallery, PAPER_FIGURE, *OTHERS]
+    if unknown := [name for name in names if name not in known]:
+        sys.exit(f"error: no picture is named {unknown[0]}; choose from {', '.join(known)}")
+    for name in names or known:
         if name in gallery:
             draw(f"stprun init {name}\n{gallery[name]}", "*.png", picture_of(name))
+        elif name == PAPER_FIGURE:
+            draw(f"stprun plot {name}", "*.png", DOCS / "images" / f"{name}.png")
         else:
             source, drawn = OTHERS[name]
             draw((DOCS / source).read_text("utf-8"), drawn, DOCS / "images" / f"{name}.png")

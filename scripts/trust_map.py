@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 import stprun
+from scripts.gallery import shrink
 from scripts.peers.estimates import Estimate, mean_of, spread_of
 from stprun.plotting import style
 
@@ -98,6 +99,7 @@ def main() -> None:
         result = stprun.sweep(config, output=ROOT / "results" / f"trust_{name}.h5", progress=True)
         picture = ROOT / "docs" / "images" / f"trust_{name}.png"
         style.save(draw(result, MAPS[name]), picture)
+        shrink(picture, picture)
         print(picture)
 
 

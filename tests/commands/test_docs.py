@@ -18,12 +18,10 @@ from stprun import examples
 
 
 def test_the_gallery_has_each_example_in_its_group_with_a_small_picture():
-    groups = [part.partition("\n")[::2] for part in text("gallery.md").split("\n## ")[1:]]
-    assert {title: tuple(re.findall("^### (.*)", rest, re.MULTILINE)) for title, rest in groups} == examples.listed()
-    for name, commands in gallery.entries().items():
-        assert commands[0].startswith(f"stprun {examples.command(name)} {name}.yaml")
-        assert f"](images/gallery/{name}.png)" in text("gallery.md")
-        assert gallery.picture_of(name).stat().st_size < 100_000
+    assert text("gallery.md") == gallery.page(), "run: python -m scripts.gallery NAME"
+    for name, section in gallery.sections().items():
+        assert f"```sh\nstprun {examples.command(name)} {name}.yaml" in section
+        assert gallery.picture_of(name).stat().st_size < gallery.MAX_BYTES
 
 
 @pytest.mark.parametrize("page", PAGES.values(), ids=list(PAGES))
