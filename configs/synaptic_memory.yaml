@@ -6,7 +6,7 @@
 #   22.7 mV   silently, in u of SS. The readout then sets off a population spike in S1 alone
 #   23.7 mV   by population spikes, some 300 ms apart, which refresh u
 #   24.1 mV   by asynchronous firing at about 7 Hz, after a few population spikes
-# At 24.1 mV, some trials keep their population spikes, and an item may become active without a cue. In the last two cases
+# At 24.1 mV, many trials keep their population spikes, and an item may become active without a cue. In the last two cases
 # the original has no readout pulse: --set "parameters.readout=0 mV". At 5.2 s the background drops, which ends the firing.
 #
 # Three parameters differ from the original code, so that the dynamics are the same:

@@ -23,12 +23,14 @@ WIDTH = 1060  # pixels; less where a picture would be too large
 MAX_BYTES = 100_000
 PAPER_FIGURE = "fig6"  # the one that docs/plots.md shows
 
-# The other pictures in docs/images, each with the page whose commands draw it, and the file that those write.
+# The other pictures in docs/images, each with the page whose commands write a file of its name.
 OTHERS = {
-    "bursts": ("../README.md", "bursts.png"),
-    "fit": ("tutorial.md", "fit.png"),
-    "tutorial": ("tutorial.md", "network.png"),
-    **{f"analysis_{name}": ("analysis.md", f"analysis_{name}.png") for name in ("branches", "spectra", "response")},
+    "bursts": "../README.md",
+    "tutorial": "tutorial.md",
+    "fit": "fit.md",
+    "analysis_branches": "analysis.md",
+    "analysis_spectra": "analysis.md",
+    "analysis_response": "analysis.md",
 }
 
 
@@ -78,11 +80,12 @@ def shrink(source: Path, target: Path) -> None:
 
 
 def draw(markdown: str, drawn: str, target: Path) -> None:
-    """Run the stprun commands of some Markdown until a file matches `drawn`, and keep a small copy of that file.
+    """Run the commands in some Markdown's code blocks until a file matches `drawn`, and keep a small copy of it.
 
     They run in an empty folder, in which each YAML block that starts with a file's name is saved under that name.
     """
-    commands = re.findall(r"^(?:\$ )?(stprun .*)", markdown.replace("\\\n", " "), re.MULTILINE)
+    code = "".join(markdown.split("```")[1::2]).replace("\\\n", " ")
+    commands = re.findall(r"^(?:\$ )?(stprun .*)", code, re.MULTILINE)
     with tempfile.TemporaryDirectory() as folder:
         for content, name in re.findall(r"^```yaml\n(# (\S+\.yaml)\n.*?)^```", markdown, re.MULTILINE | re.DOTALL):
             Path(folder, name).write_text(content, "utf-8")
@@ -103,12 +106,11 @@ def main(names: list[str]) -> None:
         sys.exit(f"error: no picture is named {unknown[0]}; choose from {', '.join(known)}")
     for name in names or known:
         if name in gallery:
-            draw(f"stprun init {name}\n{gallery[name]}", "*.png", picture_of(name))
+            draw(f"```\nstprun init {name}\n```\n{gallery[name]}", "*.png", picture_of(name))
         elif name == PAPER_FIGURE:
-            draw(f"stprun plot {name}", "*.png", DOCS / "images" / f"{name}.png")
+            draw(f"```\nstprun plot {name}\n```", "*.png", DOCS / "images" / f"{name}.png")
         else:
-            source, drawn = OTHERS[name]
-            draw((DOCS / source).read_text("utf-8"), drawn, DOCS / "images" / f"{name}.png")
+            draw((DOCS / OTHERS[name]).read_text("utf-8"), f"{name}.png", DOCS / "images" / f"{name}.png")
 
 
 if __name__ == "__main__":
