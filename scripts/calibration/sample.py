@@ -4,7 +4,7 @@ Each population gets a target rate, and its `mu` is set as if all others fired a
 feedback often overrules.
 
 To add a family, subclass `Sampler` and list it in `FAMILIES`. `neurons` draws the keys of a model, and `strength` those
-of a connection's weight, so a family with conductances overrides both.
+of a connection's weight.
 """
 
 import math
@@ -18,7 +18,9 @@ import numpy as np
 Block = dict[str, Any]
 
 SIZES = 30, 8000  # of a population
-V_TH = 15.0  # mV
+V_TH = 15.0  # mV above rest
+V_TYPICAL = 10.0  # mV above rest, of a neuron that fires
+E_L, C_M = -65.0, 200.0  # mV and pF, of the networks in physical units
 LARGEST_JUMP = 5.0  # mV, of the potential at one input spike
 MAX_IN_DEGREE = 500  # of a connection whose synapses differ, and so are simulated one by one
 
@@ -46,6 +48,7 @@ class Sampler:
 
     spread_chance = 0.0  # that a network has distributions of parameters, release sites or unequal in-degrees
     sparse_chance = 0.5
+    rest = 0.0  # mV
 
     def __init__(self, random: np.random.Generator) -> None:
         self.random = random
@@ -111,8 +114,8 @@ class Sampler:
         keys = {
             "tau_m": ms(population.tau_m),
             "t_ref": ms(t_ref),
-            "v_reset": self.potential(v_reset, 0.2, 2),
-            "v_th": self.potential(V_TH, 0.3, 2),
+            "v_reset": self.potential(self.rest + v_reset, 0.2, 2),
+            "v_th": self.potential(self.rest + V_TH, 0.3, 2),
             "adaptation": [{"jump": mv(jump), "tau": ms(tau)} for jump, tau in adaptation],
         }
         threshold = V_TH + sum(jump / math.expm1(min(1000 / (rate * tau), 50)) for jump, tau in adaptation)
@@ -224,6 +227,88 @@ class LifSampler(Sampler):
         return True
 
 
+class ConductanceSampler(LifSampler):
+    """LIF neurons in physical units, with a Poisson background and conductances."""
+
+    rest = E_L
+    conductance_chance = 1.0  # of a network; the others have currents
+
+    def __init__(self, random: np.random.Generator) -> None:
+        super().__init__(random)
+        self.has_conductances = self.chance(self.conductance_chance)
+
+    def neurons(self, population: Population) -> Block:
+        keys = super().neurons(population)
+        del keys["tau_m"]
+        return keys | {"c_m": f"{C_M} pF", "g_l": f"{C_M / population.tau_m:.4g} nS", "e_l": mv(E_L)}
+
+    def drive(self, population: Population) -> Block:
+        """Return a current in place of `mu`."""
+
+        def current(potential: str) -> str:
+            return f"{float(potential.split()[0]) * C_M / population.tau_m:.4g} pA"
+
+        mu = super().drive(population)["mu"]
+        if isinstance(mu, str):
+            return {"current": current(mu)}
+        return {"current": {key: value if key == "kind" else current(value) for key, value in mu.items()}}
+
+    def add_noise(self, keys: Block, sigma: float, tau_m: float) -> float:
+        jump = self.log_uniform(0.05, 1)
+        keys["background"] = [{"rate": f"{(sigma / jump) ** 2 / tau_m:.4g} kHz"} | self.receptor("weight", jump)]
+        return sigma**2 / jump
+
+    def strength(self, coupling: float, target: Population) -> Block:
+        return self.receptor("coupling", coupling)
+
+    def receptor(self, key: str, jump: float) -> Block:
+        """Return the keys of an input whose charge would move a typical neuron by `jump` (mV)."""
+        tau_s = self.random.choice([2, 5, 10])
+        keys = {"tau_s": ms(tau_s)} | ({"tau_rise": ms(self.uniform(0.5, 2))} if self.chance(0.2) else {})
+        current = jump * C_M / tau_s
+        if not self.has_conductances:
+            return keys | {key: f"{current:.4g} pA"}
+        reversal = 0.0 if jump > 0 else -80.0
+        return keys | {key: f"{current / (reversal - E_L - V_TYPICAL):.4g} nS", "reversal": mv(reversal)}
+
+
+class AdExSampler(ConductanceSampler):
+    """AdEx neurons, with currents or conductances."""
+
+    conductance_chance = 0.6
+
+    def adaptation(self) -> list[tuple[float, float]]:
+        return []
+
+    def neurons(self, population: Population) -> Block:
+        keys = super().neurons(population)
+        del keys["adaptation"]
+        self.add_spike_onset(keys, population)
+        if self.chance(0.7):
+            a = self.uniform(0, 4) if self.chance(0.5) else 0.0
+            b, tau_w = self.log_uniform(3, 60), self.log_uniform(30, 500)
+            keys |= {"a": f"{a:.4g} nS", "b": f"{b:.4g} pA", "tau_w": ms(tau_w)}
+            population.mu += (a * V_TYPICAL + b * population.rate * tau_w / 1000) * population.tau_m / C_M
+        return keys
+
+    def add_spike_onset(self, keys: Block, population: Population) -> None:
+        """Add the model and the keys of its nonlinear term."""
+        delta_t = self.log_uniform(0.5, 3)
+        keys |= {"model": "adex", "delta_t": mv(delta_t), "v_peak": mv(self.uniform(-35, 0))}
+        population.mu += delta_t
+
+
+class IzhikevichSampler(AdExSampler):
+    """Izhikevich neurons, which start to fire at the same input as the others."""
+
+    def add_spike_onset(self, keys: Block, population: Population) -> None:
+        del keys["g_l"]
+        k = C_M / population.tau_m / V_TH
+        v_th = self.potential(E_L + 2 * V_TH, 0.3, 2)
+        keys |= {"model": "izhikevich", "k": f"{k:.4g} nS/mV", "v_th": v_th, "v_peak": mv(self.uniform(0, 35))}
+        population.mu += V_TH * (2.5 * population.tau_m * population.rate / 1000) ** 2  # its upswing takes longer
+
+
 @dataclass(frozen=True)
 class Family:
     name: str
@@ -240,5 +325,8 @@ class Family:
 FAMILIES = (
     Family("gif", Sampler, 240),
     Family("gif with spreads or noise", VariedGifSampler, 80),
-    Family("lif", LifSampler, 80),
+    Family("lif", LifSampler, 80, dt=0.1),
+    Family("lif with conductances", ConductanceSampler, 30, dt=0.1, levels=("mf2_age",)),
+    Family("adex", AdExSampler, 30, dt=0.1, levels=("mf2_age",)),
+    Family("izhikevich", IzhikevichSampler, 30, dt=0.1, levels=("mf2_age",)),
 )

@@ -13,7 +13,7 @@ from stprun.network.tree import Array
 
 LONGEST_STEP = 1e-3  # s
 _STEPS_PER_TAU_M = 10
-_STEPS_PER_EFFECTIVE_TAU = 2.5  # of a membrane with its typical conductances; twice that for a hard threshold
+_STEPS_PER_SOFT_TAU = 2.5  # of a membrane with its typical conductances, if its spikes have a smooth onset
 _STEPS_PER_SLOW_TAU = 5  # of plasticity and of adaptation
 _STEPS_PER_PERIOD = 20
 _LATE_EXCITATION = 60.0  # mV: the coupling times the share of tau_s by which it may be late
@@ -45,7 +45,7 @@ def longest_population_step(network: Network) -> float:
             limits += [term.tau for term in signal.of_kind(Noise)]
         if isinstance(population, IntegrateAndFireNeurons):
             limits.append(population.tau_m / _STEPS_PER_TAU_M)
-            steps = _STEPS_PER_EFFECTIVE_TAU * (2 if population.is_leaky else 1)
+            steps = _STEPS_PER_TAU_M if population.is_leaky else _STEPS_PER_SOFT_TAU
             limits.append(typical_input(network, index).time_constant / steps)
             limits += [term.tau / _STEPS_PER_SLOW_TAU for term in population.adaptation]
             if population.adaptation_current:

@@ -300,7 +300,9 @@ def step_density(density: Density, clock: Clock) -> None:
     weight = max(1.0 - leak, 1.0 / (clock.step + 1))
     density.usual_white += weight * (noise.white[c] - density.usual_white)
     density.usual_current += weight * (current * math.sqrt(1.0 - memory) - density.usual_current)
+    density.flow_request.threshold_rise = 0.0
     for term in range(density.n_threshold_terms):  # V leaks and its threshold decays, each at its own rate
+        density.flow_request.threshold_rise += density.adaptation.mean[term]
         moving.push[term] = (leak / moving.decay[1 + term] - 1.0) / density.membrane.uptake[c]
 
     _hold_fired(density, clock.step)

@@ -17,6 +17,7 @@ from stprun.jit.simd import at_least, at_most, shifted_up, simd_sum, wide_broadc
 from stprun.jit.structs import Floats, Struct
 
 _MOST_DEVIATIONS = 3.0  # standard deviations, by which a cell's mean may come to exceed that of all neurons
+_SPARE_CELLS = 32.0  # by which adaptation may move a cell in a step, beyond what its moments explain
 
 
 class Adaptation(Struct):
@@ -36,15 +37,15 @@ def new_adaptation(jumps: list[float]) -> Adaptation:
 
 @routine
 def sink_adaptation(adaptation: Adaptation, transport: Transport, uptake: float) -> None:
-    """Shift the fields of adaptation in `mixed`, and bring their moments up to date."""
+    """Shift the fields of adaptation in `mixed`, bring their moments up to date, and set `most_push`."""
     grid, mixed = transport.grid, transport.mixed
+    transport.most_push = _SPARE_CELLS * grid.width / uptake
     for term in range(len(adaptation.jump)):
-        if adaptation.jump[term] == 0.0:
-            continue
         fano, baseline = adaptation.fano_factor[term], adaptation.baseline[term]
         cells = clip(-transport.push[term] * uptake * abs(fano) / grid.width, 0.0, 1.0)
         sign = 1.0 if fano >= 0.0 else -1.0
         most = abs(adaptation.mean[term]) + _MOST_DEVIATIONS * math.sqrt(adaptation.variance[term])
+        transport.most_push += abs(transport.push[term]) * (most + abs(baseline) + abs(adaptation.jump[term]))
         share = total = square = wide_broadcast(0.0)
         for node in range(grid.n_nodes):
             neurons, field, below = mixed[node], mixed[(1 + term) * grid.n_nodes + node], wide_broadcast(0.0)

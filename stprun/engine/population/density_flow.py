@@ -24,6 +24,7 @@ class FlowRequest(Struct):
     membrane: LinearMembrane
     noise: PrivateNoise
     dt: float
+    threshold_rise: float  # mV, the mean by which V is above the grid's potential, since the threshold adapts
 
 
 class LeakyFlow(Struct):
@@ -74,7 +75,7 @@ def set_general_flow(model: GeneralFlow, request: FlowRequest) -> None:
         stretch = exp(-exponent)
         uptake = per_mV * where(abs(exponent) < 0.01, 1.0 - 0.5 * exponent, (1.0 - stretch) / exponent)
         flow.stretch[cells] = clip(stretch, _LEAST_STRETCH, _MOST_STRETCH)
-        above = V - model.reference
+        above = V + (request.threshold_rise - model.reference)
         variance = noise.current[c] + above * (noise.current_slope[c] + above * noise.current_curvature[c])
         flow.drift[cells] = clip((dt * drift + drive - conductance * V) * uptake, -1e6, 1e6)
         flow.noise[cells] = noise_scale * sqrt(at_least(variance, 0.0)) * uptake

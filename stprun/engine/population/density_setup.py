@@ -105,6 +105,7 @@ class DensityBuilder:
             membrane=self.noise.membrane,
             noise=self.noise.noise,
             dt=context.dt,
+            threshold_rise=0.0,
         )
         state = density.Density(
             activity=context.activity,
@@ -183,6 +184,7 @@ class DensityBuilder:
             decay=decay,
             n_adaptation=len(self._adaptation),
             push=np.full(len(self._adaptation), self._w_push[c]),
+            most_push=0.0,
             w_per_mV=self._w_per_mV[c],
             v_reset=self._v_reset[c],
             widest_cell=widest_cell,

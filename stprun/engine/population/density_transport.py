@@ -35,7 +35,6 @@ from stprun.jit.structs import Choice, Floats, Singles, Singles2D, Struct
 _STEEPEST = 1.9  # a relative slope; at 2 the density would touch zero at an edge of the cell
 MOST_OFFSETS = WIDE_WIDTH + 1  # that one sweep over a vector can share its cells among
 _REACH = 1.5  # cells, from the middle of a moved cell, beyond which none of it lands
-_MOST_PUSH = 32.0  # cells, by which adaptation moves a neuron in a step
 
 
 class Flow(Struct):
@@ -56,6 +55,7 @@ class Transport(Struct):
     decay: Floats  # of each field over a step
     n_adaptation: int  # the fields after the first that act on the potential
     push: Floats  # mV, that a unit of each of those adds to the drive
+    most_push: float  # mV, a bound on their sum, which rounding could pass in cells that are all but empty
     w_per_mV: float  # what each mV above `v_reset` adds to the last of them in a step
     v_reset: float
     widest_cell: float  # mV, that resolves the model
@@ -113,7 +113,7 @@ def _adaptation_push(transport: Transport, node: int, c: int) -> Real:
     mixed, drive = transport.mixed, wide_broadcast(0.0)
     for term in range(transport.n_adaptation):
         drive += transport.push[term] * mixed[(1 + term) * transport.grid.n_nodes + node, c]
-    return clip(transport.flow.uptake[c] * drive / (mixed[node, c] + 1e-25), -_MOST_PUSH, _MOST_PUSH)
+    return transport.flow.uptake[c] * clip(drive / (mixed[node, c] + 1e-25), -transport.most_push, transport.most_push)
 
 
 @kernel
