@@ -306,7 +306,7 @@ class IzhikevichSampler(AdExSampler):
         k = C_M / population.tau_m / V_TH
         v_th = self.potential(E_L + 2 * V_TH, 0.3, 2)
         keys |= {"model": "izhikevich", "k": f"{k:.4g} nS/mV", "v_th": v_th, "v_peak": mv(self.uniform(0, 35))}
-        population.mu += V_TH * (2.5 * population.tau_m * population.rate / 1000) ** 2  # its upswing takes longer
+        population.mu += V_TH * (0.2 + (2.5 * population.tau_m * population.rate / 1000) ** 2)  # its onset is slower
 
 
 @dataclass(frozen=True)

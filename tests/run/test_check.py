@@ -131,13 +131,13 @@ def test_a_network_that_is_too_large_is_unchecked(level, weight, is_warning, ran
     result = stprun.simulate(network(INHIBITED | {"size": 10**6}, connection, level, duration="0.5 s"), progress=True)
     said = result.notes[0] if is_warning else capsys.readouterr().err
     assert (len(result.notes), "micro" in ran) == (is_warning, False)
-    assert re.search(rf"levels: {level} is unchecked.*`check: \d+ s`", said)
+    assert re.search(rf"levels: {level} is unchecked.*add micro to levels", said)
     assert np.isnan(result[f"{level}/check_deviation"])
 
 
 def test_the_budget_that_a_note_names_is_enough():
     connection = SPARSE | {"coupling": "-10 mV", "p": 0.15}  # wiring it takes more than the default budget
-    config = network(GIF | {"size": 10_000}, connection, duration="2 s", warmup="0.2 s")
+    config = network(GIF | {"size": 10_000}, connection, duration="20 s", warmup="0.2 s")
     (note,) = stprun.simulate(config).notes
     result = stprun.simulate(config.replace({"check": re.search("`check: (.*)`", note)[1]}))
     assert (result.notes, abs(result["mf2/check_deviation"]) < 0.05) == ([], True)
@@ -153,6 +153,14 @@ def test_a_stimulus_is_covered_or_said_to_be_missed():
 
     assert "the rate of P is" in notes(2, 3)[0]
     assert "ends while the input still changes" in notes(299, 300)[0]
+
+
+def test_the_response_to_a_stimulus_does_not_count_as_noise():
+    pulse = {"kind": "pulse", "start": "1 s", "duration": "0.5 s", "amplitude": "30 mV"}
+    config = network(GIF | {"size": 5000, "mu": ["3 mV", pulse]}, level="mf2_age", duration="8 s")
+    result = stprun.simulate(config)
+    assert result["mf2_age/P/A_sem"] > 0.1 * result["mf2_age/P/A_mean"]
+    assert abs(result["mf2_age/check_deviation"]) < 0.05
 
 
 def test_a_check_that_is_shorter_than_a_slow_variable_does_not_pass_a_level():

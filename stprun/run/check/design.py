@@ -27,6 +27,7 @@ SETUP_SECONDS = 0.002  # of Python, for each point and level
 MIN_SPAN = 0.6  # s of simulated time, warm-up included. A shorter check would see little but the initial transient
 WARMUP_SHARE = 1 / 3  # of a span that is too short for the whole warm-up and duration
 MIN_BINS = 32  # for a standard error from batch means
+N_WINDOWS = 16  # in which the levels are compared, where one trial has a stimulus
 # The simulated time, and that times the size of the smallest population, that a useful check has, and beyond which a
 # longer one gains little.
 USEFUL_SECONDS, USEFUL_NEURON_SECONDS = 2.0, 500.0
@@ -90,6 +91,11 @@ class Candidate:
         trials = max(recorded / self.config.duration, 1.0)
         return self._fixed_cost + self._cost_per_second * (recorded + trials * warmup)
 
+    @property
+    def whole_cost(self) -> float:
+        """The CPU time of the whole point with micro among its levels."""
+        return self._fixed_cost + self._cost_per_second * (self.warmup + self.config.duration) * self.config.trials
+
     def span(self, budget: float) -> Span | None:
         """Return the most that can be simulated in `budget` seconds of CPU time, or None if that is too little."""
         config = self.config
@@ -114,6 +120,11 @@ class Candidate:
     def planned(self, span: Span, points: Points) -> tuple[Config, list[Plan]]:
         """Return the config of the check and its plans, micro's first. Raises ConfigError if micro can't run it."""
         only = [".".join(variable) for variable in self.variables]
+        record: dict[str, object] = {"bin": f"{span.bin:.15g} s", "traces": False, "only": only}
+        length = _round_down(span.duration / N_WINDOWS, span.bin)
+        if span.trials == 1 and self.last_change > 0 and length > 0:
+            edges = [f"{index * length:.15g} s" for index in range(N_WINDOWS + 1)]
+            record["windows"] = {f"w{index}": edges[index : index + 2] for index in range(N_WINDOWS)}
         config = self.config.replace(
             {
                 "levels": ["micro", *self.config.levels],
@@ -121,7 +132,7 @@ class Candidate:
                 "duration": f"{span.duration:.15g} s",
                 "population_dt": f"{self.config.population_dt:.15g} s",
                 "trials": span.trials,
-                "record": {"bin": f"{span.bin:.15g} s", "traces": False, "only": only},
+                "record": record,
                 "response": None,
                 "sweep": None,
             }

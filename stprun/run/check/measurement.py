@@ -1,11 +1,11 @@
 """Running the probes of a check, and comparing each level with micro."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from stprun.levels import Level
 from stprun.network import Variable
@@ -42,16 +42,34 @@ class Comparison:
         return Estimate(np.where(is_silent, np.inf, value), np.where(is_silent, np.inf, error))
 
 
+class _WindowSink(BufferedSink):
+    """Keeps the means over windows, by the number of the probe and the level."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.datasets: dict[tuple[int, str], dict[str, NDArray[np.float64]]] = {}
+
+    def write(self, path: str, points: ArrayLike, values: NDArray[np.float64], corner: tuple[int, ...] = ()) -> None:
+        level, name = path.split("/", 1)
+        if name.endswith("_window"):
+            self.datasets.setdefault((np.asarray(points).item(), level), {})[name] = np.array(values)
+
+
 def run_probes(probes: list[Probe], backend: Backend, progress: Progress) -> list[dict[str, Outcome]]:
     """Return the outcome of each probe at each level."""
     outcomes: list[dict[str, Outcome]] = [{} for _ in probes]
-    jobs = {Job(plan, {}): found for probe, found in zip(probes, outcomes, strict=True) for plan in probe.plans}
+    jobs, sink = [], _WindowSink()
+    for number, probe in enumerate(probes):
+        windows = {name: position for position, name in enumerate(probe.config.record.windows)}
+        jobs += [Job(replace(plan, points=np.array([[number]])), windows) for plan in probe.plans]
 
     def keep(job: Job, outcome: Outcome) -> None:
-        jobs[job][job.level] = outcome
+        number = job.plan.points.item()
+        outcome.values |= sink.datasets.pop((number, job.level), {})
+        outcomes[number][job.level] = outcome
 
     with progress.stage("checking against micro", sum(job.seconds for job in jobs)):
-        Scheduler(backend, BufferedSink(), progress, keep).run(jobs)
+        Scheduler(backend, sink, progress, keep).run(jobs)
     return outcomes
 
 
@@ -63,6 +81,9 @@ def comparisons(probe: Probe, level: Level, at_level: Outcome, at_micro: Outcome
         population = probe.candidate.network.population_of[owner]
         names, sizes = member_names(owner, population.labels), population.size
         level_mean, micro_mean = _mean(at_level, variable, sizes), _mean(at_micro, variable, sizes)
+        if probe.config.record.windows:
+            error = _paired_error(at_level, at_micro, variable, sizes)
+            level_mean, micro_mean = Estimate(level_mean.value, 0.0 * error), Estimate(micro_mean.value, error)
         if len(sizes) > 1:  # the mean over a whole array shows an error that its small members share
             names, sizes = [*names, owner], np.append(sizes, sizes.sum())
         micro_mean = deviation.rate_estimate(*micro_mean, sizes * probe.span.duration * probe.span.trials)
@@ -93,6 +114,20 @@ def _mean(outcome: Outcome, variable: Variable, sizes: NDArray[np.float64]) -> E
         return Estimate(mean, error)
     whole = np.average(mean, weights=sizes)
     return Estimate(np.append(mean, whole), np.append(error, _dataset(outcome, variable, "_array_sem")))
+
+
+def _paired_error(
+    at_level: Outcome, at_micro: Outcome, variable: Variable, sizes: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Return the standard error of the difference between two `_mean`s, from its scatter over the windows.
+
+    The response to a stimulus cancels in it, whereas the error of each mean would count that response as noise.
+    """
+    differences = _dataset(at_level, variable, "_window") - _dataset(at_micro, variable, "_window")
+    differences = differences.reshape(len(sizes), -1)
+    if len(sizes) > 1:
+        differences = np.vstack([differences, np.average(differences, axis=0, weights=sizes)])
+    return differences.std(axis=1, ddof=1) / np.sqrt(differences.shape[1])
 
 
 def _sd(outcome: Outcome, variable: Variable) -> Estimate:

@@ -190,7 +190,9 @@ def _unchecked(points: Points, levels: list[str], gap: _Gap, suited: bool) -> st
     names, verb = " and ".join(levels), "is" if len(levels) == 1 else "are"
     doubt = "" if suited else ", and may be far off for such a network"
     text = f"{names} {verb} unchecked{doubt}: {gap.cause}"
-    if gap.budget:
+    if gap.budget and gap.budget >= points.count * gap.candidate.whole_cost:
+        text += "; add micro to levels to compare the whole run"
+    elif gap.budget:
         unit = 10.0 ** math.floor(math.log10(gap.budget))
         text += f"; add `check: {format_time(math.ceil(gap.budget / unit) * unit)}` to spend that long on a check"
     return points.located(problem(points.config, ("levels",), text), gap.candidate.index)
@@ -200,7 +202,7 @@ def _summary(points: Points, level: str, probes: list[Probe], measured: list[_Me
     extent = f"{len(probes):,} of {points.count:,} points" if points.axes else _span(probes[0])
     rates = [entry for entry in measured if entry.comparison.kind != "sd"]
     if not rates:
-        return f"{level} is silent, and so is micro, in a check of {extent}"
+        return f"the run has too few spikes to compare {level} with micro"
     largest = max(rates, key=lambda entry: abs(entry.deviation))
     return f"at {level} the rates differ from micro's by up to {largest.percent}, in a check of {extent}"
 
