@@ -89,4 +89,5 @@ nav:
       - Contributing: CONTRIBUTING.md
       - Architecture: architecture.md
       - Numerical methods: model.md
+      - The methods of mf2_age: mf2-age.md
       - Theory: theory.md

@@ -1,4 +1,4 @@
-"""The longest step that keeps the population levels accurate. docs/levels.md has the measurements behind it."""
+"""The longest step that keeps the population levels accurate. docs/mf2-age.md lists the limits."""
 
 import numpy as np
 

@@ -1,7 +1,7 @@
 """Private noise: the part of a neuron's input that the other neurons of its population don't get.
 
 A population level follows its cumulants across the neurons. Behind a synaptic filter it is a current I, counted as the
-rise of V (mV) that it causes in one step, and correlated from step to step by its *memory*. docs/levels.md derives
+rise of V (mV) that it causes in one step, and correlated from step to step by its *memory*. docs/mf2-age.md derives
 this.
 """
 

@@ -1,4 +1,4 @@
-"""How much the input differs between the neurons of a population. docs/levels.md derives the formulas.
+"""How much the input differs between the neurons of a population. docs/mf2-age.md derives the formulas.
 
 The part that fluctuates is private noise. The part that lasts, because neurons have different parameters or different
 numbers of inputs, is quenched.

@@ -1,6 +1,6 @@
 """Plastic synapses whose moments the source carries, since its solver knows which neurons fire (mf2_age).
 
-Running means of a and b over the whole population keep the finite-size history. docs/levels.md derives the step.
+Running means of a and b over the whole population keep the finite-size history. docs/mf2-age.md derives the step.
 """
 
 from stprun.engine.loop import Clock

@@ -1,4 +1,4 @@
-"""The adaptation of each cohort's threshold, in two approximations. docs/levels.md compares them.
+"""The adaptation of each cohort's threshold, in two approximations. docs/mf2-age.md compares them.
 
 The quasi-renewal sum is that of Schwalger, Deger and Gerstner (2017), and NEST's. At mf2_age a cohort instead inherits
 the adaptation of the neurons that fired, as it does their synapses: the mean of each term theta, and the raw mean of

@@ -1,4 +1,4 @@
-"""Integrate-and-fire neurons with private noise as a density over the potential. docs/levels.md derives it.
+"""Integrate-and-fire neurons with private noise as a density over the potential. docs/mf2-age.md derives it.
 
 A step puts back the neurons whose refractory time ends, fits the grid to the input, moves the density
 (`density_transport`), and takes what has passed the threshold as the neurons that are expected to fire. With an

@@ -1,7 +1,7 @@
 """Where a density ends, so that its long steps lose as many neurons as the short steps of micro, and at the same time.
 
 A threshold that is tested once a step misses the neurons that cross it and come back. Lowering it by the mean overshoot
-makes up for them. docs/levels.md has the measurements.
+makes up for them.
 """
 
 import math
