@@ -249,6 +249,7 @@ class Builder:
             ),
             sites=source.context.by_column(connection.stp.sites) if connection.stp else None,
             is_poisson=not isinstance(source.given, IntegrateAndFireNeurons),
+            target=target.context.activity,
             has_hard_threshold=isinstance(target.given, IntegrateAndFireNeurons) and not target.given.escape,
             matrices=matrices,
             filter_time=network.by_point(projection.receptor.correlation_time)[:, 0],

@@ -77,6 +77,17 @@ def estimate(network: Network, level: Level, timing: Timing) -> Estimate:
     return _Estimator(network, level, timing).estimate
 
 
+def _upswing(neurons: IntegrateAndFireNeurons, step: float) -> Array | float:
+    """Return how far (mV) a density reaches above v_th: to where the peak is less than a step away."""
+    if neurons.v_peak is None:
+        return 0.0
+    v_th = mean_of(neurons.v_th)
+    rise = np.maximum(neurons.v_peak - v_th, 0.0)
+    shares = np.linspace(0.0, 1.0, 16, endpoint=False)[:, None]
+    drift = neurons.drift(v_th + shares * rise, v_th, *neurons.drift_parameters)
+    return rise * np.mean(drift * step < (1.0 - shares) * rise, axis=0)
+
+
 class _Estimator:
     def __init__(self, network: Network, level: Level, timing: Timing) -> None:
         self._network, self._level, self._timing = network, level, timing
@@ -180,7 +191,7 @@ class _Estimator:
             nodes = node_count(np.max([0.0 * neurons.size, *filters], axis=0), typical.time_constant)
             fields = 1 + len(neurons.adaptation) + bool(neurons.adaptation_current) + carried
             sd = np.sqrt(typical.temporal_variance) + 1e-9
-            extent = np.abs(mean_of(neurons.v_th) - mean_of(neurons.v_reset)) + 10 * sd
+            extent = np.abs(mean_of(neurons.v_th) - mean_of(neurons.v_reset)) + 10 * sd + _upswing(neurons, step)
             vectors = np.minimum(extent / (0.6 * sd * np.sqrt(step / typical.time_constant)), 2048) / 16 + 1
             memory = 4 * ROW_LENGTH * nodes * fields + 8 * (nodes + fields) * neurons.t_ref / step
             self._add_memory((*path, "t_ref"), "shorten it, or raise dt", classes * is_density * memory)

@@ -58,13 +58,15 @@ def skewed(z: Real, bend: Real) -> Real:
 
 
 @kernel
-def input_memory(tau_m: Real, tau_s: Real, has_hard_threshold: bool) -> Real:
-    """Return the time over which the pauses between a source's spikes matter to the rate of a target.
+def input_memory(tau_m: Real, tau_s: Real, rate: Real, has_hard_threshold: bool) -> Real:
+    """Return the time over which the pauses between a source's spikes matter to a target that fires at `rate`.
 
-    A soft threshold feels the variance of the potential. A hard one is crossed by its quick changes, so it gives the
-    membrane less weight. The factors are fitted to feedforward networks at micro.
+    A soft threshold feels the variance of the potential, and so does a hard one that is seldom reached. The more often
+    it is reached, the more the quick changes count instead. The factors are fitted to feedforward networks at micro.
     """
-    return 0.25 * tau_m + 2.5 * tau_s if has_hard_threshold else 0.8 * (tau_m + tau_s)
+    if has_hard_threshold:
+        return tau_m / (1.0 + 20.0 * rate * tau_m) + 2.5 * tau_s
+    return 0.8 * (tau_m + tau_s)
 
 
 @kernel

@@ -143,7 +143,8 @@ def _equivalent_backgrounds(
     spikes = point.circuit.populations[link.source].size * rate
     released = spikes * point.means[2, link.columns]
     squared = spikes * np.maximum(point.mean_square_release[link.columns], 0.0)
-    memory = input_memory(neurons.tau_m, receptor.correlation_time, neurons.escape is None)
+    target_rate = point.rates[point.circuit.spans[pathway.target]]
+    memory = input_memory(neurons.tau_m, receptor.correlation_time, target_rate, neurons.escape is None)
     cv = np.clip(interval_cv[point.circuit.spans[link.source]], 0.0, 1.0)
     felt = squared * variance_ratio(np.outer(memory, np.maximum(rate, 1e-6)), cv)
     quantal = quantal_variance(released, squared, link.per_site)

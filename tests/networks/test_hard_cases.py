@@ -94,3 +94,12 @@ def test_the_density_starts_from_v_init():
     micro, density = (result[f"{level}/E/A"] for level in ("micro", "mf2_age"))
     error = np.sqrt((micro.var(axis=0, ddof=1) + density.var(axis=0, ddof=1)) / 20)
     assert_agrees(density.mean(axis=0), micro.mean(axis=0), error, allowance=0.05, precision=0.03)
+
+
+def test_strong_adaptation_with_little_noise():
+    """The threshold rises by 50 mV, which moves the density by hundreds of its cells in a step."""
+    neurons = {"model": "lif", "size": 200, "tau_m": "10 ms", "mu": "65 mV", "sigma": "0.1 mV", "t_ref": "2 ms"}
+    neurons |= {"v_th": "15 mV", "v_reset": "5 mV", "adaptation": [{"jump": "5 mV", "tau": "500 ms"}]}
+    config = {"duration": "5 s", "dt": "0.1 ms", "seed": 1, "levels": ["micro", "mf2_age"]}
+    result = stprun.simulate(config | {"populations": {"P": neurons}})
+    assert result["mf2_age/P/A_mean"] == pytest.approx(result["micro/P/A_mean"], rel=0.03)

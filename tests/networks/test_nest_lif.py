@@ -24,9 +24,7 @@ def simulate(name, level, seconds):
     return stprun.simulate(network(name, levels=[level], duration=f"{seconds} s").replace({"record.traces": True}))
 
 
-def rate_limit(name, level, population):
-    if level == "mf2_age" and (name, population) == ("lif_white_noise", "E"):
-        return 0.1  # it fires far below its threshold, where a small error in the input is a large one in the rate
+def rate_limit(name, level):
     return 0.035 if (name, level) == ("lif_quantal", "mf2_age") else RATE_LIMITS[level]
 
 
@@ -35,7 +33,7 @@ def rate_limit(name, level, population):
 def test_the_rates_and_their_fluctuations(name, level, seconds, precision):
     result = simulate(name, level, seconds)
     for population, (theirs, their_spread) in NEST_LIF[name].items():
-        limit = rate_limit(name, level, population)
+        limit = rate_limit(name, level)
         assert_agrees(rate(result, level, population), theirs, allowance=limit, precision=precision)
         ours = spread_of(result[f"{level}/{population}/A"])
         their_spread = Estimate(their_spread, ours.sem * math.sqrt(seconds / NEST_LIF_SECONDS))
@@ -74,7 +72,7 @@ def live(name, model, seconds):
 def test_a_live_nest(name, model, seconds, level):
     result = simulate(name, level, 40)
     for population, activity in live(name, model, seconds).items():
-        limit = rate_limit(name, level, population)
+        limit = rate_limit(name, level)
         assert_agrees(rate(result, level, population), mean_of(activity), allowance=limit, precision=0.015)
         ours = spread_of(result[f"{level}/{population}/A"])
         assert_agrees(ours, spread_of(activity), allowance=SPREAD_LIMITS[level], precision=0.08)

@@ -12,8 +12,8 @@ from stprun.engine.projections import by_source_column
 from stprun.equations.noise import cubed_release, input_memory, quantal_variance, variance_ratio
 from stprun.jit.decorators import kernel
 from stprun.jit.elementary import clip
-from stprun.jit.simd import at_least, broadcast, simd_range, where
-from stprun.jit.structs import Floats, Floats2D, Struct, padded, tail
+from stprun.jit.simd import SIMD_WIDTH, at_least, broadcast, simd_range, where
+from stprun.jit.structs import Floats, Floats2D, Struct, padded, tail, zeros
 from stprun.network.tree import Array
 
 _AVERAGING_TIME = 0.05  # s, for a source's rate, where only its lasting part counts
@@ -50,6 +50,8 @@ class WiringNoise(Struct):
     regularity: Floats2D  # the `variance_ratio` of each pair of columns
     refresh_steps: int  # 0 for a source of Poisson spikes
 
+    target: Activity
+    target_rate: Floats  # spikes per neuron and step, averaged; with a vector to spare
     has_hard_threshold: bool  # the target
     time_constant: Floats  # of the target's membrane, in steps
     filter_time: Floats  # by replica, in steps
@@ -62,6 +64,7 @@ def add_wiring_noise(
     sent: tuple[Floats, Floats],
     sites: Array | None,
     is_poisson: bool,
+    target: Activity,
     has_hard_threshold: bool,
     matrices: NoiseMatrices,
     filter_time: Array,
@@ -89,6 +92,8 @@ def add_wiring_noise(
         quenched=EMPTY_2D if matrices.quenched is None else by_source_column(matrices.quenched),
         regularity=by_source_column(np.ones_like(matrices.variance)),
         refresh_steps=0 if is_poisson else max(round(_REFRESH_TIME / source.dt), 1),
+        target=target,
+        target_rate=zeros(target.n_columns + SIMD_WIDTH),
         has_hard_threshold=has_hard_threshold,
         time_constant=time_constant,
         filter_time=filter_time / source.dt,
@@ -112,12 +117,18 @@ def _average_source(noise: WiringNoise, dt: float) -> None:
 
 @kernel
 def _refresh_regularity(noise: WiringNoise) -> None:
+    for c in simd_range(noise.target.n_columns):
+        latest = noise.target.expected[c] * noise.target.inverse_size[c]
+        noise.target_rate[c] += (_REFRESH_TIME / _AVERAGING_TIME) * (latest - noise.target_rate[c])
     for column in range(noise.source.n_columns):
         replica, rate = column // noise.n_sources, max(noise.rate[column], 1e-12)
         cv = clip(rate / max(noise.rate_over_cv[column], 1e-12), 0.0, 1.0)
         time_constant = tail(noise.time_constant, replica * noise.n_targets)
+        target_rate = tail(noise.target_rate, replica * noise.n_targets)
         for c in simd_range(noise.n_targets):
-            memory = input_memory(time_constant[c], noise.filter_time[replica], noise.has_hard_threshold)
+            memory = input_memory(
+                time_constant[c], noise.filter_time[replica], target_rate[c], noise.has_hard_threshold
+            )
             noise.regularity[column, c] = variance_ratio(rate * memory, cv)
 
 
