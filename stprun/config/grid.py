@@ -119,8 +119,9 @@ class Axis:
 
     def label(self, index: int) -> str:
         """Return the axis's name with the value of its first path at one position."""
-        value = next(iter(self.values.values()))[index]
-        name = f"{self.name}[{index}]" if len(self) > _LONGEST_UNNUMBERED else self.name
+        column = next(iter(self.values.values()))
+        is_hard_to_find = len(self) > _LONGEST_UNNUMBERED or np.sum(column.codes == column.codes[index]) > 1
+        name, value = f"{self.name}[{index}]" if is_hard_to_find else self.name, column[index]
         return f"{name} = {shorten(value if isinstance(value, str) else to_text(value, one_line=True))}"
 
 

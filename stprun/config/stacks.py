@@ -23,7 +23,7 @@ from stprun.config.resolver import build_network, level_problems
 from stprun.config.schema import Experiment
 from stprun.config.source import substitute_parameters
 from stprun.engine.batching import topologies
-from stprun.errors import ConfigError
+from stprun.errors import ConfigError, for_caller
 from stprun.keys.paths import Document, KeyPath, leaves, with_value
 from stprun.keys.scope import without_first_index
 from stprun.network import Network, tree
@@ -113,12 +113,21 @@ class Grid:
                     pending += reversed(np.array_split(points, 2))
                 else:
                     problems[first] = error.problems
+        if problems:
+            raise ConfigError(self._messages(problems, is_cut_short))
+
+    def _messages(self, problems: dict[tuple[int, ...], Sequence[str]], is_cut_short: bool) -> list[str]:
+        """Return each distinct problem once, with the first point that has it."""
         messages: dict[str, str] = {}
         for index in sorted(problems):
             for text in problems[index]:
                 messages.setdefault(text, self.located(text, index))
-        if messages:
-            raise ConfigError([*messages.values(), *(["there may be more; mend these first"] if is_cut_short else [])])
+            if self.axes and any("has no unit" in text for text in problems[index]):  # nor have the later points
+                example = for_caller("{values: [1, 2], unit: ms}", '{"values": array, "unit": "ms"}')
+                return [*messages.values(), f"to give all the numbers of an axis one unit, write {example}"]
+        if is_cut_short:
+            return [*messages.values(), "there may be more; mend these first"]
+        return list(messages.values())
 
     def _stack_or_parts(self, points: Indices, most_points: Callable[[Config], int]) -> Stack | list[Indices]:
         """Return the stack of some points, or the parts into which they must be split first. Raises ConfigError."""

@@ -15,6 +15,7 @@ from stprun.engine.population.heterogeneity import class_counts
 from stprun.levels import Level
 from stprun.network import tree
 from stprun.network.delays import delay_limits
+from stprun.network.distributions import Distribution
 from stprun.network.network import Network
 from stprun.network.populations import IntegrateAndFireNeurons
 from stprun.network.tree import Array, Node
@@ -50,8 +51,10 @@ def variants(network: Network, level: Level, wanted: Wanted) -> NDArray[np.float
         if not (projection := connection.projection):
             continue
         shortest, longest = map(network.by_point, delay_limits(projection.delay, network.dt))
-        if level.spiking and not network.is_uniform(connection):  # these decide the depth of its queues
+        has_queues = level.spiking and not network.is_uniform(connection)
+        if has_queues or isinstance(projection.delay, Distribution):  # their depth, and where its tails are cut off
             parts += [shortest.min(axis=1), longest.max(axis=1)]
+        if has_queues:
             if isinstance(source := network.populations[connection.source], IntegrateAndFireNeurons):
                 parts.append(network.by_point(source.t_ref).min(axis=1))
         elif network.substeps(level) > 1:  # a delay shorter than the step needs another channel

@@ -59,4 +59,5 @@ def delay_on_grid(delay: Parameter, tau_s: Array, dt: float, substeps: int, run_
     np.add.at(coarse, below - shortest, (shares - overdue) * (1.0 - exact % 1.0))
     np.add.at(coarse, below + 1 - shortest, (shares - overdue) * (exact % 1.0))
     coarse = coarse if coarse[-1].any() else coarse[:-1]
-    return Delay(shortest, coarse / coarse.sum(axis=0), overdue.sum(axis=0))
+    # Python's sum adds row by row. NumPy's would round a single column differently from one among several.
+    return Delay(shortest, coarse / sum(coarse), sum(overdue, np.zeros(shares.shape[1])))

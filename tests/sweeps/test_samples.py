@@ -17,6 +17,8 @@ from stprun.network import tree
 from stprun.run.plans import plans_of, plans_of_stack
 
 QUIET = pytest.mark.filterwarnings("ignore::stprun.StprunWarning")
+LOGNORMAL_DELAY = {"kind": "lognormal", "mean": "4 ms", "sd": "2 ms"}
+NORMAL_THRESHOLD = {"kind": "normal", "mean": "15 mV", "sd": "2 mV"}
 BRIEF = {"duration": "20 ms", "warmup": "0 s", "levels": ["mf2"], "record.traces": False}
 
 
@@ -121,6 +123,19 @@ def test_bad_lists_of_values(entry, message):
         stprun.sweep(feedforward({"sweep": {"x": {"populations.P.rate": entry}}}))
 
 
+def test_a_bare_array_is_told_how_to_get_a_unit():
+    with pytest.raises(stprun.ConfigError) as caught:
+        stprun.sweep(feedforward({"sweep": {"x": {"populations.P.rate": np.linspace(1, 2, 5000)}}}))
+    first, way_out = caught.value.problems
+    assert "populations.P.rate" in first and '"unit"' in way_out
+
+
+def test_a_repeated_value_is_named_with_its_position():
+    axis = {"connections.S.stp.tau_d": ["1 s", "1 s"], "connections.S.stp.U": [0.5, 2]}
+    with pytest.raises(stprun.ConfigError, match=r"at sample\[1\] = 1 s"):
+        stprun.sweep(feedforward({"sweep": {"sample": axis}}))
+
+
 def test_the_defaults_suit_a_point_that_is_extreme_only_in_combination():
     """The membrane's time constant is c_m / g_l. Neither is at its extreme in the slowest sample."""
     c_m, g_l = np.linspace(100, 900, 200), np.linspace(10, 90, 200)
@@ -170,6 +185,23 @@ def test_pulses_at_other_times_in_other_points_change_no_bit():
     starts = ["3 ms", "300 ms", "600 ms"]
     result = stprun.sweep(feedforward(BRIEF | changes | {"sweep": {"s": {"populations.P.mu[1].start": starts}}}))
     assert_point_equals_its_run(result, 0, {"populations.P.mu[1].start": starts[0]})
+
+
+@QUIET
+@pytest.mark.parametrize(
+    ("changes", "path", "values"),
+    [
+        ({"connections.S.delay": LOGNORMAL_DELAY}, "connections.S.delay.sd", ["1 ms", "2 ms", "3 ms"]),
+        ({"populations.P.v_th": NORMAL_THRESHOLD}, "populations.P.v_th.sd", ["2 mV", "2.1 mV", "2.2 mV"]),
+    ],
+)
+def test_distributions_in_other_points_change_no_bit(changes, path, values):
+    recurrent = {"populations.P": GIF, "connections.S.target": "P", "connections.S.coupling": "-8 mV"}
+    timing = {"duration": "60 ms", "dt": "0.25 ms", "population_dt": "1 ms", "record.traces": True}
+    config = feedforward(BRIEF | recurrent | timing | {"levels": ["mf2_age", "macro1"], "check": False})
+    result = stprun.sweep(config.replace(changes | {"sweep": {"varied": {path: values}}}))
+    for position, value in enumerate(values):
+        assert_point_equals_its_run(result, position, {path: value})
 
 
 ARRAYS = {

@@ -88,7 +88,8 @@ def classes_of(network: Network, index: int, counts: IntArray) -> Classes:
         return Classes(member, np.ones(len(member)), np.zeros(len(member)))
     neurons = network.populations[index]
     assert isinstance(neurons, Neurons)
-    samples = np.array(_sampled_offsets(neurons, typical_input(network, index))).transpose(2, 0, 1)
+    # Each member gets a contiguous copy, as the rounding of a dot product depends on its stride.
+    samples = np.array(_sampled_offsets(neurons, typical_input(network, index))).transpose(2, 0, 1).copy()
     rules: dict[tuple[bytes, int], Array] = {}  # the trials of a point, and often the members, are alike
     for causes, count in zip(samples, counts, strict=True):
         if (causes.tobytes(), count) not in rules:
