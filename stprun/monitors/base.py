@@ -160,6 +160,10 @@ class MonitorContext:
         spans = [self.rows[variable] for variable in variables]
         return np.array(sorted({row for span in spans for row in range(span.start, span.stop)}), int)
 
+    def leading_rows(self, variables: Sequence[Variable], block: Array) -> Array:
+        """Return a block up to the last row of these variables. Those of single neurons follow, and can be many."""
+        return block[:, :, : max((self.rows[variable].stop for variable in variables), default=0)]
+
     def select(self, variable: Variable, values: Array, axis: int) -> Array:
         """Return a variable's part of an array whose `axis` runs along rows. A plain population has no member axis."""
         rows = self.rows[variable]

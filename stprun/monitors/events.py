@@ -10,7 +10,7 @@ import numpy as np
 
 from stprun.keys.paths import Problem
 from stprun.levels import Level
-from stprun.monitors.base import Dataset, Monitor, MonitorContext, RunSpec, measure
+from stprun.monitors.base import Dataset, MemoryNeeds, Monitor, MonitorContext, RunSpec, measure
 from stprun.monitors.batch_means import Batches
 from stprun.monitors.moments import Array, JointMoments
 from stprun.monitors.record import Event
@@ -46,7 +46,7 @@ class _Detector:
     def __init__(self, event: Event, context: MonitorContext, batches: Batches) -> None:
         self._threshold = event.above
         self._shortest_pause = max(event.gap / context.spec.record.bin * (1 - _ROUNDING), 1)  # bins
-        self._batch_length = batches.length
+        self._batches = batches
         self._n_bins = context.spec.timing.bins
         self._open = np.zeros(0, _SPAN)
         self._cumulative = np.zeros((context.n_replicas, 1))
@@ -54,14 +54,15 @@ class _Detector:
 
     def advance(self, first_bin: int, values: Array) -> Array:
         """Take in the next bins, as (replica, bin), and return the events that they complete."""
-        spans = np.concatenate([self._open, self._bins_above(first_bin, values)])
+        are_above = is_above(values, self._threshold)
+        self._batches.accumulate(self.sums[:, TIME_INSIDE], first_bin, are_above)
+        spans = np.concatenate([self._open, self._spans(first_bin, values, are_above)])
         if not len(spans):
             return spans
         spans = spans[np.argsort(spans["replica"], kind="stable")]
         pause = spans["start"] - np.roll(spans["end"], 1)
         is_onset = (np.diff(spans["replica"], prepend=-1) > 0) | (pause >= self._shortest_pause)
-        is_new = spans["start"] >= first_bin
-        self._add(TIME_INSIDE, spans[is_new], np.where(is_onset, 1, 1 + pause)[is_new])
+        self._add(TIME_INSIDE, spans[~is_onset], pause[~is_onset])  # a short dip belongs to its event
 
         events, last_spans = spans[is_onset], spans[np.roll(is_onset, -1)]
         events["end"], events["after"] = last_spans["end"], last_spans["after"]
@@ -79,15 +80,19 @@ class _Detector:
         """Return the events that are still open at the end of the trials."""
         return self._complete(self._open)
 
-    def _bins_above(self, first_bin: int, values: Array) -> Array:
+    def _spans(self, first_bin: int, values: Array, are_above: Array) -> Array:
+        """Return each unbroken stretch of bins above the threshold."""
         cumulative = np.cumsum(np.concatenate([self._cumulative, values], axis=1), axis=1)
         self._cumulative = cumulative[:, -1:].copy()
-        replicas, bins = np.nonzero(is_above(values, self._threshold))
-        spans = np.empty(len(bins), _SPAN)
+        crossings = np.flatnonzero(np.diff(are_above, prepend=False, append=False))
+        replicas, bins = np.divmod(crossings, values.shape[1] + 1)
+        replicas, starts, ends = replicas[::2], bins[::2], bins[1::2]
+        spans = np.empty(len(starts), _SPAN)
         spans["replica"] = replicas
-        spans["start"], spans["end"] = first_bin + bins, first_bin + bins + 1
-        spans["peak"] = values[replicas, bins]
-        spans["before"], spans["after"] = cumulative[replicas, bins], cumulative[replicas, bins + 1]
+        spans["start"], spans["end"] = first_bin + starts, first_bin + ends
+        # The bins from the end of a stretch to the next one are all lower than its own, or are NaN.
+        spans["peak"] = np.fmax.reduceat(values.ravel(), replicas * values.shape[1] + starts)
+        spans["before"], spans["after"] = cumulative[replicas, starts], cumulative[replicas, ends]
         return spans
 
     def _complete(self, events: Array) -> Array:
@@ -100,7 +105,7 @@ class _Detector:
         return events
 
     def _add(self, which: int, spans: Array, values: Array | int) -> None:
-        np.add.at(self.sums[:, which], (spans["replica"], spans["start"] // self._batch_length), values)
+        np.add.at(self.sums[:, which], (spans["replica"], spans["start"] // self._batches.length), values)
 
 
 class _Measure(NamedTuple):
@@ -143,6 +148,11 @@ class EventStatistics(Monitor):
     @staticmethod
     def reads(spec: RunSpec, level: Level) -> list[Variable]:
         return [event.of for event in spec.record.events.values()]
+
+    @staticmethod
+    def memory_needs(spec: RunSpec) -> MemoryNeeds:
+        moments = 8 * len(_SUMS) ** 2 * 2 * Batches(spec.timing).count  # bytes, and merging them takes four such arrays
+        return {(("record", "events"), "define fewer"): 4 * moments * len(spec.record.events)}
 
     @staticmethod
     def warnings(spec: RunSpec, levels: Sequence[Level]) -> Iterator[Problem]:
@@ -201,9 +211,7 @@ class EventStatistics(Monitor):
         for name, moments in self._moments.items():
             n_bins = moments.count * self.spec.timing.bins
             for key, (value, slopes, n_cases) in _measures(self._totals[name].T, n_bins, self.spec.record.bin).items():
-                weights = np.zeros((len(value), len(_SUMS), 1))
-                for which, slope in slopes.items():
-                    weights[:, which, 0] = slope * n_bins
+                weights = {which: np.multiply(slope, n_bins) for which, slope in slopes.items()}
                 error = self._batches.standard_error(moments.weighted_sum(weights))
                 error *= np.where(n_cases > 1, 1 / np.sqrt(1 - 1 / n_cases), np.nan)  # Bessel's correction
                 values[f"{name}/{key}"] = value

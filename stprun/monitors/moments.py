@@ -1,5 +1,6 @@
 """Means and squared deviations that can be pooled without cancellation (Chan, Golub and LeVeque 1983)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -64,7 +65,10 @@ class Moments:
         """Return the moments of all the samples along an axis together."""
         size = self.mean.shape[axis]
         mean = np.add.reduce(self.mean, axis=axis, keepdims=True) / size
-        sum_of_squares = np.add.reduce(self.sum_of_squares + self.count * self.square(self.mean - mean), axis=axis)
+        squares = self.square(self.mean - mean)  # it can be large, so it is changed in place
+        squares *= self.count
+        squares += self.sum_of_squares
+        sum_of_squares = np.add.reduce(squares, axis=axis) if size > 1 else squares.squeeze(axis)
         return type(self)(self.count * size, mean.squeeze(axis), sum_of_squares)
 
     def standard_error(self) -> Array:
@@ -89,7 +93,11 @@ class JointMoments(Moments):
         products.imag = row.real * column.imag - row.imag * column.real
         return products
 
-    def weighted_sum(self, weights: Array) -> Moments:
-        """Return the moments of a weighted sum of the quantities."""
-        sum_of_squares = (self.sum_of_squares * self.square(weights)).sum(axis=-2).sum(axis=-2)
-        return Moments(self.count, (self.mean * weights).sum(axis=-2), np.maximum(sum_of_squares, 0.0))
+    def weighted_sum(self, weights: Mapping[int, Array]) -> Moments:
+        """Return the moments of a weighted sum of some real quantities. A weight runs along the axes before theirs."""
+        mean, sum_of_squares = np.zeros(()), np.zeros(())
+        for row, weight in weights.items():
+            mean = mean + weight[..., None] * self.mean[..., row, :]
+            for column, other in weights.items():
+                sum_of_squares = sum_of_squares + (weight * other)[..., None] * self.sum_of_squares[..., row, column, :]
+        return Moments(self.count, mean, np.maximum(sum_of_squares, 0.0))

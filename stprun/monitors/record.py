@@ -267,4 +267,4 @@ class Record(Block):
         for group in ("events", "choices"):
             if getattr(self, group) and "bin" not in self.model_fields_set:
                 way_out = "set record.bin to the time over which rates are counted, such as 20 ms"
-                scope.report(group, f"in bins of one step, single spikes would cross the level; {way_out}")
+                scope.report(group, f"in bins of one step, single spikes would cross the threshold; {way_out}")

@@ -59,6 +59,7 @@ class SummaryMonitor(Monitor):
         self._sums = self._square_sums = np.zeros(0)
 
     def add_block(self, first_bin: int, block: Array) -> None:
+        block = self.context.leading_rows(self._variables, block)
         self._bins.add(Moments.of(block))
         if not self.context.is_random:
             return
@@ -102,7 +103,7 @@ class SummaryMonitor(Monitor):
 
         # To first order, the variance changes as the mean of A^2 - 2 mean(A) A does.
         rows = self._activity_rows
-        slopes = np.stack([-2 * mean[:, rows], np.ones_like(mean[:, rows])], axis=-1)[..., None]
+        slopes = {0: -2 * mean[:, rows], 1: np.ones(())}
         variance_error = np.zeros_like(mean)
         variance_error[:, rows] = self._batches.standard_error(self._powers.weighted_sum(slopes))
         for variable in _activities(self._variables):

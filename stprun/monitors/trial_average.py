@@ -38,9 +38,8 @@ class TrialAverageMonitor(Monitor):
         return Moments(self._n_trials, *self._scratch[first_bin])
 
     def add_block(self, first_bin: int, block: Array) -> None:
-        n_rows = max(self.context.rows[variable].stop for variable in self._variables)  # single neurons come later
         self._first_bins.append(first_bin)
-        self._save(first_bin, Moments(1, block[:, :, :n_rows]).pooled(1))
+        self._save(first_bin, Moments(1, self.context.leading_rows(self._variables, block)).pooled(1))
 
     def merge(self, later: Self) -> None:
         for first_bin in self._first_bins:

@@ -20,6 +20,7 @@ class WindowMonitor(Monitor):
 
     def __init__(self, context: MonitorContext) -> None:
         super().__init__(context)
+        self._variables = self.spec.variables_at(context.level)
         self._spans = {
             context.windows[name]: (self.spec.bins(start), self.spec.bins(end))
             for name, (start, end) in self.spec.record.windows.items()
@@ -29,6 +30,7 @@ class WindowMonitor(Monitor):
         self._means = np.zeros(0)
 
     def add_block(self, first_bin: int, block: Array) -> None:
+        block = self.context.leading_rows(self._variables, block)
         if first_bin == 0:
             self._means = np.zeros((*block.shape[:3], 1)) + self._initial
         for position, (start, end) in self._spans.items():
@@ -37,7 +39,7 @@ class WindowMonitor(Monitor):
                 self._means[..., position] += inside.sum(axis=3) / (end - start)
 
     def close(self) -> None:
-        for variable in self.spec.variables_at(self.context.level):
+        for variable in self._variables:
             self.context.write_trials(path_of(variable, "window"), self.context.select(variable, self._means, 2))
         self._means = np.zeros(0)
 
