@@ -10,7 +10,7 @@ import os
 import platform
 import warnings
 
-PARTS = ("levels", "synapses", "resources", "theory", "loading")
+PARTS = ("levels", "synapses", "resources", "theory", "loading", "commands")
 
 
 def main() -> None:
