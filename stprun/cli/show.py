@@ -35,6 +35,7 @@ def show(
     from stprun.results.result import open_result
     from stprun.results.rows import tidy_rows
     from stprun.results.series import words_in
+    from stprun.run.progress import Progress
 
     with open_result(file) as result:
         if as_config:
@@ -47,19 +48,23 @@ def show(
             return
         for note in result.notes:
             warn(note)
-        if as_csv:
-            _print_csv(tidy_rows(result, words_in(only)))
-        elif as_json:
-            head = {"kind": result.kind, "seed": result.attrs["seed"], "axes": result.axes}
-            _print_json(head, tidy_rows(result, words_in(only)))
-        else:
-            print_result(result, file, words_in(only), everything)
+        is_to_file = sys.stdout.seekable() and not sys.stdout.isatty()  # a bar would garble a screen or a pager
+        with Progress(None if is_to_file else False).stage("writing the rows", None):
+            if as_csv:
+                _print_csv(tidy_rows(result, words_in(only)))
+            elif as_json:
+                head = {"kind": result.kind, "seed": result.attrs["seed"], "axes": result.axes}
+                _print_json(head, tidy_rows(result, words_in(only)))
+            else:
+                print_result(result, file, words_in(only), everything)
 
 
 def _check(result: "Result", file: Path) -> None:
     from stprun.results.result import file_of
+    from stprun.run.progress import Progress
 
-    file_of(result).check()
+    with Progress(None).stage("verifying the file", None):
+        file_of(result).check()
     if file_of(result).contents:
         verdict = "are intact"
     else:

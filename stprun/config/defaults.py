@@ -160,7 +160,7 @@ class Defaults:
         slowest = format_time(float(f"{self._settling_time / WARMUP_TIME_CONSTANTS:.3g}"))
         reason = f"{WARMUP_TIME_CONSTANTS} times the slowest time constant, {slowest}"
         if self._settling_time < SHORTEST_WARMUP:
-            reason = f"at least {format_time(SHORTEST_WARMUP)}"
+            reason = "the shortest default"
         return f"a warm-up of {format_time(self.warmup)} ({reason}); set `warmup` to change it"
 
     @property

@@ -5,7 +5,6 @@ boolean, takes a repeated key silently, and expands aliases without bound.
 """
 
 import io
-import math
 import numbers
 import os
 from collections.abc import Iterator, Mapping
@@ -24,6 +23,7 @@ MAX_BYTES = 2_000_000
 MAX_DEPTH = 32
 MAX_VALUES = 200_000
 
+_UNWRAPPED = 2**30  # a width of the text. Wrapping would part numbers from their units
 _TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep; no config needs that, so check the brackets"
 _TOO_MANY = f"more than {MAX_VALUES:,} values once aliases are expanded; use ranges, or a file for a long signal"
 
@@ -207,12 +207,12 @@ def to_text(value: Any, one_line: bool = False) -> str:
     if yaml.__with_libyaml__ and not one_line:  # several times as fast, but it can't take half of a surrogate pair
         with suppress(UnicodeError):
             nodes = _Dumper(io.StringIO(), default_flow_style=None, sort_keys=False).represent_data(value)
-            return yaml.serialize(nodes, Dumper=yaml.CSafeDumper, width=100)
+            return yaml.serialize(nodes, Dumper=yaml.CSafeDumper, width=_UNWRAPPED)
     text = yaml.dump(
         [value] if one_line else value,
         Dumper=_Dumper,
         sort_keys=False,
         default_flow_style=one_line or None,
-        width=math.inf if one_line else 100,
+        width=_UNWRAPPED,
     )
     return text.strip()[1:-1] if one_line else text

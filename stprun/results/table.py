@@ -78,9 +78,9 @@ def summarise(result: Datasets, way_to_all: str, only: Sequence[str] = (), every
 
 
 def _shown_of_all(**counts: tuple[int, int]) -> list[str]:
-    parts = [f"{shown:,} of {total:,} {noun}" for noun, (shown, total) in counts.items() if shown < total]
-    way_out = for_caller("; --only chooses", "")
-    return [f"These are {' at '.join(parts)}{way_out}."] if parts else []
+    parts = {noun: f"{shown:,} of {total:,} {noun}" for noun, (shown, total) in counts.items() if shown < total}
+    way_out = for_caller("; --only chooses variables", "") if "variables" in parts else ""
+    return [f"The table shows {' at '.join(parts.values())}{way_out}."] if parts else []
 
 
 def _evenly_spaced(count: int, most: int) -> NDArray[np.int64]:
@@ -103,7 +103,7 @@ def _screenful(result: Datasets, chosen: list[Series], n_points: int) -> list[Se
     keys = sorted(groups, key=lambda key: (*key[:2], key[2] not in result.metadata.choices))
     kept: list[Series] = []
     for key in keys:
-        matters_most = key[:2] == keys[0][:2]
+        matters_most = key[0] == keys[0][0]  # with its windows
         if _height(kept + groups[key]) > SCREEN // (min(n_points, _FEWEST_POINTS) if matters_most else n_points):
             break
         kept += groups[key]
@@ -210,7 +210,7 @@ class _Cells:
         else:
             cells += [level, "no value" if status == DONE else rows.STATUS_NAMES[status]]
 
-        sd_text = f"{sd if sd > 1e-12 * abs(mean) else 0:.4g}" if math.isfinite(sd) else ""
+        sd_text = f"{sd if sd > 1e-9 * abs(mean) else 0:.4g}" if math.isfinite(sd) else ""
         deviation_text = self._difference(entry) if one.unit == "mV" else _percent(relative, relative_sem)
         if by_level := self._marks[one]:
             in_mean, in_sd = by_level[level][point, member]

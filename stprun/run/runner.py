@@ -115,7 +115,8 @@ class Runner:
         self._prepare(None)
         with self._backend(reserved_bytes=self.points.layout.size()) as backend:
             report = self._check(backend)
-            store = MemoryStore(self.config, self.points.layout, self._inputs.checksums, self.warnings.texts)
+            with self._progress.stage("laying out the result", None):
+                store = MemoryStore(self.config, self.points.layout, self._inputs.checksums, self.warnings.texts)
             _write_deviations(store, report.deviations)
             self._fill(store, backend)
         return self._finish(store)
@@ -156,7 +157,9 @@ class Runner:
         for level in deviations:
             self.points.layout.add_check(level)
         with self._backend() as backend, self._file_store(path) as store:
-            if lost := store.resume(file_of(earlier), damage):
+            with self._progress.stage("clearing the unfinished points", None):
+                lost = store.resume(file_of(earlier), damage)
+            if lost:
                 warn(f"{path}: {lost:,} of its finished points are damaged or can't be checked, so they run again")
             _write_deviations(store, deviations)  # resuming has erased those of the missing points
             done = np.all([status == DONE for status in store.status.values()], axis=0)
