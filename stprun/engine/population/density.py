@@ -10,7 +10,7 @@ import math
 from stprun.engine.activity import Activity
 from stprun.engine.loop import Clock
 from stprun.engine.population import density_transport as transport
-from stprun.engine.population.density_adaptation import Adaptation, sink_adaptation
+from stprun.engine.population.density_adaptation import Adaptation
 from stprun.engine.population.density_flow import FlowRequest
 from stprun.engine.population.density_grid import (
     CEILING,
@@ -78,7 +78,9 @@ class Density(Struct):
     carried: Integers  # the quantities of `moments` that have a field; the others decay at once
     grid: Grid
     transport: Transport
-    mix: Stage
+    # These stages are compiled apart, so that a network waits only for those that it needs.
+    before_move: list[Stage]  # the first pass, and then any adaptation and white noise
+    after_move: list[Stage]  # the third pass, if there is white noise
     set_flow: Stage
     flow_request: FlowRequest
     refractory: Refractory
@@ -233,12 +235,17 @@ def _lower_threshold(density: Density, filtered: float) -> float:
     return (before - grid.ceiling) / grid.width
 
 
-@routine
-def _set_white_noise(density: Density) -> None:
-    jumps, c, per_mV = density.noise.jumps, density.column, 1.0 / density.grid.width
+class WhiteNoise(Struct):
+    noise: PrivateNoise
+    column: int
+
+
+def set_white_noise(white: WhiteNoise, moving: Transport) -> None:
+    """Turn this step's white noise into the probabilities to move by so many cells."""
+    jumps, c, per_mV = white.noise.jumps, white.column, 1.0 / moving.grid.width
     up = jumps[UP_VARIANCE, c] * per_mV**2, jumps[UP_THIRD, c] * per_mV**3
     down = jumps[DOWN_VARIANCE, c] * per_mV**2, jumps[DOWN_THIRD, c] * per_mV**3
-    set_kernel(density.transport.white_noise, density.noise.white[c] * per_mV**2, up, down)
+    set_kernel(moving.white_noise, white.noise.white[c] * per_mV**2, up, down)
 
 
 @routine
@@ -314,22 +321,20 @@ def step_density(density: Density, clock: Clock) -> None:
         )
     density.last_current_sd = current_sd
     moving.correction = 1.0 + clip(density.missing / max(density.mass, 1e-20), -0.01, 0.01)
-    run(density.mix, moving)
+    moving.uptake = density.membrane.uptake[c]
+    for index in range(len(density.before_move)):
+        run(density.before_move[index], moving)
     density.missing = density.mass - moving.mass
-    if moving.n_adaptation:
-        sink_adaptation(density.adaptation, moving, density.membrane.uptake[c])
 
-    if moving.is_diffusive:
-        _set_white_noise(density)
     run(density.set_flow, density.flow_request)
     if clock.step % _REVIEW_INTERVAL == 0:
         _estimate_regularity(density)
     shift = _lower_threshold(density, current) - moving.white_noise.mean
-    lowest, highest = transport.move(moving, shift, _bend(density, current, current_sd))
-    grid.low = max(min(lowest + moving.white_noise.lowest, grid.low), FLOOR) // WIDE_WIDTH * WIDE_WIDTH
-    if moving.is_diffusive:
-        transport.diffuse(moving, lowest, highest)
-    transport.absorb(moving, highest + moving.white_noise.highest)
+    transport.move(moving, shift, _bend(density, current, current_sd))
+    grid.low = max(min(moving.lowest + moving.white_noise.lowest, grid.low), FLOOR) // WIDE_WIDTH * WIDE_WIDTH
+    for index in range(len(density.after_move)):
+        run(density.after_move[index], moving)
+    transport.absorb(moving)
     trim(grid)
     _report_firing(density, clock.dt)
 

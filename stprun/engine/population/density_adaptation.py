@@ -35,10 +35,9 @@ def new_adaptation(jumps: list[float]) -> Adaptation:
     return Adaptation(jump=np.array(jumps), mean=mean, variance=variance, baseline=baseline, fano_factor=fano_factor)
 
 
-@routine
-def sink_adaptation(adaptation: Adaptation, transport: Transport, uptake: float) -> None:
+def sink_adaptation(adaptation: Adaptation, transport: Transport) -> None:
     """Shift the fields of adaptation in `mixed`, bring their moments up to date, and set `most_push`."""
-    grid, mixed = transport.grid, transport.mixed
+    grid, mixed, uptake = transport.grid, transport.mixed, transport.uptake
     transport.most_push = _SPARE_CELLS * grid.width / uptake
     for term in range(len(adaptation.jump)):
         fano, baseline = adaptation.fano_factor[term], adaptation.baseline[term]

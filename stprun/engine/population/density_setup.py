@@ -7,11 +7,11 @@ import numpy as np
 
 from stprun.engine.context import BuildContext, Phase
 from stprun.engine.population import density, density_flow
-from stprun.engine.population.density_adaptation import new_adaptation
+from stprun.engine.population.density_adaptation import new_adaptation, sink_adaptation
 from stprun.engine.population.density_grid import CEILING, N_CELLS, ROW_LENGTH, Grid
 from stprun.engine.population.density_intervals import passage_cv_table
 from stprun.engine.population.density_nodes import NodeChain, new_node_chain, node_count
-from stprun.engine.population.density_transport import MOST_OFFSETS, Flow, NodeCount, Transport, mix
+from stprun.engine.population.density_transport import MOST_OFFSETS, Flow, NodeCount, Transport, diffuse, mix
 from stprun.engine.population.density_white_noise import new_noise_kernel
 from stprun.engine.population.private_noise import NoiseInputs
 from stprun.engine.population.renewal import PerNeuronMoments
@@ -107,6 +107,15 @@ class DensityBuilder:
             dt=context.dt,
             threshold_rise=0.0,
         )
+        transport = self._transport(c, grid, chain, decay, widest_cell)
+        adaptation = new_adaptation([jump[c] for _, jump in self._adaptation])
+        before_move, after_move = [structs.stage(mix, NodeCount(n_nodes=grid.n_nodes), Transport)], []
+        if self._adaptation:
+            before_move.append(structs.stage(sink_adaptation, adaptation, Transport))
+        if transport.is_diffusive:
+            white_noise = density.WhiteNoise(noise=self.noise.noise, column=c)
+            before_move.append(structs.stage(density.set_white_noise, white_noise, Transport))
+            after_move.append(structs.stage(diffuse, transport.white_noise, Transport))
         state = density.Density(
             activity=context.activity,
             column=c,
@@ -116,12 +125,13 @@ class DensityBuilder:
             moments=moments,
             carried=carried.astype(np.int64),
             grid=grid,
-            transport=self._transport(c, grid, chain, decay, widest_cell),
-            mix=structs.stage(mix, NodeCount(n_nodes=grid.n_nodes), Transport),
+            transport=transport,
+            before_move=before_move,
+            after_move=after_move,
             set_flow=self._flow_stage(c),
             flow_request=request,
             refractory=self._refractory(c, grid, decay),
-            adaptation=new_adaptation([jump[c] for _, jump in self._adaptation]),
+            adaptation=adaptation,
             cv_table=passage_cv_table(),
             v_reset=self._v_reset[c],
             v_th=self.v_th[c],
@@ -190,7 +200,10 @@ class DensityBuilder:
             widest_cell=widest_cell,
             escape=wide_zeros(ROW_LENGTH if self.neurons.escape else 0),
             is_diffusive=is_diffusive,
+            uptake=1.0,
             correction=1.0,
+            lowest=CEILING,
+            highest=CEILING,
             mass=1.0,
             mixed=self._mixed,
             moved=self._moved,

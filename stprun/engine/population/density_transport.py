@@ -61,11 +61,14 @@ class Transport(Struct):
     widest_cell: float  # mV, that resolves the model
     escape: Singles  # the probability to fire from each cell in a step; empty for a hard threshold
     is_diffusive: bool  # whether the third pass is needed
+    uptake: float  # what is left at the end of a step of an input that arrives in it
     correction: float  # the factor that makes up for rounding
 
     mixed: Singles2D  # the grid's rows after the first pass; all columns share this and the next two
     moved: Singles2D  # after the second pass, if the third follows
     shares: Singles  # of one vector of cells, for each offset
+    lowest: int  # these two are the cells that the second pass has reached
+    highest: int
     mass: float  # the results: the share of the neurons that is in the grid
     fired_by_node: Floats  # the share of the neurons that fires
     fired_by_field: Floats
@@ -143,8 +146,8 @@ def _deposit(transport: Transport, into: Singles2D, node: int, c: int, first_off
 
 
 @routine
-def move(transport: Transport, shift: float, bend: float) -> tuple[int, int]:
-    """Take the second pass, with a further `shift` in cells. Return the lowest and the highest cell that it reaches."""
+def move(transport: Transport, shift: float, bend: float) -> None:
+    """Take the second pass, with a further `shift` in cells. Set `lowest` and `highest`."""
     grid, flow = transport.grid, transport.flow
     into = transport.moved if transport.is_diffusive else grid.rows
     beyond_return = CEILING + _REACH - transport.white_noise.lowest
@@ -175,13 +178,12 @@ def move(transport: Transport, shift: float, bend: float) -> tuple[int, int]:
                     transport.shares[wide_index(WIDE_WIDTH * offset)], lower_cut = share, cut
                 _deposit(transport, into, node, c, first, n_offsets)
                 first += n_offsets
-    return lowest, highest
+    transport.lowest, transport.highest = lowest, highest
 
 
-@routine
-def diffuse(transport: Transport, lowest: int, highest: int) -> None:
+def diffuse(noise: NoiseKernel, transport: Transport) -> None:
     """Take the third pass, from `moved` into the grid."""
-    grid, noise = transport.grid, transport.white_noise
+    grid, lowest, highest = transport.grid, transport.lowest, transport.highest
     for index in range(len(grid.rows)):
         row, moved = grid.rows[index], transport.moved[index]
         for c in wide_range(grid.low, highest + noise.highest):
@@ -191,9 +193,9 @@ def diffuse(transport: Transport, lowest: int, highest: int) -> None:
 
 
 @routine
-def absorb(transport: Transport, highest: int) -> None:
+def absorb(transport: Transport) -> None:
     """Take the fourth pass, and set what has fired."""
-    grid = transport.grid
+    grid, highest = transport.grid, transport.highest + transport.white_noise.highest
     for field in range(grid.n_fields):
         of_field = 0.0
         for node in range(grid.n_nodes):
