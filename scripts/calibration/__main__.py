@@ -70,8 +70,13 @@ def warning_row(cases: list[Case]) -> list[object]:
 def accuracy_row(cases: list[Case]) -> list[object]:
     from_micro = [case.rate_error for case in cases]
     from_step = [case.step_error for case in cases if case.step_error is not None]
-    quantiles = [np.quantile(errors, [0.5, 0.9], method="higher") for errors in (from_micro, from_step)]
-    return [len(cases), *map(percent, np.ravel(quantiles))]
+    row: list[object] = [len(cases)]
+    for errors, is_off in (
+        (from_micro, [case.is_off for case in cases]),
+        (from_step, [case.is_step_off for case in cases]),
+    ):
+        row += [*map(percent, np.quantile(errors, [0.5, 0.9], method="higher")), percent(np.mean(is_off))]
+    return row
 
 
 def report(cases: list[Case]) -> bool:
@@ -80,7 +85,8 @@ def report(cases: list[Case]) -> bool:
     rows = [[f"`{level}`", name, *warning_row(group)] for level in by_level for name, group in groups(by_level[level])]
     header = ["level", "networks", "runs", "off", "not warned of", "accurate", "warned of", "as unchecked"]
     print_table(header, [*rows, ["both", "all", *warning_row(cases)]])
-    header = ["`mf2_age`", "runs", "from `micro`: median", "nine in ten", "from the step `dt`: median", "nine in ten"]
+    header = ["`mf2_age`", "runs", "from `micro`: median", "nine in ten", "off"]
+    header += ["from the step `dt`: median", "nine in ten", "off"]
     print_table(header, [[name, *accuracy_row(group)] for name, group in groups(by_level["mf2_age"])])
 
     for case in cases:

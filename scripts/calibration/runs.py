@@ -12,8 +12,9 @@ import stprun
 from scripts.calibration.sample import Block
 
 WARMUP, DURATION = 2, 20  # s, of the run that is judged
-# The reference at micro lasts for so many seconds times neurons of the smallest population, within these seconds.
-REFERENCE_NEURON_SECONDS, REFERENCE_SECONDS = 40_000, (20, 300)
+# The reference at micro lasts for so many seconds times neurons of the smallest population, up to so many steps.
+REFERENCE_NEURON_SECONDS, MOST_REFERENCE_STEPS = 40_000, 600_000
+MOST_FINE_STEPS = 80_000  # of the run that takes the step of micro
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,21 @@ def judged_config(network: Block, seed: int, dt: float, level: str) -> Block:
     return network | timing | {"seed": seed, "levels": [level], "record": {"bin": "10 ms", "traces": False}}
 
 
+def _seconds(config: Block, steps: int) -> int:
+    """Return the time of so many steps of micro."""
+    return round(steps * float(config["dt"].removesuffix(" ms")) / 1000)
+
+
 def fine_step_config(config: Block) -> Block:
     """Return the same run with the step of micro."""
-    return config | {"population_dt": config["dt"], "check": False}
+    duration = min(DURATION, _seconds(config, MOST_FINE_STEPS))
+    return config | {"population_dt": config["dt"], "duration": f"{duration} s", "check": False}
 
 
 def reference_config(config: Block) -> Block:
     """Return a long run at micro. It has the same seed, and so the wiring and the neurons that the check has."""
     smallest = min(population["size"] for population in config["populations"].values())
-    duration = np.clip(REFERENCE_NEURON_SECONDS // smallest, *REFERENCE_SECONDS)
+    duration = np.clip(REFERENCE_NEURON_SECONDS // smallest, DURATION, _seconds(config, MOST_REFERENCE_STEPS))
     return config | {"levels": ["micro"], "duration": f"{duration} s"}
 
 
