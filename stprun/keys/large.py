@@ -14,7 +14,7 @@ class LargeArray:
 
     def __init__(self, values: Any) -> None:
         values = np.asarray(values)
-        is_whole = values.ndim == 1 and values.dtype.kind in "iu" and values.max() < 2**63  # seeds need all their bits
+        is_whole = values.ndim == 1 and values.dtype.kind in "iu"  # seeds need all their bits
         self.values = np.array(values, "<i8" if is_whole else "<f8", order="C")
         self.values.flags.writeable = False
         digest = hashlib.sha256(repr(self.values.shape).encode())
@@ -36,6 +36,7 @@ def compact(items: Any, most: int = MOST_WRITTEN, ndim: int = 2) -> Any:
     with suppress(ValueError, TypeError, IndexError, KeyError):
         if len(items) * np.size(items[0]) > most and not isinstance(items[0], str):
             values = np.asarray(items)
-            if values.ndim == ndim and values.dtype.kind in "iuf":
+            fits = values.dtype.kind in "if" or (values.dtype.kind == "u" and values.max() < 2**63)
+            if values.ndim == ndim and fits:
                 return LargeArray(values)
     return items

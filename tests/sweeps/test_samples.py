@@ -60,6 +60,13 @@ def test_samples_from_arrays_equal_their_own_runs(count, monkeypatch):
         assert_point_equals_its_run(result, position, sample_as_written(axis, position))
 
 
+def test_seeds_of_64_bits_keep_them_all(monkeypatch):
+    monkeypatch.setattr("stprun.config.document.MOST_WRITTEN", 100)  # so that 20 seeds count as a large array
+    seeds = np.random.SeedSequence(1).generate_state(20, np.uint64)
+    result = stprun.sweep(feedforward(BRIEF | {"duration": "1 s", "sweep": {"sample": {"seed": seeds}}}))
+    assert_point_equals_its_run(result, seeds.argmax(), {"seed": int(seeds.max())})
+
+
 def test_more_samples_than_a_text_holds_are_stored_and_resumed(tmp_path):
     axis, path = samples(60_000), tmp_path / "r.h5"
     config = feedforward(BRIEF | {"duration": "2 ms", "record.only": ["S.y"], "sweep": {"sample": axis}})
