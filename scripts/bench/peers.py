@@ -193,6 +193,8 @@ def jax(level: str, duration: float, mu: np.ndarray | None = None) -> Peer:
 
 
 ALN_NODE = Peer("neurolib", "neurolib, one ALN node", to_neurolib, 100)
+NEST_POPULATIONS = nest("gif_pop_psc_exp", 8)
+DENSITY = Simulate("mf2_age", 200)
 
 
 # The rows
@@ -226,48 +228,47 @@ ROWS = {
     "lif_balanced/micro/annarchy/handwritten": Row("lif_balanced", micro(20), annarchy("handwritten_generator", 16)),
     "lif_balanced/micro/brian2": Row("lif_balanced", micro(20), brian2("table", 4)),
     "lif_balanced/micro/nest": Row("lif_balanced", micro(20), nest("iaf_psc_delta", 1)),
-    "lif_balanced/mf2_age/nest": Row("lif_balanced", Simulate("mf2_age", 200), nest("iaf_psc_delta", 1), 0.04),
     "adex_ei/micro/annarchy/own": Row("adex_ei", micro(10), annarchy("own_generator", 6), 0.03),
     "adex_ei/micro/annarchy/handwritten": Row("adex_ei", micro(10), annarchy("handwritten_generator", 10), 0.03),
     "adex_ei/micro/brian2": Row("adex_ei", micro(10), brian2("table", 4), 0.03),
     "adex_ei/micro/nest": Row("adex_ei", micro(10), nest("aeif_cond_exp", 0.4), 0.03),
-    "adex_ei/mf2_age/neurolib": Row("adex_ei", Simulate("mf2_age", 200), ALN_NODE, stand_in="adex_aln"),
-    "adex_aln/mf2_age/neurolib": Row("adex_aln", Simulate("mf2_age", 200), ALN_NODE, 0.05),
     "coba/micro/brian2": Row("coba", micro(30), brian2("waiting_time", 10), 0.1),
     "coba/micro/nest": Row("coba", micro(30), nest("iaf_cond_exp", 1), 0.1),
     # The two sides draw wirings of their own, and the rates of the small layers depend on those.
     "microcircuit/micro/nest": Row("microcircuit", micro(5), nest("iaf_psc_exp", 0.6), 0.08),
-    "one_static/mf2/nest": Row("one_static", Simulate("mf2", 500), nest("gif_pop_psc_exp", 100), 0.015),
-    "ei_adapting/mf2/nest": Row("ei_adapting", Simulate("mf2", 150), nest("gif_pop_psc_exp", 8), 0.015),
-    "ei_adapting/unmerged/nest": Row("ei_adapting", Simulate("mf2", 40, False), nest("gif_pop_psc_exp", 8), 0.015),
     "ei_adapting/micro/nest": Row("ei_adapting", micro(80), nest("gif_psc_exp", 10), 0.015),
     "gif_network/micro/nest": Row("gif_network", micro(200), nest("gif_psc_exp", 10), 0.015),
     "gif_network/micro/brian2": Row("gif_network", micro(200), brian2("per_spike", 40), 0.015),
     "population_spikes/micro/brian2": Row("population_spikes", micro(600), brian2("per_spike", 40), 0.015),
+    "population/adex_ei/mf2_age/neurolib": Row("adex_ei", DENSITY, ALN_NODE, stand_in="adex_aln"),
+    "population/adex_aln/mf2_age/neurolib": Row("adex_aln", DENSITY, ALN_NODE, 0.05),
+    "population/one_static/mf2/nest": Row("one_static", Simulate("mf2", 500), nest("gif_pop_psc_exp", 100), 0.015),
+    "population/ei_adapting/mf2/nest": Row("ei_adapting", Simulate("mf2", 150), NEST_POPULATIONS, 0.015),
+    "population/ei_adapting/unmerged/nest": Row("ei_adapting", Simulate("mf2", 40, False), NEST_POPULATIONS, 0.015),
+    "population/lif_balanced/mf2_age/nest": Row("lif_balanced", DENSITY, nest("iaf_psc_delta", 1), 0.04),
     "sweep/macro1/jax": Row("sweep", WholeCall("macro1", 100), jax("macro1", 100, SWEPT_MU)),
     "trials/mf2/jax": Row("trials", WholeCall("mf2", 100), jax("mf2", 100)),
     "active_ring/macro1/jax": Row("active_ring", WholeCall("macro1", 50), jax("macro1", 50)),
     "full_rank_ring/macro1/jax": Row("full_rank_ring", WholeCall("macro1", 50), jax("macro1", 50)),
     "ring/mf2/jax": Row("ring", WholeCall("mf2", 50), jax("mf2", 50)),
 }
-# Brian2 as it is usually written, which is slower. These run only when they are named in full.
+# Brian2 as it is usually written, which is slower. These run only when a name has "usual".
 USUAL = {
-    "lif_plastic/micro/brian2_usual": Row("lif_plastic", micro(40), brian2("equations", 2)),
-    "lif_balanced/micro/brian2_usual": Row("lif_balanced", micro(20), brian2("equations", 1)),
-    "adex_ei/micro/brian2_usual": Row("adex_ei", micro(10), brian2("equations", 1), 0.03),
-    "coba/micro/brian2_usual": Row("coba", micro(30), brian2("equations", 2), 0.1),
-    "gif_network/micro/brian2_usual": Row("gif_network", micro(200), brian2("per_step", 40), 0.015),
-    "population_spikes/micro/brian2_usual": Row("population_spikes", micro(600), brian2("per_step", 25), 0.015),
+    "lif_plastic/micro/usual": Row("lif_plastic", micro(40), brian2("equations", 2)),
+    "lif_balanced/micro/usual": Row("lif_balanced", micro(20), brian2("equations", 1)),
+    "adex_ei/micro/usual": Row("adex_ei", micro(10), brian2("equations", 1), 0.03),
+    "coba/micro/usual": Row("coba", micro(30), brian2("equations", 2), 0.1),
+    "gif_network/micro/usual": Row("gif_network", micro(200), brian2("per_step", 40), 0.015),
+    "population_spikes/micro/usual": Row("population_spikes", micro(600), brian2("per_step", 25), 0.015),
 }
 HEADER = ["network", "level", "peer", "our rate (Hz)", "peer's rate (Hz)", "our cost (ms)", "peer's cost (ms)"]
 HEADER += ["times faster", "range"]
 
 
 def rows_named(name: str) -> list[str]:
-    """Return the rows that have all the parts of a name, such as "lif_plastic", "brian2" or "micro/nest"."""
-    if name in USUAL:
-        return [name]
-    if found := [key for key in ROWS if set(name.split("/")) <= set(key.split("/"))]:
+    """Return the rows that have all the parts of a name, such as "lif_plastic", "population" or "micro/nest"."""
+    parts = set(name.split("/"))
+    if found := [key for key in (USUAL if "usual" in parts else ROWS) if parts <= set(key.split("/"))]:
         return found
     raise argparse.ArgumentTypeError(f"no row is called {name}; there are {', '.join(ROWS | USUAL)}")
 
