@@ -65,7 +65,7 @@ def input_memory(tau_m: Real, tau_s: Real, rate: Real, has_hard_threshold: bool)
     it is reached, the more the quick changes count instead. The factors are fitted to feedforward networks at micro.
     """
     if has_hard_threshold:
-        return tau_m / (1.0 + 20.0 * rate * tau_m) + 2.5 * tau_s
+        return tau_m / (1.0 + 20.0 * rate * tau_m) + 1.5 * tau_s
     return 0.8 * (tau_m + tau_s)
 
 
