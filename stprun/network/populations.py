@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -288,8 +288,8 @@ class IntegrateAndFireNeurons(Neurons):
         """Return the age (s), in whole steps, after which escape noise feels neither the reset nor adaptation."""
         age = self.settling_time
         if self.adaptation:
-            jumps = np.transpose([term.jump for term in self.adaptation])
-            taus = np.transpose([term.tau for term in self.adaptation])
+            jumps = zip(*(term.jump for term in self.adaptation), strict=True)
+            taus = zip(*(term.tau for term in self.adaptation), strict=True)
             members = zip(jumps, taus, 0.1 * self.softness, age, strict=True)
             age = np.array([_age_when_faded(*member, dt) for member in members])
         return np.maximum(np.ceil(age / dt - 1e-9), np.rint(self.t_ref / dt) + 1) * dt
@@ -334,10 +334,13 @@ class IntegrateAndFireNeurons(Neurons):
             )
 
 
-def _age_when_faded(jumps: Array, taus: Array, negligible: float, earliest: float, dt: float) -> float:
+@lru_cache(maxsize=4096)  # trials, and many points of a sweep, have the same neurons
+def _age_when_faded(
+    jumps: tuple[float, ...], taus: tuple[float, ...], negligible: float, earliest: float, dt: float
+) -> float:
     """Return the age (s), from `earliest` on, after which the adaptation of one spike stays negligible."""
     early = earliest
-    late = early + taus.max() * math.log(max(np.abs(jumps).sum() / negligible, 1.0))
+    late = early + max(taus) * math.log(max(np.abs(jumps).sum() / negligible, 1.0))
     while late - early > 1e-3 * dt + 1e-12 * late:  # jumps of both signs can cross the mark several times
         ages = np.linspace(early, late, 257)
         felt = np.flatnonzero(np.abs(np.exp(-ages[:, None] / taus) @ jumps) >= negligible)
