@@ -22,12 +22,15 @@ from stprun.levels import LEVELS, Level
 from stprun.monitors.base import MemoryNeeds, Monitor, RunSpec
 from stprun.monitors.recorder import MONITORS
 from stprun.network import Network, tree
+from stprun.network.populations import IntegrateAndFireNeurons
 from stprun.network.tree import Array
 
 BLOCK_VALUES = 2**15  # of one replica in a block of output, unless that would leave very few bins
 THEORY_SECONDS = 0.01  # the cost of a level that is solved instead of simulated
 _BATCH_SECONDS = 0.2  # a longer batch saves no more Python overhead, and leaves fewer tasks to share out
 _BATCH_BYTES = 2**26  # of a batch's output
+_REPLICA_SECONDS = 1.5e-5  # for setting up a replica, and for its statistics
+_POPULATION_SECONDS = 2e-4  # on top of that, for each population that the engine builds replica by replica
 _PARTS = 8  # into which many trials are split
 
 
@@ -178,8 +181,11 @@ class Plan:
 
     @cached_property
     def seconds(self) -> Array:
-        """The estimated CPU time of each point's trials and wiring."""
-        return self.trials * self.trial_seconds + self.estimate.wiring_seconds
+        """The estimated CPU time of each point's trials and wiring. For short trials, most of it sets them up."""
+        populations = self.spec.network.populations
+        n_single = sum(self.level.spiking or isinstance(one, IntegrateAndFireNeurons) for one in populations)
+        setup = _REPLICA_SECONDS + n_single * _POPULATION_SECONDS
+        return self.trials * (setup + self.trial_seconds) + self.estimate.wiring_seconds
 
 
 def plans_of_stack(stack: Stack) -> list[Plan]:

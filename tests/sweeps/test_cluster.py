@@ -167,3 +167,15 @@ def test_the_number_of_tasks_follows_the_cluster(monkeypatch):
         return len(tasks)
 
     assert count_tasks(1) < 8 <= count_tasks(8)
+
+
+def test_many_short_points_are_shared_among_the_workers(monkeypatch):
+    """Their steps take next to no time, but setting them up does."""
+    tasks, submit = [], dask_backend._Cluster.submit
+    monkeypatch.setattr(dask_backend._Cluster, "submit", lambda *task: tasks.append(task) or submit(*task))
+    axis = {"seed": {"from": 1, "to": 40_000, "count": 40_000}}
+    config = feedforward({"levels": ["mf2"], "duration": "2 ms", "warmup": "0 s", "sweep": {"n": axis}})
+    options = {"processes": False, "protocol": "inproc", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=4, **options) as cluster:
+        stprun.sweep(config, scheduler=cluster)
+    assert len(tasks) >= 3
