@@ -28,7 +28,8 @@ from stprun.results.spool import CHUNK, FileSpool
 from stprun.results.store import Store
 
 COMMIT_SECONDS = 0.25
-_SMALL_DATASET = 2**9  # values; a run keeps these in memory until its end, so that HDF5 opens each only once
+# A run keeps its small datasets in memory until its end, so that HDF5 opens each only once.
+_SMALL_DATASET, _MOST_HELD = 2**12, 2**25  # values, in one and in all of them
 _SMALL_WRITE = 2**15  # bytes
 _MOST_BUFFERED = 2**22  # bytes
 
@@ -80,7 +81,8 @@ class FileStore(Store):
             self._file = hdf5.open_for_writing(self._temporary, create=True)
             if not self._n_axes:
                 filled = [path for paths in self._paths_of.values() for path in paths]
-                self._allocate(path for path in filled if math.prod(self._specs[path].shape) <= _SMALL_DATASET)
+                largest = min(_SMALL_DATASET, _MOST_HELD // max(len(filled), 1))
+                self._allocate(path for path in filled if math.prod(self._specs[path].shape) <= largest)
             specs = {path: spec for path, spec in self._specs.items() if path not in self._arrays}
             hdf5.create_datasets(self._file, specs, self._constants)
             if not self._n_axes:
