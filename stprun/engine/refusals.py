@@ -1,5 +1,6 @@
 """Why a simulated level can't run a network."""
 
+import math
 from collections.abc import Iterator
 
 from stprun.engine.population.solver_choice import LONGEST_DENSITY_STEP
@@ -27,6 +28,8 @@ def refusals(network: Network, level: Level) -> Iterator[Problem]:
             )
         elif network.step(level) > (longest := LONGEST_DENSITY_STEP * population.tau_m.min()):
             key = "dt" if network.substeps(level) == 1 else "population_dt"
+            last_digit = 10.0 ** (math.floor(math.log10(longest)) - 1)
+            longest = math.floor(longest / last_digit + 1e-9) * last_digit
             yield (
                 (*place, "tau_m" if population.c_m is None else "c_m"),
                 f"the membrane is too quick for {level.name} to follow in steps of {format_time(network.step(level))}; "

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from model_cases import long
-from support import example
+from support import assert_agrees, example
 
 import stprun
 from scripts.peers import launch
@@ -29,10 +29,13 @@ BRIAN2 = {
     ],
 )
 def test_rates_and_fluctuations(name, level, rate_limit, sd_limit):
-    result = stprun.simulate(example(name, {"levels": [level], "duration": "10 s", "check": False}))
+    duration = "10 s" if level == "micro" else "60 s"
+    result = stprun.simulate(example(name, {"levels": [level], "duration": duration, "check": False}))
     for population, (rate, sd) in BRIAN2[name].items():
         assert result[f"{level}/{population}/A_mean"] == pytest.approx(rate, rel=rate_limit)
-        assert result[f"{level}/{population}/A_var"] ** 0.5 == pytest.approx(sd, rel=sd_limit)
+        ours = result[f"{level}/{population}/A_var"] ** 0.5
+        error = result[f"{level}/{population}/A_var_sem"] / (2 * ours)
+        assert_agrees(ours, sd, error, allowance=sd_limit, precision=0.07)
 
 
 @pytest.mark.validation

@@ -109,7 +109,7 @@ def new_inputs(neurons, **settings):
     return (V[:, 1:] - np.exp(-1 / 20) * V[:, :-1]) / (20 * -np.expm1(-1 / 20))
 
 
-@pytest.mark.parametrize("count", [0.02, 2, 99, 101, 3000])
+@pytest.mark.parametrize("count", [0.014, 0.02, 2, 99, 101, 3000])
 def test_a_step_has_a_poisson_number_of_inputs(count):
     found = new_inputs(FREE | {"size": 300, "background": [{"rate": f"{count} kHz", "weight": "1 mV"}]})
     assert_counts(found, stats.poisson(count).pmf)

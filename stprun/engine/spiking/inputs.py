@@ -13,6 +13,7 @@ from stprun.jit.simd import SIMD_WIDTH, WIDE_WIDTH, bitmask, simd_index, where, 
 from stprun.jit.structs import Choice, Floats, Floats2D, Reals, Reals2D, Singles2D, Streams, Struct, tail
 
 MOST_TABULATED = 100.0  # background spikes a step, up to which their count is drawn from a table
+_LEAST_TABULATED = 0.015  # below this mean it is quicker to draw the gaps between the neurons that get a spike
 TABLE_LENGTH = 256
 _COMPARED_AT_ONCE = 4  # entries of that table, without a branch
 _SELDOM = 0.008  # the probability below which a branch is cheaper than further comparisons
@@ -155,6 +156,12 @@ def add_background_spikes(background: BackgroundSpikes, block: Block) -> None:
     """Draw each neuron's Poisson count, as the number of tail probabilities that lie above one uniform number."""
     arriving, weight = due(background.queue, block), background.weight[block.column]
     mean, first_stream = background.rate[block.column] * block.dt, SIMD_WIDTH * block.index
+    if mean < _LEAST_TABULATED:  # a Poisson process along the block gives each neuron a Poisson count
+        position = sampling.exponential(background.streams, first_stream)
+        while position < mean * block.size:
+            arriving[min(int(position / mean), block.size - 1)] += weight
+            position += sampling.exponential(background.streams, first_stream)
+        return
     if mean > MOST_TABULATED:
         for neuron in range(block.size):
             arriving[neuron] += weight * sampling.poisson(background.streams, first_stream, mean)

@@ -62,14 +62,24 @@ def add_drift(model: ModelDrift, block: Block) -> None:
         conductance[i] -= dt * slope
 
 
-def step_linearized(membrane: Membrane, block: Block) -> None:
+class LinearizedStep(Struct):
+    """A drift that is only a leak needs no pass of its own, and is given here. For other models these are zero."""
+
+    membrane: Membrane
+    leak_exponent: Floats  # dt / tau_m, by column
+    leak_drive: Floats  # mV, that times e_l
+
+
+def step_linearized(step: LinearizedStep, block: Block) -> None:
     """Solve the linearized equation of any membrane. This is the exponential Rosenbrock-Euler method.
 
     It is of second order, and stable for any input.
     """
+    membrane, c = step.membrane, block.column
     V, held = tail(membrane.V, block.first_slot), tail(membrane.held, block.first_slot)
-    drive, mean_drive = membrane.drive[block.thread], membrane.mean.drive[block.column]
-    conductance, mean_conductance = membrane.conductance[block.thread], membrane.mean.conductance[block.column]
+    drive, conductance = membrane.drive[block.thread], membrane.conductance[block.thread]
+    mean_drive = membrane.mean.drive[c] + step.leak_drive[c]
+    mean_conductance = membrane.mean.conductance[c] + step.leak_exponent[c]
     for i in wide_range(block.size):
         exponent = mean_conductance + conductance[i]
         _move(V, held, i, ((mean_drive + drive[i]) - exponent * V[i]) * approximate_phi(exponent))

@@ -159,6 +159,22 @@ class SpikingNeurons:
         relaxation = padded(-np.expm1(-self._inputs.leak_exponent))
         self.layout.add_pass(membrane.step_leaky, membrane.LeakyStep(membrane=self._membrane, relaxation=relaxation))
 
+    def _add_linearized_step(self, neurons: IntegrateAndFireNeurons) -> None:
+        layout, leak_exponent = self.layout, self._context.dt / neurons.tau_m
+        if not neurons.is_leaky:
+            model = membrane.ModelDrift(
+                membrane=self._membrane,
+                drift=neurons.drift,
+                drift_parameters=neurons.drift_table,
+                v_th=layout.parameter(neurons.v_th, "v_th"),
+            )
+            layout.add_pass(membrane.add_drift, model)
+            leak_exponent = np.zeros_like(leak_exponent)
+        step = membrane.LinearizedStep(
+            membrane=self._membrane, leak_exponent=padded(leak_exponent), leak_drive=padded(leak_exponent * neurons.e_l)
+        )
+        layout.add_pass(membrane.step_linearized, step)
+
     def _add_poisson(self, neurons: PoissonNeurons) -> None:
         self._add_leaky_step()
         state = thinning.Thinning(
@@ -203,14 +219,7 @@ class SpikingNeurons:
         if self._inputs.is_exact:
             self._add_leaky_step()
         else:
-            model = membrane.ModelDrift(
-                membrane=self._membrane,
-                drift=neurons.drift,
-                drift_parameters=neurons.drift_table,
-                v_th=layout.parameter(neurons.v_th, "v_th"),
-            )
-            layout.add_pass(membrane.add_drift, model)
-            layout.add_pass(membrane.step_linearized, self._membrane)
+            self._add_linearized_step(neurons)
         if neurons.adaptation:
             decay = padded([np.exp(-dt / term.tau) for term in neurons.adaptation])
             layout.add_pass(
