@@ -192,7 +192,7 @@ def jax(level: str, duration: float, mu: np.ndarray | None = None) -> Peer:
     return Peer("jax", "JAX", partial(to_jax, level=level, mu=mu), duration)
 
 
-ALN_NODE = Peer("neurolib", "neurolib, one ALN node", to_neurolib, 100)
+ALN_NODE = Peer("neurolib", "neurolib, one ALN node", to_neurolib, 30)
 NEST_POPULATIONS = nest("gif_pop_psc_exp", 8)
 DENSITY = Simulate("mf2_age", 200)
 
@@ -252,7 +252,7 @@ ROWS = {
     "full_rank_ring/macro1/jax": Row("full_rank_ring", WholeCall("macro1", 50), jax("macro1", 50)),
     "ring/mf2/jax": Row("ring", WholeCall("mf2", 50), jax("mf2", 50)),
 }
-# Brian2 as it is usually written, which is slower. These run only when a name has "usual".
+# Brian2 as it is usually written, which is slower. A name selects these only if it has the part "usual".
 USUAL = {
     "lif_plastic/micro/usual": Row("lif_plastic", micro(40), brian2("equations", 2)),
     "lif_balanced/micro/usual": Row("lif_balanced", micro(20), brian2("equations", 1)),
@@ -339,7 +339,7 @@ def main() -> None:
         parser.error("--repeats must be at least 1, and --scale from 0.001 to 1")
     warnings.simplefilter("ignore", stprun.StprunWarning)  # about the levels' errors, which the rates show here
 
-    wanted = {key for keys in options.rows for key in keys} or set(ROWS)
+    wanted = {key for keys in options.rows for key in keys} or set(ROWS | USUAL)
     rows = [row for key, row in (ROWS | USUAL).items() if key in wanted]
     comparison = Comparison(options.repeats, options.scale)
     print("A cost is the CPU time for one simulated second. A rate is that of the first population.\n")

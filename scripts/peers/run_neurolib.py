@@ -3,6 +3,7 @@
 import json
 import sys
 import time
+import timeit
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,9 @@ def simulate(job: Job) -> Job:
     model.run()  # this compiles
 
     model.params["duration"] = job["warmup"] + job["duration"]
-    started = time.process_time()
-    model.run()
-    seconds = (time.process_time() - started) * job["duration"] / model.params["duration"]
+    # The fastest run counts, since the first ones also wait for fresh memory for their traces.
+    times = timeit.repeat(model.run, timer=time.process_time, repeat=5, number=1)
+    seconds = min(times) * job["duration"] / model.params["duration"]
     warmup_steps, bin_steps = round(job["warmup"] / job["dt"]), round(job["bin"] / job["dt"])
     activity = {
         name: rates[0, warmup_steps:].reshape(-1, bin_steps).mean(axis=1).tolist()
