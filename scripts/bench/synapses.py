@@ -12,7 +12,7 @@ STP = {"U": 0.3, "tau_d": "200 ms", "tau_f": "50 ms"}
 KINDS: dict[str, dict[str, object] | None] = {
     "static": None,
     "plastic, with one state for each source neuron": dict(STP),
-    "plastic with a spread of `U`, so each has its own state": STP | {"U": {"kind": "uniform", "min": 0.2, "max": 0.4}},
+    "plastic, each with its own `U` and so its own state": STP | {"U": {"kind": "uniform", "min": 0.2, "max": 0.4}},
 }
 KINDS |= {f"plastic with `sites: {sites}`": STP | {"sites": sites} for sites in (1, 5, 20, 100, 10**6)}
 
