@@ -10,6 +10,7 @@ import xarray
 import stprun
 from scripts import write_format_files
 from stprun.results.result import file_of
+from stprun.results.spec import FORMAT_VERSION
 
 STORED = Path(__file__).parent / "formats"
 NAMES = ["run", "sweep", "check", "linear", "analysis"]
@@ -22,9 +23,7 @@ def results(request, tmp_path_factory):
         folder = tmp_path_factory.mktemp("formats")
         with warnings.catch_warnings(action="ignore", category=stprun.StprunWarning):
             write_format_files.main(folder)
-    elif not (STORED / "1.2-run.h5").exists():
-        pytest.skip("format 1.2 has not been released")
-    return {name: stprun.open_result(folder / f"1.2-{name}.h5") for name in NAMES}
+    return {name: stprun.open_result(folder / f"{FORMAT_VERSION}-{name}.h5") for name in NAMES}
 
 
 @pytest.mark.parametrize("name", NAMES)
