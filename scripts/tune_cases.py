@@ -71,7 +71,7 @@ def culture(file: Path) -> Case:
 
 
 def _within(tuned: Any, share: float) -> bool:
-    return all(each["micro"] and abs(each["micro"] / each["target"] - 1) < share for each in tuned.matches)
+    return all(match["micro"] and abs(match["micro"] / match["target"] - 1) < share for match in tuned.matches)
 
 
 def main() -> int:
@@ -95,9 +95,13 @@ def main() -> int:
         print(f"{name}: {'passed' if good else 'MISSED'}, with {tuned.runs} runs at {tuned.level} in {times}")
         for path, value in tuned.values.items():
             print(f"  {path} = {value:g}")
-        for each in tuned.matches:
-            own, micro = (f"{100 * ((each[key] or 0) / each['target'] - 1):+.1f} %" for key in ("value", "micro"))
-            print(f"  {each['name']}: {each['target']:.4g}; {own} at {tuned.level}, {micro} at micro", flush=True)
+        for match in tuned.matches:
+            at_level, micro = (
+                f"{100 * ((match[key] or 0) / match['target'] - 1):+.1f} %" for key in ("value", "micro")
+            )
+            print(
+                f"  {match['name']}: {match['target']:.4g}; {at_level} at {tuned.level}, {micro} at micro", flush=True
+            )
         missed |= not good
     return int(missed)
 

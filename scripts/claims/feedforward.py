@@ -37,7 +37,7 @@ def _mean_error(level: str, against: str, variable: str, sample: Sample) -> floa
 
 
 def _cv_error(level: str, against: str, sample: Sample) -> float:
-    return largest(percent(*(np.sqrt(_variance(sample, each)) / _mean(sample, each) for each in (level, against))))
+    return largest(percent(*(np.sqrt(_variance(sample, name)) / _mean(sample, name) for name in (level, against))))
 
 
 def _spread(level: str, sample: Sample) -> float:
@@ -143,8 +143,8 @@ _SPECTRA = Run("release_spectra", {"duration": "200 s"})
 
 def _spectrum_error(level: str, against: str, synapses: list[str], rates: list[int], sample: Sample) -> float:
     bands = [
-        [octaves(sample["frequency"], sample[f"{each}/{name}/y_psd"][rates], 1, 256) for name in synapses]
-        for each in (level, against)
+        [octaves(sample["frequency"], sample[f"{compared}/{name}/y_psd"][rates], 1, 256) for name in synapses]
+        for compared in (level, against)
     ]
     return largest(percent(*map(np.array, bands)))
 

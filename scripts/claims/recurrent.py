@@ -31,7 +31,9 @@ def _episodes(low: float, high: float, result: Result) -> Sample:
         intervals = [np.diff(starts) for starts, _ in found]
         sample[f"{level}/count"] = np.array([len(starts) for starts, _ in found]) / result.config.duration
         sample[f"{level}/share"] = np.array([np.sum(ends - starts) for starts, ends in found]) / len(result["time"])
-        sample[f"{level}/cv"] = np.array([each.std() / each.mean() if len(each) > 1 else np.nan for each in intervals])
+        sample[f"{level}/cv"] = np.array(
+            [trial.std() / trial.mean() if len(trial) > 1 else np.nan for trial in intervals]
+        )
     return sample
 
 
@@ -61,7 +63,7 @@ def _steepest_rise(sample: Sample) -> float:
 
 
 def _spectrum_error(level: str, sample: Sample) -> float:
-    bands = (octaves(sample["frequency"], _at(100, f"{each}/E/A_psd", sample), 0.25, 128) for each in (level, "micro"))
+    bands = (octaves(sample["frequency"], _at(100, f"{name}/E/A_psd", sample), 0.25, 128) for name in (level, "micro"))
     return largest(percent(*bands))
 
 

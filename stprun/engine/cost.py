@@ -45,7 +45,7 @@ class Estimate:
 
     substeps: int  # of micro in a step of this level
     synapses: Array  # that are wired first
-    own_step: Array  # ns a step, that each replica takes
+    replica_step: Array  # ns a step, that each replica takes
     shared_step: float = 20.0  # and that up to `SIMD_WIDTH` replicas take together on top of that
     needs: dict[tuple[KeyPath, str], Array] = field(default_factory=dict)  # bytes, by key and the way to lower them
 
@@ -53,7 +53,7 @@ class Estimate:
         """Return the time (s) of a batch, without the wiring."""
         # The first vector waits on its own results, and the others fill the gaps.
         vectors = 1 + (replicas - 1) // SIMD_WIDTH / 3
-        return 1e-3 + 1e-9 * timing.steps / self.substeps * (self.shared_step * vectors + self.own_step * replicas)
+        return 1e-3 + 1e-9 * timing.steps / self.substeps * (self.shared_step * vectors + self.replica_step * replicas)
 
     @property
     def wiring_seconds(self) -> Array:
@@ -61,15 +61,15 @@ class Estimate:
 
     @property
     def gains_from_threads(self) -> bool:
-        return bool(self.own_step.max() > _THREADS_FROM)
+        return bool(self.replica_step.max() > _THREADS_FROM)
 
     def replicas(self, timing: Timing) -> tuple[Array, Array]:
         """Return how many replicas take little longer than one, and the most that should run side by side."""
         size = sum(self.needs.values()) + 1
-        seconds = 1e-9 * timing.steps / self.substeps * (self.shared_step / SIMD_WIDTH + self.own_step)
+        seconds = 1e-9 * timing.steps / self.substeps * (self.shared_step / SIMD_WIDTH + self.replica_step)
         brief = np.minimum(_BRIEF_SECONDS // seconds, _BRIEF_BYTES // size)
         most = np.maximum(np.clip(_CACHE_BYTES // size, 1, MOST_REPLICAS), brief)
-        return np.where(self.own_step < self.shared_step, np.minimum(SIMD_WIDTH, most), 1), most
+        return np.where(self.replica_step < self.shared_step, np.minimum(SIMD_WIDTH, most), 1), most
 
 
 def estimate(network: Network, level: Level, timing: Timing) -> Estimate:
@@ -117,7 +117,7 @@ class _Estimator:
         return by_member.reshape(self._network.n_points, -1).sum(axis=1)
 
     def _add_time(self, nanoseconds: Array, once: float = 0.0) -> None:
-        self.estimate.own_step += self._total(nanoseconds) + once
+        self.estimate.replica_step += self._total(nanoseconds) + once
 
     def _add_memory(self, path: KeyPath, way_out: str, size: Array) -> None:
         total = self._total(size)
@@ -209,7 +209,7 @@ class _Estimator:
         self._add_memory((*path, "delay"), "shorten it, or raise dt", 16.0 * delay_line * (n_sources + 1))
         self._add_memory(path, "use fewer members", (32.0 + 96 * has_noise) * n_sources * n_targets)
         self.estimate.shared_step += 5
-        self.estimate.own_step += (0.05 + 0.4 * has_noise) * (n_sources * n_targets - 1) + 25 * has_noise
+        self.estimate.replica_step += (0.05 + 0.4 * has_noise) * (n_sources * n_targets - 1) + 25 * has_noise
         if self._level.spiking and not network.is_uniform(connection):
             in_degree = network.wired_in_degree(connection)
             count = target.size[:, None] * in_degree

@@ -227,7 +227,7 @@ def test_a_large_sweep_finds_its_slowest_point():
     assert stprun.sweep(feedforward(changes)).config.warmup == 1.5
 
 
-def test_a_sweep_over_dt_keeps_each_points_own_step():
+def test_a_sweep_over_dt_keeps_each_points_replica_step():
     changes = {
         "duration": "10 ms",
         "record.bin": "1 ms",
