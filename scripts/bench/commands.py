@@ -1,7 +1,10 @@
 """The time of every command and every public function, on a small input, a large one, and one ten times as large.
 
-The table shows work whose cost grows faster than its input: its last column is then well above 10. A command runs in a
-new process, so its time includes starting Python. Compiling is left out.
+The table shows work whose cost grows faster than its input: its last column is then well above 10. Two causes of that
+are expected. The matrix of a ring grows with the square of its members, and Python's garbage collector sets in where
+a large config or many rows are built.
+
+A command runs in a new process, so its time includes starting Python. Compiling is left out.
 """
 
 import contextlib
@@ -103,7 +106,8 @@ def chain(length: int) -> Document:
 
 
 def unlike_synapses(count: int) -> Document:
-    connections = {f"S{i}": {"source": "E", "stp": STP | {"tau_d": f"{100 + i} ms"}} for i in range(count)}
+    weak = {"source": "E", "target": "E", "coupling": "0.01 mV"}
+    connections = {f"S{i}": weak | {"stp": STP | {"tau_d": f"{100 + i} ms"}} for i in range(count)}
     return network() | {"connections": connections}
 
 
@@ -162,6 +166,10 @@ def samples(model: str, level: str, count: int) -> Document:
     return network(model, level) | {"duration": "50 ms", "record": record, "sweep": {"sample": axis}}
 
 
+def short_samples(count: int) -> Document:
+    return samples("poisson_rate", "mf2", count)
+
+
 def of_delays(count: int) -> Document:
     """Return spiking networks whose delays differ, so that no two can run side by side."""
     axis = {"connections.EE.delay": {"values": 0.25 * np.arange(1, count + 1), "unit": "ms"}}
@@ -211,6 +219,14 @@ def stored(make: Callable[[int], Document], size: int) -> Path:
     return path
 
 
+def opened(make: Callable[[int], Document], size: int) -> stprun.Result:
+    return stprun.open_result(stored(make, size))
+
+
+def loaded_chain(length: int) -> stprun.Config:
+    return stprun.load_config(chain(length))
+
+
 def read_everything(path: Path) -> None:
     with stprun.open_result(path) as result:
         dict(result)
@@ -257,10 +273,10 @@ def running_cases() -> Iterator[Case]:
 
 def other_function_cases() -> Iterator[Case]:
     analyze = partial(calling, stprun.analyze, progress=False)
-    config = calling(stprun.load_config, chain)
+    replace = calling(stprun.Config.replace, loaded_chain, changes={"seed": 2})
     yield Case("`load_config`", "populations", 2, 100, calling(stprun.load_config, lambda size: written(chain(size))))
-    yield Case("`Config.replace`", "populations", 2, 100, calling(replace_seed, lambda size: config(size)()))
-    yield Case("`Config.to_yaml`", "populations", 2, 100, calling(stprun.Config.to_yaml, lambda size: config(size)()))
+    yield Case("`Config.replace`", "populations", 2, 100, replace)
+    yield Case("`Config.to_yaml`", "populations", 2, 100, calling(stprun.Config.to_yaml, loaded_chain))
     yield Case("`open_result`, and reading all", "populations", 2, 30, calling(read_everything, partial(stored, chain)))
     yield Case("`Result.rows`", "points", 10, 3000, calling(stprun.Result.rows, partial(opened, short_samples)))
     yield Case("`Result.to_xarray`", "populations", 2, 30, calling(stprun.Result.to_xarray, partial(opened, chain)))
@@ -290,18 +306,6 @@ def command_cases() -> Iterator[Case]:
     yield Case("`stprun analyze`", "values", 2, 20, command("analyze", config(branch), "-o", "branches.h5", "--force"))
     yield Case("`stprun fit`", "trains", 3, 200, command("fit", amplitudes))
     yield Case("`stprun tune`", "seconds", 2, 5, command("tune", config(to_tune), "--force"))
-
-
-def short_samples(count: int) -> Document:
-    return samples("poisson_rate", "mf2", count)
-
-
-def replace_seed(config: stprun.Config) -> stprun.Config:
-    return config.replace({"seed": 2})
-
-
-def opened(make: Callable[[int], Document], size: int) -> stprun.Result:
-    return stprun.open_result(stored(make, size))
 
 
 def seconds_of(work: Work, repeats: int) -> float:
@@ -339,4 +343,4 @@ def main(words: Sequence[str] = (), repeats: int = REPEATS) -> None:
         rows = (row(case, repeats) for case in cases if is_selected(case.title, words))
         header = ["work", "sizes", "small (s)", "large (s)", "ten times as large (s)", "growth"]
         print_table(header, itertools.chain(rows, rows_without_input(words, repeats)))
-    stored.cache_clear()
+    stored.cache_clear()  # its files are gone
