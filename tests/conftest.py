@@ -10,4 +10,4 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores Ctrl
 @pytest.fixture(autouse=True)
 def no_progress_lines(monkeypatch):
     """What a command prints must not depend on how busy the machine is."""
-    monkeypatch.setattr("stprun.run.progress.QUIET_SECONDS", 3600)
+    monkeypatch.setattr("stprun.progress.QUIET_SECONDS", 3600)

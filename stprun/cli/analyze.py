@@ -41,8 +41,8 @@ def analyze(
     """
     loaded = load(config, settings)
     # These are slow to import, so --help and a wrong config don't wait for them.
+    from stprun.progress import Progress
     from stprun.run.analyze import Request
-    from stprun.run.progress import Progress
     from stprun.theory import report
 
     request = Request(loaded, dict(map(_parse_start, start)) if start else None, Progress(True))

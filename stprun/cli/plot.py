@@ -67,7 +67,7 @@ def plot(
     result = stprun.open_result(path)
     picture = _picture_path(path, output, format)
     from stprun.plotting import style
-    from stprun.run.progress import Progress
+    from stprun.progress import Progress
 
     style.check_output(picture)
     with Progress(True).stage("drawing", None):

@@ -32,10 +32,10 @@ def show(
     if only and (as_config or check):
         raise ConfigError("--only: --config and --check take the whole result; leave it out")
     from stprun.cli.table import print_result
+    from stprun.progress import Progress
     from stprun.results.result import open_result
     from stprun.results.rows import tidy_rows
     from stprun.results.series import words_in
-    from stprun.run.progress import Progress
 
     with open_result(file) as result:
         if as_config:
@@ -60,8 +60,8 @@ def show(
 
 
 def _check(result: "Result", file: Path) -> None:
+    from stprun.progress import Progress
     from stprun.results.result import file_of
-    from stprun.run.progress import Progress
 
     with Progress(None).stage("verifying the file", None):
         file_of(result).check()

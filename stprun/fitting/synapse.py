@@ -1,7 +1,6 @@
 """`stprun.fit`: from a table of amplitudes to a synapse, or to one for each group."""
 
 import math
-import sys
 from collections.abc import Mapping, Sequence
 from typing import overload
 
@@ -10,6 +9,7 @@ from stprun.errors import ConfigError, for_caller, option, shorten, suggest, war
 from stprun.fitting.estimation import find_obstacle, fit_amplitudes
 from stprun.fitting.model import PARAMETERS, TIME_CONSTANTS
 from stprun.fitting.result import Fit
+from stprun.progress import Progress
 from stprun.readers.amplitudes import AmplitudeSource, read_amplitudes
 
 FixedValues = Mapping[str, float | str]
@@ -23,7 +23,7 @@ def fit(
     by: None = ...,
     pool: bool = ...,
     fix: FixedValues | None = ...,
-    progress: bool = ...,
+    progress: bool | None = ...,
 ) -> Fit: ...
 @overload
 def fit(
@@ -33,7 +33,7 @@ def fit(
     by: str | Sequence[str],
     pool: bool = ...,
     fix: FixedValues | None = ...,
-    progress: bool = ...,
+    progress: bool | None = ...,
 ) -> dict[str, Fit]: ...
 def fit(
     path_or_columns: AmplitudeSource,
@@ -42,7 +42,7 @@ def fit(
     by: str | Sequence[str] | None = None,
     pool: bool = False,
     fix: FixedValues | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Fit | dict[str, Fit]:
     """Fit a Tsodyks-Markram synapse to its responses to trains of pulses.
 
@@ -60,8 +60,9 @@ def fit(
         confidence intervals.
     fix : dict
         Parameters to hold at given values, such as ``{"tau_d": "500 ms", "U": 0.3}``.
-    progress : bool
-        Say on standard error what was read.
+    progress : bool, optional
+        Say on standard error what was read, and show the progress of a long fit. By default only the latter is shown,
+        and only on a terminal or in a notebook.
 
     Returns
     -------
@@ -86,15 +87,19 @@ def fit(
     parameter_count = (5 if free_u0 or "U0" in fixed else 4) - len(fixed)
     if parameter_count == 0:
         raise ConfigError(f"{option('fix')}: it holds every parameter, so nothing is left to fit; leave one out")
-    if progress:
-        print(data.summary, file=sys.stderr)
+    reporter = Progress(progress)
+    reporter.say_once(data.summary)
     groups = data.split(*data.by) if columns else {"": data}
     obstacles = {label: text for label, group in groups.items() if (text := find_obstacle(group, parameter_count))}
     if len(obstacles) == len(groups):
         raise ConfigError(list(obstacles.values())[:10])
     for text in obstacles.values():
         warn(f"{text} (it is left out)")
-    fits = {label: fit_amplitudes(groups[label], free_u0, fixed, pool) for label in groups if label not in obstacles}
+    labels, fits = [label for label in groups if label not in obstacles], {}
+    with reporter.stage("fitting", len(labels)):
+        for label in labels:
+            fits[label] = fit_amplitudes(groups[label], free_u0, fixed, pool)
+            reporter.update(len(fits))
     return fits if columns else fits[""]
 
 

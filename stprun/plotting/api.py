@@ -11,10 +11,10 @@ from stprun.errors import ConfigError, option, shorten, warn
 from stprun.plotting import analysis, layout, run, selection, sweep, sweep_maps
 from stprun.plotting.layout import Sheet
 from stprun.plotting.time_span import TimeSpan
+from stprun.progress import Progress
 from stprun.results.result import Result, open_result
 from stprun.results.series import words_in
 from stprun.results.spec import DONE
-from stprun.run.progress import Progress
 
 if TYPE_CHECKING:  # these are slow to import, and a result needs neither
     from stprun.fitting.result import Fit

@@ -23,9 +23,9 @@ from stprun.keys.paths import format_path
 from stprun.levels import LEVELS, MACRO
 from stprun.network.network import Network
 from stprun.network.tree import Array
+from stprun.progress import Progress
 from stprun.run import solving
 from stprun.run.arguments import ConfigSource, FileName, output_path
-from stprun.run.progress import Progress
 from stprun.theory import analysis, circuit
 from stprun.theory.analysis import Analysis
 from stprun.theory.circuit import Circuit, circuit_of

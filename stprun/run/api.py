@@ -2,9 +2,9 @@
 
 from stprun.config.load import axes_of, load_config, problem
 from stprun.errors import ConfigError, for_caller
+from stprun.progress import Progress
 from stprun.results.result import Result
 from stprun.run.arguments import ConfigSource, FileName, thread_count
-from stprun.run.progress import Progress
 from stprun.run.runner import Runner
 
 

@@ -13,6 +13,7 @@ from stprun.config.resolve import resolve_defaults
 from stprun.config.stacks import Grid
 from stprun.errors import SimulationError, for_caller, warn
 from stprun.monitors.base import Point
+from stprun.progress import Progress
 from stprun.results.file_store import FileStore
 from stprun.results.result import Result, file_of, open_result
 from stprun.results.spec import DONE
@@ -23,7 +24,6 @@ from stprun.run.backends import Backend
 from stprun.run.check.design import design_check
 from stprun.run.check.report import Report, run_check
 from stprun.run.points import Points
-from stprun.run.progress import Progress
 from stprun.run.scheduler import Scheduler
 from stprun.run.warning_log import WarningLog
 from stprun.run.work import Job, Outcome

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stprun.monitors.base import Sink
+from stprun.progress import Progress
 from stprun.run.backends import Backend, Task
-from stprun.run.progress import Progress
 from stprun.run.work import Job, Outcome
 
 POLL_SECONDS = 0.1

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from stprun.config.inputs import Inputs
 from stprun.config.load import Config, build, point, problem, source_of
 from stprun.errors import ConfigError
+from stprun.progress import Progress
 from stprun.results.layout import Layout
 from stprun.run import preflight
 from stprun.run.check.report import Report
 from stprun.run.plans import Plan, plans_of
-from stprun.run.progress import Progress
 from stprun.run.runner import Runner
 from stprun.tuning.parameters import FreeParameter
 from stprun.tuning.targets import SPIKE_STATISTICS, Catalogue, Statistic

@@ -14,10 +14,10 @@ from stprun.config.load import Config, axes_of, case_of, keys_of, load_config, p
 from stprun.config.resolve import resolve, resolve_defaults
 from stprun.errors import ConfigError, SimulationError, for_caller
 from stprun.levels import LEVELS
+from stprun.progress import Progress
 from stprun.results.deviation import Estimate
 from stprun.run import advice, cluster
 from stprun.run.arguments import ConfigSource, FileName, thread_count
-from stprun.run.progress import Progress
 from stprun.run.runner import with_seed
 from stprun.run.warning_log import WarningLog
 from stprun.tuning import verdict

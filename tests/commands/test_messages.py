@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 import stprun
 from stprun.cli import app
 from stprun.jit import decorators
+from stprun.progress import Progress
 from stprun.run import backends
-from stprun.run.progress import Progress
 
 SWEPT = {"sweep": {"n": {"seed": [1, 2]}}}
 TUNED = {"tune": {"vary": {"populations.P.rate": ["1 Hz", "50 Hz"]}, "match": {"P.A_mean": "20 Hz"}, "level": "exact"}}
@@ -83,9 +83,9 @@ def test_control_characters_never_reach_the_terminal(arguments):
 def test_a_long_run_shows_its_progress(progress, in_notebook, is_shown, monkeypatch):
     """The work waits for the first line, so that the run is long without any timing."""
     printed, run_part = threading.Event(), backends.run_part
-    monkeypatch.setattr("stprun.run.progress.QUIET_SECONDS", 0.001)
+    monkeypatch.setattr("stprun.progress.QUIET_SECONDS", 0.001)
     monkeypatch.setattr(
-        "stprun.run.progress.print", lambda text, **_: text.startswith("simulating") and printed.set(), raising=False
+        "stprun.progress.print", lambda text, **_: text.startswith("simulating") and printed.set(), raising=False
     )
     monkeypatch.setattr(
         backends, "run_part", lambda *part: (printed.wait(60 if is_shown else 0.02), run_part(*part))[1]
@@ -98,7 +98,7 @@ def test_a_long_run_shows_its_progress(progress, in_notebook, is_shown, monkeypa
 
 def test_the_time_that_is_left_does_not_count_compiling(monkeypatch):
     now, progress = [0.0], Progress(True)
-    monkeypatch.setattr("stprun.run.progress.time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr("stprun.progress.time", SimpleNamespace(monotonic=lambda: now[0]))
     with progress.stage("simulating", 100.0):
         progress.update(0.01)
         decorators.compile_listeners[-1]()

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from stprun.levels import Level
 from stprun.network import Variable
+from stprun.progress import Progress
 from stprun.results import deviation
 from stprun.results.deviation import Estimate
 from stprun.run.backends import Backend
 from stprun.run.check.design import Probe
-from stprun.run.progress import Progress
 from stprun.run.scheduler import Scheduler
 from stprun.run.switches import member_names
 from stprun.run.work import BufferedSink, Job, Outcome

@@ -10,12 +10,12 @@ from stprun.config.load import problem
 from stprun.levels import LEVELS
 from stprun.monitors.base import Point
 from stprun.network.domain import is_suited
+from stprun.progress import Progress
 from stprun.results import deviation
 from stprun.run.backends import Backend
 from stprun.run.check.design import Candidate, Design, Probe
 from stprun.run.check.measurement import MAX_ERROR, Comparison, comparisons, run_probes
 from stprun.run.points import Points
-from stprun.run.progress import Progress
 from stprun.run.work import Outcome
 from stprun.units import format_time
 

@@ -1,4 +1,4 @@
-"""What a run says on standard error while it works: a bar on a terminal, and whole lines in a log or a notebook."""
+"""What stprun says on standard error while it works: a bar on a terminal, and whole lines in a log or a notebook."""
 
 import sys
 import threading
