@@ -83,6 +83,6 @@ def test_many_populations_fit_a_screen(tmp_path, points):
 def test_a_long_analysis_keeps_its_bifurcations(tmp_path):
     rows = stprun.analyze(example("bifurcation_up_down"), tmp_path / "analysis.h5").rows()
     table = show(tmp_path / "analysis.h5")
-    assert f"These are {SCREEN} of {len(rows)} points" in table
+    assert f"The table shows {SCREEN} of {len(rows)} points" in table
     assert (table.count("saddle-node"), table.count("Hopf")) == (4, 2)
     assert show(tmp_path / "analysis.h5", "--all").count("fixed point") == len(rows) - 6
