@@ -5,7 +5,7 @@
 # Look for: the pools rise together, until one wins and settles near 29 Hz. It stays near 18 Hz after the stimulus, and so
 # remembers the choice. `stprun simulate` runs a coherence of 12.8 %, at which A wins nine trials in ten, after 0.8 s.
 # `stprun sweep` runs four coherences, and `stprun plot` then draws the psychometric and the chronometric curve. At the two
-# lowest coherences, mf2_age decides about 0.2 s later than the spiking network.
+# lowest coherences, mf2_age decides 0.1 to 0.2 s later than the spiking network.
 description: A decision between two pools with slow NMDA feedback
 duration: 3 s
 warmup: 0 s
