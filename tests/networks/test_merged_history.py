@@ -74,7 +74,7 @@ def test_rates_of_huge_populations_before_and_after_a_step(name, level):
     ("name", "seconds", "noise"),
     [
         ("ei_adapting", 240, 1.0),
-        *(long(name, 640, 0.4) for name in ("ei_adapting", "slow_and_regular", "sparse_firing")),
+        *(long(name, 1000, 0.4) for name in ("ei_adapting", "slow_and_regular", "sparse_firing")),
     ],
 )
 def test_rates_and_spectra_with_noise(name, level, seconds, noise):

@@ -28,7 +28,7 @@ def rate_limit(name, level):
     return 0.035 if (name, level) == ("lif_quantal", "mf2_age") else RATE_LIMITS[level]
 
 
-@pytest.mark.parametrize(("seconds", "precision"), [(16, 0.015), long(60, 0.008)])
+@pytest.mark.parametrize(("seconds", "precision"), [(16, 0.015), long(160, 0.008)])
 @pytest.mark.parametrize("name", NEST_LIF)
 def test_the_rates_and_their_fluctuations(name, level, seconds, precision):
     result = simulate(name, level, seconds)
