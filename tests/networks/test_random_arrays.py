@@ -108,6 +108,8 @@ def test_without_noise_a_member_of_an_array_equals_its_own_population(seed):
 def test_with_noise_it_has_the_same_rate(seed, level):
     """Each seed draws other wiring and other neurons, so the scatter over seeds is the whole error."""
     network, settings = RandomNetwork(seed), {"levels": [level], "sweep": {"seed": {"seed": list(range(10))}}}
+    if stprun.simulate(network.as_arrays(levels=["macro2"]))["macro2/T/A_mean"][0] < 1:
+        settings["duration"] = "8 s"  # for enough spikes
     in_array = stprun.sweep(network.as_arrays(**settings))[f"{level}/T/A_mean"][:, 0]
     alone = stprun.sweep(network.written_out(0, **settings))[f"{level}/T0/A_mean"]
     error = np.sqrt((in_array.var(ddof=1) + alone.var(ddof=1)) / 10)
