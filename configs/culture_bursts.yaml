@@ -1,6 +1,7 @@
 # One module of a patterned neuronal culture, after Yamamoto, Spitzner et al. (2023), Sci Adv 9:eade1755, with the parameters of
 # their code (github.com/Priesemann-Group/stimulating_modular_cultures). It has 40 Izhikevich neurons that are driven by
 # spontaneous release. A random graph takes the place of their grown axons. They give currents in mV, which are pA here.
+# Unlike in their model, a neuron can connect to itself here, which makes the bursts about 15 % higher.
 #
 # Look for: near silence, and about every 35 s a burst of all neurons that lasts 60 ms. A burst depletes the synapses (x of EE
 # drops), and the next one comes only when they have recovered. More noise, as under their optogenetic stimulation, makes the

@@ -153,8 +153,10 @@ def test_the_up_and_down_states_at_micro():
     for ours, expected in zip(rates_of(results, "micro"), UP_DOWN, strict=True):
         assert_agrees(ours, Estimate(*expected))
     for name, expected in UP_STATES.items():
-        ours = estimate([result[f"micro/up_states/{name}"] for result in results])
-        assert_agrees(ours, Estimate(*expected), precision=0.15)
+        ours = [result[f"micro/up_states/{name}"] for result in results]
+        if name == "fraction":  # the reference leaves out the Up states that touch an end of the run
+            ours = [np.nansum(result["micro/up_states/duration"]) / 12 for result in results]
+        assert_agrees(estimate(ours), Estimate(*expected), precision=0.15)
 
 
 @pytest.mark.validation
@@ -185,22 +187,34 @@ CULTURES = {
 }
 
 
+def without_autapses(config):
+    """Return the reference's wiring, in which no neuron connects to itself. Each neuron becomes a member of an array."""
+    sizes, changes = {"E": 32, "I": 8}, {"record.neurons": 0, "record.events": None}
+    for name, size in sizes.items():
+        changes |= {f"populations.{name}.members": size, f"populations.{name}.size": 1}
+    for name in config.connections:
+        source, target = name
+        chances = 30 / 39 * (1 - (source == target) * np.eye(sizes[target], sizes[source]))
+        changes[f"connections.{name}.p"] = {"kind": "matrix", "values": chances.tolist()}
+    return config.replace(changes)
+
+
 def culture_statistics(config):
     """The reference finds its bursts in the rate of all 40 neurons, where the example's events look at E alone."""
     result = stprun.simulate(config)
-    activity = (32 * result["micro/E/A"][0] + 8 * result["micro/I/A"][0]) / 40
+    activity = (result["micro/E/A"][0].sum(axis=0) + result["micro/I/A"][0].sum(axis=0)) / 40
     above = np.flatnonzero(activity > 10)
     bursts = np.split(above, np.flatnonzero(np.diff(above) > 5) + 1)  # a dip of 5 bins ends one
     duration = np.mean([0.02 * (bins[-1] + 1 - bins[0]) for bins in bursts])
     peak = np.mean([activity[bins].max() for bins in bursts])
-    return activity.mean(), result["micro/EE/x_mean"], len(bursts) / config.duration, duration, peak
+    return activity.mean(), result["micro/EE/x_mean"].mean(), len(bursts) / config.duration, duration, peak
 
 
 @pytest.mark.validation
 @pytest.mark.parametrize("case", CULTURES)
 def test_culture_bursts(case):
     changes, expected = CULTURES[case]
-    config = example("culture_bursts", changes)
+    config = without_autapses(example("culture_bursts", changes))
     found = np.transpose([culture_statistics(config.replace({"seed": seed})) for seed in range(16)])
     for ours, theirs in zip(found, expected, strict=True):
         assert_agrees(estimate(ours), Estimate(*theirs), precision=0.1)
