@@ -188,7 +188,7 @@ CULTURES = {
 
 
 def without_autapses(config):
-    """Return the reference's wiring, in which no neuron connects to itself. Each neuron becomes a member of an array."""
+    """Return the reference's wiring, where no neuron connects to itself. Each neuron becomes a member of an array."""
     sizes, changes = {"E": 32, "I": 8}, {"record.neurons": 0, "record.events": None}
     for name, size in sizes.items():
         changes |= {f"populations.{name}.members": size, f"populations.{name}.size": 1}

@@ -77,12 +77,12 @@ def test_the_grid_follows_a_change_of_the_noise():
     assert rates["high"] > 2 * rates["low"]
 
 
-LOW_RATES_MOVE = pytest.mark.xfail(strict=True, reason="the two rates near 1 Hz move by up to 1.7 %")
+TOO_COARSE = pytest.mark.xfail(strict=True, reason="the two rates near 1 Hz move by up to 1.7 %")
 
 
 @pytest.mark.parametrize(
     "name",
-    ["lif_balanced", "lif_plastic", pytest.param("microcircuit", marks=[pytest.mark.validation, LOW_RATES_MOVE])],
+    ["lif_balanced", "lif_plastic", pytest.param("microcircuit", marks=[pytest.mark.validation, TOO_COARSE])],
 )
 def test_halving_the_cells_moves_no_rate_by_a_percent(name, monkeypatch):
     config = example(name, {"levels": ["macro2"], "duration": "1 s", "warmup": "1 s", "record": {"bin": "10 ms"}})
