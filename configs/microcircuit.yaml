@@ -5,7 +5,7 @@
 #   E    0.90   4.41   7.57   1.11 Hz
 #   I    2.97   5.88   8.63   7.83 Hz
 #
-# Look for: micro is within 2 % of these rates. mf2_age is within 3 % of micro, except in L23 and L6 of E, which are 9 % off.
+# Look for: micro is within 2 % of these rates. mf2_age is within 3 % of micro, except in L23 of E, which is 5 % too low.
 # micro needs 3 GB of memory and about 20 s. To run only the population model: --set levels=mf2_age
 # To make all excitatory synapses plastic: --set 'parameters.stp={U: 0.5, tau_d: 100 ms, tau_f: 50 ms}'. A spike at a rested
 # synapse then gives U times the static weight.
