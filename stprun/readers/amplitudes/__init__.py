@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from stprun.readers.messages import counted, summary_line
 from stprun.readers.numbers import FloatArray, is_number
 from stprun.readers.table import Table, read_tables
 
-AmplitudeSource = str | os.PathLike[str] | Mapping[str, Sequence[object]] | pd.DataFrame
+AmplitudeSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Sequence[object]] | pd.DataFrame
 
 MAX_BYTES = 10**7
 SHEET = "sheet"  # stands for the name of a workbook's sheet, as if that were a column
