@@ -18,7 +18,7 @@ class Activity(Struct):
     expected: Floats  # the count that was expected in this step; not kept for single neurons
     count: Floats
     count_variance: Floats  # what stands for the count under a square root
-    reset: Floats  # the count as a solver for integrate-and-fire neurons takes it; see `renewal.draw_counts`
+    reset_count: Floats  # the neurons that the cohorts or the density reset; see `renewal.draw_counts`
     interval_cv: Floats  # at a population level, an estimate of the coefficient of variation of the intervals
     bin_spikes: Floats  # summed over the bin
     total_spikes: Floats  # summed since the warm-up
@@ -39,7 +39,7 @@ def new_activity(size: Array) -> Activity:
         expected=expected,
         count=count,
         count_variance=count_variance,
-        reset=zeros(n_columns),
+        reset_count=zeros(n_columns),
         interval_cv=padded(0.0 * size + 1.0),
         bin_spikes=bin_spikes,
         total_spikes=total_spikes,

@@ -45,8 +45,8 @@ class Estimate:
 
     substeps: int  # of micro in a step of this level
     synapses: Array  # that are wired first
-    replica_step: Array  # ns a step, that each replica takes
-    shared_step: float = 20.0  # and that up to `SIMD_WIDTH` replicas take together on top of that
+    replica_step: Array  # ns, the time of a step for each replica
+    shared_step: float = 20.0  # ns, the further time of a step, which up to `SIMD_WIDTH` replicas share
     needs: dict[tuple[KeyPath, str], Array] = field(default_factory=dict)  # bytes, by key and the way to lower them
 
     def seconds(self, timing: Timing, replicas: int | Array = 1) -> Array:

@@ -31,7 +31,7 @@ class SynapseState(Struct):
     squared: Floats  # the same for the squares of the releases, as expected
     normals: Floats2D  # two standard normal numbers, which decide how the synapses that fire differ from their mean
     firing_u: Floats  # the mean of u over those synapses
-    keeps_means: bool  # whether u, x or R are recorded
+    keeps_means: bool  # whether the means of u, x and R are needed, for the record or for `step_means`
     step_means: Floats2D  # of a, b and ab, over the step; empty unless `follow_means` asks for them
     bin_sums: Floats2D  # of the release, and of u, x and R less their values at rest
 

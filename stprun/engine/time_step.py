@@ -13,8 +13,8 @@ from stprun.network.tree import Array
 
 LONGEST_STEP = 1e-3  # s
 # The steps for the membrane's time constant, at rest and with its typical conductances.
-_STEPS_PER_HARD_TAU = 10, 10  # if neurons fire at a threshold
-_STEPS_PER_SOFT_TAU = 5, 2.5  # if their spikes have a smooth onset
+_STEPS_PER_LEAKY_TAU = 10, 10  # for lif and gif
+_STEPS_PER_NONLINEAR_TAU = 5, 2.5  # for models such as adex, whose spikes have a smooth onset
 _STEPS_PER_SLOW_TAU = 5  # of plasticity and of adaptation
 _STEPS_PER_PERIOD = 20
 _LATE_EXCITATION = 60.0  # mV: the coupling times the share of tau_s by which it may be late
@@ -45,7 +45,7 @@ def longest_population_step(network: Network) -> float:
             limits += [1.0 / (_STEPS_PER_PERIOD * np.maximum(term.frequency, 1e-9)) for term in signal.of_kind(Sine)]
             limits += [term.tau for term in signal.of_kind(Noise)]
         if isinstance(population, IntegrateAndFireNeurons):
-            at_rest, with_input = _STEPS_PER_HARD_TAU if population.is_leaky else _STEPS_PER_SOFT_TAU
+            at_rest, with_input = _STEPS_PER_LEAKY_TAU if population.is_leaky else _STEPS_PER_NONLINEAR_TAU
             limits += [population.tau_m / at_rest, typical_input(network, index).time_constant / with_input]
             limits += [term.tau / _STEPS_PER_SLOW_TAU for term in population.adaptation]
             if population.adaptation_current:

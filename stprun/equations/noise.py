@@ -61,8 +61,9 @@ def skewed(z: Real, bend: Real) -> Real:
 def input_memory(tau_m: Real, tau_s: Real, rate: Real, has_hard_threshold: bool) -> Real:
     """Return the time over which the pauses between a source's spikes matter to a target that fires at `rate`.
 
-    A soft threshold feels the variance of the potential, and so does a hard one that is seldom reached. The more often
-    it is reached, the more the quick changes count instead. The factors are fitted to feedforward networks at micro.
+    The rate of a neuron with escape noise depends on the variance of its potential. So does that of a neuron with a
+    hard threshold, if it fires seldom; at higher rates the fast fluctuations matter more. The factors are fitted to
+    feedforward networks at micro.
     """
     if has_hard_threshold:
         return tau_m / (1.0 + 20.0 * rate * tau_m) + 1.5 * tau_s

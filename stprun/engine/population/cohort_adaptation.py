@@ -128,7 +128,7 @@ def pass_on(adaptation: Inheritance, table: CohortTable, total_weight: float, to
             adaptation.of_firing[row - table.first_inherited] = simd_sum(of_firing) * per_spike
 
     adaptation.shift = 0.0
-    last_load = table.activity.reset[table.column] * table.activity.inverse_size[table.column]
+    last_load = table.activity.reset_count[table.column] * table.activity.inverse_size[table.column]
     for i in range(n_terms):
         theta, of_all, of_firing = rows[table.first_inherited + i], broadcast(0.0), broadcast(0.0)
         for k in simd_range(first, end):

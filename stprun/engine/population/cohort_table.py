@@ -113,7 +113,7 @@ def age_cohorts(table: CohortTable, step: int) -> None:
         rows[SPAN, oldest] -= 1.0
         rows[BORN, oldest] += 0.5
 
-    new, count = table.end, table.activity.reset[table.column]
+    new, count = table.end, table.activity.reset_count[table.column]
     rows[SURVIVORS, new] = rows[BIRTHS, new] = count
     rows[EARLIER_BIRTHS, new] = rows[HAZARD, new] = 0.0
     rows[SPAN, new], rows[BORN, new], rows[POTENTIAL, new] = 1.0, step - 1, table.v_reset

@@ -112,7 +112,7 @@ class Density(Struct):
 def _hold_fired(density: Density, step: int) -> None:
     """Put the neurons that fired in the last step among the refractory ones."""
     held, moving, n_nodes, c = density.refractory, density.transport, density.grid.n_nodes, density.column
-    share, fired = density.activity.reset[c] * density.activity.inverse_size[c], moving.fired_by_field[0]
+    share, fired = density.activity.reset_count[c] * density.activity.inverse_size[c], moving.fired_by_field[0]
     if share == 0.0:
         return
     early, late = held.ring[(step + held.steps) % len(held.ring)], held.ring[(step + held.steps + 1) % len(held.ring)]
@@ -135,7 +135,7 @@ def _hold_fired(density: Density, step: int) -> None:
         early[n_nodes + field] += (1.0 - held.late_share) * share * mean * held.decay[field]
         late[n_nodes + field] += held.late_share * share * mean * held.decay[field] * moving.decay[field]
     density.totals[0] += share
-    held.count += density.activity.reset[c]
+    held.count += density.activity.reset_count[c]
 
 
 @routine
@@ -205,8 +205,8 @@ def _fit_grid(density: Density, step: int) -> None:
 
 
 @routine
-def _estimate_regularity(density: Density) -> None:
-    """Estimate the regularity of the firing."""
+def _estimate_interval_cv(density: Density) -> None:
+    """Estimate the coefficient of variation of the interspike intervals."""
     grid, c = density.grid, density.column
     tau = density.membrane.time_constant[c]
     sigma = math.sqrt(2.0 * density.noise.variance[c] + 3.0 * density.delta_u**2) + 1e-3 * grid.width
@@ -328,7 +328,7 @@ def step_density(density: Density, clock: Clock) -> None:
 
     run(density.set_flow, density.flow_request)
     if clock.step % _REVIEW_INTERVAL == 0:
-        _estimate_regularity(density)
+        _estimate_interval_cv(density)
     shift = _lower_threshold(density, current) - moving.white_noise.mean
     transport.move(moving, shift, _bend(density, current, current_sd))
     grid.low = max(min(moving.lowest + moving.white_noise.lowest, grid.low), FLOOR) // WIDE_WIDTH * WIDE_WIDTH

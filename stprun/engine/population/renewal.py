@@ -53,8 +53,8 @@ def add_renewal_counts(context: BuildContext, candidates: Floats) -> None:
 def draw_counts(counts: RenewalCounts, clock: Clock) -> None:
     """Draw a binomial count for each member, and share it among its classes as they were expected to fire.
 
-    In a small member a quick class may stand for a neuron or less. Its solver would then often be told of more spikes
-    than it has neurons for, which biases the rate. So it is told of only a part of the count's fluctuation.
+    In a small member, a class with a high rate may stand for one neuron or less. It would then often have to reset more
+    neurons than it has, which biases the rate. So the fluctuation of its `reset_count` is damped.
     """
     activity = counts.activity
     for member in range(len(counts.member_starts) - 1):
@@ -72,8 +72,8 @@ def draw_counts(counts: RenewalCounts, clock: Clock) -> None:
         for c in range(first, end):
             share = count * (activity.expected[c] / expected) if count > 0.0 else 0.0
             emit(activity, c, share, share)
-            activity.reset[c] = share
+            activity.reset_count[c] = share
             if end - first > 1 and activity.expected[c] > 0.0:
                 equivalent_size = activity.size[c] * expected / activity.expected[c]
-                untold = max(1.0 - equivalent_size / _LEAST_EQUIVALENT_SIZE, 0.0)
-                activity.reset[c] -= untold * (share - activity.expected[c])
+                damping = max(1.0 - equivalent_size / _LEAST_EQUIVALENT_SIZE, 0.0)
+                activity.reset_count[c] -= damping * (share - activity.expected[c])

@@ -81,7 +81,7 @@ def comparisons(probe: Probe, level: Level, at_level: Outcome, at_micro: Outcome
         population = probe.candidate.network.population_of[owner]
         names, sizes = member_names(owner, population.labels), population.size
         level_mean, micro_mean = _mean(at_level, variable, sizes), _mean(at_micro, variable, sizes)
-        if probe.config.record.windows:
+        if probe.config.record.windows:  # the difference has one error, so only one of the two means may carry it
             error = _paired_error(at_level, at_micro, variable, sizes)
             level_mean, micro_mean = Estimate(level_mean.value, 0.0 * error), Estimate(micro_mean.value, error)
         if len(sizes) > 1:  # the mean over a whole array shows an error that its small members share
